@@ -1,0 +1,16 @@
+// Sums over all pairs, in O(N^2). For a given thread count the results are reproducible.
+#pragma once
+#include "arrays.hpp"
+
+namespace fmmgas {
+
+// out_i = sum over j != i of q_j h(k|x_i - x_j|); each pair is evaluated once.
+void mutual_sum(Positions x, double k, const Complex* q, Complex* out, int threads);
+// out_i = sum of q_j h(k|y_i - x_j|), without the terms where y_i = x_j.
+void target_sum(Positions x, Positions y, double k, const Complex* q, Complex* out, int threads);
+// out_i = sum of q_j exp(i waves_i.x_j)
+void wave_sum(Positions x, Positions waves, const Complex* q, Complex* out, int threads);
+// The mean over directions of |A|^2, then of Omega |A|^2, by the closed forms.
+std::array<double, 4> pair_moments(Positions x, double k, const Complex* q, int threads);
+
+}  // namespace fmmgas

@@ -1,0 +1,93 @@
+#include "elimination.hpp"
+
+#include <algorithm>
+
+#include "parallel.hpp"
+
+namespace fmmgas {
+namespace {
+
+// Calls visit(i, j) for i >= j, in tiles that fit the cache along with their transposes.
+template <class Visit>
+void for_lower_triangle(Index n, int threads, Visit visit) {
+  constexpr Index kTile = 32;
+  parallel_for((n + kTile - 1) / kTile, threads, [&](Index tile) {
+    for (Index top = tile * kTile; top < n; top += kTile)
+      for (Index j = tile * kTile; j < std::min(n, (tile + 1) * kTile); ++j)
+        for (Index i = std::max(top, j); i < std::min(n, top + kTile); ++i) visit(i, j);
+  });
+}
+
+// Columns per task: wide enough for a fast product, and short enough to stop soon.
+constexpr Index kWidth = 768;
+
+}  // namespace
+
+StoredMatrix::StoredMatrix(View source, bool single)
+    : rows_(source.rows), cols_(source.cols), single_(single), entries_(bytes()) {
+  const auto copy = [&](auto* out) {
+    for (Index j = 0; j < cols_; ++j) std::copy_n(source.column(j), rows_, out + j * rows_);
+  };
+  if (single) copy(reinterpret_cast<float*>(entries_.data()));
+  else copy(reinterpret_cast<double*>(entries_.data()));
+}
+
+void StoredMatrix::subtract_product(bool transposed, Split x, Split y) const {
+  const void* a = entries_.data();
+  if (single_) kernels().subtract_product32(static_cast<const float*>(a), rows_, cols_, transposed, x, y);
+  else kernels().subtract_product64(static_cast<const double*>(a), rows_, cols_, transposed, x, y);
+}
+
+Elimination::Elimination(std::vector<Index> skeleton, std::vector<Index> redundant, Matrix t,
+                         View kept, Matrix dropped, bool single, int threads)
+    : skeleton_(std::move(skeleton)), redundant_(std::move(redundant)), t_(t, single) {
+  const Index s = t.rows, r = t.cols;
+  const View xsr = dropped.row_range(0, s), xrr = dropped.row_range(s, s + r);
+  {
+    // With Y = Dsr - Dss T / 2: Xrr = Drr - T^T Y - Y^T T, and Xsr = 2 Y - Dsr.
+    const Matrix product(r, r);
+    parallel_ranges(r, kWidth, threads, [&](Index begin, Index end) {
+      const Matrix y(s, end - begin);
+      for (Index j = begin; j < end; ++j) std::copy_n(xsr.column(j), s, y.column(j - begin));
+      gemm("NN", -0.5, kept, t.columns(begin, end), 1, y);
+      gemm("TN", 1, t, y, 0, product.columns(begin, end));
+      for (Index j = begin; j < end; ++j)
+        for (Index i = 0; i < s; ++i) xsr(i, j) = 2 * y(i, j - begin) - xsr(i, j);
+    });
+    for_lower_triangle(r, threads, [&](Index i, Index j) {
+      xrr(j, i) = xrr(i, j) -= product(i, j) + product(j, i);
+    });
+  }
+  const Matrix inverse = invert(xrr, threads);
+  const View w = t;
+  // Xrr inverse = 1 holds best column by column, so W = (inverse Xsr^T)^T.
+  parallel_ranges(r, kWidth, threads, [&](Index begin, Index end) {
+    gemm("NT", 1, xsr, inverse.row_range(begin, end), 0, w.columns(begin, end));
+  });
+  parallel_ranges(s, std::clamp<Index>(s / 6, 48, 384), threads, [&](Index begin, Index end) {
+    gemm("NT", -1, w.row_range(begin, s), xsr.row_range(begin, end), 1,
+         kept.block(begin, begin, s - begin, end - begin));
+  });
+  for_lower_triangle(s, threads, [&](Index i, Index j) { kept(j, i) = kept(i, j); });
+  w_ = StoredMatrix(w, single);
+  inverse_ = StoredMatrix(inverse, single);
+}
+
+void Elimination::upward(Complex* v) const {
+  SplitVector kept(v, skeleton_), dropped(v, redundant_), solved(redundant_.size());
+  t_.subtract_product(true, kept.from(), dropped.from());
+  w_.subtract_product(false, dropped.from(), kept.from());
+  inverse_.subtract_product(false, dropped.from(), solved.from());
+  kept.scatter(v, skeleton_);
+  for (std::size_t i = 0; i < redundant_.size(); ++i) v[redundant_[i]] = -solved[i];
+}
+
+void Elimination::downward(Complex* v) const {
+  SplitVector kept(v, skeleton_), dropped(v, redundant_);
+  w_.subtract_product(true, kept.from(), dropped.from());
+  t_.subtract_product(false, dropped.from(), kept.from());
+  kept.scatter(v, skeleton_);
+  dropped.scatter(v, redundant_);
+}
+
+}  // namespace fmmgas

@@ -1,0 +1,43 @@
+// Elimination of one box's redundant points, and its part in a solve.
+//
+// With T from the interpolation and the box's symmetric block D, skeleton first:
+//     Xsr = Dsr - Dss T,   Xrr = Drr - Dsr^T T - T^T Xsr,   W = Xsr Xrr^-1,   Dss -= W Xsr^T.
+// Xrr and Dss are kept exactly symmetric: an asymmetry grows from level to level.
+#pragma once
+#include "blas.hpp"
+
+namespace fmmgas {
+
+// A matrix kept for solves, in single or double precision.
+class StoredMatrix {
+ public:
+  StoredMatrix() = default;
+  StoredMatrix(View source, bool single);
+  // y -= A x, or y -= A^T x
+  void subtract_product(bool transposed, Split x, Split y) const;
+  Index bytes() const { return rows_ * cols_ * (single_ ? 4 : 8); }
+
+ private:
+  Index rows_ = 0, cols_ = 0;
+  bool single_ = false;
+  Buffer<char> entries_;
+};
+
+class Elimination {
+ public:
+  Elimination() = default;
+  // `kept` is Dss and becomes its Schur complement; `dropped` is the columns [Dsr; Drr].
+  Elimination(std::vector<Index> skeleton, std::vector<Index> redundant, Matrix weights, View kept,
+              Matrix dropped, bool single, int threads);
+  void upward(Complex* v) const;
+  void downward(Complex* v) const;
+  const std::vector<Index>& skeleton() const { return skeleton_; }
+  Index front() const { return skeleton_.size() + redundant_.size(); }
+  Index bytes() const { return t_.bytes() + w_.bytes() + inverse_.bytes() + 8 * front(); }
+
+ private:
+  std::vector<Index> skeleton_, redundant_;
+  StoredMatrix t_, w_, inverse_;
+};
+
+}  // namespace fmmgas

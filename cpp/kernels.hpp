@@ -1,0 +1,69 @@
+// The vectorized loops, as a table of functions. vector/table.cpp is compiled once per
+// instruction set, and dispatch.cpp picks the best table that the processor runs.
+//
+// Throughout, h(z) = -G/I0 at z = kr: i H0(z) in 2D and exp(iz)/z in 3D.
+#pragma once
+#include <cstddef>
+
+namespace fmmgas {
+
+using Index = std::ptrdiff_t;
+
+// Points, one array per coordinate.
+struct Points {
+  int dim;
+  Index size;
+  const double* axis[3];
+};
+
+// Complex numbers, with the real and imaginary parts apart.
+struct Split {
+  double* re;
+  double* im;
+};
+
+struct Kernels {
+  const char* name;
+
+  // out[i] = h(k|x_i - y|), and 0 where x_i = y. out.im may be null.
+  void (*green_column)(double k, const Points& x, const double* y, Split out);
+  // out[i] = weight Im h(k|x_i - y|) + the sum of Re h(k|x_i - image|) over 3-vectors `images`.
+  void (*gram_column)(double k, const Points& x, const double* y, double weight,
+                      const double* images, int image_count, double* out);
+  // total += sum of q_i h(k|x_i - y|). If back.re is not null, back[i] += charge h as well.
+  void (*green_sum)(double k, const Points& x, Split q, const double* y, double* total,
+                    const double* charge, Split back);
+  // Adds the pairs (x_i, y) to total = (flux, flux w), by the closed forms.
+  void (*pair_moments)(double k, const Points& x, Split q, const double* y, const double* charge,
+                       double* total);
+  // total += sum of q_i exp(i wave.x_i)
+  void (*wave_sum)(const Points& x, Split q, const double* wave, double* total);
+
+  // Cylindrical expansions of orders -order..order, as interleaved complex numbers. The points
+  // are relative to the centre, and times k. `work` holds 100 (order + 32) doubles.
+  void (*form_multipole)(const Points& x, Split q, int order, double scale, double* out,
+                         double* work);
+  void (*evaluate_local)(const Points& x, const double* local, int order, double scale, Split out,
+                         double* work);
+  // out += a b, for interleaved complex numbers.
+  void (*multiply_add)(Index n, const double* a, const double* b, double* out);
+
+  // y -= A x, or y -= A^T x, for a real column-major A.
+  void (*subtract_product32)(const float* a, Index rows, Index cols, bool transposed, Split x,
+                             Split y);
+  void (*subtract_product64)(const double* a, Index rows, Index cols, bool transposed, Split x,
+                             Split y);
+
+  // Strips of `strip` rows; a column is `strip` real parts, then as many imaginary ones.
+  Index strip;
+  // tile -= a b^T over `count` columns.
+  void (*tile_update)(double* tile, const double* a, const double* b, Index count);
+  // tile = tile L^-T, with L the factored tile `diagonal`. If they are one tile, factors it.
+  void (*tile_solve)(double* tile, const double* diagonal, double smallest_pivot);
+  // x = L^-T L^-1 x
+  void (*strip_solve)(const double* factor, Index strips, Split x);
+};
+
+const Kernels& kernels();
+
+}  // namespace fmmgas

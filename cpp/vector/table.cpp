@@ -1,0 +1,30 @@
+// Compiled once per instruction set, with FMMGAS_TABLE and FMMGAS_NAME set to match.
+#include "cylindrical.hpp"
+#include "pairs.hpp"
+#include "products.hpp"
+#include "tiles.hpp"
+
+namespace fmmgas {
+
+#define FMMGAS_BY_DIM(loop) (x.dim == 2 ? loop<2> : loop<3>)
+
+extern const Kernels FMMGAS_TABLE;
+const Kernels FMMGAS_TABLE = {
+    FMMGAS_NAME,
+    [](double k, const Points& x, auto... rest) { FMMGAS_BY_DIM(green_column)(k, x, rest...); },
+    [](double k, const Points& x, auto... rest) { FMMGAS_BY_DIM(gram_column)(k, x, rest...); },
+    [](double k, const Points& x, auto... rest) { FMMGAS_BY_DIM(green_sum)(k, x, rest...); },
+    [](double k, const Points& x, auto... rest) { FMMGAS_BY_DIM(pair_moments)(k, x, rest...); },
+    [](const Points& x, auto... rest) { FMMGAS_BY_DIM(wave_sum)(x, rest...); },
+    form_multipole,
+    evaluate_local,
+    multiply_add,
+    subtract_product<float>,
+    subtract_product<double>,
+    kStrip,
+    tile_update,
+    tile_solve,
+    strip_solve,
+};
+
+}  // namespace fmmgas
