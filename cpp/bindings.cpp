@@ -105,10 +105,10 @@ void bind_factors(py::module_& m) {
       });
   py::class_<Skeleton>(m, "Skeleton")
       .def(py::init([](In<double> x, double k, double diagonal, double tolerance, Index leaf,
-                       bool single, int threads, py::object progress) {
+                       double single_below, int threads, py::object progress) {
         const Positions p = positions(x);
         require(leaf >= 4 && tolerance > 0, "the leaf size or the tolerance is too small");
-        const Skeleton::Options options{k, diagonal, tolerance, leaf, single};
+        const Skeleton::Options options{k, diagonal, tolerance, single_below, leaf};
         return released([&] { return std::make_unique<Skeleton>(p, options, threads); }, progress);
       }))
       .def("solve", [](const Skeleton& f, In<Complex> v, int threads) {

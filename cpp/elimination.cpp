@@ -18,6 +18,12 @@ void for_lower_triangle(Index n, int threads, Visit visit) {
   });
 }
 
+double largest_on_diagonal(View a) {
+  double largest = 0;
+  for (Index i = 0; i < a.rows; ++i) largest = std::max(largest, std::abs(a(i, i)));
+  return largest;
+}
+
 // Columns per task: wide enough for a fast product, and short enough to stop soon.
 constexpr Index kWidth = 768;
 
@@ -39,9 +45,14 @@ void StoredMatrix::subtract_product(bool transposed, Split x, Split y) const {
 }
 
 Elimination::Elimination(std::vector<Index> skeleton, std::vector<Index> redundant, Matrix t,
-                         View kept, Matrix dropped, bool single, int threads)
-    : skeleton_(std::move(skeleton)), redundant_(std::move(redundant)), t_(t, single) {
+                         View kept, Matrix dropped, double single_below, int threads)
+    : skeleton_(std::move(skeleton)), redundant_(std::move(redundant)) {
   const Index s = t.rows, r = t.cols;
+  // The blocks must follow from the T that is stored.
+  for (Index j = 0; j < r; ++j)
+    for (Index i = 0; i < s; ++i) t(i, j) = float(t(i, j));
+  t_ = StoredMatrix(t, true);
+  double growth = std::max(largest_on_diagonal(kept), largest_on_diagonal(dropped.row_range(s, s + r)));
   const View xsr = dropped.row_range(0, s), xrr = dropped.row_range(s, s + r);
   {
     // With Y = Dsr - Dss T / 2: Xrr = Drr - T^T Y - Y^T T, and Xsr = 2 Y - Dsr.
@@ -69,6 +80,8 @@ Elimination::Elimination(std::vector<Index> skeleton, std::vector<Index> redunda
          kept.block(begin, begin, s - begin, end - begin));
   });
   for_lower_triangle(s, threads, [&](Index i, Index j) { kept(j, i) = kept(i, j); });
+  growth = std::max({growth, largest_on_diagonal(kept), largest_on_diagonal(inverse)});
+  const bool single = growth < single_below;
   w_ = StoredMatrix(w, single);
   inverse_ = StoredMatrix(inverse, single);
 }

@@ -27,8 +27,10 @@ class Elimination {
  public:
   Elimination() = default;
   // `kept` is Dss and becomes its Schur complement; `dropped` is the columns [Dsr; Drr].
+  // A nearly resonant box amplifies rounding, so W and the inverse are stored in single precision
+  // only if the blocks' entries stay under `single_below`.
   Elimination(std::vector<Index> skeleton, std::vector<Index> redundant, Matrix weights, View kept,
-              Matrix dropped, bool single, int threads);
+              Matrix dropped, double single_below, int threads);
   void upward(Complex* v) const;
   void downward(Complex* v) const;
   const std::vector<Index>& skeleton() const { return skeleton_; }

@@ -66,7 +66,8 @@ void evaluate_locals(const Quadtree& tree, int level, Basis basis, const Complex
     const Complex* row = rows + b * basis.width;
     Complex* out = field + range.begin;
     if (basis.sampled) {
-      SplitVector weights(row, basis.width);
+      SplitVector weights(basis.width);
+      for (Index a = 0; a < basis.width; ++a) weights.set(a, row[a] / double(basis.width));
       for (Index i = 0; i < x.size; ++i)
         kernels().wave_sum(directions.all(), weights.from(),
                            Point{x.axis[0][i], x.axis[1][i], 0}.data(), parts(out + i));

@@ -110,7 +110,7 @@ Matrix Skeleton::factor(Index box, Index* begin, Index* end, Positions x, std::v
   std::vector<Index> skeleton, redundant;
   for (Index j = 0; j < n; ++j) (j < s ? skeleton : redundant).push_back(active[id.order[j]]);
   boxes_[box] = Elimination(std::move(skeleton), std::move(redundant), std::move(id.weights), kept,
-                            std::move(dropped), options_.single, threads);
+                            std::move(dropped), options_.single_below, threads);
   // A box's work goes as its size to the power 3/2.
   Watch::advance(0.28 * std::pow(double(end - begin) / size_, 1.5));
   return kept;

@@ -16,9 +16,8 @@ namespace fmmgas {
 class Skeleton {
  public:
   struct Options {
-    double k, diagonal, tolerance;
+    double k, diagonal, tolerance, single_below;
     Index leaf;
-    bool single;
   };
 
   Skeleton(Positions x, const Options& options, int threads);

@@ -41,7 +41,7 @@ def envelope(order: int, z: mp.mpf) -> mp.mpc:
 
 def main() -> None:
     inner, outer = [-1, 1], [0, mp.mpf(1) / SPLIT**2]
-    quarter_turn, mantissa = [0, mp.mpf("1.58") ** 2], [0, mp.mpf("0.1716") ** 2]
+    quarter_turn, mantissa = [0, mp.mpf("1.62") ** 2], [0, mp.mpf("0.1716") ** 2]
 
     def regular_y0(z: mp.mpf) -> mp.mpf:
         z += mp.mpf("1e-30")
@@ -64,6 +64,10 @@ def main() -> None:
         parts.append(fit(f"kModulus{n}", f"sqrt(z) |H{n}(z)| in 1/z^2", modulus, outer, 8e-17))
         meaning = f"z (arg H{n}(z) - z + {2 * n + 1} pi/4) in 1/z^2"
         parts.append(fit(f"kPhase{n}", meaning, phase, outer, 8e-16))
+    distant = [0, mp.mpf(1) / 48**2]
+    modulus, phase = far(lambda z: abs(envelope(0, z))), far(lambda z: z * mp.arg(envelope(0, z)))
+    parts.append(fit("kDistantModulus0", "kModulus0 for z >= 48", modulus, distant, 8e-17))
+    parts.append(fit("kDistantPhase0", "kPhase0 for z >= 48", phase, distant, 5e-15))
     head = "// Written by tools/fit_polynomials.py. Highest power first.\n#pragma once\n\n"
     Path("cpp/vector/fits.hpp").write_text(head + "\n".join(parts))
 

@@ -99,7 +99,7 @@ void wave_sum(const Points& x, Split q, const double* wave, double* total) {
     const PointPack<Dim> points(x, i);
     Pack phase = points.axis[0] * wave[0] + points.axis[1] * wave[1];
     if constexpr (Dim == 3) phase = phase + points.axis[2] * wave[2];
-    accumulate(field, polar(pack(1), phase, pack(0)), load_charges(q, i, x.size));
+    accumulate(field, polar(pack(1), phase), load_charges(q, i, x.size));
   }
   total[0] += sum(field.re);
   total[1] += sum(field.im);

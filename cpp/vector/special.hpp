@@ -14,18 +14,21 @@ struct Complex {
   Pack re, im;
 };
 
+// Even and odd powers apart: these loops wait on latency, and this halves the chain.
 template <int N>
 FMMGAS_INLINE Pack horner(const double (&c)[N], Pack x) {
-  Pack y = pack(c[0]);
+  const Pack x2 = x * x;
+  Pack y[2] = {pack(c[0]), pack(c[1])};
 #pragma GCC unroll 32
-  for (int i = 1; i < N; ++i) y = y * x + c[i];
-  return y;
+  for (int i = 2; i < N - 1; ++i) y[i % 2] = y[i % 2] * x2 + c[i];
+  return (y[N % 2] * x + c[N - 1]) + y[(N - 1) % 2] * x2;
 }
 
-// modulus exp(i (z + shift)). The small shift is added after z is reduced, to keep its digits.
-FMMGAS_INLINE Complex polar(Pack modulus, Pack z, Pack shift) {
+// modulus exp(i (z + shift)). The small shift is added after z is reduced, to keep its digits;
+// the reduction does not wait for it, but uses rough_shift, which is within 0.05.
+FMMGAS_INLINE Complex polar(Pack modulus, Pack z, Pack shift = pack(0), double rough_shift = 0) {
   constexpr double kRound = 0x1.8p52;
-  const Pack biased = (z + shift) * (1 / kPi) + kRound, n = biased - kRound;
+  const Pack biased = z * (1 / kPi) + (rough_shift * (1 / kPi)) + kRound, n = biased - kRound;
   const Pack t = z - n * 0x1.921fb54p1 - n * 0x1.10b461p-29 - n * 0x1.a62633145c06ep-57 + shift;
   const Pack t2 = t * t;
   const Pack scale{(Vec)((Bits)modulus.a ^ (Bits)biased.a << 63),
@@ -58,7 +61,7 @@ template <int M, int P>
 FMMGAS_INLINE Complex far_hankel(Pack z2, const double (&modulus)[M], const double (&phase)[P],
                                  double offset) {
   const Pack inverse = rsqrt(z2), z = root_from_inverse(z2, inverse), u = inverse * inverse;
-  return polar(rsqrt(z) * horner(modulus, u), z, inverse * horner(phase, u) + offset);
+  return polar(rsqrt(z) * horner(modulus, u), z, inverse * horner(phase, u) + offset, offset);
 }
 
 // h(z) from z^2. At z = 0 the real part is 0 and the imaginary part is `self`.
@@ -67,8 +70,9 @@ FMMGAS_INLINE Complex green(Pack z2, double self = 0) {
   Complex h;
   if constexpr (Dim == 3) {
     const Pack inverse = rsqrt(z2);
-    h = polar(inverse, root_from_inverse(z2, inverse), pack(0));
+    h = polar(inverse, root_from_inverse(z2, inverse));
   } else {
+    if (!lanes_below(z2, 48 * 48)) return far_hankel(z2, kDistantModulus0, kDistantPhase0, kPi / 4);
     const unsigned near = lanes_below(z2, 64);
     h = near == kAllLanes ? Complex{} : far_hankel(z2, kModulus0, kPhase0, kPi / 4);
     if (!near) return h;

@@ -1,0 +1,1 @@
+"""Position files and solution files."""

@@ -1,0 +1,87 @@
+"""Checks of what users pass in. Each returns the clean value or raises ValueError."""
+
+import math
+import numbers
+from collections.abc import Collection
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fmmgas.runtime.arrays import Reals
+from fmmgas.runtime.machine import cores
+from fmmgas.runtime.wording import suggestion
+
+# Squares and products of a few such numbers still fit in a double.
+LARGEST = 1e100
+
+
+def real(name: str, value: object) -> float:
+    if type(value) is not float:
+        if isinstance(value, np.ndarray) and value.ndim == 0:
+            value = value.item()
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            raise ValueError(f"{name} must be a real number, not {value!r}")
+    if not abs(value) <= LARGEST:
+        raise ValueError(f"{name} must be finite, and at most {LARGEST:g} in size, not {value}")
+    return float(value)
+
+
+def positive(name: str, value: object) -> float:
+    number = real(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} must be positive, not {number:g}")
+    if number < 1 / LARGEST:
+        raise ValueError(f"{name} must be at least {1 / LARGEST:g}, not {number:g}")
+    return number
+
+
+def whole(name: str, value: object, least: int = 0) -> int:
+    exact = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    number = int(value) if exact else real(name, value)  # type: ignore[call-overload]
+    if number != math.floor(number) or number < least:
+        raise ValueError(f"{name} must be a whole number, {least} or more, not {value}")
+    return int(number)
+
+
+def tolerance(value: object) -> float:
+    tol = positive("tol", value)
+    if tol >= 1:
+        raise ValueError(f"tol must be under 1, not {tol:g}")
+    return tol
+
+
+def thread_count(value: object) -> int:
+    """More threads than cores would only slow the work."""
+    return cores() if value is None else min(whole("threads", value, 1), cores())
+
+
+def choice(name: str, value: object, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(choices)
+        raise ValueError(f"{name} must be one of {listed}, not {value!r}{suggestion(value, choices)}")
+    return value
+
+
+def real_array(name: str, values: ArrayLike) -> Reals:
+    """A C-ordered copy in double precision."""
+    try:
+        given = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{name} must be an array of numbers, with rows of one length") from None
+    if given.dtype.kind not in "iuf":
+        raise ValueError(f"{name} must be real numbers, not {given.dtype}")
+    array = np.array(given, dtype=np.float64, order="C")
+    if array.size and not np.abs(array).max() <= LARGEST:
+        where = np.argwhere(~(np.abs(np.atleast_1d(array)) <= LARGEST))[0]
+        value = np.atleast_1d(array)[tuple(where)]
+        raise ValueError(
+            f"{name} must be finite, and at most {LARGEST:g} in size: row {where[0]} holds {value}"
+        )
+    return array
+
+
+def vector(name: str, values: ArrayLike) -> tuple[float, ...]:
+    array = real_array(name, values)
+    if array.shape not in ((2,), (3,)):
+        raise ValueError(f"{name} must have 2 or 3 components, not the shape {array.shape}")
+    return tuple(array.tolist())

@@ -1,0 +1,28 @@
+"""The free Green function G = -I0 h(kr), with h = i H0 in 2D and exp(iz)/z in 3D.
+
+The solvers work with M/I0, which has no unit: h off the diagonal and c + i on it.
+"""
+
+import math
+
+
+def emission(dim: int, k: float) -> float:
+    """I0 = -Im G(0)."""
+    return 0.25 if dim == 2 else k / (4 * math.pi)
+
+
+def magnitude(dim: int, z: float) -> float:
+    """About |h(z)|."""
+    z = max(z, 1e-140)
+    if dim == 3:
+        return 1 / z
+    return 0.8 / math.sqrt(z) if z > 0.64 else 1 + 0.64 * math.log(0.64 / z)
+
+
+def sphere_area(dim: int) -> float:
+    """S_d."""
+    return 2 * math.pi * (dim - 1)
+
+
+def ball_volume(dim: int) -> float:
+    return sphere_area(dim) / dim

@@ -1,0 +1,94 @@
+"""Scatterer models. All are lossless, so each is one real number: 1/F = I0 (c + i)."""
+
+import math
+import numbers
+from dataclasses import dataclass
+
+from fmmgas.problem import checks
+
+
+@dataclass(frozen=True)
+class Maximal:
+    """The largest cross section that a point can have, at every k: the paper's model."""
+
+    __module__ = "fmmgas"
+
+    def _detuning(self, dim: int, k: float) -> float:
+        return 0.0
+
+
+@dataclass(frozen=True)
+class _Sphere:
+    alpha: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "alpha", checks.positive("alpha", self.alpha))
+
+
+class HardSphere(_Sphere):
+    """The s-wave of a hard sphere of radius `alpha`."""
+
+    __module__ = "fmmgas"
+
+    def _detuning(self, dim: int, k: float) -> float:
+        z = k * self.alpha
+        if z > 1e6:
+            raise ValueError(f"k alpha = {z:.3g} is over 1e6, where rounding blurs the phase shift")
+        if dim == 3:
+            return 1 / math.tan(z)
+        from scipy.special import hankel1
+
+        wave = complex(hankel1(0, z))
+        return -wave.imag / (wave.real or 1e-17)
+
+
+class SoftSphere(_Sphere):
+    """A contact potential of scattering length `alpha`."""
+
+    __module__ = "fmmgas"
+
+    def _detuning(self, dim: int, k: float) -> float:
+        z = k * self.alpha
+        return 1 / z if dim == 3 else -2 / math.pi * math.log(z)
+
+
+@dataclass(frozen=True)
+class Resonant:
+    """A single resonance, at the complex wavenumber `pole` in the lower half-plane."""
+
+    __module__ = "fmmgas"
+    pole: complex
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.pole, numbers.Complex):
+            raise ValueError(f"pole must be a complex number, such as 2-0.1j, not {self.pole!r}")
+        pole = complex(checks.real("pole", self.pole.real), checks.real("pole", self.pole.imag))
+        if pole.imag == 0:
+            raise ValueError(f"pole needs an imaginary part, as in 2-0.1j, but is {pole}")
+        object.__setattr__(self, "pole", pole)
+
+    def _detuning(self, dim: int, k: float) -> float:
+        return -(k - self.pole.real) / self.pole.imag
+
+
+Model = Maximal | HardSphere | SoftSphere | Resonant
+
+MODELS: dict[str, type[Model]] = {
+    "maximal": Maximal,
+    "hard-sphere": HardSphere,
+    "soft-sphere": SoftSphere,
+    "resonant": Resonant,
+}
+
+
+def detuning(model: Model, dim: int, k: float) -> float:
+    """c = Re 1/(F I0), which is minus the cotangent of the phase shift."""
+    if not isinstance(model, Model):
+        raise ValueError(
+            f"model must be Maximal(), HardSphere(alpha), SoftSphere(alpha) or Resonant(pole), "
+            f"not {model!r}"
+        )
+    value = model._detuning(dim, k)
+    if not abs(value) < 1e30:
+        raise ValueError(f"{model} hardly scatters at k = {k:g}: |F| I0 is under 1e-30")
+    return value

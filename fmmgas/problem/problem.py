@@ -1,0 +1,96 @@
+"""A gas, a wavenumber, a model and a source, checked against each other."""
+
+import math
+
+import numpy as np
+
+from fmmgas import _core
+from fmmgas.problem import checks, green
+from fmmgas.problem.gas import Gas
+from fmmgas.problem.models import Model, detuning
+from fmmgas.problem.sources import PlaneWave, PointSource, Source
+from fmmgas.runtime.arrays import Complexes, Reals
+
+# A phase this large has lost all but four digits to rounding.
+LARGEST_PHASE = 1e12
+_ONE = np.ones(1, dtype=np.complex128)
+
+
+class Medium:
+    """The Foldy-Lax matrix's data: M/I0 has `detuning` + i on its diagonal."""
+
+    def __init__(self, gas: Gas, k: float, model: Model) -> None:
+        if not isinstance(gas, Gas):
+            raise ValueError(f"gas must be a Gas, such as Gas(positions), not {type(gas).__name__}")
+        self.gas, self.model = gas, model
+        self.points, self.extent = gas._positions, gas._extent
+        self.n, self.dim = self.points.shape
+        self.k = checks.positive("k", k)
+        self.detuning = detuning(model, self.dim, self.k)
+        self.emission = green.emission(self.dim, self.k)
+        if self.n > 1:
+            check_phase("the gas's radius", self.k * self.extent.radius)
+
+    @property
+    def mean_free_path(self) -> float:
+        """ℓ = 1/(nσ), for independent scatterers."""
+        cross_section = 1 / (self.k * self.emission * (1 + self.detuning**2))
+        return math.pow(self.extent.spacing, self.dim) / cross_section
+
+
+class Problem(Medium):
+    """`origin` is the point source, or the gas's centre. `radius` reaches every point from it."""
+
+    def __init__(self, gas: Gas, k: float, model: Model, source: Source) -> None:
+        super().__init__(gas, k, model)
+        self.source = source
+        self.direction: Reals | None = None
+        if isinstance(source, PlaneWave):
+            self.direction = self._in_space("the plane wave's direction", source.direction)
+            self.origin = self.extent.centre
+        elif isinstance(source, PointSource):
+            position = source.position or (0.0,) * self.dim
+            self.origin = self._in_space("the source's position", position)
+        else:
+            raise ValueError(
+                f"source must be PointSource(position) or PlaneWave(direction), not {source!r}"
+            )
+        offset = math.dist(self.origin.tolist(), self.extent.centre.tolist()) if self.n else 0.0
+        self.radius = offset + self.extent.radius
+        if self.direction is None and self.n:
+            self._refuse_source_on_scatterer()
+            check_phase("the distance from the source to the gas's far side", self.k * self.radius)
+
+    def _in_space(self, name: str, vector: tuple[float, ...]) -> Reals:
+        if len(vector) != self.dim:
+            raise ValueError(f"{name} has {len(vector)} components, but the gas is {self.dim}D")
+        return np.array(vector)
+
+    def _refuse_source_on_scatterer(self) -> None:
+        offsets = np.abs(self.points - self.origin)
+        near = 1e-140 / self.k
+        if offsets.min() < near and (hit := np.flatnonzero(offsets.max(axis=1) < near)).size:
+            raise ValueError(
+                f"the source at {tuple(self.origin.tolist())} lies on scatterer {hit[0]} "
+                "(counted from 0): move one of them"
+            )
+
+    def plane_wave(self, points: Reals) -> Complexes:
+        """exp(ik d·r), with the phase that all points share kept apart from the small ones."""
+        assert self.direction is not None
+        wave = self.k * self.direction
+        return np.asarray(np.exp(1j * ((points - self.origin) @ wave)) * np.exp(1j * (self.origin @ wave)))
+
+    def right_hand_side(self, points: Reals) -> Complexes:
+        """φ/I0 at `points`."""
+        if self.direction is None:
+            return _core.target_sum(self.origin[None], points, self.k, -_ONE, 1)
+        return self.plane_wave(points) / self.emission
+
+
+def check_phase(length: str, phase: float) -> None:
+    if not 1e-30 <= phase <= LARGEST_PHASE:
+        raise ValueError(
+            f"k times {length} is {phase:.3g}, outside the range from 1e-30 to "
+            f"{LARGEST_PHASE:g} that double precision resolves: check the units of k and of the positions"
+        )

@@ -1,0 +1,44 @@
+"""Writing a file whole or not at all."""
+
+import contextlib
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+PathLike = str | os.PathLike[str]
+
+
+def check_writable(path: PathLike, overwrite: bool, how: str = "overwrite=True") -> None:
+    """Raise ValueError now for what would stop `path` from being written later."""
+    target = Path(path)
+    if not target.parent.is_dir():
+        raise ValueError(f"cannot write {target}: the folder {target.parent} does not exist")
+    try:
+        if target.exists() and not target.is_file():
+            raise ValueError(f"cannot write {target}: it is a folder or a device, not a file")
+        if target.exists() and not overwrite:
+            raise ValueError(f"{target} exists; choose another name, or replace it with {how}")
+        trial = _temporary(target)
+        trial.touch()
+        trial.unlink()
+    except OSError as error:
+        raise ValueError(f"cannot write {target}: {error.strerror}") from None
+
+
+def _temporary(target: Path) -> Path:
+    return target.with_name(f".{uuid.uuid4().hex[:12]}.partial")
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A temporary file that takes the place of `path` if the block ends well."""
+    target = Path(path).resolve()
+    temporary = _temporary(target)
+    try:
+        yield temporary
+        with temporary.open("rb") as file:
+            os.fsync(file.fileno())
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)

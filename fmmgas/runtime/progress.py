@@ -1,0 +1,24 @@
+"""Progress of long work. The library only reports it; the command line draws it."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+
+Listener = Callable[[str, float], None]
+
+_listener: ContextVar[Listener | None] = ContextVar("progress", default=None)
+
+
+def report(task: str, share: float) -> None:
+    """Tell the listener that `share`, from 0 to 1, of `task` is done."""
+    if listener := _listener.get():
+        listener(task, min(max(share, 0.0), 1.0))
+
+
+@contextlib.contextmanager
+def listening(listener: Listener | None) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)

@@ -1,0 +1,1 @@
+"""What a solved problem can answer, and its report."""

@@ -1,0 +1,31 @@
+"""The figures of one solve."""
+
+import dataclasses
+from typing import Any
+
+
+@dataclasses.dataclass(frozen=True)
+class Report:
+    """`w`, `w2` and `log10_flux` are None for a plane wave, and `cross_section` for a point source."""
+
+    n: int
+    dim: int
+    k: float
+    seed: int | None
+    w: tuple[float, ...] | None
+    w2: float | None
+    log10_flux: float | None
+    cross_section: float | None
+    error_estimate: float
+    method: str
+    engine: str
+    iterations: int
+    residual: float
+    seconds: float
+    peak_memory_bytes: int
+
+
+def json_fields(report: Report) -> dict[str, Any]:
+    """What `--json` prints."""
+    fields = dataclasses.asdict(report)
+    return {key: value for key, value in fields.items() if value is not None or key == "seed"}

@@ -1,0 +1,84 @@
+"""The solved wave, held so that no scale underflows.
+
+A wave is a list of shells. Each has charges on some of the scatterers, and a feed: a few points
+whose field, from the radius `start` outwards, is that of the source and of all earlier shells.
+A plain solve has one shell, fed by the source itself.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fmmgas.problem.problem import Problem
+from fmmgas.runtime.arrays import Complexes, Indices, Reals, distances
+from fmmgas.sums.engines import make_sum
+from fmmgas.sums.far_field import FarField
+
+
+@dataclass(frozen=True)
+class Shell:
+    start: float
+    log_scale: float
+    """All the shell's charges are to be multiplied by exp(log_scale)."""
+    members: Indices
+    charges: Complexes
+    feed_points: Reals
+    feed_charges: Complexes
+
+    @classmethod
+    def whole(cls, problem: Problem, amplitudes: Complexes) -> "Shell":
+        feed = problem.origin[None][: problem.direction is None]
+        return cls(0.0, 0.0, np.arange(problem.n), amplitudes, feed, np.ones(len(feed), complex))
+
+    def emitters(self, problem: Problem) -> tuple[Reals, Complexes]:
+        """The points and charges that make the field outside this shell's `start`."""
+        points = np.concatenate([self.feed_points, problem.points.take(self.members, axis=0)])
+        return points, np.concatenate([self.feed_charges, self.charges])
+
+
+def far_field_of(problem: Problem, points: Reals, threads: int) -> FarField:
+    return FarField(points, problem.origin, problem.radius, problem.k, threads)
+
+
+def scaled_amplitudes(shells: list[Shell], n: int) -> tuple[Complexes, Reals]:
+    """Values and logarithms of scales: a = value exp(logarithm)."""
+    values, scales = np.zeros(n, dtype=np.complex128), np.full(n, np.nan)
+    for shell in shells:
+        own = scales[shell.members]
+        own[np.isnan(own)] = shell.log_scale
+        scales[shell.members] = own
+        values[shell.members] += shell.charges * np.exp(shell.log_scale - own)
+    return values, scales
+
+
+def scaled_field(
+    problem: Problem, shells: list[Shell], points: Reals, threads: int
+) -> tuple[Complexes, Reals]:
+    """The same for ψ, which is infinite on a scatterer and on the source."""
+    starts = [shell.start for shell in shells]
+    zones = np.searchsorted(starts, distances(points, problem.origin), side="right") - 1
+    values = np.zeros(len(points), dtype=np.complex128)
+    for zone in np.unique(zones):
+        shell, inside = shells[zone], zones == zone
+        parts = [shell.emitters(problem)]
+        # Later shells correct this one as far in as their scatterers reach, and by less than
+        # the solve's error further in.
+        for later in shells[zone + 1 :]:
+            if np.isin(later.members[0], shell.members):
+                weight = math.exp(later.log_scale - shell.log_scale)
+                parts.append((problem.points[later.members], weight * later.charges))
+        sources, charges = (np.concatenate(part) for part in zip(*parts, strict=True))
+        field = make_sum("auto", sources, points[inside], problem.k, 0, threads)(charges)
+        values[inside] = -problem.emission * field
+    if problem.direction is not None:
+        values += problem.plane_wave(points)
+    values[_among(points, np.concatenate([shells[0].feed_points, problem.points]))] = np.inf
+    return values, np.array([shell.log_scale for shell in shells])[zones]
+
+
+def _among(points: Reals, others: Reals) -> Indices:
+    others = others[np.isin(others[:, 0], points[:, 0])]
+    taken = set(map(tuple, others.tolist()))
+    suspects = np.flatnonzero(np.isin(points[:, 0], others[:, 0]))
+    return suspects[np.array([tuple(p) in taken for p in points[suspects].tolist()], dtype=bool)]

@@ -1,0 +1,1 @@
+"""Fast sums of the Green function and of plane waves."""

@@ -1,0 +1,19 @@
+"""Every pair, in vectorized C++: exact to rounding at any wavelength, in O(N²)."""
+
+from fmmgas import _core
+from fmmgas.runtime.arrays import Complexes, Reals
+
+PAIR_SECONDS = 5.5e-9
+
+
+class DirectSum:
+    name = "direct"
+    error = 0.0
+
+    def __init__(self, sources: Reals, targets: Reals, k: float, threads: int) -> None:
+        self._sources, self._targets, self._k, self._threads = sources, targets, k, threads
+
+    def __call__(self, charges: Complexes) -> Complexes:
+        if self._targets is self._sources:
+            return _core.mutual_sum(self._sources, self._k, charges, self._threads)
+        return _core.target_sum(self._sources, self._targets, self._k, charges, self._threads)

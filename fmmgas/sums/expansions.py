@@ -1,0 +1,134 @@
+"""The expansions of one level of the 2D multipole tree, and their translations.
+
+With R_m = J_m(kr) exp(imθ) and S_m = H_m(kr) exp(imθ), a box's sources make Σ M_m S_m outside it
+and distant sources make Σ L_m R_m inside. Graf's theorem translates either by a convolution in m.
+Small boxes do that with a Toeplitz matrix, on M_m / s^|m| and L_m s^|m| so that no k overflows.
+Boxes of many wavelengths do it by FFT, on plane waves (Rokhlin 1990), which is O(order) a pair but
+loses digits on small boxes.
+"""
+
+import functools
+import math
+
+import numpy as np
+from scipy import fft, special
+
+from fmmgas import _core
+from fmmgas.runtime.arrays import ROUNDING, Complexes, even_directions
+from fmmgas.sums.sphere import bandwidth
+
+# From a parent's centre to each child's, in the parent's sides; and between linked boxes.
+_QUADRANTS = np.array([-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j]) / 4
+_OFFSETS = np.array([complex(x, y) for x in range(-3, 4) for y in range(-3, 4)])
+_POWERS_OF_I = np.array([1, 1j, -1, -1j])
+
+
+
+def rough_width(size: float, eps: float) -> float:
+    """About the number of terms in the expansion of a box whose side is size/k."""
+    digits = -math.log10(eps)
+    return 2.0 * max(bandwidth(0.71 * size, digits), 2.7 * digits)
+
+
+def _truncation(inner: float, outer: float, eps: float) -> tuple[int, float]:
+    """The order at which J_m(inner) H_m(outer) falls under eps H_0(outer), and H_m / H_0 there."""
+    orders = np.unique(np.linspace(inner, bandwidth(inner) + 45, 64).round())
+    with np.errstate(all="ignore"):
+        growth = np.abs(special.hankel1(orders, outer) / special.hankel1(0, outer))
+        term = np.hypot(special.jv(orders, inner), special.jv(orders + 1, inner)) * growth
+    first = int(np.argmax(term < eps)) if (term < eps).any() else -1
+    return int(orders[first]), float(growth[first])
+
+
+class Expansion:
+    """How boxes of side size/k hold their expansions, to the accuracy eps."""
+
+    def __init__(self, size: float, eps: float) -> None:
+        self.size = size
+        self.scale = min(size, 1.0)
+        # Under a wavelength the order no longer depends on the size.
+        reach = max(size, 1.0)
+        self.order = _truncation(reach / math.sqrt(2), 1.5 * reach, eps)[0]
+        self.sampled = False
+        if size > 20:
+            self._cutoff, growth = _truncation(size * math.sqrt(2), 2 * size, eps)
+            self.sampled = size > 256 or growth * ROUNDING < 0.1 * eps
+        self.terms = 2 * self.order + 1
+        self.width = fft.next_fast_len(self.terms) if self.sampled else self.terms
+        self.link_width = fft.next_fast_len(self.terms + self._cutoff) if self.sampled else self.terms
+        self.orders = np.arange(-self.order, self.order + 1)
+
+    def to_samples(self, rows: Complexes, width: int, threads: int) -> Complexes:
+        """Σ c_m (-i)^m exp(imα) at `width` even angles α."""
+        p, phases = self.order, _POWERS_OF_I[-self.orders % 4]
+        padded = np.zeros((len(rows), width), dtype=np.complex128)
+        np.multiply(rows[:, p:], phases[p:], out=padded[:, : p + 1])
+        np.multiply(rows[:, :p], phases[:p], out=padded[:, -p:])
+        return np.asarray(fft.ifft(padded, norm="forward", overwrite_x=True, workers=threads))
+
+    def from_samples(self, samples: Complexes, threads: int) -> Complexes:
+        """The inverse of `to_samples`. It overwrites `samples`."""
+        spectrum = fft.fft(samples, norm="forward", overwrite_x=True, workers=threads)
+        rows = np.concatenate([spectrum[:, -self.order :], spectrum[:, : self.order + 1]], axis=1)
+        rows *= _POWERS_OF_I[self.orders % 4]
+        return np.asarray(rows)
+
+    @functools.cached_property
+    def across(self) -> Complexes:
+        """For each kind of link, the operator from a multipole to a local expansion."""
+        top = self._cutoff if self.sampled else 2 * self.order
+        steps = np.arange(-top, top + 1)
+        waves = np.zeros((len(_OFFSETS), len(steps)), dtype=np.complex128)
+        for kind in np.flatnonzero(np.abs(_OFFSETS) > 1.5):
+            z = self.size * abs(_OFFSETS[kind])
+            series = _core.hankel_series(z, self.scale, *special.hankel1([0, 1], z), top + 1)
+            waves[kind] = 1j * _signed(series, _OFFSETS[kind])
+        if self.sampled:
+            padded = np.zeros((len(waves), self.link_width), dtype=np.complex128)
+            padded[:, steps] = waves * _POWERS_OF_I[steps % 4]
+            return np.asarray(fft.fft(padded, overwrite_x=True))
+        m, n = self.orders[:, None], self.orders[None, :]
+        operators = np.take(waves, m - n + top, axis=1)
+        if self.scale < 1:
+            operators *= _power(self.scale, abs(m) + abs(n) - abs(m - n))
+        return operators
+
+    def upward(self, child: "Expansion") -> Complexes:
+        """For each quadrant, the operator from a child's multipole to this box's.
+
+        Its adjoint takes this box's local expansion to the child's.
+        """
+        if self.sampled:
+            shifts = self.size * np.column_stack([_QUADRANTS.real, _QUADRANTS.imag])
+            return np.asarray(np.exp(-1j * (shifts @ even_directions(self.width).T)))
+        top = self.order + child.order
+        steps, z = np.arange(top + 1), self.size * abs(_QUADRANTS[0])
+        if self.scale < 1:
+            leading = np.cumprod(np.append(1, z / (2 * self.scale) / steps[1:]))
+            term, series = np.ones(top + 1), np.ones(top + 1)
+            for j in range(1, 10):
+                term *= -z * z / 4 / (j * (steps + j))
+                series += term
+            series *= leading
+        else:
+            series = special.jv(steps, z)
+        waves = np.array([_signed(series, quadrant) for quadrant in _QUADRANTS]).conj()
+        n, m = child.orders[:, None], self.orders[None, :]
+        scales = _power(self.scale, abs(m - n) + abs(n) - abs(m))
+        operators = np.take(waves, m - n + top, axis=1) * scales * (child.scale / self.scale) ** abs(n)
+        return np.asarray(operators)
+
+
+def _signed(series: np.ndarray, offset: complex) -> Complexes:
+    """Z_m exp(im arg offset) for m from -top to top, given Z_m from 0 to top."""
+    angle = np.arctan2(np.longdouble(offset.imag), np.longdouble(offset.real))
+    steps = np.arange(len(series))
+    turns = np.exp(1j * ((steps * angle) % (8 * np.arctan(np.longdouble(1)))).astype(np.float64))
+    negative = series * turns.conj() * (1 - 2 * (steps % 2))
+    return np.concatenate([negative[:0:-1], series * turns])
+
+
+def _power(scale: float, exponents: np.ndarray) -> np.ndarray:
+    """With negligible values as zero: subnormal numbers slow a matrix product many times."""
+    logarithm = exponents * math.log(scale)
+    return np.where(logarithm > -70, scale ** np.where(logarithm > -70, exponents, 0), 0.0)

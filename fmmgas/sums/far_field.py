@@ -1,0 +1,99 @@
+"""The far field A(Ω) = Σ q_j exp(-ik Ω·(x_j - origin)) and its first two moments."""
+
+import functools
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from fmmgas import _core
+from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals, norm
+from fmmgas.sums.direct import PAIR_SECONDS
+from fmmgas.sums.sphere import bandwidth, node_count, quadrature
+
+if TYPE_CHECKING:
+    from fmmgas.sums.multipole import Tree
+
+_WAVE_SECONDS = 2.5e-9
+
+
+class Moments(NamedTuple):
+    flux: float
+    """The mean of |A|²."""
+    direction: Reals
+    """The mean of Ω|A|², over `flux`."""
+    error: float
+    """From rounding: relative in `flux`, absolute in `direction`."""
+
+
+def _costs(dim: int, n: int, size: float) -> dict[str, float]:
+    """Seconds that each way to the moments takes on one core."""
+    costs = {
+        "pairs": PAIR_SECONDS * n * n,
+        "quadrature": _WAVE_SECONDS * (n + 16) * node_count(dim, bandwidth(size)),
+    }
+    if dim == 2:
+        costs["multipole"] = 0.02 + 1e-6 * n + 4e-9 * size * math.sqrt(n) * (20 + size**0.35)
+    return costs
+
+
+def moments_seconds(dim: int, n: int, size: float) -> float:
+    return min(_costs(dim, n, size).values())
+
+
+class FarField:
+    """Of charges on fixed points, all within `radius` of `origin`."""
+
+    def __init__(self, points: Reals, origin: Reals, radius: float, k: float, threads: int) -> None:
+        self._points = points - origin
+        self._k, self._size, self._threads = k, k * radius, threads
+        self._dim = points.shape[1]
+        self._costs = _costs(self._dim, len(points), self._size)
+        self._way = min(self._costs, key=self._costs.__getitem__)
+
+    @functools.cached_property
+    def _tree(self) -> "Tree":
+        from fmmgas.sums.multipole import BEST_ERROR, Tree
+
+        return Tree(self._points, self._points, self._k, BEST_ERROR, self._threads, to_root=True)
+
+    def values(self, charges: Complexes, directions: Reals) -> Complexes:
+        direct = _WAVE_SECONDS * len(charges) * len(directions)
+        if direct < self._costs.get("multipole", math.inf) + 0.05:
+            return _core.wave_sum(self._points, -self._k * directions, charges, self._threads)
+        import finufft
+
+        angles = np.arctan2(directions[:, 1], directions[:, 0])
+        harmonics = self._tree.root_multipole(charges)
+        values = finufft.nufft1d2(angles, harmonics, eps=1e-13, isign=1, nthreads=1)
+        return np.asarray(values * np.exp(-1j * self._k * (directions @ self._tree.centre)))
+
+    def size(self, charges: Complexes) -> float:
+        """The root mean square of |A|."""
+        return math.sqrt(self.moments(charges).flux)
+
+    def moments(self, charges: Complexes) -> Moments:
+        size = norm(charges)
+        noise = ROUNDING * (4 + 2 * self._size) * size
+        if self._way == "pairs":
+            flux, *first = _core.pair_moments(self._points, self._k, charges, self._threads)
+            # The closed forms subtract numbers of the size of |q|², so they lose twice the digits.
+            blur = 4 * ROUNDING * (4 + math.sqrt(self._size)) * size**2
+            others = {way: cost for way, cost in self._costs.items() if way != "pairs"}
+            if flux > 1e11 * blur or min(others.values()) > 10 or not size:
+                return _moments(flux, np.array(first[: self._dim]), blur, noise)
+            self._way = min(others, key=others.__getitem__)
+        if self._way == "multipole":
+            harmonics = self._tree.root_multipole(charges)
+            shifted = np.vdot(harmonics[1:], harmonics[:-1])
+            return _moments(norm(harmonics) ** 2, np.array([shifted.real, shifted.imag]), 0, noise)
+        directions, weights = quadrature(self._dim, bandwidth(self._size))
+        values = _core.wave_sum(self._points, -self._k * directions, charges, self._threads)
+        power = weights * np.abs(values) ** 2
+        return _moments(float(power.sum()), power @ directions, 0, noise)
+
+
+def _moments(flux: float, first: Reals, flux_noise: float, amplitude_noise: float) -> Moments:
+    if flux <= 0:
+        return Moments(0.0, 0 * first, math.inf if amplitude_noise else 0.0)
+    return Moments(flux, first / flux, flux_noise / flux + 2 * amplitude_noise / math.sqrt(flux))

@@ -1,0 +1,160 @@
+"""The native engine: a planned, adaptive, wideband fast multipole method in 2D.
+
+After Rokhlin (1990) and Crutchfield et al. (2006). The tree, the lists and the operators are made
+once. A sum then costs O(N) at long wavelengths and O(kR √N) more at short ones.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fmmgas import _core
+from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals, bounds
+from fmmgas.runtime.blas import serial_blas
+from fmmgas.sums.expansions import Expansion, rough_width
+
+BEST_ERROR = 1e-15
+
+
+def link_cost(size: float, eps: float) -> float:
+    """The cost of one translation between boxes of side size/k, in directly summed pairs."""
+    width = rough_width(size, eps)
+    return 1.2 * width if size > -9 * math.log10(eps) else 20 + width**2 / 18
+
+
+@dataclass
+class _Level:
+    depth: int
+    expansion: Expansion
+    parents: NDArray[np.int32]
+    quadrants: NDArray[np.int32]
+    leaves: NDArray[np.intp]
+    links: NDArray[np.int32]
+    upward: Complexes | None
+
+
+class Tree:
+    """The upward pass, from the charges to the multipoles of every level that needs them."""
+
+    def __init__(
+        self, sources: Reals, targets: Reals, k: float, eps: float, threads: int, to_root: bool
+    ) -> None:
+        self._k, self._threads = k, threads
+        low, high = bounds(sources if targets is sources else np.concatenate([sources, targets]))
+        # Round figures make every box's centre exact, so translations agree with the geometry.
+        unit = 2.0 ** math.floor(math.log2(max((high - low).max(), 1e-30 / k) / 32))
+        self.centre = np.round((low + high) / (2 * unit)) * unit
+        side = 2 * unit * (np.maximum(high - self.centre, self.centre - low).max() // unit + 1)
+        # Rounding blurs the phases of distant pairs anyway.
+        self.error = eps = max(eps, BEST_ERROR, min(0.2 * ROUNDING * k * side, 1e-14))
+        finest = 2.0**-44 * np.abs([low, high]).max()
+        sizes = [k * side / 2**d for d in range(48) if d == 0 or side / 2**d > finest]
+        costs = [link_cost(size, eps) for size in sizes]
+        self._tree = _core.Quadtree(sources, targets, *self.centre.tolist(), side, costs)  # type: ignore[call-arg]
+        self._source_order = self._tree.source_order()
+        self.levels: list[_Level] = []
+        for depth in range(self._tree.depth):
+            links = self._tree.links(depth)
+            if not (to_root or self.levels or len(links)):
+                continue
+            expansion = Expansion(sizes[depth], eps)
+            parents, quadrants, leaf = self._tree.boxes(depth).T
+            upward = self.levels[-1].expansion.upward(expansion) if self.levels else None
+            self.levels.append(
+                _Level(depth, expansion, parents, quadrants, np.flatnonzero(leaf), links, upward)
+            )
+
+    def root_multipole(self, charges: Complexes) -> Complexes:
+        """c_m of the far field Σ c_m exp(imθ) around `centre`, for m from -order to order."""
+        root = self.levels[0].expansion
+        with serial_blas():
+            rows = self._multipoles(charges[self._source_order])[0]
+        phases = np.array([1, -1j, -1, 1j])[root.orders % 4]
+        return np.asarray(rows[0] * phases * root.scale ** np.abs(root.orders))
+
+    def _multipoles(self, charges: Complexes) -> list[Complexes]:
+        result: list[Complexes] = []
+        below: _Level | None = None
+        for level in reversed(self.levels):
+            basis = level.expansion
+            rows = np.zeros((len(level.parents), basis.width), dtype=np.complex128)
+            if len(level.leaves):
+                self._tree.form_multipoles(
+                    level.depth, self._k, basis.scale, basis.sampled, charges, rows, self._threads
+                )
+            if below:
+                self._merge(below, result[0], basis, rows)
+            result.insert(0, basis.from_samples(rows, self._threads) if basis.sampled else rows)
+            below = level
+        return result
+
+    def _merge(self, level: _Level, rows: Complexes, parent: Expansion, out: Complexes) -> None:
+        assert level.upward is not None
+        links = np.column_stack([level.parents, np.arange(len(rows)), level.quadrants])
+        if not parent.sampled:
+            _core.translate(links, level.upward, rows, out, self._threads)
+            return
+        for part in _batches(len(rows), parent.width):
+            samples = level.expansion.to_samples(rows[part], parent.width, self._threads)
+            _core.translate(links[part] - [0, part.start, 0], level.upward, samples, out, self._threads)
+
+
+class MultipoleSum(Tree):
+    name = "native"
+
+    def __init__(self, sources: Reals, targets: Reals, k: float, eps: float, threads: int) -> None:
+        super().__init__(sources, targets, k, eps, threads, to_root=False)
+        self._target_order = self._source_order if targets is sources else self._tree.target_order()
+
+    def __call__(self, charges: Complexes) -> Complexes:
+        charges = charges[self._source_order]
+        field = np.zeros(len(self._target_order), dtype=np.complex128)
+        self._tree.near_sum(self._k, charges, field, self._threads)
+        with serial_blas():
+            multipoles = self._multipoles(charges)
+            above: tuple[Expansion, Complexes] | None = None
+            for level in self.levels:
+                basis = level.expansion
+                rows = self._across(level, multipoles.pop(0))
+                if above:
+                    self._inherit(level, rows, *above)
+                if basis.sampled:
+                    rows = basis.to_samples(rows, basis.width, self._threads)
+                if len(level.leaves):
+                    self._tree.evaluate_locals(
+                        level.depth, self._k, basis.scale, basis.sampled, rows, field, self._threads
+                    )
+                above = basis, rows
+        result = np.empty_like(field)
+        result[self._target_order] = field
+        return result
+
+    def _across(self, level: _Level, rows: Complexes) -> Complexes:
+        basis = level.expansion
+        if not len(level.links):
+            return np.zeros_like(rows)
+        if basis.sampled:
+            rows = basis.to_samples(rows, basis.link_width, self._threads)
+        out = np.zeros(rows.shape, dtype=np.complex128)
+        _core.translate(level.links, basis.across, rows, out, self._threads)
+        return basis.from_samples(out, self._threads) if basis.sampled else out
+
+    def _inherit(self, level: _Level, out: Complexes, parent: Expansion, rows: Complexes) -> None:
+        assert level.upward is not None
+        links = np.column_stack([np.arange(len(out)), level.parents, level.quadrants])
+        downward = level.upward.conj()
+        if not parent.sampled:
+            _core.translate(links, downward.transpose(0, 2, 1), rows, out, self._threads)
+            return
+        for part in _batches(len(out), parent.width):
+            samples = np.zeros((part.stop - part.start, parent.width), dtype=np.complex128)
+            _core.translate(links[part] - [part.start, 0, 0], downward, rows, samples, self._threads)
+            out[part] += level.expansion.from_samples(samples, self._threads)
+
+
+def _batches(count: int, width: int) -> list[slice]:
+    """Slices of rows that fit the cache."""
+    step = max(2, 2**19 // width)
+    return [slice(i, min(i + step, count)) for i in range(0, count, step)]

@@ -1,0 +1,31 @@
+"""Quadrature over directions, exact for band-limited functions."""
+
+import functools
+import math
+
+import numpy as np
+
+from fmmgas.runtime.arrays import Reals, even_directions
+
+
+def bandwidth(z: float, digits: float = 16) -> int:
+    """An order past which J_m(z) is under 10^-digits."""
+    return math.ceil(z + 1.8 * digits ** (2 / 3) * max(z, 0.3) ** (1 / 3) + 0.25 * digits)
+
+
+def node_count(dim: int, order: int) -> int:
+    return (2 * order + 2) * (1 if dim == 2 else order + 1)
+
+
+@functools.lru_cache(maxsize=16)
+def quadrature(dim: int, order: int) -> tuple[Reals, Reals]:
+    """Directions and weights for the mean of |A|² and Ω|A|², with A of harmonics up to `order`."""
+    circle = even_directions(2 * order + 2)
+    if dim == 2:
+        return circle, np.full(len(circle), 1 / len(circle))
+    from scipy.special import roots_legendre
+
+    heights, weights = roots_legendre(order + 1)
+    across = np.kron(np.sqrt(1 - heights**2)[:, None], circle)
+    directions = np.column_stack([across, np.repeat(heights, len(circle))])
+    return directions, np.repeat(weights / (2 * len(circle)), len(circle))
