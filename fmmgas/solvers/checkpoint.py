@@ -16,16 +16,19 @@ import numpy as np
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.atomic import PathLike, check_writable, replacing
 from fmmgas.solution.wave import Shell
+from fmmgas.solvers.schedule import ATTEMPTS
 from fmmgas.solvers.stage import Handover
 
 FORMAT, VERSION = "fmmgas checkpoint", 1
+_NUMBERS = ("rate", "buffer", "iterations", "residual")
 
 
 class State(NamedTuple):
     attempt: int
     shells: list[Shell]
     handover: Handover
-    widths: tuple[float, float]
+    rate: float
+    buffer: float
     iterations: int
     residual: float
 
@@ -69,7 +72,7 @@ class Checkpoint:
             return
         arrays = {f"shell_{key}": value for key, value in vars(state.shells[-1]).items()}
         arrays |= {f"handover_{key}": value for key, value in state.handover._asdict().items()}
-        arrays |= {"widths": state.widths, "iterations": state.iterations, "residual": state.residual}
+        arrays |= {key: getattr(state, key) for key in _NUMBERS}
         path = self._path(state.attempt, len(state.shells) - 1)
         with replacing(path) as temporary, temporary.open("wb") as file:
             np.savez(file, **arrays)
@@ -77,7 +80,7 @@ class Checkpoint:
     def load(self) -> State | None:
         if self._folder is None:
             return None
-        attempt = int(self._path(1, 0).exists())
+        attempt = max((a for a in range(ATTEMPTS) if self._path(a, 0).exists()), default=0)
         state, shells = None, list[Shell]()
         while (path := self._path(attempt, len(shells))).exists():
             try:
@@ -85,11 +88,10 @@ class Checkpoint:
                     saved = {key: file[key][()] for key in file.files}
                 shells.append(Shell(*(saved[f"shell_{f.name}"] for f in dataclasses.fields(Shell))))
                 handover = Handover(*(saved[f"handover_{key}"] for key in Handover._fields))
-                step, buffer = saved["widths"].tolist()
-                counts = int(saved["iterations"]), float(saved["residual"])
+                numbers = [saved[key].item() for key in _NUMBERS]
             except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
                 raise ValueError(f"{path} is damaged; delete it to go on from the stage before") from None
-            state = State(attempt, shells, handover, (step, buffer), *counts)
+            state = State(attempt, shells, handover, *numbers)
         return state
 
 

@@ -20,7 +20,7 @@ BEST_EPS = 1e-14
 
 def first_eps(problem: Problem, tol: float) -> float:
     """The sums' accuracy to start with. A point source's far field can be small."""
-    return max(tol * (1e-6 if problem.direction is None else 1e-4), 1e-15)
+    return max(tol * (1e-6 if problem.direction is None else 1e-5), 1e-15)
 
 
 def solve_plain(problem: Problem, system: System, inverse: Inverse, tol: float) -> Outcome:
@@ -38,7 +38,7 @@ def solve_plain(problem: Problem, system: System, inverse: Inverse, tol: float) 
         stray = far_field.size(np.concatenate([0 * shell.feed_charges, probe]))
         error = moments.error + (SAFETY * stray / math.sqrt(moments.flux) if moments.flux else 0)
         # The amplitudes are results too.
-        miss = max(error, SAFETY * norm(probe) / (norm(amplitudes) or 1)) / tol
+        miss = max(error, 3 * norm(probe) / (norm(amplitudes) or 1)) / tol
         left, unseen = norm(residual), norm(noise)
         obstacle = "floor" if left < 10 * unseen else "limit" if inverse.exhausted else "stall"
         if miss <= 1 or inverse.exhausted:

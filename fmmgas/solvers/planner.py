@@ -135,15 +135,16 @@ class Planner:
 
     def relay(self) -> Plan:
         from fmmgas.runtime.blas import serial_blas
-        from fmmgas.solvers import relay, scout
+        from fmmgas.solvers import scout
+        from fmmgas.solvers.schedule import Schedule
 
         with serial_blas():
             terrain = scout.scout(self._problem, self._tol, self._threads)
-        step, buffer = relay.Widths.first(terrain, relay.stage_target(self._tol))
+        schedule = Schedule(terrain, self._tol)
         edge = seconds = memory = 0.0
         while edge < math.inf:
-            outer = relay.next_edge(terrain, edge, step)
-            engine, cost = self._stage(terrain, max(edge - buffer, 0), outer)
+            outer = schedule.next_edge(edge, schedule.rate)
+            engine, cost = self._stage(terrain, max(edge - schedule.buffer(edge, schedule.rate), 0), outer)
             edge, seconds, memory = outer, seconds + cost.seconds, max(memory, cost.memory)
         cost = engines.Cost(seconds, memory + 110 * self._problem.n)
         return self._plan("relay", engine, cost)._replace(terrain=terrain)

@@ -2,135 +2,106 @@
 
 It assumes a 2D gas that surrounds a point source. It pays where the wave decays, and otherwise
 comes down to one plain solve. Work is nearly O(N) and memory nearly O(√N). stage.py has the method;
-this file chooses the widths from the decay that the run sees, and redoes a stage that misses.
+this file runs the stages, and redoes one that misses.
 """
 
 import logging
 import math
 from collections.abc import Callable
-from typing import NamedTuple
-
-import numpy as np
 
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime import progress
 from fmmgas.solvers.checkpoint import Checkpoint, State
 from fmmgas.solvers.outcome import SAFETY, Outcome
+from fmmgas.solvers.schedule import ATTEMPTS, Schedule
 from fmmgas.solvers.scout import Terrain
 from fmmgas.solvers.stage import Handover, Stage
 
 logger = logging.getLogger(__name__)
 
-# A stage's own error is aimed this far under tol: errors grow on their way out, wherever they
-# find a better path than the signal has. A run that misses all the same is repeated tighter.
-_MARGINS = (3e-3, 1e-5)
-_LEAST_TARGET = 2e-12
-_SLACK = 10
-_ATTEMPTS = 6
+# A stage is redone if its own error is this far over its target.
+_SLACK = 20
+_RETRIES = 5
 
 
-class Widths(NamedTuple):
-    step: float
-    buffer: float
+class Relay:
+    def __init__(
+        self,
+        problem: Problem,
+        terrain: Terrain,
+        engine: str,
+        threads: int,
+        require_room: Callable[[float, float], None],
+    ) -> None:
+        """`require_room(inner, outer)` raises if a stage between those radii would not fit."""
+        self._problem, self._terrain, self._require_room = problem, terrain, require_room
+        self._engine, self._threads = engine, threads
 
-    @classmethod
-    def first(cls, terrain: Terrain, target: float) -> "Widths":
-        rate = max(terrain.rate, 0.5 / (terrain.reach or 1))
-        return cls(math.log(target / 3e-14) / rate, math.log(30 / target) / (2 * rate))
+    def solve(self, tol: float, checkpoint: Checkpoint) -> Outcome:
+        saved = checkpoint.load()
+        attempt = saved.attempt if saved else 0
+        while True:
+            schedule = Schedule(self._terrain, tol, attempt)
+            source = Handover.from_source(self._problem)
+            state: State | Outcome = saved or State(attempt, [], source, schedule.rate, 0.0, 0, 0.0)
+            can_tighten = attempt + 1 < ATTEMPTS and not schedule.at_limit
+            while isinstance(state, State):
+                progress.report("relay", (state.handover.edge / (self._terrain.reach or 1)) ** 2)
+                with progress.listening(None):
+                    state, error = self._advance(state, schedule)
+                if can_tighten and error > (10 * tol if isinstance(state, State) else tol):
+                    break
+                if isinstance(state, Outcome):
+                    return state
+                checkpoint.save(state)
+            logger.info("the relay's error is %.1e; starting again with tighter stages", error)
+            attempt, saved = attempt + 1, None
 
-
-def stage_target(tol: float, attempt: int = 0) -> float:
-    return max(min(tol, 1e-3) * _MARGINS[attempt], _LEAST_TARGET)
-
-
-def next_edge(terrain: Terrain, edge: float, step: float) -> float:
-    """Even steps to where the gas first ends; the last one takes all that is left.
-
-    Past that point the wave goes round the gas, and a buffer would stop nothing.
-    """
-    count = math.ceil((terrain.reach - edge) / step - 0.1)
-    if count <= 1:
-        return math.inf
-    fewest = min(np.searchsorted(terrain.radii, edge, "right") + 8, len(terrain.radii) - 1)
-    outer = max(edge + (terrain.reach - edge) / count, float(terrain.radii[fewest]))
-    return outer if outer < terrain.reach else math.inf
-
-
-def solve_relay(
-    problem: Problem,
-    terrain: Terrain,
-    tol: float,
-    engine: str,
-    threads: int,
-    checkpoint: Checkpoint,
-    require_room: Callable[[float, float], None],
-) -> Outcome:
-    """`require_room(inner, outer)` raises if a stage between those radii would not fit."""
-    state = checkpoint.load()
-    attempt = state.attempt if state else 0
-    while True:
-        target = stage_target(tol, attempt)
-        widths = Widths.first(terrain, target)
-        state = state or State(attempt, [], Handover.from_source(problem), widths, 0, 0.0)
-        result: State | Outcome = state
-        while isinstance(result, State):
-            progress.report("relay", (result.handover.edge / (terrain.reach or 1)) ** 2)
-            with progress.listening(None):
-                result = _advance(problem, terrain, result, target, engine, threads, require_room)
-            if isinstance(result, State):
-                checkpoint.save(result)
-        attempt, state = attempt + 1, None
-        if result.error <= tol or attempt == len(_MARGINS) or stage_target(tol, attempt) == target:
-            return result
-        logger.info("the relay's error is %.1e; running it again with tighter stages", result.error)
-
-
-def _advance(
-    problem: Problem,
-    terrain: Terrain,
-    state: State,
-    target: float,
-    engine: str,
-    threads: int,
-    require_room: Callable[[float, float], None],
-) -> State | Outcome:
-    given, (step, buffer) = state.handover, state.widths
-    for retries in reversed(range(_ATTEMPTS)):
-        inner, outer = max(given.edge - buffer, 0), next_edge(terrain, given.edge, step)
-        require_room(inner, outer)
-        stage = Stage(problem, terrain, given, inner, outer, engine, threads)
-        taken = min(outer, terrain.reach) - given.edge
-        logger.info("stage from %.4g to %.4g: buffer error %.1e", inner, outer, stage.truncation)
-        if stage.truncation > _SLACK * target and retries:
-            buffer = _rescaled(buffer, 30, stage.truncation, target / 3, 1.1, 2)
+    def _advance(self, state: State, schedule: Schedule) -> tuple[State | Outcome, float]:
+        problem, given = self._problem, state.handover
+        rate, buffer, retries = state.rate, state.buffer, _RETRIES
+        while True:
+            inner, outer = max(given.edge - buffer, 0), schedule.next_edge(given.edge, rate)
+            self._require_room(inner, outer)
+            stage = Stage(problem, self._terrain, given, inner, outer, self._engine, self._threads)
+            excess = stage.truncation / schedule.target(given.edge)
+            logger.info("stage from r = %.4g to %.4g: buffer error %.1e", inner, outer, stage.truncation)
+            taken = min(outer, self._terrain.reach) - given.edge
+            if excess > _SLACK and retries:
+                buffer += min(math.log(excess) / rate * 1.5 ** (_RETRIES - retries), 2 * buffer)
+            else:
+                size = stage.emit(min(3 * problem.extent.spacing, taken / 6), schedule.target(outer) / 10)
+                seen = math.log(stage.incident_size / size) / (taken or 1)
+                excess = stage.noise / size / schedule.target(outer)
+                logger.info("decay rate %.3g, noise %.1e", seen, stage.noise / size)
+                if excess < _SLACK or not retries or taken < 3 * problem.extent.spacing:
+                    break
+                # The step is to be shorter, even if that takes a rate above the one seen.
+                rate = max(seen, 1.15 * rate)
+                while schedule.next_edge(given.edge, rate) >= outer and rate * taken < 1e3:
+                    rate *= 1.15
+            retries -= 1
             del stage
-            continue
-        if outer == math.inf:
-            moments, size, error = stage.radiate()
-        else:
-            # Near the ring the noise is not an outgoing wave, so the gap must not hide much decay.
-            gap = min(3 * problem.extent.spacing, taken / 6)
-            if stage.truncation:
-                buffer = _rescaled(buffer, 30, stage.truncation, target, 0.9, 1.2)
-            handover, size, error = stage.hand_over(gap, target / 30, outer - buffer)
-        noise = stage.noise / size
-        logger.info("noise %.1e, error so far %.1e, %d iterations", noise, error, stage.iterations)
         shells = [*state.shells, stage.shell]
-        iterations, residual = state.iterations + stage.iterations, max(state.residual, stage.residual)
-        floor = min(stage.noise / stage.incident_size, 0.1 * target)
-        del stage
-        if noise > _SLACK * target and retries and taken > 3 * problem.extent.spacing:
-            step = _rescaled(taken, floor, noise, target / 3, 0.4, 0.85)
-        elif outer == math.inf:
-            return Outcome(shells, moments, SAFETY * error + moments.error, 0, iterations, residual, "relay")
-        else:
-            step = math.sqrt(step * _rescaled(taken, floor, noise, target, 0.6, 3))
-            return State(state.attempt, shells, handover, (step, buffer), iterations, residual)
-    raise AssertionError("the last attempt is always accepted")
+        counts = state.iterations + stage.iterations, max(state.residual, stage.residual)
+        if outer == math.inf:
+            moments, stray = stage.radiate()
+            error = SAFETY * stray + moments.error
+            return Outcome(shells, moments, error, 0, *counts, "relay"), error
+        rate = (rate + max(seen, rate / 3)) / 2
+        buffer = self._choose_buffer(stage, outer, rate, schedule)
+        handover, stray = stage.hand_over()
+        logger.info("error so far %.1e, after %d iterations", SAFETY * stray, stage.iterations)
+        return State(state.attempt, shells, handover, rate, buffer, *counts), SAFETY * stray
 
-
-def _rescaled(width: float, at_zero: float, seen: float, wanted: float, least: float, most: float) -> float:
-    """The width that gives the error `wanted`, for an error exponential in the width."""
-    change = math.log(seen / at_zero)
-    factor = math.log(wanted / at_zero) / change if change else most
-    return width * (min(max(factor, least), most) if factor > 0 else most)
+    def _choose_buffer(self, stage: Stage, edge: float, rate: float, schedule: Schedule) -> float:
+        """The width whose echo is faint enough. An echo costs far less than a stage redone."""
+        buffer = min(schedule.buffer(edge, rate), edge)
+        for last in (False, False, False, True):
+            predicted = stage.listen(edge - buffer, schedule.target(edge))
+            logger.info("a buffer of %.4g should leave %.1e", buffer, predicted)
+            excess = predicted / schedule.target(edge)
+            if last or not predicted or 0.02 < excess < 2:
+                break
+            buffer = min(max(buffer + math.log(3 * excess) / (2 * rate), buffer / 2), edge)
+        return buffer

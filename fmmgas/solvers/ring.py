@@ -11,14 +11,14 @@ import numpy as np
 from scipy import fft
 
 from fmmgas import _core
-from fmmgas.runtime.arrays import Complexes, Reals, even_directions
+from fmmgas.runtime.arrays import Complexes, Reals, even_directions, rms
 
 
 class Ring:
     """For sources within `edge` of `origin`; good to `accuracy` from `start` = edge + gap outwards."""
 
     def __init__(self, origin: Reals, edge: float, gap: float, k: float, accuracy: float) -> None:
-        self.start = edge + gap
+        self.start, self.accuracy = edge + gap, accuracy
         # Harmonics past this one die to `accuracy` within the gap.
         top = self.start * math.hypot(math.log(accuracy) / gap, k) + 10
         directions = even_directions(fft.next_fast_len(2 * math.ceil(top)))
@@ -30,6 +30,10 @@ class Ring:
         power = (np.abs(transfer) ** 2).sum(axis=0)
         self._filter = transfer.conj() / (power + 1e-30 * power.max())
 
+    def size(self, field: Complexes) -> float:
+        """Of a field whose first values are on `samples`."""
+        return rms(field[: len(self.samples)])
+
     def charges(self, field: Complexes) -> Complexes:
-        """Those on `points` that make `field` on `samples`, with the least norm."""
-        return np.asarray(fft.ifft(self._filter * fft.fft(field))).ravel()
+        """Those on `points` that make such a field, with the least norm."""
+        return np.asarray(fft.ifft(self._filter * fft.fft(field[: len(self.samples)]))).ravel()

@@ -85,12 +85,12 @@ def _run(
     logger.info("plan: %s", plan)
     if plan.terrain:
         from fmmgas.solvers.checkpoint import Checkpoint
-        from fmmgas.solvers.relay import solve_relay
+        from fmmgas.solvers.relay import Relay
 
         room = functools.partial(planner.require_room, plan.terrain)
         checkpoint = Checkpoint(folder, problem, tol)
         with serial_blas():
-            return solve_relay(problem, plan.terrain, tol, plan.engine, threads, checkpoint, room)
+            return Relay(problem, plan.terrain, plan.engine, threads, room).solve(tol, checkpoint)
     # A small dense solve calls no BLAS, and setting the limit would be much of its time.
     small = plan.method == "dense" and problem.n < 2000 and plan.engine == "direct"
     with contextlib.nullcontext() if small else serial_blas():

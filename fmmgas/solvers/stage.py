@@ -42,11 +42,13 @@ class Handover(NamedTuple):
     """Of shape (3, points); they make the waves from `start` outwards."""
     near: Complexes
     """Of shape (3, scatterers): the waves on the scatterers between `edge` and `start`."""
+    echo: float
+    """The echo's size, where the signal's is 1."""
 
     @classmethod
     def from_source(cls, problem: Problem) -> "Handover":
         charges = np.array([[1], [0], [0]], dtype=np.complex128)
-        return cls(0.0, 0.0, 0.0, problem.origin[None], charges, np.zeros((3, 0), np.complex128))
+        return cls(0.0, 0.0, 0.0, problem.origin[None], charges, charges[:, :0], 0.0)
 
 
 class Stage:
@@ -95,54 +97,69 @@ class Stage:
         # By Cauchy and Schwarz, the leak's norm times the echo bounds what comes back.
         skin = signal[: np.searchsorted(self._radii, inner + 1.5 * problem.extent.spacing) + 8]
         self._leak = math.hypot(problem.detuning, 1) * norm(skin) if low else 0.0
-        self.truncation = self._leak * rms(given.feed_charges[ECHO]) / rms(given.feed_charges[SIGNAL])
+        self.truncation = self._leak * given.echo
 
-    def hand_over(self, gap: float, accuracy: float, cut: float) -> tuple[Handover, float, float]:
-        """For a next buffer that reaches in to `cut`. Also the signal's size, and its error."""
+    def emit(self, gap: float, accuracy: float) -> float:
+        """Finds the signal outside this stage, and returns its size at the edge.
+
+        Within the `gap` its noise is not an outgoing wave, so the gap must not hide much decay.
+        """
         problem, terrain = self._problem, self._terrain
-        ring = Ring(problem.origin, self._outer, gap, problem.k, accuracy)
-        near = terrain.order[self._high : np.searchsorted(terrain.radii, ring.start, "right")]
         sources, charges = self.shell.emitters(problem)
-        field = self._sum(sources, np.concatenate([ring.samples, problem.points[near]]))
-        count = len(ring.samples)
-        waves = np.zeros((3, count + len(near)), dtype=np.complex128)
-        waves[SIGNAL] = field(charges)
-        size = rms(waves[SIGNAL, :count])
-        waves[PROBE] = field(self._probe(size)) / size
-        waves[SIGNAL] /= size
+        if self._outer == math.inf:
+            self._far_field = far_field_of(problem, sources, self._threads)
+            self._moments = self._far_field.moments(charges)
+            self._far_size = math.sqrt(self._moments.flux) or ROUNDING
+            self._size = self._far_size * green.magnitude(2, problem.k * self._radii[-1])
+            return self._size
+        self._ring = ring = Ring(problem.origin, self._outer, gap, problem.k, accuracy)
+        near = terrain.order[self._high : np.searchsorted(terrain.radii, ring.start, "right")]
+        self._field = self._sum(sources, np.concatenate([ring.samples, problem.points[near]]))
+        signal = self._field(charges)
+        self._size = ring.size(signal)
+        self._waves = np.zeros((3, len(signal)), dtype=np.complex128)
+        self._waves[SIGNAL] = signal / self._size
+        return self._size
+
+    def listen(self, cut: float, target: float) -> float:
+        """Finds the echo from within `cut`. Returns the truncation to expect of a buffer to there."""
+        self._waves[ECHO] = 0
+        if cut < self._terrain.radii[0]:
+            return 0.0
+        # Should this stage not reach so far in, its innermost scatterers give a louder echo.
+        behind = max(np.searchsorted(self._radii, cut, "right"), 8)
+        leak = random_phases(len(self._radii)) * (np.arange(len(self._radii)) < behind)
+        echo = self._solve(leak, 1e-3 * math.sqrt(target))[0]
+        self._waves[ECHO] = self._field(np.concatenate([0 * self.shell.feed_charges, echo]))
+        # By reciprocity the signal will leak in as well as the echo gets out.
+        skin = 10 * self._outer / self._problem.extent.spacing
+        return self._ring.size(self._waves[ECHO]) ** 2 * math.sqrt(skin)
+
+    def hand_over(self) -> tuple[Handover, float]:
+        """What the next stage needs, and the signal's relative error so far."""
+        problem, ring, waves = self._problem, self._ring, self._waves
         # The ring drops the finest harmonics, and its points are rounded to the origin's digits.
-        blur = accuracy + ROUNDING * problem.k * float(np.abs(problem.origin).max())
-        waves[PROBE] += blur * random_phases(waves.shape[1])
-        if cut > terrain.radii[0]:
-            # Should this stage not reach so far in, its innermost scatterers give a louder echo.
-            behind = max(np.searchsorted(self._radii, cut, "right"), 8)
-            leak = np.zeros(len(self._radii), dtype=np.complex128)
-            leak[:behind] = random_phases(len(leak))[:behind]
-            echo = self._solve(leak, 1e-2 * math.sqrt(accuracy))[0]
-            waves[ECHO] = field(np.concatenate([0 * self.shell.feed_charges, echo]))
+        blur = ring.accuracy + ROUNDING * problem.k * float(np.abs(problem.origin).max())
+        waves[PROBE] = self._field(self._probe()) / self._size + blur * random_phases(waves.shape[1])
         handover = Handover(
             self._outer,
             ring.start,
-            self._given.log_scale + math.log(size),
+            self._given.log_scale + math.log(self._size),
             ring.points,
-            np.array([ring.charges(wave[:count]) for wave in waves]),
-            waves[:, count:],
+            np.array([ring.charges(wave) for wave in waves]),
+            waves[:, len(ring.samples) :],
+            ring.size(waves[ECHO]),
         )
-        return handover, size, rms(waves[PROBE, :count])
+        return handover, ring.size(waves[PROBE])
 
-    def radiate(self) -> tuple[Moments, float, float]:
-        """For the last stage: the far field's moments, the signal's size at the edge, its error."""
-        points, charges = self.shell.emitters(self._problem)
-        far_field = far_field_of(self._problem, points, self._threads)
-        moments = far_field.moments(charges)
-        far = math.sqrt(moments.flux) or ROUNDING
-        size = far * green.magnitude(2, self._problem.k * self._radii[-1])
-        return moments, size, far_field.size(self._probe(size)) / far
+    def radiate(self) -> tuple[Moments, float]:
+        """For the last stage: the far field's moments, and its relative error."""
+        return self._moments, self._far_field.size(self._probe()) / self._far_size
 
-    def _probe(self, size: float) -> Complexes:
-        """The probe's emitters. It decays as the signal did, to `size`, and needs a digit there."""
+    def _probe(self) -> Complexes:
+        """The probe's emitters. It decays as the signal did, and needs a digit at the edge."""
         weights = np.array([0, 1, self._leak])
-        goal = min(0.03 * size / self.incident_size, 1e-2)
+        goal = min(0.03 * self._size / self.incident_size, 1e-2)
         probe = self._solve(weights @ self._incident + self._fault, max(goal, 1e-13))[0]
         return np.concatenate([weights @ self._given.feed_charges, probe])
 

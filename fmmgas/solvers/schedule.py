@@ -1,0 +1,51 @@
+"""The relay's widths, from the rate at which the wave decays."""
+
+import math
+
+import numpy as np
+
+from fmmgas.solvers.scout import Terrain
+
+ATTEMPTS = 3
+# About a stage's noise, over the wave that enters it.
+_NOISE = 1e-13
+_LEAST_TARGET = 3e-12
+
+
+class Schedule:
+    """Each `attempt` after the first aims 30 times lower."""
+
+    def __init__(self, terrain: Terrain, tol: float, attempt: int = 0) -> None:
+        self._terrain = terrain
+        self._final = min(tol, 1e-3) / 60 / 30**attempt
+        self.at_limit = self._final <= _LEAST_TARGET
+        # The wave that gets far takes the best paths, which a small disk does not show.
+        self.rate = max(0.75 * terrain.rate, 0.5 / (terrain.reach or 1))
+
+    def target(self, radius: float) -> float:
+        """The relative error that may be made at `radius`.
+
+        An error grows on its way out wherever it finds a better path than the signal has. Paths
+        differ by the cube root of their length, as directed polymers do.
+        """
+        ahead = max(self._terrain.reach - radius, 0) * self.rate
+        return max(self._final / min(math.exp(1.3 * ahead ** (1 / 3)), 200), _LEAST_TARGET)
+
+    def buffer(self, edge: float, rate: float) -> float:
+        return math.log(100 / self.target(edge)) / (2 * rate)
+
+    def next_edge(self, edge: float, rate: float) -> float:
+        """Steps to where the gas first ends; the last one, to infinity, takes all that is left.
+
+        Past that point the wave goes round the gas, and a buffer would stop nothing.
+        """
+        radii, reach = self._terrain.radii, self._terrain.reach
+        last = math.log(self.target(reach) / _NOISE) / rate
+        if edge + 1.05 * last >= reach:
+            return math.inf
+        step = math.log(self.target(edge + last) / _NOISE) / rate
+        count = math.ceil(max(reach - last - edge, 0) / step - 0.1) or 1
+        step *= min((reach - edge) / (count * step + last), 1.05)
+        fewest = min(int(np.searchsorted(radii, edge, "right")) + 8, len(radii) - 1)
+        outer = max(edge + step, float(radii[fewest]))
+        return outer if outer < reach else math.inf
