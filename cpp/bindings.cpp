@@ -128,7 +128,7 @@ void bind_multipole(py::module_& m) {
         require(s.dim == 2 && t.dim == 2, "a quadtree is for 2D");
         return released([&] { return Quadtree(s, t, x, y, side, link_cost); });
       }))
-      .def_readonly("near_pairs", &Quadtree::near_pairs)
+      .def_readonly("direct_reach", &Quadtree::direct_reach)
       .def_property_readonly("depth", [](const Quadtree& t) { return t.levels.size(); })
       .def("source_order", [=](const Quadtree& t) { return as_array(t.source_order); })
       .def("target_order", [=](const Quadtree& t) { return as_array(t.target_order); })
@@ -172,11 +172,11 @@ void bind_multipole(py::module_& m) {
       translate(first, count, operators.data(), diagonal, in.data(), in_width, rows, out_width, threads);
     });
   });
-  m.def("hankel_series", [](double z, double scale, Complex h0, Complex h1, Index count) {
+  m.def("hankel_series", [](double z, double z_rest, double scale, Complex h0, Complex h1, Index count) {
     require(count >= 2, "two orders at least are needed");
     return filled(count, [&](Complex* out) {
       out[0] = h0, out[1] = h1 * scale;
-      extend_hankel(z, scale, out, count);
+      extend_hankel((long double)z + z_rest, scale, out, count);
     });
   });
 }

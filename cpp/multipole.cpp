@@ -149,7 +149,7 @@ void translate(const Link* links, Index count, const Complex* operators, bool di
   });
 }
 
-void extend_hankel(double z, double scale, Complex* out, Index count) {
+void extend_hankel(long double z, double scale, Complex* out, Index count) {
   std::complex<long double> below = out[0], here = out[1];
   const long double step = 2.0L * scale / z, square = (long double)scale * scale;
   for (Index m = 1; m + 1 < count; ++m) {

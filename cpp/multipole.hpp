@@ -28,6 +28,6 @@ void translate(const Link* links, Index count, const Complex* operators, bool di
                const Complex* in, Index in_width, Complex* out, Index out_width, int threads);
 
 // out[m] = H_m(z) scale^m for m < count, by the upward recurrence from out[0] and out[1].
-void extend_hankel(double z, double scale, Complex* out, Index count);
+void extend_hankel(long double z, double scale, Complex* out, Index count);
 
 }  // namespace fmmgas

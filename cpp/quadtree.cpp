@@ -50,6 +50,7 @@ Quadtree::Quadtree(Positions source_positions, Positions target_positions, doubl
   // For each box: the boxes that touch it, and the sources that it or an ancestor sums directly.
   std::vector<std::vector<int>> touching{{0}};
   std::vector<std::vector<Range>> direct(1);
+  Index settled = 0;
 
   for (std::size_t depth = 0; !levels[depth].boxes.empty(); ++depth) {
     Watch::check();
@@ -73,7 +74,7 @@ Quadtree::Quadtree(Positions source_positions, Positions target_positions, doubl
     for (std::size_t b = 0; b < boxes.size(); ++b) {
       Box& box = boxes[b];
       if (!split[b]) {
-        for (const Range near : direct[b]) near_pairs += double(near.size()) * box.targets.size();
+        settled += box.sources.size() + box.targets.size();
         if (box.targets.size()) leaves.push_back({box.targets, std::move(direct[b])});
         continue;
       }
@@ -86,6 +87,9 @@ Quadtree::Quadtree(Positions source_positions, Positions target_positions, doubl
                                 {s[q], s[q + 1]}, {t[q], t[q + 1]}, int(b), q});
       box.children.end = next.boxes.size();
     }
+
+    if (!direct_reach && 20 * settled >= source_positions.size + target_positions.size)
+      direct_reach = levels[depth].side;
 
     std::vector<std::vector<int>> next_touching(next.boxes.size());
     std::vector<std::vector<Range>> next_direct(next.boxes.size());

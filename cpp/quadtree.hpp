@@ -44,7 +44,8 @@ struct Quadtree {
   std::vector<Leaf> leaves;
   std::vector<Index> source_order, target_order;
   PointList sources, targets;  // in the tree's order
-  double near_pairs = 0;
+  // The side of the largest leaves, but for the twentieth of the points that lie in the sparsest.
+  double direct_reach = 0;
 };
 
 }  // namespace fmmgas

@@ -16,7 +16,7 @@ def pair_moments(x: ArrayLike, k: float, q: ArrayLike, threads: int, /) -> list[
 def translate(
     links: ArrayLike, operators: _Complex, rows: _Complex, out: _Complex, threads: int, /
 ) -> None: ...
-def hankel_series(z: float, scale: float, h0: complex, h1: complex, count: int, /) -> _Complex: ...
+def hankel_series(z: float, z_rest: float, scale: float, h0: complex, h1: complex, count: int, /) -> _Complex: ...
 
 class SymmetricFactor:
     def __init__(
@@ -42,7 +42,7 @@ class Skeleton:
     def solve(self, v: ArrayLike, threads: int, /) -> _Complex: ...
 
 class Quadtree:
-    near_pairs: float
+    direct_reach: float
     depth: int
     def __init__(
         self,

@@ -20,7 +20,7 @@ from fmmgas.solvers.stage import Handover, Stage
 logger = logging.getLogger(__name__)
 
 # A stage is redone if its own error is this far over its target.
-_SLACK = 20
+_SLACK = 30
 _RETRIES = 5
 
 
@@ -70,7 +70,7 @@ class Relay:
             if excess > _SLACK and retries:
                 buffer += min(math.log(excess) / rate * 1.5 ** (_RETRIES - retries), 2 * buffer)
             else:
-                size = stage.emit(min(3 * problem.extent.spacing, taken / 6), schedule.target(outer) / 10)
+                size = stage.emit(min(3 * problem.extent.spacing, taken / 6), schedule.target(outer))
                 seen = math.log(stage.incident_size / size) / (taken or 1)
                 excess = stage.noise / size / schedule.target(outer)
                 logger.info("decay rate %.3g, noise %.1e", seen, stage.noise / size)
@@ -97,11 +97,11 @@ class Relay:
     def _choose_buffer(self, stage: Stage, edge: float, rate: float, schedule: Schedule) -> float:
         """The width whose echo is faint enough. An echo costs far less than a stage redone."""
         buffer = min(schedule.buffer(edge, rate), edge)
-        for last in (False, False, False, True):
+        for again, last in ((False, False), (True, False), (True, False), (True, True)):
             predicted = stage.listen(edge - buffer, schedule.target(edge))
             logger.info("a buffer of %.4g should leave %.1e", buffer, predicted)
             excess = predicted / schedule.target(edge)
-            if last or not predicted or 0.02 < excess < 2:
+            if last or excess < 5 and (excess > 1e-3 or not predicted or again):
                 break
-            buffer = min(max(buffer + math.log(3 * excess) / (2 * rate), buffer / 2), edge)
+            buffer = min(max(buffer + math.log(excess) / (2 * rate), buffer / 2), edge)
         return buffer

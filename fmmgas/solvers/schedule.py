@@ -8,8 +8,8 @@ from fmmgas.solvers.scout import Terrain
 
 ATTEMPTS = 3
 # About a stage's noise, over the wave that enters it.
-_NOISE = 1e-13
-_LEAST_TARGET = 3e-12
+_NOISE = 4e-14
+_LEAST_TARGET = 1e-12
 
 
 class Schedule:
@@ -17,7 +17,7 @@ class Schedule:
 
     def __init__(self, terrain: Terrain, tol: float, attempt: int = 0) -> None:
         self._terrain = terrain
-        self._final = min(tol, 1e-3) / 60 / 30**attempt
+        self._final = min(tol, 1e-3) / 500 / 30**attempt
         self.at_limit = self._final <= _LEAST_TARGET
         # The wave that gets far takes the best paths, which a small disk does not show.
         self.rate = max(0.75 * terrain.rate, 0.5 / (terrain.reach or 1))
@@ -29,10 +29,10 @@ class Schedule:
         differ by the cube root of their length, as directed polymers do.
         """
         ahead = max(self._terrain.reach - radius, 0) * self.rate
-        return max(self._final / min(math.exp(1.3 * ahead ** (1 / 3)), 200), _LEAST_TARGET)
+        return max(self._final / min(math.exp(ahead ** (1 / 3)), 50), _LEAST_TARGET)
 
     def buffer(self, edge: float, rate: float) -> float:
-        return math.log(100 / self.target(edge)) / (2 * rate)
+        return math.log(10 / self.target(edge)) / (2 * rate)
 
     def next_edge(self, edge: float, rate: float) -> float:
         """Steps to where the gas first ends; the last one, to infinity, takes all that is left.

@@ -94,9 +94,10 @@ class Stage:
         noise = self._system.noise(signal, rhs, norm(emitters))
         self._fault = residual + noise * random_phases(len(points), 1 + int(new) % 60)
         self.noise = rms(self._fault)
-        # By Cauchy and Schwarz, the leak's norm times the echo bounds what comes back.
+        # By Cauchy and Schwarz, the leak's norm times the echo bounds what comes back. Being a
+        # bound, it needs only a quarter of the safety factor that the probe gets.
         skin = signal[: np.searchsorted(self._radii, inner + 1.5 * problem.extent.spacing) + 8]
-        self._leak = math.hypot(problem.detuning, 1) * norm(skin) if low else 0.0
+        self._leak = math.hypot(problem.detuning, 1) * norm(skin) / 4 if low else 0.0
         self.truncation = self._leak * given.echo
 
     def emit(self, gap: float, accuracy: float) -> float:
@@ -133,7 +134,7 @@ class Stage:
         self._waves[ECHO] = self._field(np.concatenate([0 * self.shell.feed_charges, echo]))
         # By reciprocity the signal will leak in as well as the echo gets out.
         skin = 10 * self._outer / self._problem.extent.spacing
-        return self._ring.size(self._waves[ECHO]) ** 2 * math.sqrt(skin)
+        return self._ring.size(self._waves[ECHO]) ** 2 * math.sqrt(skin) / 4
 
     def hand_over(self) -> tuple[Handover, float]:
         """What the next stage needs, and the signal's relative error so far."""

@@ -41,13 +41,14 @@ class System:
         It is the sum's truncation, and rounding: of each term, and of its phase kr. `total` is the
         norm of all the charges, if the right-hand side comes from others.
         """
-        rounding = ROUNDING * (2 + 0.7 * self._size)
+        rounding = ROUNDING * (2 + 0.7 * min(self._size, self.sum.rounded_phase))
         bulk = min(self._size, self.medium.k * self.medium.extent.bulk_radius or math.inf)
         spread = rounding * green.magnitude(self.medium.dim, self._size)
         # An engine's bound is for the worst pair; measured, an entry is 30 to 1000 times better.
         spread += 0.1 * self.sum.error * green.magnitude(self.medium.dim, bulk)
         own = 4 * ROUNDING * math.hypot(self.medium.detuning, 1)
-        return np.asarray(spread * (total or norm(amplitudes)) + own * np.abs(amplitudes) + rounding * np.abs(rhs))
+        incident = ROUNDING * (2 + 0.7 * self._size) if not total else rounding
+        return np.asarray(spread * (total or norm(amplitudes)) + own * np.abs(amplitudes) + incident * np.abs(rhs))
 
 
 class Inverse(Protocol):

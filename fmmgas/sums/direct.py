@@ -1,5 +1,7 @@
 """Every pair, in vectorized C++: exact to rounding at any wavelength, in O(N²)."""
 
+import math
+
 from fmmgas import _core
 from fmmgas.runtime.arrays import Complexes, Reals
 
@@ -9,6 +11,7 @@ PAIR_SECONDS = 5.5e-9
 class DirectSum:
     name = "direct"
     error = 0.0
+    rounded_phase = math.inf
 
     def __init__(self, sources: Reals, targets: Reals, k: float, threads: int) -> None:
         self._sources, self._targets, self._k, self._threads = sources, targets, k, threads

@@ -14,8 +14,14 @@ import numpy as np
 from scipy import fft, special
 
 from fmmgas import _core
-from fmmgas.runtime.arrays import ROUNDING, Complexes, even_directions
+from fmmgas.runtime.arrays import ROUNDING, Complexes
 from fmmgas.sums.sphere import bandwidth
+
+# Phases between boxes are taken in extended precision. Then only those within a leaf are rounded,
+# and the sum is more accurate than a direct one.
+Wide = np.longdouble
+WIDE_GAIN = float(np.finfo(Wide).eps / np.finfo(np.float64).eps)
+_TURN = 8 * np.arctan(Wide(1))
 
 # From a parent's centre to each child's, in the parent's sides; and between linked boxes.
 _QUADRANTS = np.array([-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j]) / 4
@@ -41,10 +47,10 @@ def _truncation(inner: float, outer: float, eps: float) -> tuple[int, float]:
 
 
 class Expansion:
-    """How boxes of side size/k hold their expansions, to the accuracy eps."""
+    """How boxes of side exact_size/k hold their expansions, to the accuracy eps."""
 
-    def __init__(self, size: float, eps: float) -> None:
-        self.size = size
+    def __init__(self, exact_size: Wide, eps: float) -> None:
+        self.size, size = exact_size, float(exact_size)
         self.scale = min(size, 1.0)
         # Under a wavelength the order no longer depends on the size.
         reach = max(size, 1.0)
@@ -80,9 +86,9 @@ class Expansion:
         steps = np.arange(-top, top + 1)
         waves = np.zeros((len(_OFFSETS), len(steps)), dtype=np.complex128)
         for kind in np.flatnonzero(np.abs(_OFFSETS) > 1.5):
-            z = self.size * abs(_OFFSETS[kind])
-            series = _core.hankel_series(z, self.scale, *special.hankel1([0, 1], z), top + 1)
-            waves[kind] = 1j * _signed(series, _OFFSETS[kind])
+            offset = _OFFSETS[kind]
+            z = self.size * np.hypot(Wide(offset.real), Wide(offset.imag))
+            waves[kind] = 1j * _signed(_hankel_series(z, self.scale, top), offset)
         if self.sampled:
             padded = np.zeros((len(waves), self.link_width), dtype=np.complex128)
             padded[:, steps] = waves * _POWERS_OF_I[steps % 4]
@@ -99,19 +105,11 @@ class Expansion:
         Its adjoint takes this box's local expansion to the child's.
         """
         if self.sampled:
-            shifts = self.size * np.column_stack([_QUADRANTS.real, _QUADRANTS.imag])
-            return np.asarray(np.exp(-1j * (shifts @ even_directions(self.width).T)))
+            angles = np.arange(self.width) * _TURN / self.width
+            along = np.outer(_QUADRANTS.real, np.cos(angles)) + np.outer(_QUADRANTS.imag, np.sin(angles))
+            return _cis(-self.size * along)
         top = self.order + child.order
-        steps, z = np.arange(top + 1), self.size * abs(_QUADRANTS[0])
-        if self.scale < 1:
-            leading = np.cumprod(np.append(1, z / (2 * self.scale) / steps[1:]))
-            term, series = np.ones(top + 1), np.ones(top + 1)
-            for j in range(1, 10):
-                term *= -z * z / 4 / (j * (steps + j))
-                series += term
-            series *= leading
-        else:
-            series = special.jv(steps, z)
+        series = _bessel_series(self.size * np.sqrt(Wide(1 / 8)), self.scale, top)
         waves = np.array([_signed(series, quadrant) for quadrant in _QUADRANTS]).conj()
         n, m = child.orders[:, None], self.orders[None, :]
         scales = _power(self.scale, abs(m - n) + abs(n) - abs(m))
@@ -119,11 +117,35 @@ class Expansion:
         return np.asarray(operators)
 
 
+def _cis(angles: np.ndarray) -> Complexes:
+    return np.asarray(np.exp(1j * (angles % _TURN).astype(np.float64)))
+
+
+def _bessel_series(z: Wide, scale: float, top: int) -> np.ndarray:
+    """J_m(z) / scale^m up to m = top, by the recurrence of cpp/vector/cylindrical.hpp."""
+    t, above, here, norm = z * z / 4, Wide(1), Wide(1), Wide(0)
+    values = []
+    for m in range(top + 30, 0, -1):
+        values.append(here)
+        if m % 2 == 0:
+            norm = here + norm * t / ((m + 1) * (m + 2))
+        above, here = here, here - above * t / (m * (m + 1))
+    leading = np.cumprod(np.append(1 / (here + norm * t), z / (2 * scale) / np.arange(1, top + 1)))
+    return np.asarray(np.array([here, *values[::-1][:top]]) * leading, dtype=np.float64)
+
+
+def _hankel_series(z: Wide, scale: float, top: int) -> Complexes:
+    """H_m(z) scale^m up to m = top."""
+    high = float(z)
+    low = float(z - high)
+    h0, h1 = special.hankel1([0, 1], high)
+    return _core.hankel_series(high, low, scale, h0 - low * h1, h1 + low * (h0 - h1 / high), top + 1)
+
+
 def _signed(series: np.ndarray, offset: complex) -> Complexes:
     """Z_m exp(im arg offset) for m from -top to top, given Z_m from 0 to top."""
-    angle = np.arctan2(np.longdouble(offset.imag), np.longdouble(offset.real))
     steps = np.arange(len(series))
-    turns = np.exp(1j * ((steps * angle) % (8 * np.arctan(np.longdouble(1)))).astype(np.float64))
+    turns = _cis(steps * np.arctan2(Wide(offset.imag), Wide(offset.real)))
     negative = series * turns.conj() * (1 - 2 * (steps % 2))
     return np.concatenate([negative[:0:-1], series * turns])
 

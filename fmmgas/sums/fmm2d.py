@@ -9,6 +9,7 @@ import contextlib
 import ctypes
 import functools
 import importlib.util
+import math
 import os
 import threading
 from collections.abc import Iterator
@@ -84,6 +85,7 @@ def check(dim: int, size: float) -> None:
 
 class Fmm2dSum:
     name = "fmm2d"
+    rounded_phase = math.inf
 
     def __init__(self, sources: Reals, targets: Reals, k: float, eps: float, threads: int) -> None:
         self._eps = min(max(eps, BEST_ERROR), 1e-3)

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fmmgas import _core
-from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals, bounds
+from fmmgas.runtime.arrays import Complexes, Reals, bounds
 from fmmgas.runtime.blas import serial_blas
-from fmmgas.sums.expansions import Expansion, rough_width
+from fmmgas.sums.expansions import WIDE_GAIN, Expansion, Wide, rough_width
 
-BEST_ERROR = 1e-15
+BEST_ERROR = 5e-15
 
 
 def link_cost(size: float, eps: float) -> float:
@@ -47,19 +47,19 @@ class Tree:
         unit = 2.0 ** math.floor(math.log2(max((high - low).max(), 1e-30 / k) / 32))
         self.centre = np.round((low + high) / (2 * unit)) * unit
         side = 2 * unit * (np.maximum(high - self.centre, self.centre - low).max() // unit + 1)
-        # Rounding blurs the phases of distant pairs anyway.
-        self.error = eps = max(eps, BEST_ERROR, min(0.2 * ROUNDING * k * side, 1e-14))
+        self.error = eps = max(eps, BEST_ERROR)
         finest = 2.0**-44 * np.abs([low, high]).max()
         sizes = [k * side / 2**d for d in range(48) if d == 0 or side / 2**d > finest]
         costs = [link_cost(size, eps) for size in sizes]
         self._tree = _core.Quadtree(sources, targets, *self.centre.tolist(), side, costs)  # type: ignore[call-arg]
         self._source_order = self._tree.source_order()
+        self.rounded_phase = k * self._tree.direct_reach + WIDE_GAIN * k * side
         self.levels: list[_Level] = []
         for depth in range(self._tree.depth):
             links = self._tree.links(depth)
             if not (to_root or self.levels or len(links)):
                 continue
-            expansion = Expansion(sizes[depth], eps)
+            expansion = Expansion(Wide(k) * side / 2**depth, eps)
             parents, quadrants, leaf = self._tree.boxes(depth).T
             upward = self.levels[-1].expansion.upward(expansion) if self.levels else None
             self.levels.append(

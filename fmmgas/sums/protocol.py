@@ -11,5 +11,7 @@ class Sum(Protocol):
     name: str
     error: float
     """The truncation error in an entry, over the size of a typical entry. Rounding comes on top."""
+    rounded_phase: float
+    """About the largest phase kr that it rounds to double precision."""
 
     def __call__(self, charges: Complexes) -> Complexes: ...
