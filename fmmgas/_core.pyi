@@ -16,7 +16,9 @@ def pair_moments(x: ArrayLike, k: float, q: ArrayLike, threads: int, /) -> list[
 def translate(
     links: ArrayLike, operators: _Complex, rows: _Complex, out: _Complex, threads: int, /
 ) -> None: ...
-def hankel_series(z: float, z_rest: float, scale: float, h0: complex, h1: complex, count: int, /) -> _Complex: ...
+def hankel_series(
+    z: float, z_rest: float, scale: float, h0: complex, h1: complex, count: int, /
+) -> _Complex: ...
 
 class SymmetricFactor:
     def __init__(

@@ -1,1 +1,101 @@
-def read(path, columns): ...
+"""Position files: picks the reader by content, and never evaluates or unpickles anything."""
+
+import io
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from fmmgas.io import text_table
+from fmmgas.io.columns import pick_columns
+from fmmgas.problem import checks
+from fmmgas.runtime import wording
+from fmmgas.runtime.arrays import Reals
+from fmmgas.runtime.atomic import PathLike
+
+LARGEST_FILE = 2_000_000_000
+_ARRAY_NAMES = ("positions", "pos", "points", "xy", "xyz")
+
+
+def read(path: PathLike, columns: str | None = None) -> Reals:
+    try:
+        return _read(Path(path), columns)
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror or 'it is damaged'}") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _read(path: Path, columns: str | None) -> Reals:
+    _check_size(path.stat().st_size)
+    if path.is_char_device():
+        raise ValueError("it is a device, not a file")
+    data = path.read_bytes()
+    if data.startswith((b"\x89HDF", b"MATLAB 7.3")):
+        raise ValueError(
+            "it is an HDF5 file. Save the positions as text or NPY, or in MATLAB with save -v7"
+        )
+    if not data.startswith((b"\x93NUMPY", b"PK", b"MATLAB")):
+        return text_table.parse(data, columns)
+    table = checks.real_array("positions", _choose(_arrays(data)))
+    if table.ndim != 2:
+        raise ValueError(f"its array has the shape {table.shape}, not (N, 2) or (N, 3)")
+    if len(table) in (2, 3) and table.shape[1] > 3 and columns is None:
+        table = table.T
+    return table[:, pick_columns(table, None, columns, "the array")]
+
+
+def _check_size(size: int) -> None:
+    if size > LARGEST_FILE:
+        raise ValueError(
+            f"it holds {wording.size(size)}, and the limit is {wording.size(LARGEST_FILE)}"
+        )
+
+
+def _arrays(data: bytes) -> dict[str, np.ndarray]:
+    try:
+        if data.startswith(b"MATLAB"):
+            from scipy.io import loadmat, whosmat
+
+            numeric = [
+                name
+                for name, _, kind in whosmat(io.BytesIO(data))
+                if kind in ("double", "single") or "int" in kind
+            ]
+            content = loadmat(io.BytesIO(data), variable_names=numeric)
+            return {name: content[name] for name in numeric}
+        if data.startswith(b"\x93NUMPY"):
+            return {"positions": np.load(io.BytesIO(data), allow_pickle=False)}
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            entries = archive.infolist()
+            if not all(entry.filename.endswith(".npy") for entry in entries):
+                raise ValueError("it is a workbook or an archive; save the positions as CSV")
+            _check_size(sum(entry.file_size for entry in entries))
+        with np.load(io.BytesIO(data), allow_pickle=False) as file:
+            return dict(file)
+    except ValueError as error:
+        if "allow_pickle" in str(error):
+            raise ValueError(
+                "it holds Python objects, which are never unpickled; save an array of floats"
+            ) from None
+        raise
+    except Exception as error:
+        # These parsers fail on damaged bytes in more ways than can be listed.
+        raise ValueError(f"it is damaged or cut short ({type(error).__name__})") from None
+
+
+def _choose(arrays: dict[str, np.ndarray]) -> np.ndarray:
+    named = {name.lower(): np.asarray(array) for name, array in arrays.items()}
+    for name in _ARRAY_NAMES:
+        if name in named:
+            return named[name]
+    if "x" in named and "y" in named:
+        axes = [named[axis].ravel() for axis in "xyz" if axis in named]
+        if len({len(axis) for axis in axes}) > 1:
+            raise ValueError("its coordinate arrays differ in length")
+        return np.column_stack(axes)
+    tables = [array for array in named.values() if array.ndim == 2 and array.size > 1]
+    if len(tables) != 1:
+        held = ", ".join(arrays) or "no array"
+        raise ValueError(f"it holds {held}; name the array of positions 'positions'")
+    return tables[0]

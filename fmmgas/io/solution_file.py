@@ -27,7 +27,11 @@ def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
     check_writable(path, overwrite)
     model, source = solution.model, solution.source
     # Through a Python file, a full disk is an ordinary OSError.
-    with replacing(path) as temporary, temporary.open("w+b") as stream, h5py.File(stream, "w") as file:
+    with (
+        replacing(path) as temporary,
+        temporary.open("w+b") as stream,
+        h5py.File(stream, "w") as file,
+    ):
         file.attrs.update(
             format=FORMAT,
             format_version=FORMAT_VERSION,
@@ -82,7 +86,9 @@ def _solution(file: Any) -> Solution:
     kind = MODELS[attributes["model"]]
     model = kind(*(attributes[field.name].item() for field in dataclasses.fields(kind)))
     plane = attributes["source"] == "plane"
-    source = PlaneWave(attributes["direction"]) if plane else PointSource(attributes.get("position"))
+    source = (
+        PlaneWave(attributes["direction"]) if plane else PointSource(attributes.get("position"))
+    )
     shells = []
     for index in range(len(file["shells"])):
         group = file[f"shells/{index}"]

@@ -58,7 +58,9 @@ def thread_count(value: object) -> int:
 def choice(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         listed = ", ".join(choices)
-        raise ValueError(f"{name} must be one of {listed}, not {value!r}{suggestion(value, choices)}")
+        raise ValueError(
+            f"{name} must be one of {listed}, not {value!r}{suggestion(value, choices)}"
+        )
     return value
 
 

@@ -79,7 +79,9 @@ class Problem(Medium):
         """exp(ik d·r), with the phase that all points share kept apart from the small ones."""
         assert self.direction is not None
         wave = self.k * self.direction
-        return np.asarray(np.exp(1j * ((points - self.origin) @ wave)) * np.exp(1j * (self.origin @ wave)))
+        return np.asarray(
+            np.exp(1j * ((points - self.origin) @ wave)) * np.exp(1j * (self.origin @ wave))
+        )
 
     def right_hand_side(self, points: Reals) -> Complexes:
         """φ/I0 at `points`."""

@@ -95,7 +95,9 @@ class Solution:
 
     def far_field(self, directions: ArrayLike) -> Complexes:
         """A(Ω), or T(Ω) for a plane wave, at unit vectors (..., dim) or, in 2D, at angles (m,)."""
-        return _unscaled(self._scaled_far_field(directions), self._shells[-1].log_scale, "angular_pdf")
+        return _unscaled(
+            self._scaled_far_field(directions), self._shells[-1].log_scale, "angular_pdf"
+        )
 
     def angular_pdf(self, directions: ArrayLike) -> Reals:
         """dP/dΩ, which integrates to 1 over the directions."""
@@ -163,7 +165,9 @@ class Solution:
             raise ValueError(f"points must have the shape (..., {dim}), not {array.shape}")
         if self.k * np.abs(array - self._problem.origin).max(initial=0) > LARGEST_PHASE:
             raise ValueError("a point is so far away that rounding hides its phase; see far_field")
-        values, scales = wave.scaled_field(self._problem, self._shells, array.reshape(-1, dim), cores())
+        values, scales = wave.scaled_field(
+            self._problem, self._shells, array.reshape(-1, dim), cores()
+        )
         return values.reshape(array.shape[:-1]), scales.reshape(array.shape[:-1])
 
     def _scaled_far_field(self, directions: ArrayLike) -> Complexes:

@@ -53,7 +53,9 @@ class Checkpoint:
         try:
             self._folder.mkdir(exist_ok=True)
             if not label.exists() and any(p.suffix != ".partial" for p in self._folder.iterdir()):
-                raise ValueError(f"{folder} holds other files; name a new folder for the checkpoint")
+                raise ValueError(
+                    f"{folder} holds other files; name a new folder for the checkpoint"
+                )
             check_writable(label, overwrite=True)
             if label.exists():
                 _compare(label, wanted)
@@ -61,7 +63,9 @@ class Checkpoint:
                 with replacing(label) as temporary:
                     temporary.write_text(json.dumps(wanted, indent=1))
         except OSError as error:
-            raise ValueError(f"cannot use {folder} as a checkpoint folder: {error.strerror}") from None
+            raise ValueError(
+                f"cannot use {folder} as a checkpoint folder: {error.strerror}"
+            ) from None
 
     def _path(self, attempt: int, stage: int) -> Path:
         assert self._folder
@@ -90,7 +94,9 @@ class Checkpoint:
                 handover = Handover(*(saved[f"handover_{key}"] for key in Handover._fields))
                 numbers = [saved[key].item() for key in _NUMBERS]
             except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-                raise ValueError(f"{path} is damaged; delete it to go on from the stage before") from None
+                raise ValueError(
+                    f"{path} is damaged; delete it to go on from the stage before"
+                ) from None
             state = State(attempt, shells, handover, *numbers)
         return state
 

@@ -68,7 +68,9 @@ class KrylovInverse:
             M=LinearOperator((n, n), precondition, dtype=np.complex128),
             residuals=residuals,
         )
-        logger.debug("%d iterations: residual from %.1e to %.1e", count, residuals[0], residuals[-1])
+        logger.debug(
+            "%d iterations: residual from %.1e to %.1e", count, residuals[0], residuals[-1]
+        )
         return np.asarray(solution), count
 
 

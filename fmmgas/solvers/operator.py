@@ -38,7 +38,9 @@ def operator(
     engine = engines.choose(engine, medium.dim, medium.n, size, tol)
     memory = engines.cost(engine, medium.n, size, tol).memory
     if memory > 1e8 and memory > machine.available_memory():
-        raise CapacityError(f"the {engine} engine would need {wording.size(memory)}; use engine direct")
+        raise CapacityError(
+            f"the {engine} engine would need {wording.size(memory)}; use engine direct"
+        )
     coupling = engines.make_sum(engine, medium.points, medium.points, medium.k, tol, threads)
 
     def product(vector: Complexes) -> Complexes:

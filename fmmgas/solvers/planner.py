@@ -46,12 +46,16 @@ class Plan(NamedTuple):
         return "iterative (no preconditioner)" if self.restart else "iterative (skeleton)"
 
     def __str__(self) -> str:
-        figures = f"about {wording.duration(self.seconds)} and {wording.size(self.memory + BASE_MEMORY)}"
+        figures = (
+            f"about {wording.duration(self.seconds)} and {wording.size(self.memory + BASE_MEMORY)}"
+        )
         return f"{self.title}: {figures}" + (f"; {self.flaw}" if self.flaw else "")
 
 
 class Planner:
-    def __init__(self, problem: Problem, method: str, engine: str, tol: float, threads: int) -> None:
+    def __init__(
+        self, problem: Problem, method: str, engine: str, tol: float, threads: int
+    ) -> None:
         self._problem, self._tol, self._threads = problem, tol, threads
         self._method = checks.choice("method", method, METHODS)
         self._engine = engines.check(engine, problem.dim, 2 * problem.k * problem.radius)
@@ -64,11 +68,11 @@ class Planner:
     def relay_applies(self) -> bool:
         return self._problem.dim == 2 and self._problem.direction is None and self._problem.n > 0
 
-    def choose(self) -> Plan:
+    def choose(self, plans: list[Plan] | None = None) -> Plan:
         problem = self._problem
         if problem.n <= _ALWAYS_DENSE and self._method in ("auto", "dense"):
             return self._dense()
-        return self.best(self.candidates())
+        return self.best(plans or self.candidates())
 
     def candidates(self) -> list[Plan]:
         """Every method that was allowed, each with its flaw if it has one."""
@@ -102,9 +106,13 @@ class Planner:
 
     def _plan(self, method: str, engine: str, cost: engines.Cost, restart: int = 0) -> Plan:
         problem = self._problem
-        seconds = cost.seconds + 2 * moments_seconds(problem.dim, problem.n, problem.k * problem.radius)
+        seconds = cost.seconds + 2 * moments_seconds(
+            problem.dim, problem.n, problem.k * problem.radius
+        )
         seconds /= self._threads**0.85
-        return Plan(method, engine, seconds, cost.memory, restart, None, _flaw(seconds, cost.memory))
+        return Plan(
+            method, engine, seconds, cost.memory, restart, None, _flaw(seconds, cost.memory)
+        )
 
     def _product(self, n: int, eps: float | None = None) -> tuple[str, engines.Cost]:
         problem = self._problem
@@ -128,7 +136,9 @@ class Planner:
         engine, product = self._product(n)
         iterations = costs.gmres_iterations(self._problem)
         restart = int(min(1.3 * iterations + 10, max(n, 1)))
-        plan = self._plan("iterative", engine, costs.gmres(n, iterations, restart, product), restart)
+        plan = self._plan(
+            "iterative", engine, costs.gmres(n, iterations, restart, product), restart
+        )
         if iterations > _MOST_ITERATIONS:
             return plan._replace(flaw="it is not known to converge in so thick a gas")
         return plan
@@ -144,7 +154,9 @@ class Planner:
         edge = seconds = memory = 0.0
         while edge < math.inf:
             outer = schedule.next_edge(edge, schedule.rate)
-            engine, cost = self._stage(terrain, max(edge - schedule.buffer(edge, schedule.rate), 0), outer)
+            engine, cost = self._stage(
+                terrain, max(edge - schedule.buffer(edge, schedule.rate), 0), outer
+            )
             edge, seconds, memory = outer, seconds + cost.seconds, max(memory, cost.memory)
         cost = engines.Cost(seconds, memory + 110 * self._problem.n)
         return self._plan("relay", engine, cost)._replace(terrain=terrain)

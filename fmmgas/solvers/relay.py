@@ -19,8 +19,8 @@ from fmmgas.solvers.stage import Handover, Stage
 
 logger = logging.getLogger(__name__)
 
-# A stage is redone if its own error is this far over its target.
-_SLACK = 30
+# A stage is redone if its own error is this far over its target. The last has less to spare.
+_SLACK, _LAST_SLACK = 100, 8
 _RETRIES = 5
 
 
@@ -49,7 +49,7 @@ class Relay:
                 progress.report("relay", (state.handover.edge / (self._terrain.reach or 1)) ** 2)
                 with progress.listening(None):
                     state, error = self._advance(state, schedule)
-                if can_tighten and error > (10 * tol if isinstance(state, State) else tol):
+                if can_tighten and error > (30 * tol if isinstance(state, State) else tol):
                     break
                 if isinstance(state, Outcome):
                     return state
@@ -64,17 +64,22 @@ class Relay:
             inner, outer = max(given.edge - buffer, 0), schedule.next_edge(given.edge, rate)
             self._require_room(inner, outer)
             stage = Stage(problem, self._terrain, given, inner, outer, self._engine, self._threads)
-            excess = stage.truncation / schedule.target(given.edge)
-            logger.info("stage from r = %.4g to %.4g: buffer error %.1e", inner, outer, stage.truncation)
+            excess = stage.truncation / schedule.leak_target(given.edge)
+            logger.info(
+                "stage from r = %.4g to %.4g: buffer error %.1e", inner, outer, stage.truncation
+            )
             taken = min(outer, self._terrain.reach) - given.edge
-            if excess > _SLACK and retries:
-                buffer += min(math.log(excess) / rate * 1.5 ** (_RETRIES - retries), 2 * buffer)
+            slack = _SLACK if outer < math.inf else _LAST_SLACK
+            if excess > slack and retries:
+                buffer += min(math.log(excess) / (2 * rate) * 2 ** (_RETRIES - retries), 2 * buffer)
             else:
-                size = stage.emit(min(3 * problem.extent.spacing, taken / 6), schedule.target(outer))
+                size = stage.emit(
+                    min(3 * problem.extent.spacing, taken / 6), schedule.target(outer)
+                )
                 seen = math.log(stage.incident_size / size) / (taken or 1)
                 excess = stage.noise / size / schedule.target(outer)
                 logger.info("decay rate %.3g, noise %.1e", seen, stage.noise / size)
-                if excess < _SLACK or not retries or taken < 3 * problem.extent.spacing:
+                if excess < slack or not retries or taken < 3 * problem.extent.spacing:
                     break
                 # The step is to be shorter, even if that takes a rate above the one seen.
                 rate = max(seen, 1.15 * rate)
@@ -88,20 +93,18 @@ class Relay:
             moments, stray = stage.radiate()
             error = SAFETY * stray + moments.error
             return Outcome(shells, moments, error, 0, *counts, "relay"), error
-        rate = (rate + max(seen, rate / 3)) / 2
+        # One stage's decay is too much a matter of luck: the mean over the last 25 e-folds serves.
+        weight = min(taken / min(outer + 5 / state.rate, 25 / state.rate), 1)
+        rate = state.rate + weight * (max(seen, 0) - state.rate) * 0.9
         buffer = self._choose_buffer(stage, outer, rate, schedule)
         handover, stray = stage.hand_over()
         logger.info("error so far %.1e, after %d iterations", SAFETY * stray, stage.iterations)
         return State(state.attempt, shells, handover, rate, buffer, *counts), SAFETY * stray
 
     def _choose_buffer(self, stage: Stage, edge: float, rate: float, schedule: Schedule) -> float:
-        """The width whose echo is faint enough. An echo costs far less than a stage redone."""
-        buffer = min(schedule.buffer(edge, rate), edge)
-        for again, last in ((False, False), (True, False), (True, False), (True, True)):
-            predicted = stage.listen(edge - buffer, schedule.target(edge))
-            logger.info("a buffer of %.4g should leave %.1e", buffer, predicted)
-            excess = predicted / schedule.target(edge)
-            if last or excess < 5 and (excess > 1e-3 or not predicted or again):
-                break
-            buffer = min(max(buffer + math.log(excess) / (2 * rate), buffer / 2), edge)
+        """A width whose echo is faint enough. An echo costs far less than a stage redone."""
+        buffer, target = min(schedule.buffer(edge, rate), edge), schedule.leak_target(edge)
+        while (excess := stage.listen(edge - buffer, target) / target) > 10:
+            logger.info("a buffer of %.4g would leave %.1e", buffer, excess * target)
+            buffer = min(buffer + max(math.log(excess) / (2 * rate), buffer / 20), edge)
         return buffer

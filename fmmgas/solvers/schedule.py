@@ -9,7 +9,7 @@ from fmmgas.solvers.scout import Terrain
 ATTEMPTS = 3
 # About a stage's noise, over the wave that enters it.
 _NOISE = 4e-14
-_LEAST_TARGET = 1e-12
+_LEAST_TARGET = 5e-13
 
 
 class Schedule:
@@ -17,10 +17,10 @@ class Schedule:
 
     def __init__(self, terrain: Terrain, tol: float, attempt: int = 0) -> None:
         self._terrain = terrain
-        self._final = min(tol, 1e-3) / 500 / 30**attempt
+        self._final = min(tol, 1e-3) / 1000 / 30**attempt
         self.at_limit = self._final <= _LEAST_TARGET
         # The wave that gets far takes the best paths, which a small disk does not show.
-        self.rate = max(0.75 * terrain.rate, 0.5 / (terrain.reach or 1))
+        self.rate = max(0.85 * terrain.rate, 0.5 / (terrain.reach or 1))
 
     def target(self, radius: float) -> float:
         """The relative error that may be made at `radius`.
@@ -29,10 +29,15 @@ class Schedule:
         differ by the cube root of their length, as directed polymers do.
         """
         ahead = max(self._terrain.reach - radius, 0) * self.rate
-        return max(self._final / min(math.exp(ahead ** (1 / 3)), 50), _LEAST_TARGET)
+        return max(self._final / min(math.exp(1.1 * ahead ** (1 / 3)), 70), _LEAST_TARGET)
+
+    def leak_target(self, radius: float) -> float:
+        """What leaks through a buffer comes back by the signal's own paths, so it grows less."""
+        return min(20 * self.target(radius), 2 * max(self._final, _LEAST_TARGET))
 
     def buffer(self, edge: float, rate: float) -> float:
-        return math.log(10 / self.target(edge)) / (2 * rate)
+        # The best path through a buffer is far better than the mean one.
+        return math.log(1e4 / self.leak_target(edge)) / (2 * rate)
 
     def next_edge(self, edge: float, rate: float) -> float:
         """Steps to where the gas first ends; the last one, to infinity, takes all that is left.

@@ -60,7 +60,9 @@ def scout(problem: Problem, tol: float, threads: int) -> Terrain:
         n *= 4
 
 
-def _decay_rate(problem: Problem, members: Indices, radii: Reals, reach: float, threads: int) -> float:
+def _decay_rate(
+    problem: Problem, members: Indices, radii: Reals, reach: float, threads: int
+) -> float:
     system = System(problem, problem.points[members], radii[-1], "auto", 1e-12, threads)
     rhs = problem.right_hand_side(system.points)
     amplitudes = np.abs(SkeletonInverse(system).improve(rhs, None, 1e-12))

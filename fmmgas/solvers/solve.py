@@ -71,7 +71,9 @@ def solve(
                 if second.error < outcome.error:
                     plan, outcome = rescue, second
     except MemoryError:
-        raise CapacityError("the machine ran out of memory; free some, or take a smaller N") from None
+        raise CapacityError(
+            "the machine ran out of memory; free some, or take a smaller N"
+        ) from None
     report = _report(problem, plan, outcome, time.perf_counter() - started)
     solution = Solution(problem, outcome.shells, outcome.floor, report)
     if not outcome.error <= tol:
@@ -80,7 +82,12 @@ def solve(
 
 
 def _run(
-    problem: Problem, planner: Planner, plan: Plan, tol: float, threads: int, folder: PathLike | None
+    problem: Problem,
+    planner: Planner,
+    plan: Plan,
+    tol: float,
+    threads: int,
+    folder: PathLike | None,
 ) -> Outcome:
     logger.info("plan: %s", plan)
     if plan.terrain:
@@ -117,8 +124,12 @@ def _rescue(planner: Planner, failed: Plan, outcome: Outcome, method: str) -> Pl
     if outcome.obstacle == "floor":
         plans = [planner.relay()] if method == "auto" and planner.relay_applies else []
     else:
-        plans = [plan for plan in planner.candidates() if plan.title != failed.title and not plan.restart]
-    return min((plan for plan in plans if not plan.flaw), key=lambda plan: plan.seconds, default=None)
+        plans = [
+            plan for plan in planner.candidates() if plan.title != failed.title and not plan.restart
+        ]
+    return min(
+        (plan for plan in plans if not plan.flaw), key=lambda plan: plan.seconds, default=None
+    )
 
 
 def _report(problem: Problem, plan: Plan, outcome: Outcome, seconds: float) -> Report:
@@ -150,7 +161,10 @@ def _report(problem: Problem, plan: Plan, outcome: Outcome, seconds: float) -> R
 
 
 def _explain(planner: Planner, outcome: Outcome, tol: float, method: str) -> str:
-    error, progress = outcome.error, f"{outcome.iterations} iterations, at the residual {outcome.residual:.1e}"
+    error, progress = (
+        outcome.error,
+        f"{outcome.iterations} iterations, at the residual {outcome.residual:.1e}",
+    )
     cause = {
         "floor": "the far field is lost in rounding: it is what is left when far larger terms cancel",
         "relay": "rounding limits the relay: tol is too near the precision of a double, or the gas "

@@ -88,16 +88,19 @@ class Stage:
         self.iterations = self._inverse.iterations
         self.residual = norm(residual) / norm(rhs)
         self.shell = Shell(
-            given.start, given.log_scale, members, signal, given.feed_points, given.feed_charges[SIGNAL]
+            given.start,
+            given.log_scale,
+            members,
+            signal,
+            given.feed_points,
+            given.feed_charges[SIGNAL],
         )
         emitters = self.shell.emitters(problem)[1]
         noise = self._system.noise(signal, rhs, norm(emitters))
         self._fault = residual + noise * random_phases(len(points), 1 + int(new) % 60)
         self.noise = rms(self._fault)
-        # By Cauchy and Schwarz, the leak's norm times the echo bounds what comes back. Being a
-        # bound, it needs only a quarter of the safety factor that the probe gets.
         skin = signal[: np.searchsorted(self._radii, inner + 1.5 * problem.extent.spacing) + 8]
-        self._leak = math.hypot(problem.detuning, 1) * norm(skin) / 4 if low else 0.0
+        self._leak = math.hypot(problem.detuning, 1) * rms(skin) if low else 0.0
         self.truncation = self._leak * given.echo
 
     def emit(self, gap: float, accuracy: float) -> float:
@@ -130,18 +133,19 @@ class Stage:
         # Should this stage not reach so far in, its innermost scatterers give a louder echo.
         behind = max(np.searchsorted(self._radii, cut, "right"), 8)
         leak = random_phases(len(self._radii)) * (np.arange(len(self._radii)) < behind)
-        echo = self._solve(leak, 1e-3 * math.sqrt(target))[0]
+        echo = self._solve(leak, 1e-2 * math.sqrt(target))[0]
         self._waves[ECHO] = self._field(np.concatenate([0 * self.shell.feed_charges, echo]))
         # By reciprocity the signal will leak in as well as the echo gets out.
-        skin = 10 * self._outer / self._problem.extent.spacing
-        return self._ring.size(self._waves[ECHO]) ** 2 * math.sqrt(skin) / 4
+        return self._ring.size(self._waves[ECHO]) ** 2
 
     def hand_over(self) -> tuple[Handover, float]:
         """What the next stage needs, and the signal's relative error so far."""
         problem, ring, waves = self._problem, self._ring, self._waves
         # The ring drops the finest harmonics, and its points are rounded to the origin's digits.
         blur = ring.accuracy + ROUNDING * problem.k * float(np.abs(problem.origin).max())
-        waves[PROBE] = self._field(self._probe()) / self._size + blur * random_phases(waves.shape[1])
+        waves[PROBE] = self._field(self._probe()) / self._size + blur * random_phases(
+            waves.shape[1]
+        )
         handover = Handover(
             self._outer,
             ring.start,
@@ -178,6 +182,8 @@ class Stage:
             if left <= max(3 * goal * scale, norm(self._system.noise(solution, rhs))):
                 return solution, residual
             stalled = not left < 0.3 * previous
-            if self._inverse.exhausted or (stalled and (left < 1e-11 * scale or not self._inverse.strengthen())):
+            if self._inverse.exhausted or (
+                stalled and (left < 1e-11 * scale or not self._inverse.strengthen())
+            ):
                 return solution, residual
             previous = math.inf if stalled else left

@@ -21,7 +21,9 @@ class System:
         self.plan_sum(eps)
 
     def plan_sum(self, eps: float) -> None:
-        self.sum = make_sum(self._engine, self.points, self.points, self.medium.k, eps, self.threads)
+        self.sum = make_sum(
+            self._engine, self.points, self.points, self.medium.k, eps, self.threads
+        )
         self._last: tuple[Complexes, Complexes] | None = None
 
     def product(self, amplitudes: Complexes) -> Complexes:
@@ -48,7 +50,9 @@ class System:
         spread += 0.1 * self.sum.error * green.magnitude(self.medium.dim, bulk)
         own = 4 * ROUNDING * math.hypot(self.medium.detuning, 1)
         incident = ROUNDING * (2 + 0.7 * self._size) if not total else rounding
-        return np.asarray(spread * (total or norm(amplitudes)) + own * np.abs(amplitudes) + incident * np.abs(rhs))
+        return np.asarray(
+            spread * (total or norm(amplitudes)) + own * np.abs(amplitudes) + incident * np.abs(rhs)
+        )
 
 
 class Inverse(Protocol):

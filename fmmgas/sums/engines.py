@@ -53,7 +53,9 @@ def choose(engine: str, dim: int, n: int, size: float, eps: float) -> str:
     return min(("direct", "native"), key=lambda name: cost(name, n, size, eps).seconds)
 
 
-def make_sum(engine: str, sources: Reals, targets: Reals, k: float, eps: float, threads: int) -> Sum:
+def make_sum(
+    engine: str, sources: Reals, targets: Reals, k: float, eps: float, threads: int
+) -> Sum:
     """With `auto`, the native tree itself falls back on direct sums where they are cheaper."""
     small = len(sources) * len(targets) < 1e7 or min(len(sources), len(targets)) < 100
     if engine == "auto":

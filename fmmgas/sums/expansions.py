@@ -29,7 +29,6 @@ _OFFSETS = np.array([complex(x, y) for x in range(-3, 4) for y in range(-3, 4)])
 _POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 
-
 def rough_width(size: float, eps: float) -> float:
     """About the number of terms in the expansion of a box whose side is size/k."""
     digits = -math.log10(eps)
@@ -61,7 +60,9 @@ class Expansion:
             self.sampled = size > 256 or growth * ROUNDING < 0.1 * eps
         self.terms = 2 * self.order + 1
         self.width = fft.next_fast_len(self.terms) if self.sampled else self.terms
-        self.link_width = fft.next_fast_len(self.terms + self._cutoff) if self.sampled else self.terms
+        self.link_width = (
+            fft.next_fast_len(self.terms + self._cutoff) if self.sampled else self.terms
+        )
         self.orders = np.arange(-self.order, self.order + 1)
 
     def to_samples(self, rows: Complexes, width: int, threads: int) -> Complexes:
@@ -106,14 +107,18 @@ class Expansion:
         """
         if self.sampled:
             angles = np.arange(self.width) * _TURN / self.width
-            along = np.outer(_QUADRANTS.real, np.cos(angles)) + np.outer(_QUADRANTS.imag, np.sin(angles))
+            along = np.outer(_QUADRANTS.real, np.cos(angles)) + np.outer(
+                _QUADRANTS.imag, np.sin(angles)
+            )
             return _cis(-self.size * along)
         top = self.order + child.order
         series = _bessel_series(self.size * np.sqrt(Wide(1 / 8)), self.scale, top)
         waves = np.array([_signed(series, quadrant) for quadrant in _QUADRANTS]).conj()
         n, m = child.orders[:, None], self.orders[None, :]
         scales = _power(self.scale, abs(m - n) + abs(n) - abs(m))
-        operators = np.take(waves, m - n + top, axis=1) * scales * (child.scale / self.scale) ** abs(n)
+        operators = (
+            np.take(waves, m - n + top, axis=1) * scales * (child.scale / self.scale) ** abs(n)
+        )
         return np.asarray(operators)
 
 
@@ -139,7 +144,9 @@ def _hankel_series(z: Wide, scale: float, top: int) -> Complexes:
     high = float(z)
     low = float(z - high)
     h0, h1 = special.hankel1([0, 1], high)
-    return _core.hankel_series(high, low, scale, h0 - low * h1, h1 + low * (h0 - h1 / high), top + 1)
+    return _core.hankel_series(
+        high, low, scale, h0 - low * h1, h1 + low * (h0 - h1 / high), top + 1
+    )
 
 
 def _signed(series: np.ndarray, offset: complex) -> Complexes:

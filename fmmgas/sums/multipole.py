@@ -98,7 +98,9 @@ class Tree:
             return
         for part in _batches(len(rows), parent.width):
             samples = level.expansion.to_samples(rows[part], parent.width, self._threads)
-            _core.translate(links[part] - [0, part.start, 0], level.upward, samples, out, self._threads)
+            _core.translate(
+                links[part] - [0, part.start, 0], level.upward, samples, out, self._threads
+            )
 
 
 class MultipoleSum(Tree):
@@ -150,7 +152,9 @@ class MultipoleSum(Tree):
             return
         for part in _batches(len(out), parent.width):
             samples = np.zeros((part.stop - part.start, parent.width), dtype=np.complex128)
-            _core.translate(links[part] - [part.start, 0, 0], downward, rows, samples, self._threads)
+            _core.translate(
+                links[part] - [part.start, 0, 0], downward, rows, samples, self._threads
+            )
             out[part] += level.expansion.from_samples(samples, self._threads)
 
 

@@ -1,0 +1,27 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+NATIVE := pyproject.toml CMakeLists.txt $(wildcard cpp/*.?pp cpp/vector/*.?pp)
+
+.PHONY: run test lint install clean
+
+run: $(INSTALLED)
+	$(BIN)/fmmgas solve -n 10000 -k 2 --seed 1 --plot demo.png --overwrite
+
+test: $(INSTALLED)
+	$(BIN)/pytest -q
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+install: $(INSTALLED)
+
+$(INSTALLED): $(NATIVE)
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable '.[test]'
+	touch $@
+
+clean:
+	rm -rf .venv build dist demo.png

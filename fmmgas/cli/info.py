@@ -1,0 +1,40 @@
+"""`fmmgas info`"""
+
+import argparse
+import json
+import platform
+
+from fmmgas import _core
+from fmmgas.cli.parser import Commands
+from fmmgas.cli.summary import table
+from fmmgas.runtime import blas, machine, wording
+from fmmgas.runtime.version import VERSION
+
+
+def register(commands: Commands) -> None:
+    text = "show the versions, engines, cores and memory"
+    parser = commands.add_parser("info", help=text, description=text.capitalize() + ".")
+    parser.set_defaults(run=run)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def run(options: argparse.Namespace) -> None:
+    from importlib.metadata import version
+
+    from fmmgas.sums import fmm2d
+
+    pools = blas.thread_pools().select(user_api="blas").info()
+    facts = {
+        "fmmgas": VERSION,
+        "python": platform.python_version(),
+        "numpy": version("numpy"),
+        "scipy": version("scipy"),
+        "blas": ", ".join(sorted({f"{pool['internal_api']} {pool['version']}" for pool in pools})),
+        "instructions": _core.instruction_sets()[0],
+        "engines": "direct, native" + (", fmm2d" if fmm2d.installed() else ""),
+    }
+    cores, memory = machine.cores(), machine.available_memory()
+    if options.json:
+        print(json.dumps(facts | {"cores": cores, "free_memory_bytes": memory}))
+    else:
+        print(table([*facts.items(), ("cores", str(cores)), ("free memory", wording.size(memory))]))

@@ -1,0 +1,42 @@
+"""A solution in words. Numbers show no more digits than the error estimate supports."""
+
+import math
+
+from fmmgas.runtime import wording
+from fmmgas.solution.solution import Solution
+
+
+def table(rows: list[tuple[str, str]]) -> str:
+    width = max(len(label) for label, _ in rows)
+    return "\n".join(f"{label:<{width}}  {value}" for label, value in rows)
+
+
+def describe(solution: Solution, origin: str) -> str:
+    report = solution.report
+    digits = min(max(math.floor(-math.log10(report.error_estimate or 1e-16)), 1), 10)
+    rows = [
+        ("gas", f"{report.n:,} scatterers in {report.dim}D, {origin}"),
+        ("wavenumber k", f"{report.k:g} per length unit"),
+        ("model", repr(solution.model)),
+    ]
+    if report.w is None:
+        unit = "length units" if report.dim == 2 else "length units squared"
+        rows.append(("cross section", f"{report.cross_section:.{digits}g} {unit}"))
+        meaning = "relative"
+    else:
+        rows += [
+            ("directionality w", "(" + ", ".join(f"{x:.{digits}f}" for x in report.w) + ")"),
+            ("w^2", f"{report.w2:.{digits}f}"),
+            ("log10 flux", f"{report.log10_flux:.{digits}f} (mu/mu0, against the free source)"),
+        ]
+        if math.isfinite(length := solution.localization_length):
+            rows.append(("localization length", f"{length:.2g} length units, fitted to this gas"))
+        meaning = "absolute in w, relative in the flux"
+    method = f"{report.method}, {report.engine} engine, {report.iterations} iterations"
+    cost = f"{wording.duration(report.seconds)}, {wording.size(report.peak_memory_bytes)}"
+    rows += [
+        ("error estimate", f"{report.error_estimate:.1e} ({meaning})"),
+        ("method", method),
+        ("cost", cost),
+    ]
+    return table(rows)
