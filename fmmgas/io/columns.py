@@ -7,7 +7,8 @@ import numpy as np
 from fmmgas.runtime.arrays import Reals
 
 _AXIS = re.compile(
-    r"(?:(?:pos|position|coord|r)[ _.]?)?([xyz])(?:[ _.]?(?:pos|position|coord\w*))?\s*(?:[(\[/].*)?"
+    r"(?:(?:pos|position|coord|r)[ _.]?)?([xyz])"
+    r"(?:[ _.]?(?:pos|position|coord\w*))?\s*(?:[(\[/].*)?"
 )
 
 

@@ -73,7 +73,7 @@ def read(path: PathLike) -> Solution:
     if not ours:
         raise ValueError(f"{path} is an HDF5 file, but not a solution saved by fmmgas")
     raise ValueError(
-        f"{path} has format version {version}, and this fmmgas reads up to {FORMAT_VERSION}: upgrade fmmgas"
+        f"{path} has format {version}, and this fmmgas reads up to {FORMAT_VERSION}: upgrade it"
     )
 
 

@@ -148,7 +148,7 @@ def _table(
         cells = split(line)
         if not least <= len(cells) <= most:
             raise ValueError(
-                f"line {number} has {len(cells)} values, where {most} are expected: {line.strip()[:60]!r}"
+                f"line {number} has {len(cells)} values, not {most}: {line.strip()[:60]!r}"
             )
         values += [_number(cells[column], number, marks) for column in wanted]
     if len(marks) == 2:

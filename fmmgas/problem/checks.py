@@ -21,7 +21,7 @@ def real(name: str, value: object) -> float:
             value = value.item()
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise ValueError(f"{name} must be a real number, not {value!r}")
-    if not abs(value) <= LARGEST:
+    if not abs(value) <= LARGEST:  # type: ignore[operator]
         raise ValueError(f"{name} must be finite, and at most {LARGEST:g} in size, not {value}")
     return float(value)
 

@@ -94,5 +94,5 @@ def check_phase(length: str, phase: float) -> None:
     if not 1e-30 <= phase <= LARGEST_PHASE:
         raise ValueError(
             f"k times {length} is {phase:.3g}, outside the range from 1e-30 to "
-            f"{LARGEST_PHASE:g} that double precision resolves: check the units of k and of the positions"
+            f"{LARGEST_PHASE:g} that double precision resolves: check the units of k and lengths"
         )

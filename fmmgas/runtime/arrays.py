@@ -12,7 +12,7 @@ Indices = NDArray[np.intp]
 ROUNDING = 2.0**-53
 
 
-def norm(vector: Complexes) -> float:
+def norm(vector: Complexes | Reals) -> float:
     return math.sqrt(np.vdot(vector, vector).real)
 
 
@@ -22,7 +22,7 @@ def rms(vector: Complexes) -> float:
 
 def distances(points: Reals, origin: Reals) -> Reals:
     offsets = points - origin
-    return np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+    return np.asarray(np.sqrt(np.einsum("ij,ij->i", offsets, offsets)))
 
 
 def bounds(points: Reals) -> tuple[Reals, Reals]:
@@ -36,4 +36,4 @@ def unit_circle(angles: Reals) -> Reals:
 
 
 def even_directions(count: int) -> Reals:
-    return unit_circle(np.arange(count) * (2 * np.pi / count))
+    return unit_circle(np.linspace(0.0, 2 * np.pi, count, endpoint=False))

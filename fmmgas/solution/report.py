@@ -6,7 +6,7 @@ from typing import Any
 
 @dataclasses.dataclass(frozen=True)
 class Report:
-    """`w`, `w2` and `log10_flux` are None for a plane wave, and `cross_section` for a point source."""
+    """`w`, `w2` and `log10_flux` are None for a plane wave; else `cross_section` is."""
 
     n: int
     dim: int

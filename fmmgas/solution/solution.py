@@ -177,7 +177,7 @@ class Solution:
         if array.shape[-1:] != (problem.dim,):
             angles = ", or angles of shape (m,)" if problem.dim == 2 else ""
             raise ValueError(
-                f"directions must be unit vectors of shape (m, {problem.dim}){angles}, not {array.shape}"
+                f"directions must have the shape (m, {problem.dim}){angles}, not {array.shape}"
             )
         vectors = array.reshape(-1, problem.dim)
         lengths = np.linalg.norm(vectors, axis=1, keepdims=True)

@@ -81,4 +81,4 @@ def _among(points: Reals, others: Reals) -> Indices:
     others = others[np.isin(others[:, 0], points[:, 0])]
     taken = set(map(tuple, others.tolist()))
     suspects = np.flatnonzero(np.isin(points[:, 0], others[:, 0]))
-    return suspects[np.array([tuple(p) in taken for p in points[suspects].tolist()], dtype=bool)]
+    return np.array([i for i in suspects if tuple(points[i].tolist()) in taken], dtype=np.intp)

@@ -16,21 +16,27 @@ import numpy as np
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.atomic import PathLike, check_writable, replacing
 from fmmgas.solution.wave import Shell
-from fmmgas.solvers.schedule import ATTEMPTS
 from fmmgas.solvers.stage import Handover
 
 FORMAT, VERSION = "fmmgas checkpoint", 1
-_NUMBERS = ("rate", "buffer", "iterations", "residual")
 
 
 class State(NamedTuple):
-    attempt: int
-    shells: list[Shell]
+    """After the stage that found `shell`, or before the first."""
+
+    shell: Shell | None
     handover: Handover
     rate: float
-    buffer: float
-    iterations: int
-    residual: float
+    buffer: float = 0.0
+    iterations: int = 0
+    residual: float = 0.0
+    caution: float = 1.0
+    caution_until: float = 0.0
+    retreats: int = 0
+    total_retreats: int = 0
+
+
+_NUMBERS = State._fields[2:]
 
 
 class Checkpoint:
@@ -67,38 +73,39 @@ class Checkpoint:
                 f"cannot use {folder} as a checkpoint folder: {error.strerror}"
             ) from None
 
-    def _path(self, attempt: int, stage: int) -> Path:
+    def _path(self, stage: int) -> Path:
         assert self._folder
-        return self._folder / f"run-{attempt}-stage-{stage:04}.npz"
+        return self._folder / f"stage-{stage:04}.npz"
 
-    def save(self, state: State) -> None:
+    def save(self, states: list[State]) -> None:
+        """The last state. Any later ones, from which the run has retreated, are deleted first."""
         if self._folder is None:
             return
-        arrays = {f"shell_{key}": value for key, value in vars(state.shells[-1]).items()}
+        path, state = self._path(len(states) - 1), states[-1]
+        for later in sorted(self._folder.glob("stage-*.npz"), reverse=True):
+            if later > path:
+                later.unlink()
+        arrays = {key: getattr(state, key) for key in _NUMBERS}
         arrays |= {f"handover_{key}": value for key, value in state.handover._asdict().items()}
-        arrays |= {key: getattr(state, key) for key in _NUMBERS}
-        path = self._path(state.attempt, len(state.shells) - 1)
+        if state.shell:
+            arrays |= {f"shell_{key}": value for key, value in vars(state.shell).items()}
         with replacing(path) as temporary, temporary.open("wb") as file:
             np.savez(file, **arrays)
 
-    def load(self) -> State | None:
-        if self._folder is None:
-            return None
-        attempt = max((a for a in range(ATTEMPTS) if self._path(a, 0).exists()), default=0)
-        state, shells = None, list[Shell]()
-        while (path := self._path(attempt, len(shells))).exists():
+    def load(self) -> list[State]:
+        states: list[State] = []
+        while self._folder and (path := self._path(len(states))).exists():
             try:
                 with path.open("rb") as stream, np.load(stream) as file:
                     saved = {key: file[key][()] for key in file.files}
-                shells.append(Shell(*(saved[f"shell_{f.name}"] for f in dataclasses.fields(Shell))))
+                parts = (saved[f"shell_{field.name}"] for field in dataclasses.fields(Shell))
+                shell = Shell(*parts) if states else None
                 handover = Handover(*(saved[f"handover_{key}"] for key in Handover._fields))
-                numbers = [saved[key].item() for key in _NUMBERS]
+                states.append(State(shell, handover, *(saved[key].item() for key in _NUMBERS)))
             except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-                raise ValueError(
-                    f"{path} is damaged; delete it to go on from the stage before"
-                ) from None
-            state = State(attempt, shells, handover, *numbers)
-        return state
+                message = f"{path} is damaged; delete it to go on from the stage before"
+                raise ValueError(message) from None
+        return states
 
 
 def _compare(label: Path, wanted: dict[str, object]) -> None:
@@ -113,5 +120,5 @@ def _compare(label: Path, wanted: dict[str, object]) -> None:
     if differing := [key for key in wanted if found.get(key) != wanted[key]]:
         raise ValueError(
             f"{label.parent} is the checkpoint of another problem: it differs in "
-            f"{' and '.join(differing)}. Repeat the first command, with its seed, or name a new folder"
+            f"{' and '.join(differing)}. Repeat the first command, or name a new folder"
         )

@@ -61,7 +61,7 @@ class Planner:
         self._engine = engines.check(engine, problem.dim, 2 * problem.k * problem.radius)
         if method == "relay" and not self.relay_applies:
             raise ValueError(
-                "the relay is for a point source in a 2D gas of at least one scatterer; use method auto"
+                "the relay is for a point source in a 2D gas that is not empty; use method auto"
             )
 
     @property
@@ -88,7 +88,8 @@ class Planner:
                 relay = self.relay()
                 assert relay.terrain
                 if relay.terrain.depth > scout.plain_depth(self._tol):
-                    flaw = f"the wave decays by about 1e-{relay.terrain.depth / math.log(10):.0f}, into rounding noise"
+                    decades = relay.terrain.depth / math.log(10)
+                    flaw = f"the wave decays by about 1e-{decades:.0f}, into rounding noise"
                     return [*(plan._replace(flaw=flaw) for plan in plans), relay]
                 if relay.terrain.depth > 3:
                     plans.append(relay)
@@ -99,7 +100,7 @@ class Planner:
             return min(usable, key=lambda plan: plan.seconds)
         problem = self._problem
         raise CapacityError(
-            f"N = {problem.n} at kς = {problem.k * problem.extent.spacing:.3g} is out of reach here:\n"
+            f"N = {problem.n} at kς = {problem.k * problem.extent.spacing:.3g} is out of reach:\n"
             + "".join(f"  {plan}\n" for plan in plans)
             + self._nearest()
         )
@@ -171,7 +172,7 @@ class Planner:
     def require_room(self, terrain: "Terrain", inner: float, outer: float) -> None:
         if flaw := _flaw(0, self._stage(terrain, inner, outer)[1].memory):
             raise CapacityError(
-                f"the relay's stage from r = {inner:.4g} is too wide: {flaw}. Raise tol, for thinner stages"
+                f"the relay's stage from r = {inner:.4g} is too wide: {flaw}. Try a larger tol"
             )
 
     def _nearest(self) -> str:

@@ -2,7 +2,7 @@
 
 It assumes a 2D gas that surrounds a point source. It pays where the wave decays, and otherwise
 comes down to one plain solve. Work is nearly O(N) and memory nearly O(√N). stage.py has the method;
-this file runs the stages, and redoes one that misses.
+this file runs the stages, redoes one that misses, and retreats when the error has grown.
 """
 
 import logging
@@ -13,7 +13,7 @@ from fmmgas.problem.problem import Problem
 from fmmgas.runtime import progress
 from fmmgas.solvers.checkpoint import Checkpoint, State
 from fmmgas.solvers.outcome import SAFETY, Outcome
-from fmmgas.solvers.schedule import ATTEMPTS, Schedule
+from fmmgas.solvers.schedule import Schedule
 from fmmgas.solvers.scout import Terrain
 from fmmgas.solvers.stage import Handover, Stage
 
@@ -22,6 +22,7 @@ logger = logging.getLogger(__name__)
 # A stage is redone if its own error is this far over its target. The last has less to spare.
 _SLACK, _LAST_SLACK = 100, 8
 _RETRIES = 5
+_MOST_RETREATS = 8
 
 
 class Relay:
@@ -38,27 +39,51 @@ class Relay:
         self._engine, self._threads = engine, threads
 
     def solve(self, tol: float, checkpoint: Checkpoint) -> Outcome:
-        saved = checkpoint.load()
-        attempt = saved.attempt if saved else 0
+        source, rate = Handover.from_source(self._problem), Schedule(self._terrain, tol).rate
+        states = checkpoint.load() or [State(None, source, rate)]
         while True:
-            schedule = Schedule(self._terrain, tol, attempt)
-            source = Handover.from_source(self._problem)
-            state: State | Outcome = saved or State(attempt, [], source, schedule.rate, 0.0, 0, 0.0)
-            can_tighten = attempt + 1 < ATTEMPTS and not schedule.at_limit
-            while isinstance(state, State):
-                progress.report("relay", (state.handover.edge / (self._terrain.reach or 1)) ** 2)
-                with progress.listening(None):
-                    state, error = self._advance(state, schedule)
-                if can_tighten and error > (30 * tol if isinstance(state, State) else tol):
-                    break
-                if isinstance(state, Outcome):
-                    return state
-                checkpoint.save(state)
-            logger.info("the relay's error is %.1e; starting again with tighter stages", error)
-            attempt, saved = attempt + 1, None
+            checkpoint.save(states)
+            state = states[-1]
+            progress.report("relay", (state.handover.edge / (self._terrain.reach or 1)) ** 2)
+            schedule = Schedule(self._terrain, tol, state.caution, state.caution_until)
+            with progress.listening(None):
+                result, error = self._advance(states, schedule)
+            edge = result.handover.edge if isinstance(result, State) else math.inf
+            # An error seldom shrinks again, so there is no point in going on with it.
+            if error > (tol if edge == math.inf else tol / 2) and (
+                earlier := self._retreat(states, edge, error / tol, schedule)
+            ):
+                states = earlier
+            elif isinstance(result, State):
+                states.append(result)
+            else:
+                return result
 
-    def _advance(self, state: State, schedule: Schedule) -> tuple[State | Outcome, float]:
-        problem, given = self._problem, state.handover
+    def _retreat(
+        self, states: list[State], edge: float, excess: float, schedule: Schedule
+    ) -> list[State]:
+        """The states to go on from, with tighter stages up to `edge`; none if that cannot help.
+
+        The error was made where a path that has now taken over was still faint. Each retreat
+        goes twice as far as the one before.
+        """
+        state = states[-1]
+        retreats = state.retreats + 1 if state.handover.edge < state.caution_until else 1
+        if (schedule.at_limit and retreats > 2) or state.total_retreats >= _MOST_RETREATS:
+            return []
+        radius = min(edge, self._terrain.reach) - 8 * 2**retreats / state.rate
+        kept = states[:1] + [old for old in states[1:] if old.handover.edge <= radius]
+        logger.info("the error is too large; going back to r = %.4g", kept[-1].handover.edge)
+        kept[-1] = kept[-1]._replace(
+            caution=(state.caution if retreats > 1 else 1) * min(max(20 * excess, 30), 1e3),
+            caution_until=max(edge, state.caution_until),
+            retreats=retreats,
+            total_retreats=state.total_retreats + 1,
+        )
+        return kept
+
+    def _advance(self, states: list[State], schedule: Schedule) -> tuple[State | Outcome, float]:
+        problem, state, given = self._problem, states[-1], states[-1].handover
         rate, buffer, retries = state.rate, state.buffer, _RETRIES
         while True:
             inner, outer = max(given.edge - buffer, 0), schedule.next_edge(given.edge, rate)
@@ -74,7 +99,7 @@ class Relay:
                 buffer += min(math.log(excess) / (2 * rate) * 2 ** (_RETRIES - retries), 2 * buffer)
             else:
                 size = stage.emit(
-                    min(3 * problem.extent.spacing, taken / 6), schedule.target(outer)
+                    min(3 * problem.extent.spacing, taken / 6), schedule.target(outer) / 5
                 )
                 seen = math.log(stage.incident_size / size) / (taken or 1)
                 excess = stage.noise / size / schedule.target(outer)
@@ -87,19 +112,23 @@ class Relay:
                     rate *= 1.15
             retries -= 1
             del stage
-        shells = [*state.shells, stage.shell]
-        counts = state.iterations + stage.iterations, max(state.residual, stage.residual)
+        iterations, residual = (
+            state.iterations + stage.iterations,
+            max(state.residual, stage.residual),
+        )
         if outer == math.inf:
             moments, stray = stage.radiate()
             error = SAFETY * stray + moments.error
-            return Outcome(shells, moments, error, 0, *counts, "relay"), error
+            shells = [*(old.shell for old in states if old.shell), stage.shell]
+            return Outcome(shells, moments, error, 0, iterations, residual, "relay"), error
         # One stage's decay is too much a matter of luck: the mean over the last 25 e-folds serves.
         weight = min(taken / min(outer + 5 / state.rate, 25 / state.rate), 1)
         rate = state.rate + weight * (max(seen, 0) - state.rate) * 0.9
         buffer = self._choose_buffer(stage, outer, rate, schedule)
         handover, stray = stage.hand_over()
         logger.info("error so far %.1e, after %d iterations", SAFETY * stray, stage.iterations)
-        return State(state.attempt, shells, handover, rate, buffer, *counts), SAFETY * stray
+        following = state._replace(shell=stage.shell, handover=handover, rate=rate, buffer=buffer)
+        return following._replace(iterations=iterations, residual=residual), SAFETY * stray
 
     def _choose_buffer(self, stage: Stage, edge: float, rate: float, schedule: Schedule) -> float:
         """A width whose echo is faint enough. An echo costs far less than a stage redone."""

@@ -11,13 +11,15 @@ import numpy as np
 from scipy import fft
 
 from fmmgas import _core
-from fmmgas.runtime.arrays import Complexes, Reals, even_directions, rms
+from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals, even_directions, rms
 
 
 class Ring:
-    """For sources within `edge` of `origin`; good to `accuracy` from `start` = edge + gap outwards."""
+    """For sources within `edge` of `origin`; good to `accuracy` from edge + gap outwards."""
 
     def __init__(self, origin: Reals, edge: float, gap: float, k: float, accuracy: float) -> None:
+        # The transfer between the circles has its phases rounded, so more harmonics would not help.
+        accuracy = max(accuracy, 4 * ROUNDING * (100 + k * edge))
         self.start, self.accuracy = edge + gap, accuracy
         # Harmonics past this one die to `accuracy` within the gap.
         top = self.start * math.hypot(math.log(accuracy) / gap, k) + 10

@@ -6,21 +6,21 @@ import numpy as np
 
 from fmmgas.solvers.scout import Terrain
 
-ATTEMPTS = 3
 # About a stage's noise, over the wave that enters it.
 _NOISE = 4e-14
 _LEAST_TARGET = 5e-13
 
 
 class Schedule:
-    """Each `attempt` after the first aims 30 times lower."""
+    """Up to the radius `until`, stages aim `caution` times lower."""
 
-    def __init__(self, terrain: Terrain, tol: float, attempt: int = 0) -> None:
+    def __init__(self, terrain: Terrain, tol: float, caution: float = 1, until: float = 0) -> None:
         self._terrain = terrain
-        self._final = min(tol, 1e-3) / 1000 / 30**attempt
-        self.at_limit = self._final <= _LEAST_TARGET
+        self._final = min(tol, 1e-3) / 1000
+        self._caution, self._until = caution, until
         # The wave that gets far takes the best paths, which a small disk does not show.
         self.rate = max(0.85 * terrain.rate, 0.5 / (terrain.reach or 1))
+        self.at_limit = self.target(min(until, terrain.reach)) <= _LEAST_TARGET
 
     def target(self, radius: float) -> float:
         """The relative error that may be made at `radius`.
@@ -29,11 +29,17 @@ class Schedule:
         differ by the cube root of their length, as directed polymers do.
         """
         ahead = max(self._terrain.reach - radius, 0) * self.rate
-        return max(self._final / min(math.exp(1.1 * ahead ** (1 / 3)), 70), _LEAST_TARGET)
+        growth = min(math.exp(1.1 * ahead ** (1 / 3)), 70)
+        return max(self._final / growth / self._caution_at(radius), _LEAST_TARGET)
+
+    def _caution_at(self, radius: float) -> float:
+        return self._caution if radius <= self._until else 1
 
     def leak_target(self, radius: float) -> float:
         """What leaks through a buffer comes back by the signal's own paths, so it grows less."""
-        return min(20 * self.target(radius), 2 * max(self._final, _LEAST_TARGET))
+        return min(
+            20 * self.target(radius), 2 * max(self._final / self._caution_at(radius), _LEAST_TARGET)
+        )
 
     def buffer(self, edge: float, rate: float) -> float:
         # The best path through a buffer is far better than the mean one.
@@ -48,7 +54,7 @@ class Schedule:
         last = math.log(self.target(reach) / _NOISE) / rate
         if edge + 1.05 * last >= reach:
             return math.inf
-        step = math.log(self.target(edge + last) / _NOISE) / rate
+        step = math.log(min(self.target(edge + last), 3 * self.target(edge)) / _NOISE) / rate
         count = math.ceil(max(reach - last - edge, 0) / step - 0.1) or 1
         step *= min((reach - edge) / (count * step + last), 1.05)
         fewest = min(int(np.searchsorted(radii, edge, "right")) + 8, len(radii) - 1)

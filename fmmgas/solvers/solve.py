@@ -166,7 +166,7 @@ def _explain(planner: Planner, outcome: Outcome, tol: float, method: str) -> str
         f"{outcome.iterations} iterations, at the residual {outcome.residual:.1e}",
     )
     cause = {
-        "floor": "the far field is lost in rounding: it is what is left when far larger terms cancel",
+        "floor": "the far field is lost in rounding, being what is left when larger terms cancel",
         "relay": "rounding limits the relay: tol is too near the precision of a double, or the gas "
         "does not screen one shell from the next",
         "stall": f"the iteration stalled after {progress}",

@@ -126,12 +126,12 @@ class Stage:
         return self._size
 
     def listen(self, cut: float, target: float) -> float:
-        """Finds the echo from within `cut`. Returns the truncation to expect of a buffer to there."""
+        """Finds the echo from within `cut`, and returns the error of a buffer that ends there."""
         self._waves[ECHO] = 0
         if cut < self._terrain.radii[0]:
             return 0.0
         # Should this stage not reach so far in, its innermost scatterers give a louder echo.
-        behind = max(np.searchsorted(self._radii, cut, "right"), 8)
+        behind = max(int(np.searchsorted(self._radii, cut, "right")), 8)
         leak = random_phases(len(self._radii)) * (np.arange(len(self._radii)) < behind)
         echo = self._solve(leak, 1e-2 * math.sqrt(target))[0]
         self._waves[ECHO] = self._field(np.concatenate([0 * self.shell.feed_charges, echo]))

@@ -27,7 +27,7 @@ class System:
         self._last: tuple[Complexes, Complexes] | None = None
 
     def product(self, amplitudes: Complexes) -> Complexes:
-        """The last one is remembered: a Krylov cycle ends on the product that the next step needs."""
+        """The last is remembered: a Krylov cycle ends on the product that the next step needs."""
         if self._last and np.array_equal(self._last[0], amplitudes):
             return self._last[1].copy()
         if not amplitudes.any():
@@ -59,8 +59,11 @@ class Inverse(Protocol):
     """A way to solve a System."""
 
     iterations: int
-    exhausted: bool
-    """Whether the iteration limit has been met."""
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether the iteration limit has been met."""
+        ...
 
     def improve(self, rhs: Complexes, guess: Complexes | None, goal: float) -> Complexes:
         """A better solution than `guess`, if possible with a residual under goal |rhs|."""
@@ -81,7 +84,7 @@ def random_phases(n: int, seed: int = 0) -> Complexes:
 
 
 def _phases(n: int, seed: int) -> Complexes:
-    return np.exp(2j * np.pi * np.random.default_rng(seed).random(n))
+    return np.asarray(np.exp(2j * np.pi * np.random.default_rng(seed).random(n)))
 
 
 @functools.lru_cache(maxsize=64)

@@ -10,7 +10,7 @@ from fmmgas.runtime.arrays import Reals, even_directions
 
 def bandwidth(z: float, digits: float = 16) -> int:
     """An order past which J_m(z) is under 10^-digits."""
-    return math.ceil(z + 1.8 * digits ** (2 / 3) * max(z, 0.3) ** (1 / 3) + 0.25 * digits)
+    return math.ceil(z + 1.8 * math.cbrt(digits**2 * max(z, 0.3)) + 0.25 * digits)
 
 
 def node_count(dim: int, order: int) -> int:

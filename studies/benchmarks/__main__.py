@@ -1,0 +1,35 @@
+"""Measure speed, memory and reach, and draw them:  python studies/benchmarks [SECTION ...]
+
+All sections take about an hour on 2 cores. They need fmm2dpy, whose product is the unit.
+"""
+
+import argparse
+import json
+from pathlib import Path
+
+import charts
+from measures import SECTIONS
+
+ROOT = Path(__file__).parents[2]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; default: all")
+    names = parser.parse_args().sections or list(SECTIONS)
+    if unknown := set(names) - set(SECTIONS):
+        parser.error(f"there is no section {unknown.pop()}")
+    path = ROOT / "studies/results/benchmarks.json"
+    results = json.loads(path.read_text()) if path.exists() else {}
+    for name in names:
+        results[name] = []
+        for row in SECTIONS[name]():
+            print(name, json.dumps(row), flush=True)
+            results[name].append(row)
+            path.write_text(json.dumps(results, indent=1) + "\n")
+    charts.draw_speedups(results, ROOT / "docs/figures/speed.png")
+    if "plane" in results:
+        charts.draw_plane(results["plane"], ROOT / "docs/figures/reach.png")
+
+
+main()

@@ -1,0 +1,128 @@
+"""The measurements. Each section yields rows, and each ratio is taken within one run."""
+
+import contextlib
+import functools
+import io
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import baselines
+import numpy as np
+
+import fmmgas as fg
+from fmmgas.cli.main import main as command
+
+Row = dict[str, Any]
+
+
+def seconds(work: Callable[[], object], budget: float = 1.5) -> float:
+    """The median of as many runs as fit the budget."""
+    times: list[float] = []
+    while sum(times) < budget:
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return float(np.median(times))
+
+
+@functools.cache
+def product(engine: str, n: int, k: float) -> float:
+    matrix = fg.operator(fg.Gas.random(n, seed=1), k, engine=engine, tol=1e-9)
+    charges = np.random.default_rng(0).standard_normal((n, 2)) @ [1, 1j]
+    if engine == "native":
+        # The first product also makes the translation operators.
+        matrix @ charges
+    return seconds(lambda: matrix @ charges)
+
+
+def predicted(flags: str) -> Row | None:
+    with (
+        contextlib.redirect_stdout(io.StringIO()) as out,
+        contextlib.redirect_stderr(io.StringIO()),
+    ):
+        refused = command(f"solve --seed 1 --json --dry-run {flags}".split())
+    return None if refused else json.loads(out.getvalue())
+
+
+def solved(flags: str) -> Row:
+    """In a process of its own, so that the peak memory is this solve's."""
+    line = [sys.executable, "-m", "fmmgas", "solve", "--seed", "1", "--json", *flags.split()]
+    done = subprocess.run(line, capture_output=True, text=True)
+    if done.returncode:
+        return {"flags": flags, "refused": done.stderr.split("fmmgas: ")[-1].strip()}
+    return {"flags": flags, **json.loads(done.stdout), "predicted": predicted(flags)}
+
+
+def in_products(flags: str) -> Row:
+    row = solved(flags)
+    if "refused" in row:
+        return row
+    unit = product("fmm2d", row["n"], 2.0)
+    return row | {"unit": unit, "products": row["seconds"] / unit}
+
+
+def products() -> Iterator[Row]:
+    for n, k in [*((10**5, k) for k in (1e-3, 2.0, 6.0, 50.0)), (10**4, 500.0), (10**6, 2.0)]:
+        ours, theirs = product("auto" if n < 10**5 else "native", n, k), product("fmm2d", n, k)
+        yield {"n": n, "k": k, "seconds": ours, "baseline": theirs, "speedup": theirs / ours}
+
+
+def small() -> Iterator[Row]:
+    for n, k in [*((n, k) for n in (100, 1000) for k in (0.1, 2.0, 50.0)), (10**4, 2.0)]:
+        gas = fg.Gas.random(n, seed=1)
+        solution = fg.solve(gas, k)
+        ours = seconds(functools.partial(fg.solve, gas, k))
+        theirs = seconds(functools.partial(baselines.dense, gas.positions, k))
+        if n <= 1000:
+            assert np.allclose(
+                baselines.dense(gas.positions, k), solution.directionality, atol=1e-6
+            )
+        # The baseline's idle BLAS threads spin for a while.
+        time.sleep(0.5)
+        row = {"n": n, "k": k, "method": solution.report.method, "seconds": ours}
+        yield row | {"baseline": theirs, "speedup": theirs / ours}
+
+
+def krylov() -> Iterator[Row]:
+    gas = fg.Gas.random(2000, seed=1)
+    for multigrid in (False, True):
+        started = time.perf_counter()
+        residual = baselines.gmres_residual(gas, 2.0, multigrid, 100)
+        yield {
+            "n": 2000,
+            "multigrid": multigrid,
+            "residual": residual,
+            "seconds": time.perf_counter() - started,
+        }
+
+
+def large() -> Iterator[Row]:
+    yield solved("-n 1e5 -k 2 --plane-wave 1,0 --threads 1")
+    yield in_products("-n 1e5 -k 2 --plane-wave 1,0 --threads 2")
+    yield in_products("-n 1e5 -k 2 --plane-wave 1,0 --engine fmm2d")
+    yield in_products("-n 1e6 -k 2 --plane-wave 1,0")
+    yield in_products("-n 1e6 -k 0.001")
+
+
+def relay() -> Iterator[Row]:
+    yield in_products("-n 1e5 -k 2")
+    yield in_products("-n 1e6 -k 2")
+
+
+def reach() -> Iterator[Row]:
+    for k in (1e-3, 0.1, 1, 6, 20, 50, 200, 2000, 1e4):
+        yield solved(f"-n 5e4 -k {k}")
+
+
+def plane() -> Iterator[Row]:
+    """The planner's predictions over the (N, kς) plane."""
+    for n in (10, 30, 100, 300, 1000, 3000, 10**4, 3 * 10**4, 10**5, 3 * 10**5, 10**6):
+        for k in (1e-3, 0.01, 0.1, 0.5, 2, 4, 10, 30, 100, 300, 1000, 3000, 1e4):
+            yield {"n": n, "k": k, "predicted": predicted(f"-n {n} -k {k}")}
+
+
+SECTIONS = {f.__name__: f for f in (products, small, krylov, large, relay, reach, plane)}

@@ -1,0 +1,118 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import matplotlib.image
+import numpy as np
+import pytest
+
+import fmmgas as fg
+from fmmgas.cli.main import main
+
+KEYS = {"n", "dim", "k", "seed", "error_estimate", "method", "engine", "iterations", "residual"}
+KEYS |= {"seconds", "peak_memory_bytes"}
+
+
+@pytest.fixture
+def run(capfd, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda line: (main(line.split()), *capfd.readouterr())
+
+
+def test_json_is_all_that_stdout_holds(run):
+    code, out, _ = run(
+        "solve -n 1e2 -k 2 --seed 1 --source -1,2 --model resonant --pole 2-0.5j --json"
+    )
+    expected = fg.solve(
+        fg.Gas.random(100, seed=1), 2, fg.Resonant(2 - 0.5j), fg.PointSource([-1, 2])
+    )
+    assert code == 0
+    assert json.loads(out).keys() == KEYS | {"w", "w2", "log10_flux"}
+    assert json.loads(out)["w"] == list(expected.directionality)
+    assert json.loads(run("solve -n 9 -k 2 --plane-wave -1,0 --json")[1]).keys() == KEYS | {
+        "cross_section"
+    }
+
+
+def test_a_drawn_seed_is_printed(run):
+    _, out, err = run("solve -n 10 -k 1")
+    seed = int(err.split()[1])
+    assert f"{fg.solve(fg.Gas.random(10, seed=seed), 1).directionality[0]:.10f}" in out
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        "-n 0",
+        "-n 1",
+        "-n 50 --dim 3",
+        "-n 50 --plane-wave 0,1",
+        "-n 900 --model hard-sphere --alpha 0.15",
+    ],
+)
+def test_outputs_are_written(run, problem):
+    assert run(f"solve {problem} --seed 1 -k 1 --out a.h5 --plot a.png")[0] == 0
+    assert fg.Solution.load("a.h5").k == 1
+    assert matplotlib.image.imread("a.png").std() > 0.1
+    assert run(f"solve {problem} -k 2 --out a.h5")[0] == 2
+    assert fg.Solution.load("a.h5").k == 1
+
+
+def test_a_file_is_solved_and_its_solution_drawn(run):
+    np.savetxt("gas.csv", [[1, 0]], delimiter=",")
+    assert "(0.7002482009, " in run("solve --positions gas.csv -k 0.55 --out a.h5")[1]
+    assert run("plot a.h5 --out a.png")[0] == 0
+    assert matplotlib.image.imread("a.png").std() > 0.1
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "message"),
+    [
+        ("solv", 2, "did you mean solve"),
+        ("solve -n 10 -k 1 --sead 1", 2, "did you mean --seed"),
+        ("solve -n 10 -k 1 --model hardsphere", 2, "did you mean hard-sphere"),
+        ("solve -n 10 -k 1 --model hard-sphere", 2, "needs --alpha"),
+        ("solve -n 10 -k 1 --alpha 1", 2, "does not apply"),
+        ("solve -n 10 -k -1e-3", 2, "k must be positive"),
+        ("solve -n 10 -k nan", 2, "finite"),
+        ("solve -n 1.5 -k 1", 2, "whole number"),
+        ("solve -n 1e6 -k 1 --out missing/a.h5", 2, "folder missing does not exist"),
+        ("solve -n 1e6 -k 1 --plot a.txt", 2, ".png"),
+        ("solve --positions none.csv -k 1", 2, "cannot read"),
+        ("solve -n 1e12 -k 1", 3, "take N under"),
+        ("solve -n 1e6 -k 1 --method dense --plane-wave 1,0 --dry-run", 3, "TB"),
+        (
+            "solve -n 2000 -k 1 --seed 12 --model hard-sphere --alpha 0.15 --method dense",
+            3,
+            "rounding",
+        ),
+    ],
+)
+def test_failures_name_their_cause_and_print_no_result(run, line, code, message):
+    result = run(line)
+    assert result[:2] == (code, "")
+    assert message in result[2]
+
+
+def test_dry_run_and_info(run):
+    assert run("solve -n 1e5 -k 2 --seed 1 --dry-run")[1].split()[:2] == ["plan", "relay:"]
+    assert "native" in run("info")[1]
+
+
+@pytest.mark.parametrize("work", ["-n 12000 --method dense", "-n 2e5 --plane-wave 1,0"])
+def test_ctrl_c_stops_the_cpp(work, tmp_path):
+    line = f"-m fmmgas solve {work} -k 2 --seed 1 --verbose --out {tmp_path}/a.h5"
+    with subprocess.Popen(
+        [sys.executable, *line.split()],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert process.stderr.readline().startswith("plan")
+        time.sleep(1.5)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(8) == 130
+        assert "Traceback" not in process.stderr.read()
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,97 @@
+import contextlib
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.io import savemat
+
+import fmmgas as fg
+from fmmgas.io import positions
+
+EXPECTED = np.array([[1.5, -2.0], [0.001, 4.25], [3.0, 7.0], [-8.0, 0.5]])
+CLEAN = "1.5,-2\n0.001,4.25\n3,7\n-8,0.5\n"
+TEXTS = {
+    "clean": CLEAN.encode(),
+    "tabs, Windows": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-8-sig"),
+    "UTF-16": ("X,Y\n" + CLEAN).encode("utf-16"),
+    "decimal commas": ("x;y\n" + CLEAN.replace(",", ";").replace(".", ",")).encode(),
+    "decimal commas, spaces": CLEAN.replace(",", " ").replace(".", ",").encode(),
+    "quoted decimal commas": b'"1,5",-2\n"0,001","4,25"\n3,7\n-8,"0,5"\n',
+    "title and comments": (
+        "Gas of 4, µm\n\n# made today\nx (µm),y (µm)\n,\n" + CLEAN + "# end"
+    ).encode("cp1252"),
+    "Fortran": b" 1.5D0  -2.0D+00\n 1.0D-03 4.25\n 3 7 # a note\n -8 .5\n",
+    "order and index": b",Y,name,X\n0,-2,a,1.5\n1,4.25,b,0.001\n2,7,c,3\n3,0.5,d,-8\n",
+    "header in a comment": b"# y x\n-2 1.5\n4.25 0.001\n7 3\n0.5 -8\n",
+    "Lorent": b"==GENERAL INFORMATIONS==\nNumber of atoms : 4\nPositions of the atoms : "
+    b"[[np.float64(1.5), np.float64(-2.0)], [1e-03, 4.25], [3, 7], [-8, 0.5]]\nxy_dat : 1.06e-02\n",
+}
+
+
+def load(folder, data, columns=None):
+    (folder / "gas.txt").write_bytes(data)
+    return fg.Gas.load(folder / "gas.txt", columns).positions
+
+
+@pytest.mark.parametrize("name", TEXTS)
+def test_text_as_people_save_it(tmp_path, name):
+    assert np.array_equal(load(tmp_path, TEXTS[name]), EXPECTED)
+
+
+@pytest.mark.parametrize("array", [EXPECTED, EXPECTED.T])
+def test_binary_files(tmp_path, array):
+    np.save(tmp_path / "a.npy", array)
+    np.savez(tmp_path / "b.npz", k=2.0, table=array)
+    savemat(tmp_path / "c.mat", {"k": 2.0, "P": array, "title": "gas"})
+    savemat(tmp_path / "d.mat", {"x": EXPECTED[:, 0], "y": EXPECTED[:, 1]})
+    for path in tmp_path.iterdir():
+        assert np.array_equal(fg.Gas.load(path).positions, EXPECTED)
+
+
+def test_an_index_or_a_third_dimension_is_asked_about(tmp_path):
+    data = "".join(f"{i} {x} {y}\n" for i, (x, y) in enumerate(EXPECTED)).encode()
+    with pytest.raises(ValueError, match=r"line 1.*--columns 2,3"):
+        load(tmp_path, data)
+    assert np.array_equal(load(tmp_path, data, "2,3"), EXPECTED)
+    assert load(tmp_path, data, "1,2,3").shape == (4, 3)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (b"", "no row"),
+        (b"1,2\n3,oops\n", "line 2: 'oops' is not a number"),
+        (b"1.5,oops\n3,4\n", "line 1"),
+        (b"1,2\n3\n5,6\n", "line 2 has 1 values"),
+        (b"1,2\n3,nan\n", "line 2.*finite"),
+        (b"1,5;2\n3.5;4\n", "decimal comma"),
+        (b"1,2\n1,2\n", "coincide"),
+        (b"5,2,3,4\n", "--columns"),
+        (b"\x93NUMPY\x01", "gas.txt"),
+        (b"Positions of the atoms : __import__('os')", "not a list"),
+    ],
+)
+def test_a_bad_file_is_named(tmp_path, data, message):
+    with pytest.raises(ValueError, match=message):
+        load(tmp_path, data)
+
+
+def test_pickles_missing_and_huge_files_are_refused(tmp_path, monkeypatch):
+    np.save(tmp_path / "a.npy", np.array([{}], dtype=object))
+    with pytest.raises(ValueError, match="never unpickled"):
+        fg.Gas.load(tmp_path / "a.npy")
+    with pytest.raises(ValueError, match="No such file"):
+        fg.Gas.load(tmp_path / "b.npy")
+    monkeypatch.setattr(positions, "LARGEST_FILE", 10)
+    with pytest.raises(ValueError, match="limit"):
+        load(tmp_path, CLEAN.encode())
+
+
+@settings(max_examples=400)
+@given(st.sampled_from(list(TEXTS.values())), st.integers(0, 60), st.binary(max_size=4))
+def test_a_damaged_file_gives_a_gas_or_a_value_error(tmp_path_factory, data, at, junk):
+    with contextlib.suppress(ValueError):
+        assert np.isfinite(
+            load(tmp_path_factory.getbasetemp(), data[:at] + junk + data[at + 1 :])
+        ).all()

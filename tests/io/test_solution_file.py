@@ -1,0 +1,76 @@
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import fmmgas as fg
+
+FROZEN = Path(__file__).parents[1] / "data/solution-1.h5"
+
+
+@pytest.mark.parametrize(
+    ("n", "dim", "settings"),
+    [
+        (0, 2, {}),
+        (30, 3, {"model": fg.Resonant(1 - 1j), "source": fg.PlaneWave([1, 1, 0])}),
+        (
+            900,
+            2,
+            {"model": fg.HardSphere(0.15), "source": fg.PointSource([1, 0]), "method": "relay"},
+        ),
+    ],
+)
+def test_a_saved_solution_answers_as_the_first(tmp_path, n, dim, settings):
+    solution = fg.solve(fg.Gas.random(n, dim, seed=2**70), 1, **settings)
+    solution.save(tmp_path / "run.h5")
+    loaded = fg.Solution.load(tmp_path / "run.h5")
+    assert (loaded.report, loaded.model, loaded.source) == (
+        solution.report,
+        solution.model,
+        solution.source,
+    )
+    assert np.array_equal(loaded.amplitudes, solution.amplitudes)
+    assert np.array_equal(loaded.field(14 * np.eye(dim)), solution.field(14 * np.eye(dim)))
+    assert np.array_equal(loaded.far_field(np.eye(dim)), solution.far_field(np.eye(dim)))
+
+
+def test_the_frozen_sample_of_format_1_opens():
+    loaded = fg.Solution.load(FROZEN)
+    fresh = fg.solve(loaded.gas, 1, fg.HardSphere(0.15), method="relay")
+    assert (loaded.model, loaded.gas.seed, len(loaded._shells) > 1) == (fresh.model, 1, True)
+    assert loaded.directionality == pytest.approx(fresh.directionality, abs=1e-6)
+    assert loaded.field([[9, 3]]) == pytest.approx(fresh.field([[9, 3]]), rel=1e-5, abs=0)
+    assert loaded.angular_pdf([0, 1]) == pytest.approx(fresh.angular_pdf([0, 1]), abs=1e-5)
+
+
+def test_nothing_is_lost_by_a_failed_or_unasked_write(tmp_path, monkeypatch):
+    path, solution = tmp_path / "run.h5", fg.solve(fg.Gas.random(3, seed=1), 1)
+    path.write_text("old")
+    with pytest.raises(ValueError, match="exists"):
+        solution.save(path)
+
+    def full(*_, **__):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(h5py.Group, "create_dataset", full)
+    with pytest.raises(OSError, match="No space"):
+        solution.save(path, overwrite=True)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_other_files_are_refused(tmp_path):
+    path = tmp_path / "run.h5"
+    with pytest.raises(ValueError, match="no such file"):
+        fg.Solution.load(path)
+    path.write_bytes(FROZEN.read_bytes()[:3000])
+    with pytest.raises(ValueError, match="damaged"):
+        fg.Solution.load(path)
+    path.write_bytes(FROZEN.read_bytes())
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(ValueError, match="upgrade"):
+        fg.Solution.load(path)
+    h5py.File(path, "w").close()
+    with pytest.raises(ValueError, match="not a solution saved by fmmgas"):
+        fg.Solution.load(path)

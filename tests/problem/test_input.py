@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+
+import fmmgas as fg
+
+GAS = fg.Gas.random(5, seed=0)
+
+
+def test_a_seed_names_a_gas_for_ever():
+    rng = np.random.default_rng(7)
+    r = 1.5 * np.sqrt(50 / np.pi) * np.sqrt(rng.random(50))
+    t = 2 * np.pi * rng.random(50)
+    expected = np.column_stack([r * np.cos(t), r * np.sin(t)])
+    assert np.array_equal(fg.Gas.random(50, seed=7, spacing=1.5).positions, expected)
+
+
+def test_a_drawn_seed_reproduces_the_gas():
+    gas = fg.Gas.random(10)
+    assert np.array_equal(gas.positions, fg.Gas.random(10, seed=gas.seed).positions)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("shape", ["ball", "cube", "lattice", "gaussian"])
+def test_the_density_at_the_centre_follows_the_spacing(shape, dim):
+    positions = fg.Gas.random(200_000, dim, 1, shape, spacing=2.0).positions
+    half = 32 if dim == 2 else 10
+    inside = (np.abs(positions) < half).all(axis=1).sum()
+    assert inside == pytest.approx(half**dim, rel=0.1)
+
+
+def test_positions_are_a_read_only_copy():
+    given = np.array([[1.0, 2.0]])
+    gas = fg.Gas(given)
+    given[0, 0] = 5
+    assert gas.positions[0, 0] == 1
+    with pytest.raises(ValueError, match="read-only"):
+        gas.positions[0, 0] = 5
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: fg.Gas([[0, 1], [np.nan, 2]]), "row 1 holds nan"),
+        (lambda: fg.Gas([[0, 1], [2, 3], [0, 1]]), "0 and 2.*coincide"),
+        (lambda: fg.Gas(np.ones((2, 9))), "transpose"),
+        (lambda: fg.Gas([1, 2, 3]), "shape"),
+        (lambda: fg.Gas([[1, 2], [3]]), "rows of one length"),
+        (lambda: fg.Gas([[1j, 2]]), "real numbers"),
+        (lambda: fg.Gas("a.csv"), "real numbers"),
+        (lambda: fg.Gas.random(-1), "whole number"),
+        (lambda: fg.Gas.random(2.5), "whole number"),
+        (lambda: fg.Gas.random(5, dim=4), "2 or 3"),
+        (lambda: fg.Gas.random(5, seed=-1), "seed"),
+        (lambda: fg.Gas.random(5, shape="bal"), "did you mean ball"),
+        (lambda: fg.HardSphere(0), "alpha must be positive"),
+        (lambda: fg.Resonant(2), "imaginary part"),
+        (lambda: fg.PlaneWave([0, 0]), "not be zero"),
+        (lambda: fg.PointSource([0, np.inf]), "finite"),
+        (lambda: fg.solve(GAS, 0), "k must be positive"),
+        (lambda: fg.solve(GAS, np.nan), "k must be finite"),
+        (lambda: fg.solve(GAS, 1j), "real number"),
+        (lambda: fg.solve(GAS, 1e20), "check the units"),
+        (lambda: fg.solve(GAS, 1e-60), "check the units"),
+        (lambda: fg.solve(GAS.positions, 1), "must be a Gas"),
+        (lambda: fg.solve(GAS, 1, model="maximal"), "model must be"),
+        (lambda: fg.solve(GAS, 1, source=[0, 0]), "source must be"),
+        (lambda: fg.solve(GAS, 1, source=fg.PointSource(GAS.positions[3])), "on scatterer 3"),
+        (lambda: fg.solve(GAS, 1, source=fg.PlaneWave([1, 0, 0])), "gas is 2D"),
+        (lambda: fg.solve(GAS, 1, method="dens"), "did you mean dense"),
+        (lambda: fg.solve(GAS, 1, engine="fmm"), "engine must be"),
+        (lambda: fg.solve(GAS, 1, tol=2), "under 1"),
+        (lambda: fg.solve(GAS, 1, threads=0), "threads"),
+        (lambda: fg.solve(GAS, 1, source=fg.PlaneWave([1, 0]), method="relay"), "point source"),
+        (lambda: fg.solve(GAS, 1).cross_section, "PlaneWave"),
+        (lambda: fg.solve(GAS, 1, source=fg.PlaneWave([1, 0])).directionality, "PointSource"),
+        (lambda: fg.solve(GAS, 1).far_field([[2, 0]]), "unit vectors"),
+        (lambda: fg.solve(GAS, 1).field([1, 2, 3]), "shape"),
+    ],
+)
+def test_bad_input_is_named(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
+
+
+def test_an_absurd_gas_is_refused_before_it_is_drawn():
+    with pytest.raises(fg.CapacityError, match="take N under"):
+        fg.Gas.random(10**13)

@@ -1,0 +1,116 @@
+import mpmath
+import numpy as np
+import pytest
+import truth
+
+import fmmgas as fg
+from fmmgas import _core
+from fmmgas.sums import fmm2d
+from fmmgas.sums.engines import make_sum
+from fmmgas.sums.far_field import FarField
+
+needs_fmm2d = pytest.mark.skipif(not fmm2d.installed(), reason="fmm2dpy has no wheel here")
+FAST = ["native", pytest.param("fmm2d", marks=needs_fmm2d)]
+UNEVEN = truth.uneven_gases(6000)
+
+
+def sum_error(engine, sources, targets, k, eps):
+    charges = truth.random_charges(len(sources))
+    found = make_sum(engine, sources, targets, k, eps, 2)(charges)
+    return truth.relative(found[::97], -4 * truth.green(targets[::97], sources, k) @ charges)
+
+
+@pytest.mark.usefixtures("instruction_set")
+def test_the_kernel_is_good_to_rounding():
+    z = np.concatenate([np.geomspace(1e-30, 1e7, 150), np.linspace(0.1, 60, 150)])
+    expected = np.array([complex(1j * mpmath.hankel1(0, x)) for x in z])
+    found = _core.target_sum([[0, 0]], np.column_stack([z, 0 * z]), 1.0, [1], 1)
+    assert np.abs(found / expected - 1).max() < 4e-15
+
+
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize(
+    "model", [fg.Maximal(), fg.HardSphere(0.2), fg.SoftSphere(0.3), fg.Resonant(2 - 0.4j)]
+)
+def test_the_operator_is_the_foldy_lax_matrix(dim, model):
+    gas = fg.Gas.random(203, dim, seed=2)
+    matrix, vector = truth.matrix(gas.positions, 1.7, model), truth.random_charges(203)
+    operator = fg.operator(gas, 1.7, model)
+    assert truth.relative(operator @ vector, matrix @ vector) < 1e-14
+    assert truth.relative(operator.H @ vector, matrix.conj().T @ vector) < 1e-14
+
+
+@pytest.mark.parametrize("engine", FAST)
+@pytest.mark.parametrize("k", [1e-9, 0.1, 2, 20])
+def test_the_error_follows_the_tolerance(engine, k):
+    points = UNEVEN["ball"]
+    errors = [sum_error(engine, points, points, k, eps) for eps in (1e-3, 1e-6, 1e-9, 1e-12)]
+    assert (np.array(errors) < [1e-3, 1e-6, 1e-9, 1e-12]).all()
+    assert errors[0] > 100 * errors[-1]
+
+
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("name", UNEVEN)
+@pytest.mark.parametrize("k", [1e-3, 3, 60])
+def test_the_native_sum_on_uneven_gases(name, k):
+    assert sum_error("native", UNEVEN[name], UNEVEN[name], k, 1e-9) < 1e-9
+
+
+@pytest.mark.parametrize("engine", FAST)
+@pytest.mark.parametrize("unit", [1e-9, 1e6])
+def test_other_targets_and_units(engine, unit):
+    sources, targets = (UNEVEN["ball"] + 500) * unit, (UNEVEN["clusters"] + 520) * unit
+    assert sum_error(engine, sources, targets, 2 / unit, 1e-10) < 1e-10
+
+
+def test_an_outlier_does_not_make_the_tree_quadratic():
+    points = np.vstack([fg.Gas.random(20_000, seed=1).positions, [1e11, 0]])
+    # Leaves of a few spacings hold a few dozen points each.
+    assert make_sum("native", points, points, 1.0, 1e-9, 2)._tree.direct_reach < 15
+
+
+@needs_fmm2d
+def test_fmm2d_is_kept_from_its_traps(capfd):
+    assert sum_error("fmm2d", UNEVEN["ball"], UNEVEN["ball"], 10, 1e-6) < 1e-6
+    assert capfd.readouterr().out == ""
+    assert fg.operator(fg.Gas([[1, 0]]), 1, engine="fmm2d") @ [1] == 0.25j
+    with pytest.raises(ValueError, match="not reliable"):
+        fg.solve(fg.Gas.random(100, seed=1), 3e4, engine="fmm2d")
+
+
+def test_without_fmm2dpy_only_that_engine_is_refused(monkeypatch):
+    monkeypatch.setattr(fmm2d, "_shared_object", lambda: None)
+    gas = fg.Gas.random(500, seed=1)
+    assert fg.solve(gas, 1, method="iterative", engine="native").report.engine == "native"
+    with pytest.raises(ValueError, match="needs fmm2dpy"):
+        fg.solve(gas, 1, engine="fmm2d")
+
+
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("k", [1e-3, 1, 25])
+@pytest.mark.parametrize(("dim", "way"), [(2, "pairs"), (2, "multipole"), (3, "pairs")])
+def test_the_ways_to_the_far_fields_moments_agree(k, dim, way):
+    points, charges = (
+        fg.Gas.random(700 if dim == 2 else 100, dim, 3).positions,
+        truth.random_charges(700),
+    )
+    results = []
+    for chosen in (way, "quadrature"):
+        far_field = FarField(points, np.zeros(dim), np.linalg.norm(points, axis=1).max(), k, 2)
+        far_field._way = chosen
+        results.append(far_field.moments(charges[: len(points)]))
+    assert results[0].flux == pytest.approx(results[1].flux, rel=1e-12)
+    assert results[0].direction == pytest.approx(results[1].direction, abs=1e-12)
+
+
+def test_the_fast_far_field_at_many_angles():
+    points, charges = fg.Gas.random(20_000, seed=3).positions + 5, truth.random_charges(20_000)
+    angles = np.linspace(-7, 7, 20_000)
+    directions = np.column_stack([np.cos(angles), np.sin(angles)])
+    far_field = FarField(points, np.zeros(2), 90, 2.0, 2)
+    found = far_field.values(charges, directions)
+    assert "_tree" in vars(far_field)
+    assert (
+        truth.relative(found[::500], np.exp(-2j * directions[::500] @ points.T) @ charges) < 1e-12
+    )
