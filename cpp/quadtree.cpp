@@ -37,6 +37,8 @@ void unpack(const std::vector<Item>& items, std::vector<Index>& order, PointList
 
 // Splitting a pair leaves about 12 links and a quarter of the direct work.
 constexpr double kLinksPerSplit = 16;
+// Links between huge boxes are dear, but such a box may hold a small cluster that pays to find.
+constexpr double kMostPairs = 1e6;
 
 }  // namespace
 
@@ -63,7 +65,7 @@ Quadtree::Quadtree(Positions source_positions, Positions target_positions, doubl
     for (std::size_t t = 0; t < boxes.size(); ++t) {
       std::vector<int> open;
       for (const int s : touching[t])
-        if (!deepest && pairs(boxes[t], boxes[s]) > kLinksPerSplit * link_cost[depth + 1])
+        if (!deepest && pairs(boxes[t], boxes[s]) > std::min(kMostPairs, kLinksPerSplit * link_cost[depth + 1]))
           open.push_back(s), split[t] = split[s] = true;
         else
           direct[t].push_back(boxes[s].sources);

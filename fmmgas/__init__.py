@@ -1,5 +1,8 @@
 """Waves in a random Lorentz gas: the Foldy-Lax system for up to millions of point scatterers."""
 
+from fmmgas import theory
+from fmmgas.ensemble.statistics import Ensemble
+from fmmgas.ensemble.sweep import sweep
 from fmmgas.io import positions as _positions
 from fmmgas.io import solution_file as _solution_file
 from fmmgas.problem.gas import Gas
@@ -19,6 +22,7 @@ Solution._write = staticmethod(_solution_file.write)
 __all__ = [
     "AccuracyError",
     "CapacityError",
+    "Ensemble",
     "Gas",
     "HardSphere",
     "Maximal",
@@ -30,4 +34,6 @@ __all__ = [
     "__version__",
     "operator",
     "solve",
+    "sweep",
+    "theory",
 ]

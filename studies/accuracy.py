@@ -28,9 +28,9 @@ def check(seed: int) -> list[dict[str, object]]:
     def between(low: float, high: float) -> float:
         return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
-    n, alpha = int(between(250, 1000)), between(0.04, 0.3)
+    n, alpha = int(between(200, 700)), between(0.04, 0.3)
     k = between(1e-3, 30) if seed % 5 == 0 else between(0.2, 2.5)
-    models = [fg.HardSphere(alpha), fg.SoftSphere(alpha), fg.Resonant(k + between(0.3, 3) - 1j)]
+    models = [fg.HardSphere(alpha), fg.SoftSphere(alpha), fg.Resonant(k - between(0.3, 3) - 1j)]
     model = [*models, fg.HardSphere(alpha), fg.Maximal(), *models][seed % 8]
     gas = fg.Gas.random(n, seed=seed, shape="cube" if seed % 7 == 0 else "ball")
     origin = rng.uniform(-2, 2, 2) * (seed % 3 == 0)

@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 
-from fmmgas.cli import info, plot, solve
+from fmmgas.cli import export, info, plot, solve, sweep
 from fmmgas.cli.parser import Parser
 from fmmgas.runtime.errors import AccuracyError
 from fmmgas.runtime.version import VERSION
@@ -15,6 +15,8 @@ _EXAMPLES = """examples:
   fmmgas solve -n 1000 -k 2 --seed 1 --plot gas.png
   fmmgas solve -n 1e6 -k 2 --seed 1 --plane-wave 1,0 --json
   fmmgas solve --positions gas.csv -k 0.5 --model hard-sphere --alpha 0.1 --out run.h5
+  fmmgas sweep -n 10,100 --k-log 0.01:100:9 --configs 200 --out w.db
+  fmmgas plot w.db --out w.png
 
 exit codes: 0 done, 2 bad input, 3 out of reach in accuracy or size, 130 interrupted"""
 
@@ -27,7 +29,7 @@ def main(arguments: list[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"fmmgas {VERSION}")
     commands = parser.add_subparsers(title="commands", dest="command", required=True)
-    for command in (solve, plot, info):
+    for command in (solve, sweep, export, plot, info):
         command.register(commands)
     try:
         options = parser.parse(sys.argv[1:] if arguments is None else arguments)
@@ -48,7 +50,10 @@ def main(arguments: list[str] | None = None) -> int:
     except MemoryError:
         return _fail("the machine ran out of memory", OUT_OF_REACH)
     except OSError as error:
-        return _fail(f"cannot write the output: {error.strerror or error}", BAD_INPUT)
+        return _fail(
+            f"{error.filename or 'file error'}: {error.strerror}" if error.errno else str(error),
+            BAD_INPUT,
+        )
     return 0
 
 

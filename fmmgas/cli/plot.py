@@ -2,28 +2,39 @@
 
 import argparse
 import sys
+from pathlib import Path
 
+from fmmgas.cli.outputs import check_outputs
 from fmmgas.cli.parser import Commands
+from fmmgas.ensemble.statistics import Ensemble
 from fmmgas.io import solution_file
 from fmmgas.plot import output
-from fmmgas.runtime.atomic import check_writable
 
 
 def register(commands: Commands) -> None:
-    parser = commands.add_parser(
-        "plot", help="draw a saved solution", description="Draw a saved solution."
-    )
+    text = "draw a sweep or a saved solution"
+    parser = commands.add_parser("plot", help=text, description=text.capitalize() + ".")
     parser.set_defaults(run=run)
-    parser.add_argument("file", metavar="FILE.h5", help="from fmmgas solve --out")
+    parser.add_argument("file", metavar="FILE", help="from the --out of sweep or solve")
     parser.add_argument("--out", required=True, metavar="FILE.png", help="the picture")
     parser.add_argument("--overwrite", action="store_true", help="replace an existing picture")
 
 
 def run(options: argparse.Namespace) -> None:
     output.picture_format(options.out)
-    check_writable(options.out, options.overwrite, "--overwrite")
-    solution = solution_file.read(options.file)
-    from fmmgas.plot.solution import draw
+    check_outputs([options.out], options.file, options.overwrite)
+    from fmmgas.plot import ensemble, solution
 
-    output.save(draw(solution), options.out)
+    if _is_store(Path(options.file)):
+        figure = ensemble.draw(Ensemble(options.file))
+    else:
+        figure = solution.draw(solution_file.read(options.file))
+    output.save(figure, options.out)
     print(f"wrote {options.out}", file=sys.stderr)
+
+
+def _is_store(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(6) == b"SQLite"

@@ -3,16 +3,15 @@
 import argparse
 import json
 import sys
-from pathlib import Path
 
 from fmmgas.cli import parser as values
 from fmmgas.cli import physics, summary
 from fmmgas.cli.bars import progress_bars
+from fmmgas.cli.outputs import check_outputs
 from fmmgas.plot import output
 from fmmgas.problem import checks
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.problem import Problem
-from fmmgas.runtime.atomic import check_writable
 from fmmgas.solution.report import json_fields
 from fmmgas.solvers.planner import BASE_MEMORY, Planner
 from fmmgas.solvers.solve import solve
@@ -53,7 +52,9 @@ def run(options: argparse.Namespace) -> None:
     model, source = physics.model(options), physics.source(options)
     checks.positive("k", options.k)
     tol, threads = checks.tolerance(options.tol), checks.thread_count(options.threads)
-    _check_outputs(options)
+    if options.plot is not None:
+        output.picture_format(options.plot)
+    check_outputs([options.out, options.plot], options.positions, options.overwrite)
     gas, origin = _gas(options)
     if options.dry_run:
         problem = Problem(gas, options.k, model, source)
@@ -88,17 +89,6 @@ def run(options: argparse.Namespace) -> None:
 
             output.save(draw(solution), options.plot)
             print(f"wrote {options.plot}", file=sys.stderr)
-
-
-def _check_outputs(options: argparse.Namespace) -> None:
-    if options.plot is not None:
-        output.picture_format(options.plot)
-    paths = [path for path in (options.out, options.plot) if path is not None]
-    for path in paths:
-        check_writable(path, options.overwrite, "--overwrite")
-    paths += [options.positions] if options.positions else []
-    if len({Path(path).resolve() for path in paths}) < len(paths):
-        raise ValueError("--positions, --out and --plot must name different files")
 
 
 def _gas(options: argparse.Namespace) -> tuple[Gas, str]:

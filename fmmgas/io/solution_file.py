@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fmmgas.problem.gas import Gas
-from fmmgas.problem.models import MODELS
+from fmmgas.problem.models import MODELS, model_name
 from fmmgas.problem.problem import Problem
 from fmmgas.problem.sources import PlaneWave, PointSource
 from fmmgas.runtime.atomic import PathLike, check_writable, replacing
@@ -37,7 +37,7 @@ def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
             format_version=FORMAT_VERSION,
             fmmgas_version=VERSION,
             k=solution.k,
-            model=next(name for name, kind in MODELS.items() if isinstance(model, kind)),
+            model=model_name(model),
             source="plane" if isinstance(source, PlaneWave) else "point",
             amplitude_noise=solution._floor,
             report=json.dumps(dataclasses.asdict(solution.report)),

@@ -43,6 +43,12 @@ def whole(name: str, value: object, least: int = 0) -> int:
     return int(number)
 
 
+def dimension(value: object) -> int:
+    if (dim := whole("dim", value)) not in (2, 3):
+        raise ValueError(f"dim must be 2 or 3, not {dim}")
+    return dim
+
+
 def tolerance(value: object) -> float:
     tol = positive("tol", value)
     if tol >= 1:
@@ -79,6 +85,13 @@ def real_array(name: str, values: ArrayLike) -> Reals:
         raise ValueError(
             f"{name} must be finite, and at most {LARGEST:g} in size: row {where[0]} holds {value}"
         )
+    return array
+
+
+def positive_array(name: str, values: ArrayLike, or_zero: bool = False) -> Reals:
+    array = real_array(name, values)
+    if (array < 0 if or_zero else array <= 0).any():
+        raise ValueError(f"{name} must be positive, not {array.min():g}")
     return array
 
 

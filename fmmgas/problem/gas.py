@@ -52,9 +52,7 @@ class Gas:
 
         `shape` is ball, cube, lattice or gaussian. With no `seed`, one is drawn: see `gas.seed`.
         """
-        n, dim = checks.whole("n", n), checks.whole("dim", dim)
-        if dim not in (2, 3):
-            raise ValueError(f"dim must be 2 or 3, not {dim}")
+        n, dim = checks.whole("n", n), checks.dimension(dim)
         draw = SHAPES[checks.choice("shape", shape, SHAPES)]
         spacing = checks.positive("spacing", spacing)
         seed = secrets.randbits(32) if seed is None else checks.whole("seed", seed)

@@ -12,8 +12,9 @@ def emission(dim: int, k: float) -> float:
 
 
 def magnitude(dim: int, z: float) -> float:
-    """About |h(z)|."""
-    z = max(z, 1e-140)
+    """About |h(z)|; 0 for a point with itself, which the sums leave out."""
+    if z == 0:
+        return 0.0
     if dim == 3:
         return 1 / z
     return 0.8 / math.sqrt(z) if z > 0.64 else 1 + 0.64 * math.log(0.64 / z)

@@ -81,6 +81,10 @@ MODELS: dict[str, type[Model]] = {
 }
 
 
+def model_name(model: Model) -> str:
+    return next(name for name, kind in MODELS.items() if isinstance(model, kind))
+
+
 def detuning(model: Model, dim: int, k: float) -> float:
     """c = Re 1/(F I0), which is minus the cotangent of the phase shift."""
     if not isinstance(model, Model):

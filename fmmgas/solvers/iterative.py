@@ -49,6 +49,9 @@ class KrylovInverse:
 
     def _cycle(self, rhs: Complexes, guess: Complexes | None, goal: float) -> tuple[Complexes, int]:
         n, count = len(rhs), 0
+        if n < 2:
+            # pyamg mishandles these.
+            return rhs / self._system.product(np.ones_like(rhs)), 0
         residuals: list[float] = []
 
         def precondition(vector: Complexes) -> Complexes:

@@ -31,7 +31,7 @@ class Terrain(NamedTuple):
 
 def plain_depth(tol: float) -> float:
     """The e-folds of decay that a plain solve can afford, with a margin for the gas's luck."""
-    return max(0.8 * math.log(tol / 2e-13), 3)
+    return max(0.85 * math.log(tol / 5e-14), 3)
 
 
 def may_localize(problem: Problem) -> bool:

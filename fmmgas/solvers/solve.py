@@ -107,8 +107,7 @@ def _run(
 
 
 def _inverse(system: System, plan: Plan) -> Inverse:
-    # pyamg mishandles a system of one equation.
-    if plan.method == "dense" or len(system.points) < 2:
+    if plan.method == "dense":
         return DenseInverse(system)
     from fmmgas.solvers.iterative import KrylovInverse, SkeletonInverse
 

@@ -70,6 +70,10 @@ class FarField:
 
     def size(self, charges: Complexes) -> float:
         """The root mean square of |A|."""
+        if self._way == "pairs":
+            return math.sqrt(
+                abs(_core.pair_moments(self._points, self._k, charges, self._threads)[0])
+            )
         return math.sqrt(self.moments(charges).flux)
 
     def moments(self, charges: Complexes) -> Moments:
@@ -80,7 +84,8 @@ class FarField:
             # The closed forms subtract numbers of the size of |q|², so they lose twice the digits.
             blur = 4 * ROUNDING * (4 + math.sqrt(self._size)) * size**2
             others = {way: cost for way, cost in self._costs.items() if way != "pairs"}
-            if flux > 1e11 * blur or min(others.values()) > 10 or not size:
+            patience = 0 if flux >= 1e11 * blur else 0.3 if flux > 1e8 * blur else 30
+            if min(others.values()) > patience:
                 return _moments(flux, np.array(first[: self._dim]), blur, noise)
             self._way = min(others, key=others.__getitem__)
         if self._way == "multipole":

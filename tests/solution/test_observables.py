@@ -39,7 +39,7 @@ def test_the_authors_codes(path, method, limit):
         "total_cross_section": lambda: solution.cross_section,
     }
     checked = observables.keys() & case.keys()
-    assert len(checked) >= 3
+    assert checked >= {"amplitudes", "psi"}
     for name in checked:
         assert truth.relative(observables[name](), case[name]) < limit, name
 

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import truth
+from scipy import special
 
 import fmmgas as fg
 from fmmgas import _core
@@ -137,7 +138,9 @@ def test_the_preconditioners_error_follows_its_tolerance(k):
         with serial_blas():
             found = _core.Skeleton(points, k, 0.0, tolerance, 200, 0.0, 2, None).solve(vector, 2)
         residual = 1j * found + _core.mutual_sum(points, k, found, 2) - vector
-        assert np.linalg.norm(residual) < 3 * tolerance * np.linalg.norm(found)
+        # The tolerance is absolute in an entry of order 1, and long waves make the entries larger.
+        entry = max(1, abs(special.hankel1(0, k)))
+        assert np.linalg.norm(residual) < 3 * tolerance * entry * np.linalg.norm(found)
 
 
 def test_scatterers_that_nearly_touch():

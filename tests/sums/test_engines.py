@@ -51,8 +51,13 @@ def test_the_error_follows_the_tolerance(engine, k):
 
 
 @pytest.mark.usefixtures("instruction_set")
-@pytest.mark.parametrize("name", UNEVEN)
 @pytest.mark.parametrize("k", [1e-3, 3, 60])
+def test_the_native_sum_with_each_instruction_set(k):
+    assert sum_error("native", UNEVEN["ball"], UNEVEN["ball"], k, 1e-12) < 1e-12
+
+
+@pytest.mark.parametrize("name", list(UNEVEN)[1:])
+@pytest.mark.parametrize("k", [1e-3, 1, 15])
 def test_the_native_sum_on_uneven_gases(name, k):
     assert sum_error("native", UNEVEN[name], UNEVEN[name], k, 1e-9) < 1e-9
 

@@ -1,0 +1,1 @@
+"""Sweeps over many random gases, their store, and their statistics."""

@@ -1,0 +1,69 @@
+"""A batch of solves, each on one thread so that any worker gives the same bits."""
+
+import math
+from typing import NamedTuple
+
+from fmmgas.ensemble.correlation import correlation
+from fmmgas.ensemble.settings import Settings
+from fmmgas.problem.gas import Gas
+from fmmgas.runtime.blas import serial_blas
+from fmmgas.runtime.errors import AccuracyError, CapacityError
+from fmmgas.solvers.solve import solve
+from fmmgas.theory import ball_radius
+
+# A smaller gas has too few rings for a fit.
+_FEWEST_FOR_PROFILE = 300
+
+
+class Row(NamedTuple):
+    n: int
+    k: float
+    seed: int
+    w_x: float | None = None
+    w_y: float | None = None
+    w_z: float | None = None
+    w2: float | None = None
+    log10_flux: float | None = None
+    cross_section: float | None = None
+    localization_length: float | None = None
+    error_estimate: float | None = None
+    method: str | None = None
+    seconds: float | None = None
+    correlation: bytes | None = None
+    failure: str | None = None
+    retry: bool = False
+    """Whether the failure was the machine's, not the problem's."""
+
+
+def solve_batch(settings: Settings, n: int, k: float, seeds: list[int]) -> list[Row]:
+    with serial_blas():
+        return [_solve_one(settings, n, k, seed) for seed in seeds]
+
+
+def _solve_one(settings: Settings, n: int, k: float, seed: int) -> Row:
+    try:
+        gas = Gas.random(n, settings.dim, seed, settings.shape)
+        solution = solve(
+            gas,
+            k,
+            settings.model,
+            settings.source,
+            settings.method,
+            settings.engine,
+            settings.tol,
+            threads=1,
+        )
+    except (AccuracyError, ValueError) as error:
+        cause = " ".join(str(error).split())
+        return Row(n, k, seed, failure=cause, retry=isinstance(error, CapacityError))
+    report = solution.report
+    w_x, w_y, w_z = (*(report.w or ()), None, None, None)[:3]
+    length = solution.localization_length if report.w and n >= _FEWEST_FOR_PROFILE else math.nan
+    curve = None
+    if settings.correlation:
+        curve = correlation(solution, k * float(ball_radius(max(n, 1)))).astype("<f8").tobytes()
+    return Row(
+        *(n, k, seed, w_x, w_y, w_z, report.w2, report.log10_flux, report.cross_section),
+        *(None if math.isnan(length) else length, report.error_estimate, report.method),
+        *(report.seconds, curve),
+    )

@@ -1,0 +1,72 @@
+"""Single scattering, for a source at the centre of a ball with ℓ ≫ 2R.
+
+The hypergeometric series lose every digit at large kR, so their integrals are taken instead.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fmmgas.problem import checks
+from fmmgas.runtime.arrays import Reals
+
+_CONSTANT = np.euler_gamma + 3 * math.log(2) - 2
+# Up to here a Gauss rule takes the integrals, and past it their expansions at infinity.
+_FAR = 200.0
+
+
+def ballistic_correlation(tau: ArrayLike, kr: ArrayLike, kl: ArrayLike, dim: int = 2) -> Reals:
+    """C(τ) = 1 + (2R/ℓ) ₁F₂(1/2; 3/2, d/2; -(qkR)²/4), with q = 2 sin(τ/2)."""
+    from scipy import special
+
+    kr, kl = checks.positive_array("kr", kr), checks.positive_array("kl", kl)
+    x = np.maximum(np.abs(2 * np.sin(checks.real_array("tau", tau) / 2)) * kr, 1e-30)
+    integral = _j0_integral(x) if checks.dimension(dim) == 2 else special.sici(x)[0]
+    return np.asarray(1 + 2 * kr / kl * integral / x)
+
+
+def ballistic_w2(kr: ArrayLike, kl: ArrayLike, dim: int = 2) -> Reals:
+    """⟨w²⟩ = (2/kℓ) ∫ J1² dz from 0 to kR; in 3D, with the spherical j1."""
+    from scipy import special
+
+    kr = checks.positive_array("kr", kr)
+    z, weights = _gauss_rule(np.minimum(kr, _FAR))
+    x = np.maximum(kr, _FAR)
+    if checks.dimension(dim) == 2:
+        near = (weights * special.j1(z) ** 2).sum(axis=-1)
+        # J1² = (|H1|² + Re H1²)/2, and the second part decays up the imaginary axis.
+        t, decay = special.roots_laguerre(8)
+        tail = special.hankel1e(1, np.minimum(x, 1e8)[..., None] + 0.5j * t) ** 2 @ decay
+        ripple = (0.25j * np.exp(2j * x) * tail * np.minimum(1e8 / x, 1)).real
+        far = (np.log(x) + _CONSTANT - 3 / 16 * x**-2 + 45 / 512 * x**-4) / np.pi - ripple
+    else:
+        near = (weights * special.spherical_jn(1, z) ** 2).sum(axis=-1)
+        rest = 3 + x**-2 + (1 - x**-2) * np.cos(2 * x) - 2 * np.sin(2 * x) / x
+        far = special.sici(2 * x)[0] / 3 - rest / (6 * x)
+    return np.asarray(2 / checks.positive_array("kl", kl) * np.where(kr < _FAR, near, far))
+
+
+def ballistic_w2_limit(kr: ArrayLike, kl: ArrayLike) -> Reals:
+    """⟨w²⟩ in 2D, at large kR."""
+    logarithm = np.log(checks.positive_array("kr", kr))
+    return np.asarray(2 * (logarithm + _CONSTANT) / (np.pi * checks.positive_array("kl", kl)))
+
+
+def _gauss_rule(end: Reals) -> tuple[Reals, Reals]:
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    panels = (np.arange(12)[:, None] + (nodes + 1) / 2).ravel() / 12
+    end = np.asarray(end)[..., None]
+    return end * panels, end * np.tile(weights, 12) / 24
+
+
+def _j0_integral(x: Reals) -> Reals:
+    from scipy import special
+
+    z, weights = _gauss_rule(np.minimum(x, _FAR))
+    far = np.maximum(x, _FAR)
+    u = far**-2
+    tail = special.j0(far) / far * (1 - 3 * u + 45 * u**2) - special.j1(far) * (
+        1 - u + 9 * u**2 - 225 * u**3
+    )
+    return np.where(x < _FAR, (weights * special.j0(z)).sum(axis=-1), 1 - tail)

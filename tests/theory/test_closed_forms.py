@@ -1,0 +1,65 @@
+import mpmath
+import numpy as np
+import pytest
+
+import fmmgas as fg
+from fmmgas import theory
+
+
+def test_one_scatterer():
+    found = theory.single_directionality([0.55, 1.75, 14.9, 0.893576966])
+    expected = [0.7002482008583516, -0.4998775356188293, -0.08196564813927341, 0]
+    assert found == pytest.approx(expected, abs=1e-9)
+    assert theory.single_directionality(0.546676) == pytest.approx(0.70035867, abs=1e-8)
+
+
+def test_the_fringes_are_the_far_fields_extrema():
+    cosines = theory.single_fringes(200.0)
+    assert len(cosines) == 128
+    power = np.abs(fg.solve(fg.Gas([[1, 0]]), 200.0).far_field(np.arccos(cosines))) ** 2
+    contrast = np.sqrt(2 / (200 * np.pi))
+    assert power == pytest.approx((1 + contrast * (-1) ** np.arange(1, 129)) ** 2, abs=1e-3)
+
+
+def test_ballistic_w2_in_2d():
+    expected = [0.020066451938160354, 1.3854797149956566, 2.913970966884006, 4.374740635815231]
+    assert theory.ballistic_w2([0.5, 5, 50, 500], 1) == pytest.approx(expected, rel=1e-12)
+    assert theory.ballistic_w2(1e14, 3) == pytest.approx(
+        theory.ballistic_w2_limit(1e14, 3), rel=1e-13
+    )
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("kr", [1e-3, 3, 199, 201, 1e5])
+def test_the_ballistic_correlation_is_the_hypergeometric_function(dim, kr):
+    tau = np.array([0, 0.01, 1, np.pi])
+    expected = [float(mpmath.hyp1f2(0.5, 1.5, dim / 2, -((np.sin(t / 2) * kr) ** 2))) for t in tau]
+    assert theory.ballistic_correlation(tau, kr, 2 * kr, dim) - 1 == pytest.approx(
+        expected, abs=1e-13
+    )
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("kr", [2, 150, 260])
+def test_w2_is_the_correlations_first_moment(dim, kr):
+    nodes, weights = np.polynomial.legendre.leggauss(700)
+    tau = np.pi * (nodes + 1) / 2
+    weights = weights * np.cos(tau) * (1 / 2 if dim == 2 else np.pi / 4 * np.sin(tau))
+    moment = weights @ theory.ballistic_correlation(tau, kr, 7, dim)
+    assert theory.ballistic_w2(kr, 7, dim) == pytest.approx(moment, rel=1e-9)
+
+
+def test_the_random_model():
+    tau = np.linspace(0, 2 * np.pi, 200, endpoint=False)
+    curve = theory.random_correlation(tau, 9)
+    assert curve.mean() == pytest.approx(1)
+    assert (curve * np.cos(tau)).mean() == pytest.approx(theory.random_w2(9))
+
+
+def test_the_mean_medium():
+    assert theory.mean_free_path([2, 8]) == pytest.approx([0.5, 2])
+    assert theory.mean_free_path(2, dim=3, spacing=2) == pytest.approx(8 / np.pi)
+    assert 2 * np.pi / theory.effective_wavenumber(1e-3) == pytest.approx(4.44, abs=0.005)
+    assert theory.ball_radius(4 * np.pi / 3 * 8, 3) == pytest.approx(2)
+    with pytest.raises(ValueError, match="positive"):
+        theory.mean_free_path([1, -1])
