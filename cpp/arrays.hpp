@@ -44,8 +44,10 @@ class Buffer {
   struct Release {
     std::size_t bytes;
     void operator()(void* memory) const {
-      if (bytes >= kLarge) munmap(memory, bytes);
-      else std::free(memory);
+      if (bytes >= kLarge)
+        munmap(memory, bytes);
+      else
+        std::free(memory);
     }
   };
   std::unique_ptr<void, Release> memory_;
@@ -80,7 +82,9 @@ class PointList {
   void swap(Index i, Index j) {
     for (int d = 0; d < dim_; ++d) std::swap(axis_[d][i], axis_[d][j]);
   }
-  Point operator[](Index i) const { return {axis_[0][i], axis_[1][i], dim_ == 3 ? axis_[2][i] : 0}; }
+  Point operator[](Index i) const {
+    return {axis_[0][i], axis_[1][i], dim_ == 3 ? axis_[2][i] : 0};
+  }
   Points range(Index begin, Index end) const {
     return {dim_,
             end - begin,

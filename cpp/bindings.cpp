@@ -59,7 +59,8 @@ const Quadtree::Level& level_of(const Quadtree& tree, int level) { return tree.l
 Basis basis_of(const Quadtree& tree, int level, const py::array& rows, double k, double scale,
                bool sampled) {
   require(rows.ndim() == 2 && rows.shape(0) == Index(level_of(tree, level).boxes.size()) &&
-              (sampled || rows.shape(1) % 2), "one expansion per box is needed");
+              (sampled || rows.shape(1) % 2),
+          "one expansion per box is needed");
   return {k, scale, rows.shape(1), sampled};
 }
 
@@ -97,11 +98,13 @@ void bind_factors(py::module_& m) {
   py::class_<SymmetricFactor>(m, "SymmetricFactor")
       .def(py::init([](In<double> x, double k, double diagonal, int threads, py::object progress) {
         const Positions p = positions(x);
-        return released([&] { return SymmetricFactor::foldy_lax(p, k, diagonal, threads); }, progress);
+        return released([&] { return SymmetricFactor::foldy_lax(p, k, diagonal, threads); },
+                        progress);
       }))
       .def("solve", [](const SymmetricFactor& f, In<Complex> v) {
         const Complex* in = values(v, f.size());
-        return filled(f.size(), [&](Complex* out) { std::copy_n(in, f.size(), out), f.solve(out); });
+        return filled(f.size(),
+                      [&](Complex* out) { std::copy_n(in, f.size(), out), f.solve(out); });
       });
   py::class_<Skeleton>(m, "Skeleton")
       .def(py::init([](In<double> x, double k, double diagonal, double tolerance, Index leaf,
@@ -111,16 +114,21 @@ void bind_factors(py::module_& m) {
         const Skeleton::Options options{k, diagonal, tolerance, single_below, leaf};
         return released([&] { return std::make_unique<Skeleton>(p, options, threads); }, progress);
       }))
-      .def("solve", [](const Skeleton& f, In<Complex> v, int threads) {
-        const Complex* in = values(v, f.size());
-        return filled(f.size(), [&](Complex* out) { std::copy_n(in, f.size(), out), f.solve(out, threads); });
-      })
+      .def("solve",
+           [](const Skeleton& f, In<Complex> v, int threads) {
+             const Complex* in = values(v, f.size());
+             return filled(f.size(), [&](Complex* out) {
+               std::copy_n(in, f.size(), out), f.solve(out, threads);
+             });
+           })
       .def_property_readonly("bytes", &Skeleton::bytes)
       .def_property_readonly("largest_front", &Skeleton::largest_front);
 }
 
 void bind_multipole(py::module_& m) {
-  const auto as_array = [](const std::vector<Index>& v) { return py::array_t<Index>(v.size(), v.data()); };
+  const auto as_array = [](const std::vector<Index>& v) {
+    return py::array_t<Index>(v.size(), v.data());
+  };
   py::class_<Quadtree>(m, "Quadtree")
       .def(py::init([](In<double> sources, In<double> targets, double x, double y, double side,
                        std::vector<double> link_cost) {
@@ -132,53 +140,62 @@ void bind_multipole(py::module_& m) {
       .def_property_readonly("depth", [](const Quadtree& t) { return t.levels.size(); })
       .def("source_order", [=](const Quadtree& t) { return as_array(t.source_order); })
       .def("target_order", [=](const Quadtree& t) { return as_array(t.target_order); })
-      .def("boxes", [](const Quadtree& t, int level) {
-        std::vector<int> rows;
-        for (const Quadtree::Box& box : level_of(t, level).boxes)
-          rows.insert(rows.end(), {box.parent, box.quadrant, !box.children.size()});
-        return py::array_t<int>({Index(rows.size() / 3), Index(3)}, rows.data());
-      })
-      .def("links", [](const Quadtree& t, int level) {
-        const std::vector<Link>& links = level_of(t, level).links;
-        return py::array_t<int>({Index(links.size()), Index(3)}, reinterpret_cast<const int*>(links.data()));
-      })
-      .def("form_multipoles", [](const Quadtree& t, int level, double k, double scale, bool sampled,
-                                 In<Complex> q, Out rows, int threads) {
-        const Basis basis = basis_of(t, level, rows, k, scale, sampled);
-        const Complex* charges = values(q, t.sources.size());
-        Complex* out = rows.mutable_data();
-        released([&] { form_multipoles(t, level, basis, charges, out, threads); });
-      })
-      .def("evaluate_locals", [](const Quadtree& t, int level, double k, double scale, bool sampled,
-                                 In<Complex> rows, Out field, int threads) {
-        const Basis basis = basis_of(t, level, rows, k, scale, sampled);
-        Complex* out = field_of(t, field);
-        released([&] { evaluate_locals(t, level, basis, rows.data(), out, threads); });
-      })
+      .def("boxes",
+           [](const Quadtree& t, int level) {
+             std::vector<int> rows;
+             for (const Quadtree::Box& box : level_of(t, level).boxes)
+               rows.insert(rows.end(), {box.parent, box.quadrant, !box.children.size()});
+             return py::array_t<int>({Index(rows.size() / 3), Index(3)}, rows.data());
+           })
+      .def("links",
+           [](const Quadtree& t, int level) {
+             const std::vector<Link>& links = level_of(t, level).links;
+             return py::array_t<int>({Index(links.size()), Index(3)},
+                                     reinterpret_cast<const int*>(links.data()));
+           })
+      .def("form_multipoles",
+           [](const Quadtree& t, int level, double k, double scale, bool sampled, In<Complex> q,
+              Out rows, int threads) {
+             const Basis basis = basis_of(t, level, rows, k, scale, sampled);
+             const Complex* charges = values(q, t.sources.size());
+             Complex* out = rows.mutable_data();
+             released([&] { form_multipoles(t, level, basis, charges, out, threads); });
+           })
+      .def("evaluate_locals",
+           [](const Quadtree& t, int level, double k, double scale, bool sampled, In<Complex> rows,
+              Out field, int threads) {
+             const Basis basis = basis_of(t, level, rows, k, scale, sampled);
+             Complex* out = field_of(t, field);
+             released([&] { evaluate_locals(t, level, basis, rows.data(), out, threads); });
+           })
       .def("near_sum", [](const Quadtree& t, double k, In<Complex> q, Out field, int threads) {
         const Complex* charges = values(q, t.sources.size());
         Complex* out = field_of(t, field);
         released([&] { near_sum(t, k, charges, out, threads); });
       });
-  m.def("translate", [](In<int> links, In<Complex> operators, In<Complex> in, Out out, int threads) {
-    const bool diagonal = operators.ndim() == 2;
-    require(links.ndim() == 2 && links.shape(1) == 3 && in.ndim() == 2 && out.ndim() == 2 &&
-                operators.shape(1) == in.shape(1) && operators.shape(diagonal ? 1 : 2) == out.shape(1),
-            "the operators do not fit the expansions");
-    const Link* first = reinterpret_cast<const Link*>(links.data());
-    const Index count = links.shape(0), in_width = in.shape(1), out_width = out.shape(1);
-    Complex* rows = out.mutable_data();
-    released([&] {
-      translate(first, count, operators.data(), diagonal, in.data(), in_width, rows, out_width, threads);
-    });
-  });
-  m.def("hankel_series", [](double z, double z_rest, double scale, Complex h0, Complex h1, Index count) {
-    require(count >= 2, "two orders at least are needed");
-    return filled(count, [&](Complex* out) {
-      out[0] = h0, out[1] = h1 * scale;
-      extend_hankel((long double)z + z_rest, scale, out, count);
-    });
-  });
+  m.def("translate",
+        [](In<int> links, In<Complex> operators, In<Complex> in, Out out, int threads) {
+          const bool diagonal = operators.ndim() == 2;
+          require(links.ndim() == 2 && links.shape(1) == 3 && in.ndim() == 2 && out.ndim() == 2 &&
+                      operators.shape(1) == in.shape(1) &&
+                      operators.shape(diagonal ? 1 : 2) == out.shape(1),
+                  "the operators do not fit the expansions");
+          const Link* first = reinterpret_cast<const Link*>(links.data());
+          const Index count = links.shape(0), in_width = in.shape(1), out_width = out.shape(1);
+          Complex* rows = out.mutable_data();
+          released([&] {
+            translate(first, count, operators.data(), diagonal, in.data(), in_width, rows,
+                      out_width, threads);
+          });
+        });
+  m.def("hankel_series",
+        [](double z, double z_rest, double scale, Complex h0, Complex h1, Index count) {
+          require(count >= 2, "two orders at least are needed");
+          return filled(count, [&](Complex* out) {
+            out[0] = h0, out[1] = h1 * scale;
+            extend_hankel((long double)z + z_rest, scale, out, count);
+          });
+        });
 }
 
 }  // namespace
@@ -186,9 +203,11 @@ void bind_multipole(py::module_& m) {
 PYBIND11_MODULE(_core, m) {
   m.def("instruction_sets", instruction_sets);
   m.def("select_instruction_set", select_instruction_set);
-  m.def("link_blas", [](py::capsule dgemm, py::capsule zgemm, py::capsule dtrsm, py::capsule dgetrf) {
-    routines = {dgemm.get_pointer(), zgemm.get_pointer(), dtrsm.get_pointer(), dgetrf.get_pointer()};
-  });
+  m.def("link_blas",
+        [](py::capsule dgemm, py::capsule zgemm, py::capsule dtrsm, py::capsule dgetrf) {
+          routines = {dgemm.get_pointer(), zgemm.get_pointer(), dtrsm.get_pointer(),
+                      dgetrf.get_pointer()};
+        });
   bind_sums(m);
   bind_factors(m);
   bind_multipole(m);

@@ -39,8 +39,8 @@ void solve_triangular(bool upper, View t, View b) {
   } else if (t.rows && b.cols) {
     const int m = b.rows, n = b.cols, ldt = t.stride, ldb = b.stride;
     const double one = 1;
-    call(routines.dtrsm, "L", upper ? "U" : "L", "N", upper ? "N" : "U", &m, &n, &one, t.data,
-         &ldt, b.data, &ldb);
+    call(routines.dtrsm, "L", upper ? "U" : "L", "N", upper ? "N" : "U", &m, &n, &one, t.data, &ldt,
+         b.data, &ldb);
   }
 }
 

@@ -9,7 +9,9 @@ namespace {
 
 constexpr Index kBlock = 128, kInCache = 2048;
 
-int worthwhile(int threads, double pairs) { return int(std::clamp(pairs / 1e5, 1.0, 1.0 * threads)); }
+int worthwhile(int threads, double pairs) {
+  return int(std::clamp(pairs / 1e5, 1.0, 1.0 * threads));
+}
 
 // Calls row(lane, i, begin, end) over the pairs j < i. A lane's calls come in a fixed order.
 template <class Row>

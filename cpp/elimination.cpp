@@ -34,14 +34,18 @@ StoredMatrix::StoredMatrix(View source, bool single)
   const auto copy = [&](auto* out) {
     for (Index j = 0; j < cols_; ++j) std::copy_n(source.column(j), rows_, out + j * rows_);
   };
-  if (single) copy(reinterpret_cast<float*>(entries_.data()));
-  else copy(reinterpret_cast<double*>(entries_.data()));
+  if (single)
+    copy(reinterpret_cast<float*>(entries_.data()));
+  else
+    copy(reinterpret_cast<double*>(entries_.data()));
 }
 
 void StoredMatrix::subtract_product(bool transposed, Split x, Split y) const {
   const void* a = entries_.data();
-  if (single_) kernels().subtract_product32(static_cast<const float*>(a), rows_, cols_, transposed, x, y);
-  else kernels().subtract_product64(static_cast<const double*>(a), rows_, cols_, transposed, x, y);
+  if (single_)
+    kernels().subtract_product32(static_cast<const float*>(a), rows_, cols_, transposed, x, y);
+  else
+    kernels().subtract_product64(static_cast<const double*>(a), rows_, cols_, transposed, x, y);
 }
 
 Elimination::Elimination(std::vector<Index> skeleton, std::vector<Index> redundant, Matrix t,
@@ -52,7 +56,8 @@ Elimination::Elimination(std::vector<Index> skeleton, std::vector<Index> redunda
   for (Index j = 0; j < r; ++j)
     for (Index i = 0; i < s; ++i) t(i, j) = float(t(i, j));
   t_ = StoredMatrix(t, true);
-  double growth = std::max(largest_on_diagonal(kept), largest_on_diagonal(dropped.row_range(s, s + r)));
+  double growth =
+      std::max(largest_on_diagonal(kept), largest_on_diagonal(dropped.row_range(s, s + r)));
   const View xsr = dropped.row_range(0, s), xrr = dropped.row_range(s, s + r);
   {
     // With Y = Dsr - Dss T / 2: Xrr = Drr - T^T Y - Y^T T, and Xsr = 2 Y - Dsr.

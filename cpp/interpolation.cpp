@@ -16,14 +16,21 @@ constexpr double kPivotThreshold = 0.01;
 class PivotedCholesky {
  public:
   PivotedCholesky(PointList points, double k, const std::vector<Wall>& walls, int threads)
-      : points_(std::move(points)), k_(k), walls_(walls), threads_(threads), n_(points_.size()),
-        upper_(n_, n_), residual_(n_), order_(n_) {
+      : points_(std::move(points)),
+        k_(k),
+        walls_(walls),
+        threads_(threads),
+        n_(points_.size()),
+        upper_(n_, n_),
+        residual_(n_),
+        order_(n_) {
     std::iota(order_.begin(), order_.end(), 0);
     // A point's own entry depends on its distance to each wall alone.
     std::fill(residual_.begin(), residual_.end(), weight());
     std::vector<double> zeros(n_), term(n_);
     for (const Wall& wall : walls) {
-      const Points depths{points_.dim(), n_, {points_.all().axis[wall.axis], zeros.data(), zeros.data()}};
+      const Points depths{
+          points_.dim(), n_, {points_.all().axis[wall.axis], zeros.data(), zeros.data()}};
       kernels().green_column(2 * k, depths, Point{wall.at, 0, 0}.data(), {term.data(), nullptr});
       for (Index i = 0; i < n_; ++i) residual_[i] += term[i];
     }
@@ -94,7 +101,8 @@ class PivotedCholesky {
     schur_block(rank_, rank_ + count, s);
     double* residual = residual_.data() + rank_;
     for (Index c = 0; c < count; ++c) residual[c] = std::isfinite(s(c, c)) ? s(c, c) : 0;
-    const double least = std::max(floor, *std::max_element(residual, residual + count) * kPivotThreshold);
+    const double least =
+        std::max(floor, *std::max_element(residual, residual + count) * kPivotThreshold);
     Index taken = 0;
     for (; taken < count; ++taken) {
       Index best = taken;

@@ -12,7 +12,7 @@ namespace {
 
 // Calls visit(box index, range, its points from the centre and times k, work) for the leaves.
 template <class Visit>
-void for_leaves(const Quadtree::Level& level, Range Quadtree::Box::*member, const PointList& all,
+void for_leaves(const Quadtree::Level& level, Range Quadtree::Box::* member, const PointList& all,
                 Basis basis, int threads, Visit visit) {
   const Index piece = std::max<Index>(1, 8192 / basis.width);
   parallel_ranges(level.boxes.size(), piece, threads, [&](Index begin, Index end) {
@@ -122,8 +122,9 @@ void translate(const Link* links, Index count, const Complex* operators, bool di
     parallel_for(slices * groups, threads, [&](Index task) {
       const Index top = task % groups * 64, at = task / groups * kSlice;
       for (const Link *l = first_link(top), *end = first_link(top + 64); l != end; ++l)
-        loops.multiply_add(std::min(kSlice, out_width - at), parts(operators + l->kind * out_width + at),
-                           parts(in + l->source * in_width + at), parts(out + l->target * out_width + at));
+        loops.multiply_add(
+            std::min(kSlice, out_width - at), parts(operators + l->kind * out_width + at),
+            parts(in + l->source * in_width + at), parts(out + l->target * out_width + at));
     });
     return;
   }

@@ -65,7 +65,8 @@ Quadtree::Quadtree(Positions source_positions, Positions target_positions, doubl
     for (std::size_t t = 0; t < boxes.size(); ++t) {
       std::vector<int> open;
       for (const int s : touching[t])
-        if (!deepest && pairs(boxes[t], boxes[s]) > std::min(kMostPairs, kLinksPerSplit * link_cost[depth + 1]))
+        if (!deepest &&
+            pairs(boxes[t], boxes[s]) > std::min(kMostPairs, kLinksPerSplit * link_cost[depth + 1]))
           open.push_back(s), split[t] = split[s] = true;
         else
           direct[t].push_back(boxes[s].sources);
@@ -85,8 +86,12 @@ Quadtree::Quadtree(Positions source_positions, Positions target_positions, doubl
       box.children.begin = next.boxes.size();
       for (int q = 0; q < 4; ++q)
         if (s[q + 1] > s[q] || t[q + 1] > t[q])
-          next.boxes.push_back({box.x + (q / 2 - 0.5) * next.side, box.y + (q % 2 - 0.5) * next.side,
-                                {s[q], s[q + 1]}, {t[q], t[q + 1]}, int(b), q});
+          next.boxes.push_back({box.x + (q / 2 - 0.5) * next.side,
+                                box.y + (q % 2 - 0.5) * next.side,
+                                {s[q], s[q + 1]},
+                                {t[q], t[q + 1]},
+                                int(b),
+                                q});
       box.children.end = next.boxes.size();
     }
 
@@ -105,9 +110,12 @@ Quadtree::Quadtree(Positions source_positions, Positions target_positions, doubl
           if (!source.sources.size()) continue;
           const int dx = std::lround((target.x - source.x) / next.side);
           const int dy = std::lround((target.y - source.y) / next.side);
-          if (std::abs(dx) <= 1 && std::abs(dy) <= 1) next_touching[t].push_back(s);
-          else if (pairs(target, source) < link_cost[depth + 1]) next_direct[t].push_back(source.sources);
-          else next.links.push_back({int(t), int(s), 7 * (dx + 3) + dy + 3});
+          if (std::abs(dx) <= 1 && std::abs(dy) <= 1)
+            next_touching[t].push_back(s);
+          else if (pairs(target, source) < link_cost[depth + 1])
+            next_direct[t].push_back(source.sources);
+          else
+            next.links.push_back({int(t), int(s), 7 * (dx + 3) + dy + 3});
         }
     }
     touching = std::move(next_touching), direct = std::move(next_direct);

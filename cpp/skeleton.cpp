@@ -12,7 +12,8 @@ namespace {
 // Runs task(child, its threads) for both children of a box.
 template <class Task>
 void for_children(int threads, Task task) {
-  parallel_for(2, threads, [&](Index child) { task(child, std::max<int>(1, (threads + child) / 2)); });
+  parallel_for(2, threads,
+               [&](Index child) { task(child, std::max<int>(1, (threads + child) / 2)); });
 }
 
 // Splits at the median of the longest side. Returns the wall that each half gets.
@@ -31,7 +32,8 @@ std::array<Wall, 2> bisect(Index* begin, Index* middle, Index* end, Positions x)
   std::nth_element(begin, middle, end, before);
   const double left = x[*std::max_element(begin, middle, before)][axis], right = x[*middle][axis];
   // On a lattice the two are equal, and a point on its wall would be its own image.
-  const double gap = std::max(1e-3 * (high[axis] - low[axis]) / (end - begin), 1e-15 * std::abs(left));
+  const double gap =
+      std::max(1e-3 * (high[axis] - low[axis]) / (end - begin), 1e-15 * std::abs(left));
   const double room = right > left ? 0 : gap;
   return {Wall{axis, right + room}, Wall{axis, left - room}};
 }
@@ -78,7 +80,8 @@ Matrix Skeleton::factor(Index box, Index* begin, Index* end, Positions x, std::v
     const std::array<Wall, 2> cut = bisect(begin, bounds[1], end, x);
     for_children(threads, [&](Index c, int share) {
       const double inside = x[*bounds[c]][cut[c].axis];
-      children[c] = factor(2 * box + c, bounds[c], bounds[c + 1], x, with_wall(walls, cut[c], inside), share);
+      children[c] =
+          factor(2 * box + c, bounds[c], bounds[c + 1], x, with_wall(walls, cut[c], inside), share);
     });
     for (const Index child : {2 * box, 2 * box + 1})
       active.insert(active.end(), boxes_[child].skeleton().begin(), boxes_[child].skeleton().end());
@@ -98,9 +101,12 @@ Matrix Skeleton::factor(Index box, Index* begin, Index* end, Positions x, std::v
         kernels().green_column(options_.k, points.range(top, bottom), points[p].data(),
                                {column.data() + top, nullptr});
       };
-      if (is_leaf(box)) couple(0, n), column[p] = options_.diagonal;
-      else if (p < first) couple(first, n), std::copy_n(children[0].column(p), first, &column[0]);
-      else couple(0, first), std::copy_n(children[1].column(p - first), n - first, &column[first]);
+      if (is_leaf(box))
+        couple(0, n), column[p] = options_.diagonal;
+      else if (p < first)
+        couple(first, n), std::copy_n(children[0].column(p), first, &column[0]);
+      else
+        couple(0, first), std::copy_n(children[1].column(p - first), n - first, &column[first]);
       double* out = j < s ? kept.column(j) : dropped.column(j - s);
       for (Index i = 0; i < (j < s ? s : n); ++i) out[i] = column[id.order[i]];
     }

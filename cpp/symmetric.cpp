@@ -29,8 +29,10 @@ void SymmetricFactor::fill(const std::function<void(Index, Split)>& column, int 
     SplitVector values(strips_ * height_ - top);
     for (Index c = 0; c < height_; ++c) {
       // Rows past n are those of the identity.
-      if (top + c < n_) column(top + c, values.from(c));
-      else values.set(c, 1);
+      if (top + c < n_)
+        column(top + c, values.from(c));
+      else
+        values.set(c, 1);
       for (Index s = t; s < strips_; ++s) {
         const Split part = values.from((s - t) * height_);
         double* out = tile(s, t) + 2 * height_ * c;

@@ -18,8 +18,10 @@ struct PointPack {
   FMMGAS_INLINE Pack offset(double k, const double* y, int d) const { return (axis[d] - y[d]) * k; }
   FMMGAS_INLINE Pack z2(double k, const double* y) const {
     const Pack u = offset(k, y, 0), v = offset(k, y, 1);
-    if constexpr (Dim == 2) return u * u + v * v;
-    else return u * u + v * v + offset(k, y, 2) * offset(k, y, 2);
+    if constexpr (Dim == 2)
+      return u * u + v * v;
+    else
+      return u * u + v * v + offset(k, y, 2) * offset(k, y, 2);
   }
 };
 

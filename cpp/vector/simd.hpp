@@ -110,7 +110,7 @@ struct Pack {
 };
 constexpr int kPack = 2 * kLanes;
 
-#define FMMGAS_OPERATOR(op)                                                        \
+#define FMMGAS_OPERATOR(op)                                                           \
   FMMGAS_INLINE Pack operator op(Pack x, Pack y) { return {x.a op y.a, x.b op y.b}; } \
   FMMGAS_INLINE Pack operator op(Pack x, double y) { return {x.a op y, x.b op y}; }   \
   FMMGAS_INLINE Pack operator op(double x, Pack y) { return {x op y.a, x op y.b}; }

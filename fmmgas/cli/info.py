@@ -23,7 +23,7 @@ def run(options: argparse.Namespace) -> None:
 
     from fmmgas.sums import fmm2d
 
-    pools = blas.thread_pools().select(user_api="blas").info()
+    pools = blas.thread_pools().info()
     facts = {
         "fmmgas": VERSION,
         "python": platform.python_version(),

@@ -51,6 +51,7 @@ def parse(data: bytes, columns: str | None) -> Reals:
         if first is None:
             raise ValueError("it has no row of two or more numbers")
         rows = content[first:]
+        _refuse_numbered_header(rows, split)
         above = [
             line for line in lines[: first + len(lines) - len(content)] if line[0] < rows[0][0]
         ]
@@ -105,29 +106,33 @@ def _is_data(cells: list[str]) -> bool:
 
 def _header(above: list[Line], split: Callable[[str], list[str]], width: int) -> list[str] | None:
     """The column names, which may stand in a comment. What is above them is a title."""
+    unnamed = None
     for number, line in reversed(above):
         commented = line.lstrip(' \t"').startswith(_COMMENT)
         cells = split(line.lstrip("#%!/ ") if commented else line)
-        if not commented and len(cells) > 1 and _is_number(cells[0]) and len(cells) <= width:
-            raise ValueError(
-                f"line {number}: {line.strip()[:40]!r} is neither a header nor a row of numbers"
-            )
         if named_axes(cells) and (len(cells) >= width or not commented):
             return cells
-    if above and not above[-1][1].lstrip().startswith(_COMMENT):
-        number, line = above[-1]
-        cells = split(line)
-        if len(cells) == width and any(map(_is_number, cells)) and not _is_title(cells):
+        if commented or not 1 < len(cells) <= width or "=" in line:
+            continue
+        # To skip a damaged first row as a title would lose a scatterer.
+        if _is_number(cells[0]) or (len(cells) == width and any(map(_is_number, cells))):
             raise ValueError(
-                f"line {number}: {line.strip()[:40]!r} is neither a header nor a row of numbers"
+                f"line {number}: {line.strip()[:40]!r} is neither a header nor a row of numbers; "
+                "if it is a title, start it with #"
             )
         if len(cells) == width:
-            return cells
-    return None
+            unnamed = unnamed or cells
+    return unnamed
 
 
-def _is_title(cells: list[str]) -> bool:
-    return cells[0].strip()[:1].isalpha()
+def _refuse_numbered_header(rows: list[Line], split: Callable[[str], list[str]]) -> None:
+    """pandas names the columns of a bare array 0, 1 and 2."""
+    numbered = split(rows[0][1]) in (["0", "1"], ["0", "1", "2"])
+    if numbered and len(rows) > 1 and all("." in cell for cell in split(rows[1][1])):
+        raise ValueError(
+            f"line {rows[0][0]}: {rows[0][1]!r} could be a header or a position; "
+            "change it to x,y for a header, or write it with decimal points"
+        )
 
 
 def _table(

@@ -69,4 +69,4 @@ def _j0_integral(x: Reals) -> Reals:
     tail = special.j0(far) / far * (1 - 3 * u + 45 * u**2) - special.j1(far) * (
         1 - u + 9 * u**2 - 225 * u**3
     )
-    return np.where(x < _FAR, (weights * special.j0(z)).sum(axis=-1), 1 - tail)
+    return np.asarray(np.where(x < _FAR, (weights * special.j0(z)).sum(axis=-1), 1 - tail))

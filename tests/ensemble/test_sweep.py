@@ -55,9 +55,7 @@ def undisturbed(tmp_path_factory):
 
 def test_a_row_is_the_solve_of_its_seed(undisturbed):
     row = undisturbed[-1]
-    assert list(row) == "n,dim,k,seed,w_x,w_y,w2,log10_flux,error_estimate,method,seconds".split(
-        ","
-    )
+    assert ",".join(row) == "n,dim,k,seed,w_x,w_y,w2,log10_flux,error_estimate,method,seconds"
     assert (len(undisturbed), row["seed"]) == (3600, "899")
     assert float(row["w_x"]) == fg.solve(fg.Gas.random(150, seed=899), 2).directionality[0]
 
