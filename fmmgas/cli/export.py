@@ -26,6 +26,6 @@ def register(commands: Commands) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    check_outputs([options.csv], options.store, options.overwrite)
+    check_outputs([options.csv], [options.store], options.overwrite)
     sweep_csv.write(options.table(Ensemble(options.store)), options.csv)
     print(f"wrote {options.csv}", file=sys.stderr)

@@ -5,11 +5,11 @@ from pathlib import Path
 from fmmgas.runtime.atomic import check_writable
 
 
-def check_outputs(outputs: list[str | None], given: str | None, overwrite: bool) -> None:
-    """`given` is the input file, if there is one."""
-    paths = [Path(path).resolve() for path in (*outputs, given) if path is not None]
+def check_outputs(outputs: list[str | None], others: list[str | None], overwrite: bool) -> None:
+    """`others` are the paths that the command uses besides."""
+    paths = [Path(path).resolve() for path in (*outputs, *others) if path is not None]
     if len(set(paths)) < len(paths):
-        raise ValueError("the input and each output must be different files")
+        raise ValueError("each input and output must have a name of its own")
     for path in outputs:
         if path is not None:
             check_writable(path, overwrite, "--overwrite")

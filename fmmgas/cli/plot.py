@@ -22,7 +22,7 @@ def register(commands: Commands) -> None:
 
 def run(options: argparse.Namespace) -> None:
     output.picture_format(options.out)
-    check_outputs([options.out], options.file, options.overwrite)
+    check_outputs([options.out], [options.file], options.overwrite)
     from fmmgas.plot import ensemble, solution
 
     if _is_store(Path(options.file)):

@@ -54,11 +54,16 @@ def run(options: argparse.Namespace) -> None:
     tol, threads = checks.tolerance(options.tol), checks.thread_count(options.threads)
     if options.plot is not None:
         output.picture_format(options.plot)
-    check_outputs([options.out, options.plot], options.positions, options.overwrite)
+    check_outputs(
+        [options.out, options.plot], [options.positions, options.checkpoint], options.overwrite
+    )
     gas, origin = _gas(options)
     if options.dry_run:
         problem = Problem(gas, options.k, model, source)
-        _print_plan(Planner(problem, options.method, options.engine, tol, threads), options.json)
+        planner = Planner(problem, options.method, options.engine, tol, threads)
+        if options.checkpoint is not None:
+            planner.check_checkpoint()
+        _print_plan(planner, options.json)
         return
     with progress_bars():
         solution = solve(

@@ -12,8 +12,10 @@ import numpy as np
 from fmmgas.io.columns import asked_columns, named_axes, pick_columns
 from fmmgas.runtime.arrays import Reals
 
-_COMMENT = ("#", "%", "!", "//")
+# A spreadsheet's error in the first cell also starts with #.
+_COMMENT = re.compile(r'[ \t"]*(#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|#+[,;\t])|%|!|//)')
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)", re.I)
+_NOTE = re.compile(r"(?<=\s)#.*")
 _LORENT = re.compile(r"^Positions of the atoms\s*:(.*)$", re.M)
 _PLAIN = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\x1a": None})
 _MARKS = (
@@ -32,7 +34,7 @@ def parse(data: bytes, columns: str | None) -> Reals:
         return _lorent_positions(saved[1])
     stripped = enumerate(text.replace("\r\n", "\n").replace("\r", "\n").split("\n"), 1)
     lines = [(number, line) for number, line in stripped if line.strip(' \t,;|"')]
-    content = [line for line in lines if not line[1].lstrip(' \t"').startswith(_COMMENT)]
+    content = [line for line in lines if not _COMMENT.match(line[1])]
     delimiter = _delimiter([line.partition("#")[0] for _, line in content[-20:]])
 
     def split(line: str) -> list[str]:
@@ -41,7 +43,7 @@ def parse(data: bytes, columns: str | None) -> Reals:
                 csv.reader([line.strip(" ")], delimiter=delimiter or " ", skipinitialspace=True)
             )
         else:
-            cells = line.partition("#")[0].split(delimiter)
+            cells = _NOTE.sub("", line).split(delimiter)
         while cells and not cells[-1].strip():
             cells.pop()
         return cells
@@ -108,7 +110,7 @@ def _header(above: list[Line], split: Callable[[str], list[str]], width: int) ->
     """The column names, which may stand in a comment. What is above them is a title."""
     unnamed = None
     for number, line in reversed(above):
-        commented = line.lstrip(' \t"').startswith(_COMMENT)
+        commented = _COMMENT.match(line)
         cells = split(line.lstrip("#%!/ ") if commented else line)
         if named_axes(cells) and (len(cells) >= width or not commented):
             return cells

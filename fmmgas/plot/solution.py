@@ -30,15 +30,16 @@ def draw(solution: Solution) -> Figure:
 def _draw_map(figure: Figure, axes: Axes, solution: Solution) -> None:
     problem = solution._problem
     half = 1.15 * problem.radius if problem.n > 10 else max(2 * problem.radius, 6 / problem.k)
+    centre = problem.origin + problem.anchor
     offsets = ((np.arange(_PIXELS) + 0.5) / _PIXELS * 2 - 1) * half
-    points = np.zeros((_PIXELS, _PIXELS, problem.dim)) + problem.origin
+    points = np.zeros((_PIXELS, _PIXELS, problem.dim)) + centre
     points[..., 0] += offsets
     points[..., 1] += offsets[:, None]
     decades = solution.log_field(points).real * (2 / math.log(10))
     low, high = np.percentile(decades[np.isfinite(decades)], [0.5, 99.99])
     noise = 2 * math.log10(10 * solution._floor * problem.emission or 1e-300)
     clipped = solution._floor > 0 and noise > low
-    x, y = problem.origin[:2]
+    x, y = centre[:2]
     image = axes.imshow(
         decades,
         origin="lower",
@@ -50,10 +51,10 @@ def _draw_map(figure: Figure, axes: Axes, solution: Solution) -> None:
     label = r"$\log_{10}|\psi|^2$" + (" (black: under the solve's noise)" if clipped else "")
     figure.colorbar(image, ax=axes, label=label, shrink=0.9)
     if problem.n <= 300 and problem.dim == 2:
-        axes.plot(*problem.points.T, ".", color="cyan", markersize=4)
+        axes.plot(*solution.gas.positions.T, ".", color="cyan", markersize=4)
     if problem.direction is None:
         axes.plot(x, y, "*", color="white", markeredgecolor="black", markersize=9)
-    plane = f" in the plane z = {problem.origin[2]:.3g}" if problem.dim == 3 else ""
+    plane = f" in the plane z = {centre[2]:.3g}" if problem.dim == 3 else ""
     axes.set(xlabel="x", ylabel="y", title=f"Intensity{plane}")
 
 

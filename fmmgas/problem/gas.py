@@ -33,7 +33,10 @@ class Gas:
             raise ValueError(
                 f"positions must have the shape (N, 2) or (N, 3), not {array.shape}{turned}"
             )
-        _refuse_coincident(array)
+        # No two scatterers are closer than this.
+        self._least_gap = float(np.diff(np.sort(array[:, 0])).min(initial=np.inf))
+        if self._least_gap == 0:
+            _refuse_coincident(array)
         array.flags.writeable = False
         self._positions = array
         self._seed: int | None = None
@@ -100,9 +103,6 @@ class Gas:
 
 
 def _refuse_coincident(positions: Reals) -> None:
-    first = np.sort(positions[:, 0])
-    if (first[1:] != first[:-1]).all():
-        return
     order = np.lexsort(positions.T)
     same = np.flatnonzero((positions[order[1:]] == positions[order[:-1]]).all(axis=1))
     if same.size:

@@ -6,6 +6,7 @@ import numpy as np
 
 from fmmgas import _core
 from fmmgas.problem import checks, green
+from fmmgas.problem.crowding import closer_than
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.models import Model, detuning
 from fmmgas.problem.sources import PlaneWave, PointSource, Source
@@ -13,6 +14,8 @@ from fmmgas.runtime.arrays import Complexes, Reals
 
 # A phase this large has lost all but four digits to rounding.
 LARGEST_PHASE = 1e12
+# Under this one, the sums take a pair for a point with itself.
+SMALLEST_PHASE = 1e-140
 _ONE = np.ones(1, dtype=np.complex128)
 
 
@@ -30,6 +33,9 @@ class Medium:
         self.emission = green.emission(self.dim, self.k)
         if self.n > 1:
             check_phase("the gas's radius", self.k * self.extent.radius)
+        least = SMALLEST_PHASE / self.k
+        if gas._least_gap < least and (pair := closer_than(self.points, least)):
+            raise ValueError(f"scatterers {pair[0]} and {pair[1]} all but coincide: remove one")
 
     @property
     def mean_free_path(self) -> float:
@@ -39,7 +45,11 @@ class Medium:
 
 
 class Problem(Medium):
-    """`origin` is the point source, or the gas's centre. `radius` reaches every point from it."""
+    """`origin` is the point source, or the gas's centre. `radius` reaches every point from it.
+
+    `points` and `origin` are measured from `anchor`. It is zero unless a point source and its gas
+    lie far away, where the points that the relay adds would be rounded.
+    """
 
     def __init__(self, gas: Gas, k: float, model: Model, source: Source) -> None:
         super().__init__(gas, k, model)
@@ -57,9 +67,14 @@ class Problem(Medium):
             )
         offset = math.dist(self.origin.tolist(), self.extent.centre.tolist()) if self.n else 0.0
         self.radius = offset + self.extent.radius
+        self.anchor = 0 * self.origin
         if self.direction is None and self.n:
             self._refuse_source_on_scatterer()
             check_phase("the distance from the source to the gas's far side", self.k * self.radius)
+            if max(map(abs, position)) > 2 * self.radius:
+                # By Sterbenz's lemma these differences are exact.
+                self.anchor = np.where(np.abs(self.origin) > 2 * self.radius, self.origin, 0)
+                self.points, self.origin = self.points - self.anchor, self.origin - self.anchor
 
     def _in_space(self, name: str, vector: tuple[float, ...]) -> Reals:
         if len(vector) != self.dim:
@@ -68,7 +83,7 @@ class Problem(Medium):
 
     def _refuse_source_on_scatterer(self) -> None:
         offsets = np.abs(self.points - self.origin)
-        near = 1e-140 / self.k
+        near = SMALLEST_PHASE / self.k
         if offsets.min() < near and (hit := np.flatnonzero(offsets.max(axis=1) < near)).size:
             raise ValueError(
                 f"the source at {tuple(self.origin.tolist())} lies on scatterer {hit[0]} "

@@ -163,6 +163,7 @@ class Solution:
         array, dim = checks.real_array("points", points), self.gas.dim
         if array.shape[-1:] != (dim,):
             raise ValueError(f"points must have the shape (..., {dim}), not {array.shape}")
+        array -= self._problem.anchor
         if self.k * np.abs(array - self._problem.origin).max(initial=0) > LARGEST_PHASE:
             raise ValueError("a point is so far away that rounding hides its phase; see far_field")
         values, scales = wave.scaled_field(

@@ -34,6 +34,7 @@ class State(NamedTuple):
     caution_until: float = 0.0
     retreats: int = 0
     total_retreats: int = 0
+    missed_by: float = 0.0
 
 
 _NUMBERS = State._fields[2:]

@@ -68,6 +68,10 @@ class Planner:
     def relay_applies(self) -> bool:
         return self._problem.dim == 2 and self._problem.direction is None and self._problem.n > 0
 
+    def check_checkpoint(self) -> None:
+        if self._method not in ("auto", "relay") or not self.relay_applies:
+            raise ValueError("only the relay, for a point source in 2D, can keep a checkpoint")
+
     def choose(self, plans: list[Plan] | None = None) -> Plan:
         problem = self._problem
         if problem.n <= _ALWAYS_DENSE and self._method in ("auto", "dense"):

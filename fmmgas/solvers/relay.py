@@ -50,14 +50,15 @@ class Relay:
                 result, error = self._advance(states, schedule)
             edge = result.handover.edge if isinstance(result, State) else math.inf
             # An error seldom shrinks again, so there is no point in going on with it.
-            if error > (tol if edge == math.inf else tol / 2) and (
-                earlier := self._retreat(states, edge, error / tol, schedule)
-            ):
-                states = earlier
-            elif isinstance(result, State):
-                states.append(result)
-            else:
+            if error > (tol if edge == math.inf else tol / 2):
+                if earlier := self._retreat(states, edge, error / tol, schedule):
+                    states = earlier
+                    continue
+                if isinstance(result, State):
+                    result = result._replace(total_retreats=_MOST_RETREATS)
+            if isinstance(result, Outcome):
                 return result
+            states.append(result)
 
     def _retreat(
         self, states: list[State], edge: float, excess: float, schedule: Schedule
@@ -69,7 +70,9 @@ class Relay:
         """
         state = states[-1]
         retreats = state.retreats + 1 if state.handover.edge < state.caution_until else 1
-        if (schedule.at_limit and retreats > 2) or state.total_retreats >= _MOST_RETREATS:
+        futile = schedule.at_limit or excess > state.missed_by / 2
+        all_the_way = retreats > 1 and states[0].retreats == retreats - 1
+        if (futile and (all_the_way or retreats > 3)) or state.total_retreats >= _MOST_RETREATS:
             return []
         radius = min(edge, self._terrain.reach) - 8 * 2**retreats / state.rate
         kept = states[:1] + [old for old in states[1:] if old.handover.edge <= radius]
@@ -78,6 +81,7 @@ class Relay:
             caution=(state.caution if retreats > 1 else 1) * min(max(20 * excess, 30), 1e3),
             caution_until=max(edge, state.caution_until),
             retreats=retreats,
+            missed_by=excess,
             total_retreats=state.total_retreats + 1,
         )
         return kept

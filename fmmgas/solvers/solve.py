@@ -56,14 +56,15 @@ def solve(
     tol, threads = checks.tolerance(tol), checks.thread_count(threads)
     planner = Planner(problem, method, engine, tol, threads)
     if checkpoint is not None:
-        if method not in ("auto", "relay") or not planner.relay_applies:
-            raise ValueError("only the relay, for a point source in 2D, can keep a checkpoint")
+        planner.check_checkpoint()
         from fmmgas.solvers.checkpoint import Checkpoint
 
         # Another problem's folder is refused before any work.
         Checkpoint(checkpoint, problem, tol)
     try:
         plan = planner.choose()
+        if checkpoint is not None and plan.method != "relay":
+            logger.warning("the %s method is best here, and it keeps no checkpoint", plan.method)
         outcome = _run(problem, planner, plan, tol, threads, checkpoint)
         if outcome.error > tol and (rescue := _rescue(planner, plan, outcome, method)):
             with contextlib.suppress(CapacityError):

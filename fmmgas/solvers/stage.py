@@ -140,10 +140,9 @@ class Stage:
 
     def hand_over(self) -> tuple[Handover, float]:
         """What the next stage needs, and the signal's relative error so far."""
-        problem, ring, waves = self._problem, self._ring, self._waves
-        # The ring drops the finest harmonics, and its points are rounded to the origin's digits.
-        blur = ring.accuracy + ROUNDING * problem.k * float(np.abs(problem.origin).max())
-        waves[PROBE] = self._field(self._probe()) / self._size + blur * random_phases(
+        ring, waves = self._ring, self._waves
+        # The ring drops the finest harmonics.
+        waves[PROBE] = self._field(self._probe()) / self._size + ring.accuracy * random_phases(
             waves.shape[1]
         )
         handover = Handover(

@@ -1,8 +1,9 @@
 """The Flatiron Institute's FMM, from the fmm2dpy wheel.
 
 fmm2dpy's Python layer does not import under NumPy 2, so its Fortran is called through ctypes.
-That code crashes on k = 0 and on a lone source, is silently wrong past a size in wavelengths, and
-prints to the standard output: each is kept from happening here.
+That code crashes on k = 0 and on a lone source, is silently wrong past a size in wavelengths and
+for points that nearly coincide, and prints to the standard output.
+Each is kept from happening here.
 """
 
 import contextlib
@@ -17,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fmmgas.problem.crowding import closer_than
 from fmmgas.runtime.arrays import Complexes, Reals, bounds
 from fmmgas.runtime.errors import AccuracyError, CapacityError
 from fmmgas.sums.direct import DirectSum
@@ -95,9 +97,15 @@ class Fmm2dSum:
         if min(len(sources), len(targets)) < 3:
             self._direct = DirectSum(sources, targets, k, threads)
             return
-        low, high = bounds(np.concatenate([sources, targets]))
+        points = sources if targets is sources else np.concatenate([sources, targets])
+        low, high = bounds(points)
         size = float((high - low).max())
         check(sources.shape[1], k * size)
+        if closer_than(points, 1e-14 * size):
+            raise ValueError(
+                "two points are under 1e-14 of the gas's size apart, and fmm2dpy would leave out "
+                "their interaction; use engine native"
+            )
         # A power of two brings the points to a size near 1 without rounding them.
         unit = 2.0 ** round(np.log2(size))
         self._k = k * unit

@@ -42,7 +42,7 @@ def ballistic_w2(kr: ArrayLike, kl: ArrayLike, dim: int = 2) -> Reals:
         far = (np.log(x) + _CONSTANT - 3 / 16 * x**-2 + 45 / 512 * x**-4) / np.pi - ripple
     else:
         near = (weights * special.spherical_jn(1, z) ** 2).sum(axis=-1)
-        rest = 3 + x**-2 + (1 - x**-2) * np.cos(2 * x) - 2 * np.sin(2 * x) / x
+        rest = 3 + x**-2 - (1 + x**-2) * np.cos(2 * x) - 2 * np.sin(2 * x) / x
         far = special.sici(2 * x)[0] / 3 - rest / (6 * x)
     return np.asarray(2 / checks.positive_array("kl", kl) * np.where(kr < _FAR, near, far))
 

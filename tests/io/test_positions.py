@@ -64,6 +64,7 @@ def test_an_index_or_a_third_dimension_is_asked_about(tmp_path):
         (b"1,2\n3,oops\n", "line 2: 'oops' is not a number"),
         (b"1.5,oops\n3,4\n", "line 1"),
         (b"x,y\nn/a,2\n3,4\n", "line 2"),
+        (b"1,2\n#DIV/0!,2\n3,4\n", "line 2"),
         (b"0,1\n0.5,1.5\n", "header or a position"),
         (b"1,2\n3\n5,6\n", "line 2 has 1 values"),
         (b"1,2\n3,nan\n", "line 2.*finite"),

@@ -56,6 +56,7 @@ def test_positions_are_a_read_only_copy():
         (lambda: fg.Resonant(2), "imaginary part"),
         (lambda: fg.PlaneWave([0, 0]), "not be zero"),
         (lambda: fg.PointSource([0, np.inf]), "finite"),
+        (lambda: fg.solve(fg.Gas([[0, 1], [1e-150, 1], [2, 2]]), 1), "all but coincide"),
         (lambda: fg.solve(GAS, 0), "k must be positive"),
         (lambda: fg.solve(GAS, np.nan), "k must be finite"),
         (lambda: fg.solve(GAS, 1j), "real number"),

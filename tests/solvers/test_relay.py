@@ -178,3 +178,11 @@ def test_a_folder_with_other_files_is_no_checkpoint(tmp_path):
     (tmp_path / "thesis.tex").touch()
     with pytest.raises(ValueError, match="holds other files"):
         fg.solve(fg.Gas.random(10, seed=1), 1, checkpoint=tmp_path)
+
+
+def test_the_origin_does_not_matter():
+    points, shift = fg.Gas.random(900, shape="lattice").positions, np.array([1e8, 3])
+    near = fg.solve(fg.Gas(points), 1, fg.HardSphere(0.2), method="relay")
+    far = fg.solve(fg.Gas(points + shift), 1, fg.HardSphere(0.2), fg.PointSource(shift), "relay")
+    assert truth.gap(near, far) < 1e-6
+    assert far.field(shift + 12) == pytest.approx(near.field([12, 12]), rel=1e-6, abs=0)

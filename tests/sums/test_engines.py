@@ -80,6 +80,9 @@ def test_fmm2d_is_kept_from_its_traps(capfd):
     assert sum_error("fmm2d", UNEVEN["ball"], UNEVEN["ball"], 10, 1e-6) < 1e-6
     assert capfd.readouterr().out == ""
     assert fg.operator(fg.Gas([[1, 0]]), 1, engine="fmm2d") @ [1] == 0.25j
+    seam = fg.Gas([*UNEVEN["ball"][:50], [0.3, 0.1], [0.1 + 0.2, 0.1]])
+    with pytest.raises(ValueError, match="leave out their interaction"):
+        fg.solve(seam, 1, engine="fmm2d")
     with pytest.raises(ValueError, match="not reliable"):
         fg.solve(fg.Gas.random(100, seed=1), 3e4, engine="fmm2d")
 

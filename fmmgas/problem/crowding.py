@@ -1,0 +1,20 @@
+"""Points too close together for a sum to tell apart."""
+
+import numpy as np
+
+from fmmgas.runtime.arrays import Reals
+
+
+def closer_than(points: Reals, distance: float) -> tuple[int, int] | None:
+    """Two points that differ, but by less than `distance` in every coordinate."""
+    gaps = (np.diff(np.sort(axis)) for axis in points.T)
+    if not any(((gap > 0) & (gap < distance)).any() for gap in gaps):
+        return None
+    from scipy.spatial import KDTree
+
+    distinct, first = np.unique(points, axis=0, return_index=True)
+    apart, other = KDTree(distinct).query(distinct, [2], p=np.inf)
+    nearest = int(apart.argmin())
+    if apart[nearest, 0] >= distance:
+        return None
+    return int(first[nearest]), int(first[other[nearest, 0]])
