@@ -48,6 +48,30 @@ void StoredMatrix::subtract_product(bool transposed, Split x, Split y) const {
     kernels().subtract_product64(static_cast<const double*>(a), rows_, cols_, transposed, x, y);
 }
 
+StoredSymmetric::StoredSymmetric(View source, bool single) {
+  const Index n = source.rows, width = std::max<Index>(48, n / 16);
+  for (Index begin = 0; begin < n; begin += width) {
+    const Index end = std::min(n, begin + width);
+    const View panel = source.columns(begin, end);
+    panels_.push_back({begin, end, StoredMatrix(panel.row_range(begin, end), single),
+                       StoredMatrix(panel.row_range(end, n), single)});
+  }
+}
+
+void StoredSymmetric::subtract_product(SplitVector& x, SplitVector& y) const {
+  for (const Panel& panel : panels_) {
+    panel.diagonal.subtract_product(false, x.from(panel.begin), y.from(panel.begin));
+    panel.below.subtract_product(false, x.from(panel.begin), y.from(panel.end));
+    panel.below.subtract_product(true, x.from(panel.end), y.from(panel.begin));
+  }
+}
+
+Index StoredSymmetric::bytes() const {
+  Index total = 0;
+  for (const Panel& panel : panels_) total += panel.diagonal.bytes() + panel.below.bytes();
+  return total;
+}
+
 Elimination::Elimination(std::vector<Index> skeleton, std::vector<Index> redundant, Matrix t,
                          View kept, Matrix dropped, double single_below, int threads)
     : skeleton_(std::move(skeleton)), redundant_(std::move(redundant)) {
@@ -88,14 +112,14 @@ Elimination::Elimination(std::vector<Index> skeleton, std::vector<Index> redunda
   growth = std::max({growth, largest_on_diagonal(kept), largest_on_diagonal(inverse)});
   const bool single = growth < single_below;
   w_ = StoredMatrix(w, single);
-  inverse_ = StoredMatrix(inverse, single);
+  inverse_ = StoredSymmetric(inverse, single);
 }
 
 void Elimination::upward(Complex* v) const {
   SplitVector kept(v, skeleton_), dropped(v, redundant_), solved(redundant_.size());
   t_.subtract_product(true, kept.from(), dropped.from());
   w_.subtract_product(false, dropped.from(), kept.from());
-  inverse_.subtract_product(false, dropped.from(), solved.from());
+  inverse_.subtract_product(dropped, solved);
   kept.scatter(v, skeleton_);
   for (std::size_t i = 0; i < redundant_.size(); ++i) v[redundant_[i]] = -solved[i];
 }

@@ -23,6 +23,22 @@ class StoredMatrix {
   Buffer<char> entries_;
 };
 
+// The same for a symmetric matrix, of which little more than half is kept.
+class StoredSymmetric {
+ public:
+  StoredSymmetric() = default;
+  StoredSymmetric(View source, bool single);
+  void subtract_product(SplitVector& x, SplitVector& y) const;
+  Index bytes() const;
+
+ private:
+  struct Panel {
+    Index begin, end;
+    StoredMatrix diagonal, below;
+  };
+  std::vector<Panel> panels_;
+};
+
 class Elimination {
  public:
   Elimination() = default;
@@ -39,7 +55,8 @@ class Elimination {
 
  private:
   std::vector<Index> skeleton_, redundant_;
-  StoredMatrix t_, w_, inverse_;
+  StoredMatrix t_, w_;
+  StoredSymmetric inverse_;
 };
 
 }  // namespace fmmgas

@@ -6,6 +6,10 @@
 
 #include "parallel.hpp"
 
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
 namespace fmmgas {
 namespace {
 
@@ -66,6 +70,10 @@ Skeleton::Skeleton(Positions x, const Options& options, int threads)
     out.im[0] = 1;
   };
   root_.emplace(n, column, threads);
+#ifdef __GLIBC__
+  // The factors lie scattered among the freed workspaces, which the allocator would keep.
+  if (x.size > 100000) malloc_trim(0);
+#endif
 }
 
 // Returns the real block of the box's skeleton.

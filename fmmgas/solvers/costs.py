@@ -10,7 +10,7 @@ from fmmgas.problem.problem import Medium
 from fmmgas.solvers.skeleton import leaf_size
 from fmmgas.sums.engines import Cost
 
-SKELETON_RESTART = 16
+SKELETON_RESTART = 12
 _SKELETON_PRODUCTS = 5
 _FLOP = 1 / 22e9
 
@@ -58,7 +58,7 @@ def skeleton(medium: Medium, n: int, product: Cost, radius: float, hole: float =
         flops = front * kept**2 + 4 * kept**2 * dropped + 4 * kept * dropped**2 + 2.5 * dropped**3
         seconds += 2**depth * (flops * _FLOP + 4.5e-8 * front**2)
         entry = 4 if front < 1000 else 7
-        stored += 2**depth * dropped * (4 * kept + entry * (kept + dropped))
+        stored += 2**depth * dropped * (4 * kept + entry * (kept + 0.6 * dropped))
         transient = max(transient, (20 if depth == 0 else 36) * front**2)
     seconds += 4 / 3 * kept**3 * _FLOP + _SKELETON_PRODUCTS * (product.seconds + 4e-10 * stored)
     vectors = 16.0 * n * (SKELETON_RESTART + 20)

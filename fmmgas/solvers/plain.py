@@ -18,9 +18,9 @@ from fmmgas.solvers.system import Inverse, System, random_phases
 BEST_EPS = 1e-14
 
 
-def first_eps(problem: Problem, tol: float) -> float:
-    """The sums' accuracy to start with. A point source's far field can be small."""
-    return max(tol * (1e-6 if problem.direction is None else 1e-5), 1e-15)
+def first_eps(tol: float) -> float:
+    """The sums' accuracy to start with. Resonances and a faint far field magnify their error."""
+    return max(tol * 1e-6, 1e-15)
 
 
 def solve_plain(problem: Problem, system: System, inverse: Inverse, tol: float) -> Outcome:

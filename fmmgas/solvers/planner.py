@@ -121,7 +121,7 @@ class Planner:
 
     def _product(self, n: int, eps: float | None = None) -> tuple[str, engines.Cost]:
         problem = self._problem
-        eps = first_eps(problem, self._tol) if eps is None else eps
+        eps = first_eps(self._tol) if eps is None else eps
         size = problem.k * problem.extent.bulk_radius * math.sqrt(n / max(problem.n, 1))
         engine = engines.choose(self._engine, problem.dim, n, size, eps)
         return engine, engines.cost(engine, n, size, eps)

@@ -14,7 +14,7 @@ class Grade(NamedTuple):
     """Boxes that amplify less than this are stored in single precision."""
 
 
-FAST = Grade(1e-4, 150)
+FAST = Grade(1e-4, 250)
 SAFE = Grade(3e-7, 0.0)
 
 

@@ -102,7 +102,7 @@ def _run(
     # A small dense solve calls no BLAS, and setting the limit would be much of its time.
     small = plan.method == "dense" and problem.n < 2000 and plan.engine == "direct"
     with contextlib.nullcontext() if small else serial_blas():
-        eps = first_eps(problem, tol)
+        eps = first_eps(tol)
         system = System(problem, problem.points, problem.radius, plan.engine, eps, threads)
         return solve_plain(problem, system, _inverse(system, plan), tol)
 

@@ -40,7 +40,7 @@ def cost(engine: str, n: int, size: float, eps: float) -> Cost:
     seconds = 0.01 + n * 1e-6 * (0.33 * digits + 0.55 * phase ** (2 / 3) + 0.002 * phase)
     memory = 3e7 + n * (350 + 130 * phase**0.7) + 5000 * size
     if engine == "fmm2d":
-        return Cost(12 * seconds, 3 * memory)
+        return Cost(20 * seconds, 1.5 * memory)
     return Cost(seconds, memory)
 
 
