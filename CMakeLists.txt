@@ -5,17 +5,12 @@ set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
-set(FMMGAS_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
 add_compile_options(-Wall -Wextra -Wno-psabi -fno-math-errno -ffp-contract=fast)
-if(FMMGAS_SANITIZE)
-  add_compile_options(-g -fsanitize=${FMMGAS_SANITIZE} -fno-sanitize-recover=all)
-  add_link_options(-fsanitize=${FMMGAS_SANITIZE})
-endif()
 
 file(GLOB sources CONFIGURE_DEPENDS cpp/*.cpp)
 # No link-time optimization: it could move wide instructions into the code that all processors run.
