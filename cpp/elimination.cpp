@@ -48,8 +48,8 @@ void StoredMatrix::subtract_product(bool transposed, Split x, Split y) const {
     kernels().subtract_product64(static_cast<const double*>(a), rows_, cols_, transposed, x, y);
 }
 
-StoredSymmetric::StoredSymmetric(View source, bool single) {
-  const Index n = source.rows, width = std::max<Index>(48, n / 16);
+StoredSymmetric::StoredSymmetric(View source, bool single, bool whole) {
+  const Index n = source.rows, width = whole ? n : std::max<Index>(48, n / 16);
   for (Index begin = 0; begin < n; begin += width) {
     const Index end = std::min(n, begin + width);
     const View panel = source.columns(begin, end);
@@ -98,6 +98,7 @@ Elimination::Elimination(std::vector<Index> skeleton, std::vector<Index> redunda
       xrr(j, i) = xrr(i, j) -= product(i, j) + product(j, i);
     });
   }
+  const double size = largest_on_diagonal(xrr);
   const Matrix inverse = invert(xrr, threads);
   const View w = t;
   // Xrr inverse = 1 holds best column by column, so W = (inverse Xsr^T)^T.
@@ -112,7 +113,10 @@ Elimination::Elimination(std::vector<Index> skeleton, std::vector<Index> redunda
   growth = std::max({growth, largest_on_diagonal(kept), largest_on_diagonal(inverse)});
   const bool single = growth < single_below;
   w_ = StoredMatrix(w, single);
-  inverse_ = StoredSymmetric(inverse, single);
+  // A computed inverse is symmetric only to its condition number times a rounding error,
+  // so half of it is dropped only where rounding to single precision is of the same order.
+  inverse_ =
+      StoredSymmetric(inverse, single, size * largest_on_diagonal(inverse) > 400 * single_below);
 }
 
 void Elimination::upward(Complex* v) const {

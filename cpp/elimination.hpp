@@ -23,11 +23,11 @@ class StoredMatrix {
   Buffer<char> entries_;
 };
 
-// The same for a symmetric matrix, of which little more than half is kept.
+// The same for a symmetric matrix, of which little more than half is kept unless `whole`.
 class StoredSymmetric {
  public:
   StoredSymmetric() = default;
-  StoredSymmetric(View source, bool single);
+  StoredSymmetric(View source, bool single, bool whole);
   void subtract_product(SplitVector& x, SplitVector& y) const;
   Index bytes() const;
 

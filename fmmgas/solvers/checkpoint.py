@@ -35,6 +35,8 @@ class State(NamedTuple):
     retreats: int = 0
     total_retreats: int = 0
     missed_by: float = 0.0
+    tolerated: float = 0.0
+    """An error that no retreat could lower; only a larger one calls for another."""
 
 
 _NUMBERS = State._fields[2:]

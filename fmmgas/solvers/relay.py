@@ -49,13 +49,19 @@ class Relay:
             with progress.listening(None):
                 result, error = self._advance(states, schedule)
             edge = result.handover.edge if isinstance(result, State) else math.inf
+            last = edge == math.inf and state.tolerated < math.inf
             # An error seldom shrinks again, so there is no point in going on with it.
-            if error > (tol if edge == math.inf else tol / 2):
+            if error > (tol if last else max(tol / 2, state.tolerated)):
                 if earlier := self._retreat(states, edge, error / tol, schedule):
                     states = earlier
                     continue
                 if isinstance(result, State):
-                    result = result._replace(total_retreats=_MOST_RETREATS)
+                    hopeless = error > 3 * tol
+                    if hopeless:
+                        logger.warning(
+                            "the relay's error is %.0e already, and will miss tol", error
+                        )
+                    result = result._replace(tolerated=math.inf if hopeless else 3 * error)
             if isinstance(result, Outcome):
                 return result
             states.append(result)
