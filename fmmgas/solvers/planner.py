@@ -164,7 +164,7 @@ class Planner:
             )
             edge, seconds, memory = outer, seconds + cost.seconds, max(memory, cost.memory)
         # The deeper the gas, the more stages are repeated.
-        seconds *= 1 + min(terrain.depth / 60, 2) ** 2
+        seconds *= 1 + min(terrain.depth / 42, 2) ** 2
         cost = engines.Cost(seconds, memory + 110 * self._problem.n)
         return self._plan("relay", engine, cost)._replace(terrain=terrain)
 

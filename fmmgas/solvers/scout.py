@@ -26,7 +26,8 @@ class Terrain(NamedTuple):
 
     @property
     def depth(self) -> float:
-        return self.rate * self.reach
+        """The e-folds by which the far field falls. A small disk's rate overstates them."""
+        return 0.7 * self.rate * self.reach
 
 
 def plain_depth(tol: float) -> float:

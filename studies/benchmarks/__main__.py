@@ -1,6 +1,6 @@
 """Measure speed, memory and reach, and draw them:  python studies/benchmarks [SECTION ...]
 
-All sections take about an hour on 2 cores. They need fmm2dpy, whose product is the unit.
+All sections take over an hour on 2 cores. They need fmm2dpy, whose product is the unit.
 """
 
 import argparse
