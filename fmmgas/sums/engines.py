@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from fmmgas.problem import checks
 from fmmgas.runtime.arrays import Reals
+from fmmgas.runtime.machine import available_memory
 from fmmgas.sums.direct import PAIR_SECONDS, DirectSum
 from fmmgas.sums.protocol import Sum
 
@@ -49,6 +50,10 @@ def choose(engine: str, dim: int, n: int, size: float, eps: float) -> str:
     if engine != "auto":
         return engine
     if dim == 3 or n < 4000:
+        return "direct"
+    # The direct sum needs next to no memory, and the solver needs the other half.
+    memory = cost("native", n, size, eps).memory
+    if memory > 2e9 and memory > available_memory() / 2:
         return "direct"
     return min(("direct", "native"), key=lambda name: cost(name, n, size, eps).seconds)
 

@@ -5,7 +5,7 @@ import truth
 
 import fmmgas as fg
 from fmmgas import _core
-from fmmgas.sums import fmm2d
+from fmmgas.sums import engines, fmm2d
 from fmmgas.sums.engines import make_sum
 from fmmgas.sums.far_field import FarField
 
@@ -122,3 +122,10 @@ def test_the_fast_far_field_at_many_angles():
     assert (
         truth.relative(found[::500], np.exp(-2j * directions[::500] @ points.T) @ charges) < 1e-12
     )
+
+
+def test_auto_takes_the_direct_sum_where_the_tree_would_not_fit(monkeypatch):
+    monkeypatch.setattr(engines, "available_memory", lambda: 1e12)
+    assert engines.choose("auto", 2, 10**6, 5e5, 1e-9) == "native"
+    monkeypatch.setattr(engines, "available_memory", lambda: 8e9)
+    assert engines.choose("auto", 2, 10**6, 5e5, 1e-9) == "direct"
