@@ -121,8 +121,7 @@ void bind_factors(py::module_& m) {
                std::copy_n(in, f.size(), out), f.solve(out, threads);
              });
            })
-      .def_property_readonly("bytes", &Skeleton::bytes)
-      .def_property_readonly("largest_front", &Skeleton::largest_front);
+      .def_property_readonly("bytes", &Skeleton::bytes);
 }
 
 void bind_multipole(py::module_& m) {

@@ -159,10 +159,4 @@ Index Skeleton::bytes() const {
   return total;
 }
 
-Index Skeleton::largest_front() const {
-  Index largest = 0;
-  for (const Elimination& box : boxes_) largest = std::max(largest, box.front());
-  return largest;
-}
-
 }  // namespace fmmgas

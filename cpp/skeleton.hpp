@@ -24,7 +24,6 @@ class Skeleton {
   void solve(Complex* v, int threads) const;
   Index size() const { return size_; }
   Index bytes() const;
-  Index largest_front() const;
 
  private:
   // Box b has the children 2b and 2b + 1; the root is box 1.

@@ -28,7 +28,6 @@ class SymmetricFactor:
 
 class Skeleton:
     bytes: int
-    largest_front: int
     def __init__(
         self,
         x: ArrayLike,

@@ -1,5 +1,6 @@
 """Predicts each method's time and memory, picks one, and refuses what cannot be done here."""
 
+import functools
 import math
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from fmmgas.problem import checks
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime import machine, wording
+from fmmgas.runtime.blas import serial_blas
 from fmmgas.runtime.errors import CapacityError
 from fmmgas.solvers import costs
 from fmmgas.solvers.plain import first_eps
@@ -148,13 +150,17 @@ class Planner:
             return plan._replace(flaw="it is not known to converge in so thick a gas")
         return plan
 
-    def relay(self) -> Plan:
-        from fmmgas.runtime.blas import serial_blas
+    @functools.cached_property
+    def _terrain(self) -> "Terrain":
         from fmmgas.solvers import scout
-        from fmmgas.solvers.schedule import Schedule
 
         with serial_blas():
-            terrain = scout.scout(self._problem, self._tol, self._threads)
+            return scout.scout(self._problem, self._tol, self._threads)
+
+    def relay(self) -> Plan:
+        from fmmgas.solvers.schedule import Schedule
+
+        terrain = self._terrain
         schedule = Schedule(terrain, self._tol)
         edge = seconds = memory = 0.0
         while edge < math.inf:
