@@ -7,8 +7,10 @@
 #include "direct.hpp"
 #include "dispatch.hpp"
 #include "multipole.hpp"
+#include "near_field.hpp"
 #include "parallel.hpp"
 #include "skeleton.hpp"
+#include "translation.hpp"
 
 namespace py = pybind11;
 using namespace fmmgas;
@@ -170,7 +172,7 @@ void bind_multipole(py::module_& m) {
       .def("near_sum", [](const Quadtree& t, double k, In<Complex> q, Out field, int threads) {
         const Complex* charges = values(q, t.sources.size());
         Complex* out = field_of(t, field);
-        released([&] { near_sum(t, k, charges, out, threads); });
+        released([&] { add_near_field(t, k, charges, out, threads); });
       });
   m.def("translate",
         [](In<int> links, In<Complex> operators, In<Complex> in, Out out, int threads) {
@@ -187,6 +189,20 @@ void bind_multipole(py::module_& m) {
                       out_width, threads);
           });
         });
+  m.def("translate_on_axis", [](In<int> links, In<double> turns, In<int> lengths,
+                                std::vector<In<Complex>> operators, In<Complex> in, Out out,
+                                int threads) {
+    require(links.ndim() == 2 && links.shape(1) == 3 && in.ndim() == 3 && in.size() == out.size() &&
+                turns.size() == lengths.size() * 4 * in.shape(2),
+            "the operators do not fit the expansions");
+    Axes axes{in.shape(2), turns.data(), lengths.data(), {}};
+    for (const In<Complex>& entries : operators)
+      axes.operators.push_back({entries.data(), entries.shape(2)});
+    const Link* first = reinterpret_cast<const Link*>(links.data());
+    const Index count = links.shape(0);
+    Complex* rows = out.mutable_data();
+    released([&] { translate_on_axis(first, count, axes, in.data(), rows, threads); });
+  });
   m.def("hankel_series",
         [](double z, double z_rest, double scale, Complex h0, Complex h1, Index count) {
           require(count >= 2, "two orders at least are needed");

@@ -47,6 +47,12 @@ struct Kernels {
                          double* work);
   // out += a b, for interleaved complex numbers.
   void (*multiply_add)(Index n, const double* a, const double* b, double* out);
+  // A row is n numbers, and n more from `half` on; so are `turns`, the cosines and then the sines.
+  // `turned` is the row after those rotations, with its second part from `apart` on.
+  void (*turn)(Index n, const double* turns, Index half, const double* row, double* turned,
+               Index apart);
+  void (*add_turned_back)(Index n, const double* turns, Index half, double* row,
+                          const double* turned, Index apart);
 
   // y -= A x, or y -= A^T x, for a real column-major A.
   void (*subtract_product32)(const float* a, Index rows, Index cols, bool transposed, Split x,

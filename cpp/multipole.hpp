@@ -19,15 +19,5 @@ void form_multipoles(const Quadtree& tree, int level, Basis basis, const Complex
 // Adds the field of the rows of the level's leaves.
 void evaluate_locals(const Quadtree& tree, int level, Basis basis, const Complex* rows,
                      Complex* field, int threads);
-// Adds the direct part of the sum.
-void near_sum(const Quadtree& tree, double k, const Complex* charges, Complex* field, int threads);
-
-// out[target] += in[source] @ operators[kind], for links sorted by target. An operator is a
-// C-ordered (in_width, out_width) matrix or, if `diagonal`, a vector.
-void translate(const Link* links, Index count, const Complex* operators, bool diagonal,
-               const Complex* in, Index in_width, Complex* out, Index out_width, int threads);
-
-// out[m] = H_m(z) scale^m for m < count, by the upward recurrence from out[0] and out[1].
-void extend_hankel(long double z, double scale, Complex* out, Index count);
 
 }  // namespace fmmgas

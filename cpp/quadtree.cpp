@@ -44,10 +44,10 @@ constexpr double kMostPairs = 1e6;
 
 Quadtree::Quadtree(Positions source_positions, Positions target_positions, double x, double y,
                    double side, const std::vector<double>& link_cost) {
-  const bool same = source_positions.data == target_positions.data &&
+  mutual = source_positions.data == target_positions.data &&
                     source_positions.size == target_positions.size;
   std::vector<Item> from = items_of(source_positions), to;
-  if (!same) to = items_of(target_positions);
+  if (!mutual) to = items_of(target_positions);
   levels.push_back({side, {Box{x, y, {0, source_positions.size}, {0, target_positions.size}}}, {}});
   // For each box: the boxes that touch it, and the sources that it or an ancestor sums directly.
   std::vector<std::vector<int>> touching{{0}};
@@ -82,7 +82,7 @@ Quadtree::Quadtree(Positions source_positions, Positions target_positions, doubl
         continue;
       }
       const auto s = quarter(from, box.sources, box.x, box.y);
-      const auto t = same ? s : quarter(to, box.targets, box.x, box.y);
+      const auto t = mutual ? s : quarter(to, box.targets, box.x, box.y);
       box.children.begin = next.boxes.size();
       for (int q = 0; q < 4; ++q)
         if (s[q + 1] > s[q] || t[q + 1] > t[q])
@@ -122,8 +122,10 @@ Quadtree::Quadtree(Positions source_positions, Positions target_positions, doubl
     levels.push_back(std::move(next));
   }
   levels.pop_back();
+  std::sort(leaves.begin(), leaves.end(),
+            [](const Leaf& a, const Leaf& b) { return a.targets.begin < b.targets.begin; });
   unpack(from, source_order, sources);
-  unpack(same ? from : to, target_order, targets);
+  unpack(mutual ? from : to, target_order, targets);
 }
 
 }  // namespace fmmgas

@@ -41,7 +41,8 @@ struct Quadtree {
            const std::vector<double>& link_cost);
 
   std::vector<Level> levels;
-  std::vector<Leaf> leaves;
+  std::vector<Leaf> leaves;  // in the order of their targets
+  bool mutual;               // whether the targets are the sources
   std::vector<Index> source_order, target_order;
   PointList sources, targets;  // in the tree's order
   // The side of the largest leaves, but for the twentieth of the points that lie in the sparsest.

@@ -16,6 +16,16 @@ def pair_moments(x: ArrayLike, k: float, q: ArrayLike, threads: int, /) -> list[
 def translate(
     links: ArrayLike, operators: _Complex, rows: _Complex, out: _Complex, threads: int, /
 ) -> None: ...
+def translate_on_axis(
+    links: ArrayLike,
+    turns: ArrayLike,
+    lengths: ArrayLike,
+    operators: Sequence[_Complex],
+    rows: _Complex,
+    out: _Complex,
+    threads: int,
+    /,
+) -> None: ...
 def hankel_series(
     z: float, z_rest: float, scale: float, h0: complex, h1: complex, count: int, /
 ) -> _Complex: ...

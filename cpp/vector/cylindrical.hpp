@@ -85,5 +85,25 @@ void multiply_add(Index n, const double* __restrict a, const double* __restrict 
   }
 }
 
+void turn(Index n, const double* turns, Index half, const double* row, double* turned,
+          Index apart) {
+  for (Index i = 0; i < n; i += kLanes) {
+    const Vec c = load(turns + i, n - i, 0), s = load(turns + half + i, n - i, 0);
+    const Vec a = load(row + i, n - i, 0), b = load(row + half + i, n - i, 0);
+    store(turned + i, n - i, a * c + b * s);
+    store(turned + apart + i, n - i, b * c - a * s);
+  }
+}
+
+void add_turned_back(Index n, const double* turns, Index half, double* row, const double* turned,
+                     Index apart) {
+  for (Index i = 0; i < n; i += kLanes) {
+    const Vec c = load(turns + i, n - i, 0), s = load(turns + half + i, n - i, 0);
+    const Vec a = load(turned + i, n - i, 0), b = load(turned + apart + i, n - i, 0);
+    store(row + i, n - i, load(row + i, n - i, 0) + (a * c - b * s));
+    store(row + half + i, n - i, load(row + half + i, n - i, 0) + (b * c + a * s));
+  }
+}
+
 }  // namespace
 }  // namespace fmmgas

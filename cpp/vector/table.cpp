@@ -19,6 +19,8 @@ const Kernels FMMGAS_TABLE = {
     form_multipole,
     evaluate_local,
     multiply_add,
+    turn,
+    add_turned_back,
     subtract_product<float>,
     subtract_product<double>,
     kStrip,

@@ -2,7 +2,7 @@
 
 With R_m = J_m(kr) exp(imθ) and S_m = H_m(kr) exp(imθ), a box's sources make Σ M_m S_m outside it
 and distant sources make Σ L_m R_m inside. Graf's theorem translates either by a convolution in m.
-Small boxes do that with a Toeplitz matrix, on M_m / s^|m| and L_m s^|m| so that no k overflows.
+Small boxes do that with matrices, on M_m / s^|m| and L_m s^|m| so that no k overflows.
 Boxes of many wavelengths do it by FFT, on plane waves (Rokhlin 1990), which is O(order) a pair but
 loses digits on small boxes.
 """
@@ -14,7 +14,7 @@ import numpy as np
 from scipy import fft, special
 
 from fmmgas import _core
-from fmmgas.runtime.arrays import ROUNDING, Complexes
+from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals
 from fmmgas.sums.sphere import bandwidth
 
 # Phases between boxes are taken in extended precision. Then only those within a leaf are rounded,
@@ -26,6 +26,8 @@ _TURN = 8 * np.arctan(Wide(1))
 # From a parent's centre to each child's, in the parent's sides; and between linked boxes.
 _QUADRANTS = np.array([-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j]) / 4
 _OFFSETS = np.array([complex(x, y) for x in range(-3, 4) for y in range(-3, 4)])
+_DISTINCT = [complex(x, y) for x in (2, 3) for y in range(x + 1)]
+_LENGTHS = np.array([np.argmin(np.abs(np.abs(_DISTINCT) - abs(z))) for z in _OFFSETS], np.int32)
 _POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 
@@ -35,6 +37,7 @@ def rough_width(size: float, eps: float) -> float:
     return 2.0 * max(bandwidth(0.71 * size, digits), 2.7 * digits)
 
 
+@functools.lru_cache(maxsize=1024)
 def _truncation(inner: float, outer: float, eps: float) -> tuple[int, float]:
     """The order at which J_m(inner) H_m(outer) falls under eps H_0(outer), and H_m / H_0 there."""
     orders = np.unique(np.linspace(inner, bandwidth(inner) + 45, 64).round())
@@ -50,7 +53,7 @@ class Expansion:
 
     def __init__(self, exact_size: Wide, eps: float) -> None:
         self.size, size = exact_size, float(exact_size)
-        self.scale = min(size, 1.0)
+        self.scale, self._eps = min(size, 1.0), eps
         # Under a wavelength the order no longer depends on the size.
         reach = max(size, 1.0)
         self.order = _truncation(reach / math.sqrt(2), 1.5 * reach, eps)[0]
@@ -80,24 +83,59 @@ class Expansion:
         rows *= _POWERS_OF_I[self.orders % 4]
         return np.asarray(rows)
 
-    @functools.cached_property
-    def across(self) -> Complexes:
-        """For each kind of link, the operator from a multipole to a local expansion."""
-        top = self._cutoff if self.sampled else 2 * self.order
-        steps = np.arange(-top, top + 1)
-        waves = np.zeros((len(_OFFSETS), len(steps)), dtype=np.complex128)
-        for kind in np.flatnonzero(np.abs(_OFFSETS) > 1.5):
-            offset = _OFFSETS[kind]
-            z = self.size * np.hypot(Wide(offset.real), Wide(offset.imag))
-            waves[kind] = 1j * _signed(_hankel_series(z, self.scale, top), offset)
+    def across(self, links: np.ndarray, rows: Complexes, threads: int) -> Complexes:
+        """The local expansions that the multipoles `rows` give through `links`."""
         if self.sampled:
-            padded = np.zeros((len(waves), self.link_width), dtype=np.complex128)
-            padded[:, steps] = waves * _POWERS_OF_I[steps % 4]
-            return np.asarray(fft.fft(padded, overwrite_x=True))
-        m, n = self.orders[:, None], self.orders[None, :]
-        operators = np.take(waves, m - n + top, axis=1)
-        if self.scale < 1:
-            operators *= _power(self.scale, abs(m) + abs(n) - abs(m - n))
+            samples = self.to_samples(rows, self.link_width, threads)
+            out = np.zeros_like(samples)
+            _core.translate(links, self._diagonals, samples, out, threads)
+            return self.from_samples(out, threads)
+        p, signs = self.order, _signs(np.arange(self.order + 1))
+        up, down = rows[:, p:], rows[:, p::-1] * signs
+        folded = np.stack([up + down, 1j * (up - down)], axis=1)
+        out = np.zeros_like(folded)
+        _core.translate_on_axis(links, self._turns, _LENGTHS, self._on_axis, folded, out, threads)
+        cosines, sines = out[:, 0], 1j * out[:, 1]
+        return np.concatenate([((cosines + sines) * signs)[:, :0:-1], cosines - sines], axis=1)
+
+    def _waves(self, offset: complex, top: int) -> Complexes:
+        z = self.size * np.hypot(Wide(offset.real), Wide(offset.imag))
+        return 1j * _hankel_series(z, self.scale, top)
+
+    @functools.cached_property
+    def _diagonals(self) -> Complexes:
+        """For each kind of link, the operator on plane waves."""
+        steps = np.arange(-self._cutoff, self._cutoff + 1)
+        series = [self._waves(offset, self._cutoff) for offset in _DISTINCT]
+        padded = np.zeros((len(_OFFSETS), self.link_width), dtype=np.complex128)
+        for kind in np.flatnonzero(np.abs(_OFFSETS) > 1.5):
+            waves = _signed(series[_LENGTHS[kind]], _OFFSETS[kind])
+            padded[kind, steps] = waves * _POWERS_OF_I[steps % 4]
+        return np.asarray(fft.fft(padded, overwrite_x=True))
+
+    @functools.cached_property
+    def _turns(self) -> Reals:
+        return np.ascontiguousarray(
+            _turn_table(self.order // 64 * 64 + 64)[..., : self.order + 1, :]
+        )
+
+    @functools.cached_property
+    def _on_axis(self) -> list[Complexes]:
+        """For each length of link, the operators on the cosines and on the sines."""
+        operators, reach = [], max(float(self.size), 1.0)
+        for offset in _DISTINCT:
+            nearest = math.hypot(offset.real - 0.5, max(offset.imag - 0.5, 0))
+            order = self.order
+            if nearest > 2:
+                order = min(_truncation(reach / math.sqrt(2), nearest * reach, self._eps)[0], order)
+            waves = self._waves(offset, 2 * order)
+            m, n = np.ogrid[: order + 1, : order + 1]
+            direct = waves[abs(m - n)] * _signs(np.minimum(m - n, 0))
+            if self.scale < 1:
+                direct *= _power(self.scale, 2 * np.minimum(m, n))
+            mirrored = waves[m + n] * _signs(n)
+            # Folding counted the order 0 twice.
+            operators.append(np.array([direct + mirrored, direct - mirrored]) / np.where(m, 2, 4))
         return operators
 
     def upward(self, child: "Expansion") -> Complexes:
@@ -124,6 +162,18 @@ class Expansion:
 
 def _cis(angles: np.ndarray) -> Complexes:
     return np.asarray(np.exp(1j * (angles % _TURN).astype(np.float64)))
+
+
+def _signs(orders: np.ndarray) -> np.ndarray:
+    return 1 - 2 * (orders & 1)
+
+
+@functools.cache
+def _turn_table(terms: int) -> Reals:
+    """cos mφ and sin mφ, each twice, for the angle φ of each kind of link."""
+    angles = np.arctan2(_OFFSETS.imag.astype(Wide), _OFFSETS.real.astype(Wide))
+    turns = _cis(np.outer(angles, np.arange(terms)))
+    return np.stack([turns.real, turns.imag], axis=1)[..., None].repeat(2, axis=3)
 
 
 def _bessel_series(z: Wide, scale: float, top: int) -> np.ndarray:
@@ -153,7 +203,7 @@ def _signed(series: np.ndarray, offset: complex) -> Complexes:
     """Z_m exp(im arg offset) for m from -top to top, given Z_m from 0 to top."""
     steps = np.arange(len(series))
     turns = _cis(steps * np.arctan2(Wide(offset.imag), Wide(offset.real)))
-    negative = series * turns.conj() * (1 - 2 * (steps % 2))
+    negative = series * turns.conj() * _signs(steps)
     return np.concatenate([negative[:0:-1], series * turns])
 
 

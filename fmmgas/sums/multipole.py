@@ -21,7 +21,7 @@ BEST_ERROR = 5e-15
 def link_cost(size: float, eps: float) -> float:
     """The cost of one translation between boxes of side size/k, in directly summed pairs."""
     width = rough_width(size, eps)
-    return 1.2 * width if size > -9 * math.log10(eps) else 20 + width**2 / 18
+    return 1.2 * width if size > -9 * math.log10(eps) else 30 + width**2 / 35
 
 
 @dataclass
@@ -119,7 +119,10 @@ class MultipoleSum(Tree):
             above: tuple[Expansion, Complexes] | None = None
             for level in self.levels:
                 basis = level.expansion
-                rows = self._across(level, multipoles.pop(0))
+                rows = multipoles.pop(0)
+                rows = (
+                    basis.across(level.links, rows, self._threads) if len(level.links) else 0 * rows
+                )
                 if above:
                     self._inherit(level, rows, *above)
                 if basis.sampled:
@@ -132,16 +135,6 @@ class MultipoleSum(Tree):
         result = np.empty_like(field)
         result[self._target_order] = field
         return result
-
-    def _across(self, level: _Level, rows: Complexes) -> Complexes:
-        basis = level.expansion
-        if not len(level.links):
-            return np.zeros_like(rows)
-        if basis.sampled:
-            rows = basis.to_samples(rows, basis.link_width, self._threads)
-        out = np.zeros(rows.shape, dtype=np.complex128)
-        _core.translate(level.links, basis.across, rows, out, self._threads)
-        return basis.from_samples(out, self._threads) if basis.sampled else out
 
     def _inherit(self, level: _Level, out: Complexes, parent: Expansion, rows: Complexes) -> None:
         assert level.upward is not None
