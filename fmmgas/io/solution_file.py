@@ -18,7 +18,7 @@ from fmmgas.solution.solution import Solution
 from fmmgas.solution.wave import Shell, scaled_amplitudes
 
 FORMAT, FORMAT_VERSION = "fmmgas solution", 1
-_SHELL_ARRAYS = ("members", "charges", "feed_points", "feed_charges")
+_SHELL_ARRAYS = ("start", "members", "charges", "feed_points", "feed_charges")
 
 
 def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
@@ -54,7 +54,7 @@ def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
         for index, shell in enumerate(solution._shells):
             for name in _SHELL_ARRAYS:
                 store(f"shells/{index}/{name}", getattr(shell, name))
-            file[f"shells/{index}"].attrs.update(start=shell.start, log_scale=shell.log_scale)
+            file[f"shells/{index}"].attrs["log_scale"] = shell.log_scale
 
 
 def read(path: PathLike) -> Solution:
@@ -92,8 +92,8 @@ def _solution(file: Any) -> Solution:
     shells = []
     for index in range(len(file["shells"])):
         group = file[f"shells/{index}"]
-        scalars = (float(group.attrs[name]) for name in ("start", "log_scale"))
-        shell = Shell(*scalars, *(group[name][()] for name in _SHELL_ARRAYS))  # type: ignore[arg-type]
+        arrays = {name: group[name][()] for name in _SHELL_ARRAYS}
+        shell = Shell(log_scale=float(group.attrs["log_scale"]), **arrays)
         if shell.members.shape != shell.charges.shape or (shell.members >= len(gas)).any():
             raise ValueError("its amplitudes do not match its positions")
         shells.append(shell)

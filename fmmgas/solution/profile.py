@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fmmgas.runtime.arrays import Reals
+from fmmgas.solution import front
 
 
 def radial_means(radii: Reals, values: Reals) -> tuple[Reals, Reals]:
@@ -19,15 +20,18 @@ def radial_means(radii: Reals, values: Reals) -> tuple[Reals, Reals]:
     return means[0], means[1]
 
 
+def rim(turns: Reals, radii: Reals) -> Reals:
+    """The front through the farthest scatterer in each direction."""
+    farthest = np.zeros(max(3, int(math.sqrt(len(radii)) / 3)))
+    np.maximum.at(farthest, front.sectors_of(turns, len(farthest)), radii)
+    return farthest
+
+
 def enclosed_radius(offsets: Reals, radii: Reals) -> float:
     """How far from the source the gas reaches in every direction."""
-    if offsets.shape[1] == 3 or not len(radii):
+    if offsets.shape[1] == 3:
         return float(radii.max(initial=0))
-    count = max(3, int(math.sqrt(len(radii)) / 3))
-    turns = np.arctan2(offsets[:, 1], offsets[:, 0]) / (2 * np.pi) + 0.5
-    farthest = np.zeros(count)
-    np.maximum.at(farthest, (turns * count).astype(int) % count, radii)
-    return float(farthest.min())
+    return float(rim(front.turns_of(offsets), radii).min())
 
 
 def decay_rate(radii: Reals, log_intensity: Reals, reach: float) -> float:

@@ -1,7 +1,7 @@
 """The solved wave, held so that no scale underflows.
 
 A wave is a list of shells. Each has charges on some of the scatterers, and a feed: a few points
-whose field, from the radius `start` outwards, is that of the source and of all earlier shells.
+whose field, from the front `start` outwards, is that of the source and of all earlier shells.
 A plain solve has one shell, fed by the source itself.
 """
 
@@ -12,13 +12,14 @@ import numpy as np
 
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Complexes, Indices, Reals, distances
+from fmmgas.solution import front
 from fmmgas.sums.engines import make_sum
 from fmmgas.sums.far_field import FarField
 
 
 @dataclass(frozen=True)
 class Shell:
-    start: float
+    start: Reals
     log_scale: float
     """All the shell's charges are to be multiplied by exp(log_scale)."""
     members: Indices
@@ -29,7 +30,8 @@ class Shell:
     @classmethod
     def whole(cls, problem: Problem, amplitudes: Complexes) -> "Shell":
         feed = problem.origin[None][: problem.direction is None]
-        return cls(0.0, 0.0, np.arange(problem.n), amplitudes, feed, np.ones(len(feed), complex))
+        charges = np.ones(len(feed), complex)
+        return cls(np.zeros(1), 0.0, np.arange(problem.n), amplitudes, feed, charges)
 
     def emitters(self, problem: Problem) -> tuple[Reals, Complexes]:
         """The points and charges that make the field outside this shell's `start`."""
@@ -56,8 +58,10 @@ def scaled_field(
     problem: Problem, shells: list[Shell], points: Reals, threads: int
 ) -> tuple[Complexes, Reals]:
     """The same for ψ, which is infinite on a scatterer and on the source."""
-    starts = [shell.start for shell in shells]
-    zones = np.searchsorted(starts, distances(points, problem.origin), side="right") - 1
+    radii, turns = distances(points, problem.origin), front.turns_of(points - problem.origin)
+    zones = np.zeros(len(points), dtype=np.intp)
+    for shell in shells[1:]:
+        zones += radii >= front.radii_at(shell.start, turns)
     values = np.zeros(len(points), dtype=np.complex128)
     for zone in np.unique(zones):
         shell, inside = shells[zone], zones == zone
@@ -65,9 +69,10 @@ def scaled_field(
         # Later shells correct this one as far in as their scatterers reach, and by less than
         # the solve's error further in.
         for later in shells[zone + 1 :]:
-            if np.isin(later.members[0], shell.members):
-                weight = math.exp(later.log_scale - shell.log_scale)
-                parts.append((problem.points[later.members], weight * later.charges))
+            if not np.isin(later.members, shell.members).any():
+                break
+            weight = math.exp(later.log_scale - shell.log_scale)
+            parts.append((problem.points[later.members], weight * later.charges))
         sources, charges = (np.concatenate(part) for part in zip(*parts, strict=True))
         field = make_sum("auto", sources, points[inside], problem.k, 0, threads)(charges)
         values[inside] = -problem.emission * field

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmmgas.problem.problem import Problem
+from fmmgas.runtime.arrays import Reals
 from fmmgas.runtime.atomic import PathLike, check_writable, replacing
 from fmmgas.solution.wave import Shell
 from fmmgas.solvers.stage import Handover
@@ -27,7 +28,12 @@ class State(NamedTuple):
     shell: Shell | None
     handover: Handover
     rate: float
-    buffer: float = 0.0
+    cut: Reals
+    """The front behind which the next stage needs no scatterers."""
+    glow: Reals
+    """ln |ψ| along the edge, over its rms."""
+    radius: float = 0.0
+    """That of a circular front with as little gas ahead as the brightest direction has."""
     iterations: int = 0
     residual: float = 0.0
     caution: float = 1.0
@@ -35,11 +41,11 @@ class State(NamedTuple):
     retreats: int = 0
     total_retreats: int = 0
     missed_by: float = 0.0
-    tolerated: float = 0.0
-    """An error that no retreat could lower; only a larger one calls for another."""
+    hopeless: bool = False
+    """Whether the error is past what any retreat could mend."""
 
 
-_NUMBERS = State._fields[2:]
+_PLAIN = State._fields[2:]
 
 
 class Checkpoint:
@@ -88,7 +94,7 @@ class Checkpoint:
         for later in sorted(self._folder.glob("stage-*.npz"), reverse=True):
             if later > path:
                 later.unlink()
-        arrays = {key: getattr(state, key) for key in _NUMBERS}
+        arrays = {key: getattr(state, key) for key in _PLAIN}
         arrays |= {f"handover_{key}": value for key, value in state.handover._asdict().items()}
         if state.shell:
             arrays |= {f"shell_{key}": value for key, value in vars(state.shell).items()}
@@ -100,11 +106,12 @@ class Checkpoint:
         while self._folder and (path := self._path(len(states))).exists():
             try:
                 with path.open("rb") as stream, np.load(stream) as file:
-                    saved = {key: file[key][()] for key in file.files}
+                    arrays = {key: file[key] for key in file.files}
+                saved = {key: a if a.ndim else a.item() for key, a in arrays.items()}
                 parts = (saved[f"shell_{field.name}"] for field in dataclasses.fields(Shell))
                 shell = Shell(*parts) if states else None
                 handover = Handover(*(saved[f"handover_{key}"] for key in Handover._fields))
-                states.append(State(shell, handover, *(saved[key].item() for key in _NUMBERS)))
+                states.append(State(shell, handover, *(saved[key] for key in _PLAIN)))
             except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
                 message = f"{path} is damaged; delete it to go on from the stage before"
                 raise ValueError(message) from None

@@ -166,11 +166,9 @@ class Planner:
         while edge < math.inf:
             outer = schedule.next_edge(edge, schedule.rate)
             engine, cost = self._stage(
-                terrain, max(edge - schedule.buffer(edge, schedule.rate), 0), outer
+                terrain, max(edge - schedule.buffer(edge) / schedule.rate, 0), outer
             )
             edge, seconds, memory = outer, seconds + cost.seconds, max(memory, cost.memory)
-        # The deeper the gas, the more stages are repeated.
-        seconds *= 1 + min(terrain.depth / 42, 2) ** 2
         cost = engines.Cost(seconds, memory + 110 * self._problem.n)
         return self._plan("relay", engine, cost)._replace(terrain=terrain)
 

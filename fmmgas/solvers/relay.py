@@ -9,10 +9,15 @@ import logging
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime import progress
+from fmmgas.solution import front
 from fmmgas.solvers.checkpoint import Checkpoint, State
-from fmmgas.solvers.outcome import SAFETY, Outcome
+from fmmgas.solvers.contour import Contour
+from fmmgas.solvers.outcome import Outcome
+from fmmgas.solvers.relief import Relief, advance, worthwhile
 from fmmgas.solvers.schedule import Schedule
 from fmmgas.solvers.scout import Terrain
 from fmmgas.solvers.stage import Handover, Stage
@@ -22,7 +27,11 @@ logger = logging.getLogger(__name__)
 # A stage is redone if its own error is this far over its target. The last has less to spare.
 _SLACK, _LAST_SLACK = 100, 8
 _RETRIES = 5
+# A wave's largest value along a front, over the rms that counts for its echo.
+_LOUDEST = 14
 _MOST_RETREATS = 8
+# An error may shrink again, by up to this factor, when the path that it took dies out.
+_RECOVERY = 20
 
 
 class Relay:
@@ -40,28 +49,22 @@ class Relay:
 
     def solve(self, tol: float, checkpoint: Checkpoint) -> Outcome:
         source, rate = Handover.from_source(self._problem), Schedule(self._terrain, tol).rate
-        states = checkpoint.load() or [State(None, source, rate)]
+        states = checkpoint.load() or [State(None, source, rate, np.zeros(1), np.zeros(1))]
         while True:
             checkpoint.save(states)
             state = states[-1]
-            progress.report("relay", (state.handover.edge / (self._terrain.reach or 1)) ** 2)
+            progress.report("relay", (state.radius / (self._terrain.reach or 1)) ** 2)
             schedule = Schedule(self._terrain, tol, state.caution, state.caution_until)
             with progress.listening(None):
                 result, error = self._advance(states, schedule)
-            edge = result.handover.edge if isinstance(result, State) else math.inf
-            last = edge == math.inf and state.tolerated < math.inf
-            # An error seldom shrinks again, so there is no point in going on with it.
-            if error > (tol if last else max(tol / 2, state.tolerated)):
+            edge = result.radius if isinstance(result, State) else math.inf
+            if not state.hopeless and error > (tol if edge == math.inf else _RECOVERY * tol):
                 if earlier := self._retreat(states, edge, error / tol, schedule):
                     states = earlier
                     continue
                 if isinstance(result, State):
-                    hopeless = error > 3 * tol
-                    if hopeless:
-                        logger.warning(
-                            "the relay's error is %.0e already, and will miss tol", error
-                        )
-                    result = result._replace(tolerated=math.inf if hopeless else 3 * error)
+                    logger.warning("the relay's error is %.0e already, and will miss tol", error)
+                    result = result._replace(hopeless=True)
             if isinstance(result, Outcome):
                 return result
             states.append(result)
@@ -75,14 +78,14 @@ class Relay:
         goes twice as far as the one before.
         """
         state = states[-1]
-        retreats = state.retreats + 1 if state.handover.edge < state.caution_until else 1
+        retreats = state.retreats + 1 if state.radius < state.caution_until else 1
         futile = schedule.at_limit or excess > state.missed_by / 2
         all_the_way = retreats > 1 and states[0].retreats == retreats - 1
         if (futile and (all_the_way or retreats > 3)) or state.total_retreats >= _MOST_RETREATS:
             return []
         radius = min(edge, self._terrain.reach) - 8 * 2**retreats / state.rate
-        kept = states[:1] + [old for old in states[1:] if old.handover.edge <= radius]
-        logger.info("the error is too large; going back to r = %.4g", kept[-1].handover.edge)
+        kept = states[:1] + [old for old in states[1:] if old.radius <= radius]
+        logger.info("the error is too large; going back to r = %.4g", kept[-1].radius)
         kept[-1] = kept[-1]._replace(
             caution=(state.caution if retreats > 1 else 1) * min(max(20 * excess, 30), 1e3),
             caution_until=max(edge, state.caution_until),
@@ -93,57 +96,82 @@ class Relay:
         return kept
 
     def _advance(self, states: list[State], schedule: Schedule) -> tuple[State | Outcome, float]:
-        problem, state, given = self._problem, states[-1], states[-1].handover
-        rate, buffer, retries = state.rate, state.buffer, _RETRIES
+        """By one stage, which is redone while it misses its targets."""
+        problem, terrain, state = self._problem, self._terrain, states[-1]
+        rate, inner, given = state.rate, state.cut, state.handover
+        retries = _RETRIES
         while True:
-            inner, outer = max(given.edge - buffer, 0), schedule.next_edge(given.edge, rate)
-            self._require_room(inner, outer)
-            stage = Stage(problem, self._terrain, given, inner, outer, self._engine, self._threads)
-            excess = stage.truncation / schedule.leak_target(given.edge)
+            outer = schedule.next_edge(state.radius, rate)
+            taken = max(min(outer, terrain.reach) - state.radius, 0)
+            contour = None
+            if outer < math.inf:
+                contour = self._contour(state, taken, rate, schedule.target(outer) / 3)
+            self._require_room(inner.mean(), contour.edge.mean() if contour else math.inf)
+            stage = Stage(problem, terrain, given, inner, contour, self._engine, self._threads)
+            size = stage.emit()
             logger.info(
-                "stage from r = %.4g to %.4g: buffer error %.1e", inner, outer, stage.truncation
+                "stage to r = %.4g, with %d scatterers: buffer error %.1e, noise %.1e",
+                *(outer, len(stage.shell.members), stage.truncation, stage.noise / size),
             )
-            taken = min(outer, self._terrain.reach) - given.edge
-            slack = _SLACK if outer < math.inf else _LAST_SLACK
-            if excess > slack and retries:
-                buffer += min(math.log(excess) / (2 * rate) * 2 ** (_RETRIES - retries), 2 * buffer)
+            leak = stage.truncation / schedule.target(state.radius)
+            noise = stage.noise / size / schedule.target(outer)
+            noise *= taken > 3 * problem.extent.spacing
+            if not contour:
+                outcome = self._finish(states, stage)
+                if outcome.error <= schedule.tol or max(leak, noise) < _LAST_SLACK or not retries:
+                    return outcome, outcome.error
+            elif max(leak, noise) < _SLACK or not retries:
+                return self._follow(states, stage, contour, schedule, taken)
+            if leak > noise:
+                wider = math.log(leak) / (2 * rate) * 2 ** (_RETRIES - retries)
+                wider = min(wider, 2 * (given.edge.mean() - inner.mean()))
+                inner = worthwhile(inner - wider, given.edge)
             else:
-                size = stage.emit(
-                    min(3 * problem.extent.spacing, taken / 6), schedule.target(outer) / 5
-                )
-                seen = math.log(stage.incident_size / size) / (taken or 1)
-                excess = stage.noise / size / schedule.target(outer)
-                logger.info("decay rate %.3g, noise %.1e", seen, stage.noise / size)
-                if excess < slack or not retries or taken < 3 * problem.extent.spacing:
-                    break
                 # The step is to be shorter, even if that takes a rate above the one seen.
-                rate = max(seen, 1.15 * rate)
-                while schedule.next_edge(given.edge, rate) >= outer and rate * taken < 1e3:
+                rate = max(math.log(stage.incident_size / size) / taken, 1.15 * rate)
+                while schedule.next_edge(state.radius, rate) >= outer and rate * taken < 1e3:
                     rate *= 1.15
             retries -= 1
             del stage
-        iterations, residual = (
-            state.iterations + stage.iterations,
-            max(state.residual, stage.residual),
-        )
-        if outer == math.inf:
-            moments, stray = stage.radiate()
-            error = SAFETY * stray + moments.error
-            shells = [*(old.shell for old in states if old.shell), stage.shell]
-            return Outcome(shells, moments, error, 0, iterations, residual, "relay"), error
-        # One stage's decay is too much a matter of luck: the mean over the last 25 e-folds serves.
-        weight = min(taken / min(outer + 5 / state.rate, 25 / state.rate), 1)
-        rate = state.rate + weight * (max(seen, 0) - state.rate) * 0.9
-        buffer = self._choose_buffer(stage, outer, rate, schedule)
-        handover, stray = stage.hand_over()
-        logger.info("error so far %.1e, after %d iterations", SAFETY * stray, stage.iterations)
-        following = state._replace(shell=stage.shell, handover=handover, rate=rate, buffer=buffer)
-        return following._replace(iterations=iterations, residual=residual), SAFETY * stray
 
-    def _choose_buffer(self, stage: Stage, edge: float, rate: float, schedule: Schedule) -> float:
-        """A width whose echo is faint enough. An echo costs far less than a stage redone."""
-        buffer, target = min(schedule.buffer(edge, rate), edge), schedule.leak_target(edge)
-        while (excess := stage.listen(edge - buffer, target) / target) > 10:
-            logger.info("a buffer of %.4g would leave %.1e", buffer, excess * target)
-            buffer = min(buffer + max(math.log(excess) / (2 * rate), buffer / 20), edge)
-        return buffer
+    def _finish(self, states: list[State], stage: Stage) -> Outcome:
+        state = _counted(states[-1], stage)
+        shells = [*(old.shell for old in states if old.shell), stage.shell]
+        return Outcome(shells, *stage.radiate(), 0, state.iterations, state.residual, "relay")
+
+    def _follow(
+        self, states: list[State], stage: Stage, contour: Contour, schedule: Schedule, taken: float
+    ) -> tuple[State, float]:
+        state = _counted(states[-1], stage)
+        shells = [*(old.shell for old in states if old.shell), stage.shell]
+        relief = Relief(self._problem, shells, contour.edge, state.rate)
+        weight = min(taken / min(state.radius + taken + 5 / state.rate, 15 / state.rate), 0.9)
+        rate = state.rate + weight * (relief.rate - state.rate)
+        ahead = relief.distance(self._terrain.rim, rate)
+        radius = max(self._terrain.reach - ahead, state.radius + taken / 4)
+        # What leaks has decayed once on the way in, and does again on the way out.
+        faint = math.sqrt(schedule.target(radius)) * _LOUDEST
+        radii, turns, excess = stage.sound(faint)
+        cut = relief.cut(radii - 0.7 * excess / rate, turns)
+        stage.listen(cut, faint)
+        handover, error = stage.hand_over()
+        logger.info("error so far %.1e, at the decay rate %.3g", error, rate)
+        state = state._replace(shell=stage.shell, handover=handover, cut=cut, glow=relief.glow)
+        return state._replace(rate=rate, radius=radius), error
+
+    def _contour(self, state: State, step: float, rate: float, accuracy: float) -> Contour:
+        """Noise in a gap is no outgoing wave, so the gap must not hide much decay."""
+        given, gap = state.handover, min(0.5 / rate, step / 14)
+        radii = advance(given.edge, state.glow, step, rate) + gap
+        while True:
+            contour = Contour(self._problem.origin, radii, gap, self._problem.k, accuracy)
+            turns = np.arange(len(given.start)) / len(given.start)
+            overlap = (given.start - front.radii_at(contour.edge, turns)).max()
+            if overlap < -gap / 4 and len(self._terrain.between(given.edge, contour.edge)):
+                return contour
+            radii = radii + max(overlap, 0) + gap
+
+
+def _counted(state: State, stage: Stage) -> State:
+    residual = max(state.residual, stage.residual)
+    return state._replace(iterations=state.iterations + stage.iterations, residual=residual)

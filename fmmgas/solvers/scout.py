@@ -7,7 +7,7 @@ import numpy as np
 
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Indices, Reals, distances
-from fmmgas.solution import profile
+from fmmgas.solution import front, profile
 from fmmgas.solvers.iterative import SkeletonInverse
 from fmmgas.solvers.system import System
 
@@ -19,15 +19,33 @@ class Terrain(NamedTuple):
     """The scatterers, by distance from the source."""
     radii: Reals
     """Those distances, ascending."""
-    reach: float
-    """How far the gas extends in every direction."""
+    turns: Reals
+    """Their angles, from 0 to 1."""
+    rim: Reals
+    """The front on which the gas ends."""
     rate: float
     """1/ξ, or 0 where no decay was seen."""
+
+    @property
+    def reach(self) -> float:
+        """How far the gas extends in every direction."""
+        return float(self.rim.min())
 
     @property
     def depth(self) -> float:
         """The e-folds by which the far field falls. A small disk's rate overstates them."""
         return 0.7 * self.rate * self.reach
+
+    def between(self, inner: Reals, outer: Reals | None) -> Indices:
+        """The places in `order` of the scatterers outside one front and within another, if any."""
+        top = math.inf if outer is None else outer.max()
+        places = np.arange(*np.searchsorted(self.radii, [inner.min(), top], "right"))
+        places = places[self.height(places, inner) > 0]
+        return places if outer is None else places[self.height(places, outer) <= 0]
+
+    def height(self, places: Indices, over: Reals) -> Reals:
+        """How far those scatterers lie outside a front, along the radius."""
+        return np.asarray(self.radii[places] - front.radii_at(over, self.turns[places]))
 
 
 def plain_depth(tol: float) -> float:
@@ -44,20 +62,21 @@ def may_localize(problem: Problem) -> bool:
 def scout(problem: Problem, tol: float, threads: int) -> Terrain:
     """Solves ever larger disks until the decay is plain, or plainly harmless."""
     radii = distances(problem.points, problem.origin)
-    reach = profile.enclosed_radius(problem.points - problem.origin, radii)
     order = np.argsort(radii)
-    radii = radii[order]
+    radii, turns = radii[order], front.turns_of(problem.points - problem.origin)[order]
+    terrain = Terrain(order, radii, turns, profile.rim(turns, radii), 0.0)
+    reach = terrain.reach
     n = min(_FIRST, problem.n)
     while True:
         radius = min(radii[n - 1], reach) if n else 0.0
         if n < 50 or radius <= radii[20]:
-            return Terrain(order, radii, reach, 0.0)
+            return terrain
         rate = _decay_rate(problem, order[:n], radii[:n], radius, threads)
         # Diffusion alone makes the amplitudes fall by about this much over a disk.
         seen = max(rate * radius - 1.5, 0)
         harmless = (seen + 2) * reach / radius < plain_depth(tol)
         if seen > 2.5 or harmless or 4 * n > min(_LAST, problem.n / 8):
-            return Terrain(order, radii, reach, float((seen + min(seen, 1)) / radius))
+            return terrain._replace(rate=float((seen + min(seen, 1)) / radius))
         n *= 4
 
 

@@ -8,20 +8,26 @@ Three waves are handed from stage to stage:
   signal  the answer;
   probe   its error: each stage's residual, noise and leak, carried on as the signal is;
   echo    what returns from a unit leak, found while the gas behind the next buffer is still in
-          the system. A sharp resonance there makes the echo loud, and the buffer is then widened.
+          the system.
+
+That gas is also sounded with a wave from the edge. The next buffer takes in every place where this
+wave is loud, such as a sharp resonance far behind.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fmmgas.problem import green
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals, norm, rms
+from fmmgas.solution import front
 from fmmgas.solution.wave import Shell, far_field_of
+from fmmgas.solvers.contour import Contour
 from fmmgas.solvers.iterative import SkeletonInverse
-from fmmgas.solvers.ring import Ring
+from fmmgas.solvers.outcome import SAFETY
 from fmmgas.solvers.scout import Terrain
 from fmmgas.solvers.system import System, random_phases
 from fmmgas.sums.engines import make_sum
@@ -29,13 +35,14 @@ from fmmgas.sums.far_field import Moments
 from fmmgas.sums.protocol import Sum
 
 SIGNAL, PROBE, ECHO = range(3)
+_SECTORS = 512
 
 
 class Handover(NamedTuple):
-    """The three waves outside `edge`, over exp(log_scale)."""
+    """The three waves outside the front `edge`, over exp(log_scale)."""
 
-    edge: float
-    start: float
+    edge: Reals
+    start: Reals
     log_scale: float
     feed_points: Reals
     feed_charges: Complexes
@@ -48,42 +55,38 @@ class Handover(NamedTuple):
     @classmethod
     def from_source(cls, problem: Problem) -> "Handover":
         charges = np.array([[1], [0], [0]], dtype=np.complex128)
-        return cls(0.0, 0.0, 0.0, problem.origin[None], charges, charges[:, :0], 0.0)
+        point = np.zeros(1)
+        return cls(point, point, 0.0, problem.origin[None], charges, charges[:, :0], 0.0)
 
 
 class Stage:
-    """Solves for the scatterers from the radius `inner` to `outer`, on construction."""
+    """Solves, on construction, for the scatterers between the front `inner` and any contour."""
 
     def __init__(
         self,
         problem: Problem,
         terrain: Terrain,
         given: Handover,
-        inner: float,
-        outer: float,
+        inner: Reals,
+        contour: Contour | None,
         engine: str,
         threads: int,
     ) -> None:
         self._problem, self._terrain, self._given = problem, terrain, given
-        self._outer, self._engine, self._threads = outer, engine, threads
-        low, new, self._high = np.searchsorted(terrain.radii, [inner, given.edge, outer], "right")
-        self._radii = terrain.radii[low : self._high]
-        members = terrain.order[low : self._high]
+        self._contour, self._engine, self._threads = contour, engine, threads
+        self._places = places = terrain.between(inner, contour and contour.edge)
+        self._radius = float(terrain.radii[places[-1]])
+        members = terrain.order[places]
         points = problem.points[members]
-        self._system = System(problem, points, self._radii[-1], engine, 0, threads)
+        self._system = System(problem, points, self._radius, engine, 0, threads)
         self._inverse = SkeletonInverse(self._system)
 
-        self._incident = np.zeros((3, len(points)), dtype=np.complex128)
-        fresh = self._incident[:, new - low :]
-        near = min(given.near.shape[1], fresh.shape[1])
-        fresh[:, :near] = -given.near[:, :near]
-        feed = self._sum(given.feed_points, points[new - low + near :])
-        for wave, charges in enumerate(given.feed_charges):
-            if charges.any():
-                fresh[wave, near:] = -feed(charges)
+        new, self._far = (terrain.height(places, over) > 0 for over in (given.edge, given.start))
+        self._near = new & ~self._far
+        self._feed = self._sum(given.feed_points, points[self._far])
 
-        rhs = self._incident[SIGNAL]
-        self.incident_size = rms(fresh[SIGNAL])
+        rhs = self._incident(given.feed_charges[SIGNAL], given.near[SIGNAL])
+        self.incident_size = rms(rhs[new])
         signal, residual = self._solve(rhs, 1e-14)
         self.iterations = self._inverse.iterations
         self.residual = norm(residual) / norm(rhs)
@@ -97,75 +100,123 @@ class Stage:
         )
         emitters = self.shell.emitters(problem)[1]
         noise = self._system.noise(signal, rhs, norm(emitters))
-        self._fault = residual + noise * random_phases(len(points), 1 + int(new) % 60)
+        self._fault = residual + noise * random_phases(len(points), 1 + len(points) % 60)
         self.noise = rms(self._fault)
-        skin = signal[: np.searchsorted(self._radii, inner + 1.5 * problem.extent.spacing) + 8]
-        self._leak = math.hypot(problem.detuning, 1) * rms(skin) if low else 0.0
-        self.truncation = self._leak * given.echo
+        self._leak, self.truncation = np.zeros(1), 0.0
+        if inner.any() and given.echo:
+            self._leak = self._leak_through(inner)
+            echo = given.feed_charges[ECHO]
+            self.truncation = (
+                given.echo * norm(self._leak_at(given.feed_points) * echo) / norm(echo)
+            )
 
-    def emit(self, gap: float, accuracy: float) -> float:
-        """Finds the signal outside this stage, and returns its size at the edge.
-
-        Within the `gap` its noise is not an outgoing wave, so the gap must not hide much decay.
-        """
-        problem, terrain = self._problem, self._terrain
+    def emit(self) -> float:
+        """Finds the signal outside this stage, and returns its size at the edge."""
+        problem, terrain, contour = self._problem, self._terrain, self._contour
         sources, charges = self.shell.emitters(problem)
-        if self._outer == math.inf:
+        if not contour:
             self._far_field = far_field_of(problem, sources, self._threads)
             self._moments = self._far_field.moments(charges)
             self._far_size = math.sqrt(self._moments.flux) or ROUNDING
-            self._size = self._far_size * green.magnitude(2, problem.k * self._radii[-1])
+            self._size = self._far_size * green.magnitude(2, problem.k * self._radius)
             return self._size
-        self._ring = ring = Ring(problem.origin, self._outer, gap, problem.k, accuracy)
-        near = terrain.order[self._high : np.searchsorted(terrain.radii, ring.start, "right")]
-        self._field = self._sum(sources, np.concatenate([ring.samples, problem.points[near]]))
+        near = problem.points[terrain.order[terrain.between(contour.edge, contour.start)]]
+        targets = np.concatenate([contour.points, contour.checkpoints, near])
+        self._field = self._sum(sources, targets)
         signal = self._field(charges)
-        self._size = ring.size(signal)
+        self._size = contour.size(signal)
         self._waves = np.zeros((3, len(signal)), dtype=np.complex128)
         self._waves[SIGNAL] = signal / self._size
         return self._size
 
-    def listen(self, cut: float, target: float) -> float:
-        """Finds the echo from within `cut`, and returns the error of a buffer that ends there."""
-        self._waves[ECHO] = 0
-        if cut < self._terrain.radii[0]:
-            return 0.0
-        # Should this stage not reach so far in, its innermost scatterers give a louder echo.
-        behind = max(int(np.searchsorted(self._radii, cut, "right")), 8)
-        leak = random_phases(len(self._radii)) * (np.arange(len(self._radii)) < behind)
-        echo = self._solve(leak, 1e-2 * math.sqrt(target))[0]
-        self._waves[ECHO] = self._field(np.concatenate([0 * self.shell.feed_charges, echo]))
-        # By reciprocity the signal will leak in as well as the echo gets out.
-        return self._ring.size(self._waves[ECHO]) ** 2
+    def sound(self, faint: float) -> tuple[Reals, Reals, Reals]:
+        """Where a wave sent in from the edge, as the next stage's will be, is over `faint`.
+
+        Returns those scatterers' radii and turns, and the e-folds by which it is over.
+        """
+        assert self._contour
+        terrain, places = self._terrain, self._places
+        skin = terrain.height(places, self._contour.edge) > -1.5 * self._problem.extent.spacing
+        strength = skin * (1 + np.abs(self.shell.charges) / self._size)
+        wave = np.abs(self._solve(strength * random_phases(len(places), 61), 0.02 * faint)[0])
+        wave *= math.hypot(self._problem.detuning, 1) / faint
+        loud = wave > 1
+        return terrain.radii[places[loud]], terrain.turns[places[loud]], np.log(wave[loud])
+
+    def listen(self, cut: Reals, faint: float) -> None:
+        """Finds the echo from within `cut`, which should be about as `faint`."""
+        if cut.any():
+            # Where this stage does not reach so far in, its innermost scatterers stand in.
+            leak = random_phases(len(self._places)) * self._within(cut)
+            echo = self._solve(leak, 0.003 * faint)[0]
+            self._waves[ECHO] = self._field(np.concatenate([0 * self.shell.feed_charges, echo]))
 
     def hand_over(self) -> tuple[Handover, float]:
-        """What the next stage needs, and the signal's relative error so far."""
-        ring, waves = self._ring, self._waves
-        # The ring drops the finest harmonics.
-        waves[PROBE] = self._field(self._probe()) / self._size + ring.accuracy * random_phases(
-            waves.shape[1]
-        )
+        """What the next stage needs, and the answer's error so far."""
+        contour, waves = self._contour, self._waves
+        assert contour
+        checks = slice(len(contour.points), len(contour.points) + len(contour.checkpoints))
+        copy = self._sum(contour.points, contour.checkpoints)(contour.charges(waves[SIGNAL]))
+        blur = rms(copy - waves[SIGNAL, checks])
+        waves[PROBE] = self._field(self._probe()) / self._size
+        waves[PROBE] += blur * random_phases(waves.shape[1])
         handover = Handover(
-            self._outer,
-            ring.start,
+            contour.edge,
+            contour.start,
             self._given.log_scale + math.log(self._size),
-            ring.points,
-            np.array([ring.charges(wave) for wave in waves]),
-            waves[:, len(ring.samples) :],
-            ring.size(waves[ECHO]),
+            contour.points,
+            np.array([contour.charges(wave) for wave in waves]),
+            waves[:, checks.stop :].copy(),
+            contour.size(waves[ECHO]),
         )
-        return handover, ring.size(waves[PROBE])
+        return handover, SAFETY * contour.size(waves[PROBE])
 
     def radiate(self) -> tuple[Moments, float]:
-        """For the last stage: the far field's moments, and its relative error."""
-        return self._moments, self._far_field.size(self._probe()) / self._far_size
+        """For the last stage: the far field's moments, and their error."""
+        stray = self._far_field.size(self._probe()) / self._far_size
+        return self._moments, SAFETY * stray + self._moments.error
+
+    def _within(self, line: Reals) -> NDArray[np.bool_]:
+        """The members within a front, and at least the eight innermost."""
+        height = self._terrain.height(self._places, line)
+        return np.asarray(height <= max(np.sort(height)[:8][-1], 0))
 
     def _probe(self) -> Complexes:
         """The probe's emitters. It decays as the signal did, and needs a digit at the edge."""
-        weights = np.array([0, 1, self._leak])
+        given, points = self._given, self._system.points
+        feed = (
+            given.feed_charges[PROBE] + self._leak_at(given.feed_points) * given.feed_charges[ECHO]
+        )
+        near = given.near[PROBE] + self._leak_at(points[self._near]) * given.near[ECHO]
         goal = min(0.03 * self._size / self.incident_size, 1e-2)
-        probe = self._solve(weights @ self._incident + self._fault, max(goal, 1e-13))[0]
-        return np.concatenate([weights @ self._given.feed_charges, probe])
+        probe = self._solve(self._incident(feed, near) + self._fault, max(goal, 1e-13))[0]
+        return np.concatenate([feed, probe])
+
+    def _incident(self, feed: Complexes, near: Complexes) -> Complexes:
+        """The right-hand side for a wave that was handed over."""
+        rhs = np.zeros(len(self._places), dtype=np.complex128)
+        rhs[self._near] = -near
+        if feed.any():
+            rhs[self._far] = -self._feed(feed)
+        return rhs
+
+    def _leak_through(self, inner: Reals) -> Reals:
+        """The signal's size along the front `inner`, spread as its echo spreads on the way out."""
+        problem, edge = self._problem, self._given.edge.mean()
+        skin = self._within(inner + 1.5 * problem.extent.spacing)
+        sectors = front.sectors_of(self._terrain.turns[self._places[skin]], _SECTORS)
+        power = np.bincount(sectors, np.abs(self.shell.charges[skin]) ** 2, _SECTORS)
+        turns = np.arange(_SECTORS) / _SECTORS
+        aside = 2 * math.sqrt(edge * inner.mean()) * np.sin(np.pi * (turns[:, None] - turns))
+        # The echo's intensity falls twice as fast as this, on a typical path.
+        weights = max(min(self._given.echo, 0.1), 1e-8) ** np.minimum(
+            np.hypot(1, aside / (edge - inner.mean())), 20
+        )
+        mean = weights @ power / (weights @ np.bincount(sectors, None, _SECTORS))
+        return np.asarray(math.hypot(problem.detuning, 1) * np.sqrt(mean))
+
+    def _leak_at(self, points: Reals) -> Reals:
+        return front.radii_at(self._leak, front.turns_of(points - self._problem.origin))
 
     def _sum(self, sources: Reals, targets: Reals) -> Sum:
         engine = "auto" if self._engine == "native" else self._engine

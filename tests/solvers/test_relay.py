@@ -9,7 +9,6 @@ import truth
 
 import fmmgas as fg
 from fmmgas.solvers import relay
-from fmmgas.solvers.schedule import Schedule
 from fmmgas.solvers.stage import Stage
 
 DATA = Path(__file__).parents[1] / "data"
@@ -88,18 +87,15 @@ def test_a_turned_gas_gives_the_turned_answer(deep):
 
 def test_a_thin_buffer_is_widened(deep, monkeypatch):
     gas, expected = deep
-    monkeypatch.setattr(
-        relay.Relay,
-        "_choose_buffer",
-        lambda _, stage, edge, *rest: (stage.listen(edge - 3, 1e-9), 3)[1],
-    )
+    monkeypatch.setattr(relay, "_LOUDEST", 3000)
     assert truth.gap(fg.solve(gas, 1, SPHERES, method="relay"), expected) < 1e-6
 
 
 def test_a_thin_buffer_that_stays_is_flagged(deep, monkeypatch):
     gas, expected = deep
-    monkeypatch.setattr(Schedule, "leak_target", lambda *_: 1e-2)
-    monkeypatch.setattr(Schedule, "buffer", lambda *_: 3.0)
+    monkeypatch.setattr(relay, "_LOUDEST", 3000)
+    monkeypatch.setattr(relay, "_RETRIES", 0)
+    monkeypatch.setattr(relay, "_MOST_RETREATS", 0)
     with pytest.raises(fg.AccuracyError) as caught:
         fg.solve(gas, 1, SPHERES, method="relay")
     assert (
@@ -114,10 +110,9 @@ def test_a_cavity_in_a_buffer_does_not_slip_through():
     """A void is a resonator, sharp because the gas around it localizes."""
     points = fg.Gas.random(800, seed=2).positions
     gas = fg.Gas(points[np.hypot(*(points - [6, 0]).T) > 2.2])
-    for k in (0.85,):
-        solution = fg.solve(gas, k, SPHERES, method="relay")
-        error = np.abs(truth.answer(solution) - extended.solve(gas, k, SPHERES)[0]).max()
-        assert error < solution.report.error_estimate
+    solution = fg.solve(gas, 0.85, SPHERES, method="relay")
+    error = np.abs(truth.answer(solution) - extended.solve(gas, 0.85, SPHERES)[0]).max()
+    assert error < solution.report.error_estimate
 
 
 def test_a_source_outside_the_gas_takes_one_stage():
@@ -144,8 +139,8 @@ def test_an_interrupted_run_goes_on_from_its_checkpoint(tmp_path, monkeypatch, d
     starts, build = [], Stage.__init__
 
     def stage(self, problem, terrain, given, *rest):
-        starts.append(given.edge)
-        if len(set(starts)) == 3 and starts.count(given.edge) == 1:
+        starts.append(given.edge.mean())
+        if len(set(starts)) == 3 and starts.count(starts[-1]) == 1:
             raise KeyboardInterrupt
         build(self, problem, terrain, given, *rest)
 
