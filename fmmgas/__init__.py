@@ -4,6 +4,7 @@ from fmmgas import theory
 from fmmgas.ensemble.statistics import Ensemble
 from fmmgas.ensemble.sweep import sweep
 from fmmgas.io import positions as _positions
+from fmmgas.io import solution_csv as _solution_csv
 from fmmgas.io import solution_file as _solution_file
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.models import HardSphere, Maximal, Resonant, SoftSphere
@@ -18,6 +19,7 @@ from fmmgas.solvers.solve import solve
 Gas._read = staticmethod(_positions.read)
 Solution._read = staticmethod(_solution_file.read)
 Solution._write = staticmethod(_solution_file.write)
+Solution._write_csv = staticmethod(_solution_csv.write)
 
 __all__ = [
     "AccuracyError",

@@ -9,6 +9,7 @@ from fmmgas.cli.parser import Commands
 from fmmgas.cli.summary import table
 from fmmgas.runtime import blas, machine, wording
 from fmmgas.runtime.version import VERSION
+from fmmgas.sums import fmm2d, fmm3d
 
 
 def register(commands: Commands) -> None:
@@ -21,8 +22,6 @@ def register(commands: Commands) -> None:
 def run(options: argparse.Namespace) -> None:
     from importlib.metadata import version
 
-    from fmmgas.sums import fmm2d
-
     pools = blas.thread_pools().info()
     facts = {
         "fmmgas": VERSION,
@@ -31,7 +30,7 @@ def run(options: argparse.Namespace) -> None:
         "scipy": version("scipy"),
         "blas": ", ".join(sorted({f"{pool['internal_api']} {pool['version']}" for pool in pools})),
         "instructions": _core.instruction_sets()[0],
-        "engines": "direct, native" + (", fmm2d" if fmm2d.installed() else ""),
+        "engines": "direct, native" + ", fmm2d" * fmm2d.installed() + ", fmm3d" * fmm3d.installed(),
     }
     cores, memory = machine.cores(), machine.available_memory()
     if options.json:

@@ -33,7 +33,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         "--method", default="auto", metavar="M", help="auto, dense, iterative or relay"
     )
     group.add_argument(
-        "--engine", default="auto", metavar="E", help="auto, direct, fmm2d or native"
+        "--engine", default="auto", metavar="E", help="auto, direct, fmm2d, fmm3d or native"
     )
     group.add_argument(
         "--tol",
@@ -42,6 +42,14 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="the error accepted in w, and relative in the flux or cross section (default: 1e-6)",
     )
+
+
+def add_exclusion_flags(group: argparse._ActionsContainer) -> None:
+    for flag, place in (("source", "around the source"), ("pair", "between scatterers")):
+        text = f"the least distance {place} (default: 0)"
+        group.add_argument(
+            f"--{flag}-exclusion", type=values.number, default=0.0, metavar="R", help=text
+        )
 
 
 def model(options: argparse.Namespace) -> Model:

@@ -2,11 +2,11 @@
 
 import argparse
 import sys
-from pathlib import Path
 
 from fmmgas.cli.outputs import check_outputs
 from fmmgas.cli.parser import Commands
 from fmmgas.ensemble.statistics import Ensemble
+from fmmgas.ensemble.store import is_store
 from fmmgas.io import solution_file
 from fmmgas.plot import output
 
@@ -25,16 +25,9 @@ def run(options: argparse.Namespace) -> None:
     check_outputs([options.out], [options.file], options.overwrite)
     from fmmgas.plot import ensemble, solution
 
-    if _is_store(Path(options.file)):
+    if is_store(options.file):
         figure = ensemble.draw(Ensemble(options.file))
     else:
         figure = solution.draw(solution_file.read(options.file))
     output.save(figure, options.out)
     print(f"wrote {options.out}", file=sys.stderr)
-
-
-def _is_store(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(6) == b"SQLite"

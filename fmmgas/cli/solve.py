@@ -12,6 +12,7 @@ from fmmgas.plot import output
 from fmmgas.problem import checks
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.problem import Problem
+from fmmgas.problem.sources import Source
 from fmmgas.solution.report import json_fields
 from fmmgas.solvers.planner import BASE_MEMORY, Planner
 from fmmgas.solvers.solve import solve
@@ -34,6 +35,7 @@ def register(commands: values.Commands) -> None:
     group.add_argument("--seed", type=values.count, metavar="S", help="default: drawn and printed")
     group.add_argument("--dim", type=values.count, metavar="D", help="2 or 3 (default: 2)")
     group.add_argument("--shape", help="ball, cube, lattice or gaussian (default: ball)")
+    physics.add_exclusion_flags(group)
     group.add_argument("--columns", metavar="I,J", help="the file's coordinates, by name or from 1")
     group.add_argument("-k", type=values.number, required=True, help="the wavenumber")
     physics.add_flags(parser)
@@ -57,7 +59,7 @@ def run(options: argparse.Namespace) -> None:
     check_outputs(
         [options.out, options.plot], [options.positions, options.checkpoint], options.overwrite
     )
-    gas, origin = _gas(options)
+    gas, origin = _gas(options, source)
     if options.dry_run:
         problem = Problem(gas, options.k, model, source)
         planner = Planner(problem, options.method, options.engine, tol, threads)
@@ -96,11 +98,13 @@ def run(options: argparse.Namespace) -> None:
             print(f"wrote {options.plot}", file=sys.stderr)
 
 
-def _gas(options: argparse.Namespace) -> tuple[Gas, str]:
+def _gas(options: argparse.Namespace, source: Source) -> tuple[Gas, str]:
+    exclusions = {name: getattr(options, name) for name in ("pair_exclusion", "source_exclusion")}
     if options.positions is not None:
-        if options.seed is not None or options.shape is not None:
+        if options.seed is not None or options.shape is not None or any(exclusions.values()):
             raise ValueError(
-                "--seed and --shape make a random gas; they do not go with --positions"
+                "--seed, --shape and the exclusions make a random gas; "
+                "they do not go with --positions"
             )
         gas = Gas.load(options.positions, options.columns)
         if options.dim not in (None, gas.dim):
@@ -112,8 +116,8 @@ def _gas(options: argparse.Namespace) -> tuple[Gas, str]:
         raise ValueError("--columns goes with --positions")
     if options.checkpoint is not None and options.seed is None:
         raise ValueError("--checkpoint needs --seed, so that the same command names the same gas")
-    shape = options.shape or "ball"
-    gas = Gas.random(options.n, 2 if options.dim is None else options.dim, options.seed, shape)
+    shape, dim = options.shape or "ball", 2 if options.dim is None else options.dim
+    gas = Gas.random(options.n, dim, options.seed, shape, source=source, **exclusions)
     if options.seed is None:
         print(f"seed {gas.seed}", file=sys.stderr)
     return gas, f"{shape} of mean spacing 1, seed {gas.seed}"

@@ -46,6 +46,7 @@ def register(commands: values.Commands) -> None:
     parser.add_argument("--seed", type=values.count, default=0, metavar="FIRST", help="default: 0")
     parser.add_argument("--dim", type=values.count, default=2, metavar="D", help="2 or 3")
     parser.add_argument("--shape", default="ball", help="ball, cube, lattice or gaussian")
+    physics.add_exclusion_flags(parser)
     parser.add_argument(
         "--correlation", action="store_true", help="keep the angular correlation too"
     )
@@ -61,6 +62,8 @@ def run(options: argparse.Namespace) -> None:
         "seed",
         "dim",
         "shape",
+        "pair_exclusion",
+        "source_exclusion",
         "method",
         "engine",
         "tol",

@@ -1,28 +1,46 @@
-"""One gas's share of the angular correlation C(τ), averaged over all pairs of directions."""
+"""One gas's share of the angular correlation C(τ), averaged over all pairs of directions.
+
+The PDF has harmonics up to about 2kR, and C(τ) is the series of the power in each.
+"""
 
 import math
 
 import numpy as np
 
+from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Reals, even_directions
 from fmmgas.solution.solution import Solution
-from fmmgas.sums.sphere import bandwidth
+from fmmgas.sums.sphere import bandwidth, power_by_degree, quadrature
+from fmmgas.theory import ball_radius
 
 _EVEN, _CLOSE = 181, 120
+# The largest kR by dimension, which takes some 1e7 and 1e6 directions.
+_LARGEST_SIZE = {2: 3e6, 3: 300}
 
 
-def angles(kr: float) -> Reals:
+def angles(n: int, k: float, dim: int) -> Reals:
     """Every degree to π, and a finer grid over the first speckle grains, which are 1/kR wide."""
-    close = np.linspace(0, min(np.pi, 30 / kr), _CLOSE + 2)[1:-1]
+    size = k * float(ball_radius(max(n, 1), dim))
+    close = np.linspace(0, min(np.pi, 30 / size), _CLOSE + 2)[1:-1]
     return np.sort(np.concatenate([np.linspace(0, np.pi, _EVEN), close]))
 
 
-def correlation(solution: Solution, kr: float) -> Reals:
-    """At `angles(kr)`, in 2D, from the Fourier series of the PDF, which ends near 2kR."""
+def check_size(problem: Problem) -> None:
+    if (size := problem.k * problem.radius) > (largest := _LARGEST_SIZE[problem.dim]):
+        raise ValueError(
+            f"the angular correlation in {problem.dim}D is for kR up to {largest:g}, "
+            f"and N = {problem.n} at k = {problem.k:g} has {size:.3g}"
+        )
+
+
+def correlation(solution: Solution, tau: Reals) -> Reals:
+    top = 2 * bandwidth(solution.k * solution._problem.radius)
+    if solution.gas.dim == 3:
+        power = power_by_degree(4 * math.pi * solution.angular_pdf(quadrature(3, top)[0]), top)
+        return np.asarray(np.polynomial.legendre.legval(np.cos(tau), power))
     import finufft
 
-    top = 2 * bandwidth(solution.k * solution._problem.radius)
     pdf = solution.angular_pdf(even_directions(2 * top + 1))
     power = np.abs(np.fft.fft(2 * math.pi * pdf, norm="forward")) ** 2
-    values = finufft.nufft1d2(angles(kr), power.astype(complex), eps=1e-10, modeord=1, nthreads=1)
+    values = finufft.nufft1d2(tau, power.astype(complex), eps=1e-10, modeord=1, nthreads=1)
     return np.asarray(values.real)

@@ -3,6 +3,7 @@
 import dataclasses
 from typing import Any
 
+from fmmgas.problem.gas import Gas
 from fmmgas.problem.models import Model, model_name
 from fmmgas.problem.sources import PlaneWave, Source
 
@@ -17,6 +18,19 @@ class Settings:
     engine: str
     tol: float
     correlation: bool
+    pair_exclusion: float
+    source_exclusion: float
+
+    def gas(self, n: int, seed: int) -> Gas:
+        return Gas.random(
+            n,
+            self.dim,
+            seed,
+            self.shape,
+            pair_exclusion=self.pair_exclusion,
+            source_exclusion=self.source_exclusion,
+            source=self.source,
+        )
 
     def recorded(self) -> dict[str, Any]:
         """As JSON values. A store takes no more solves unless these are its own."""

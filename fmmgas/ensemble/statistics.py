@@ -11,7 +11,6 @@ from fmmgas.ensemble.store import Store
 from fmmgas.problem import checks
 from fmmgas.runtime.arrays import Reals
 from fmmgas.runtime.atomic import PathLike
-from fmmgas.theory import ball_radius
 
 _QUANTITIES = ("w_x", "w_y", "w_z", "w2", "log10_flux", "cross_section", "localization_length")
 _QUANTILES = {"min": 0, "q1": 0.25, "median": 0.5, "q3": 0.75, "max": 1}
@@ -50,7 +49,7 @@ class Ensemble:
                 "this sweep kept no C(τ); run one with --correlation, or correlation=True"
             )
         n, k = self._point(n, k)
-        tau = correlation.angles(k * float(ball_radius(max(n, 1))))
+        tau = correlation.angles(n, k, self._store.settings["dim"])
         count, mean, squares = 0, np.zeros(len(tau)), np.zeros(len(tau))
         for row in self._store.rows(n, k):
             if row.correlation:

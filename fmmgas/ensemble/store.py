@@ -30,6 +30,13 @@ _SCHEMA = (
 )
 
 
+def is_store(path: PathLike) -> bool:
+    if not Path(path).is_file():
+        return False
+    with Path(path).open("rb") as file:
+        return file.read(6) == b"SQLite"
+
+
 class Store:
     """Opens an existing store; with `settings`, one for those settings, made if need be."""
 

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fmmgas.ensemble import executors
+from fmmgas.ensemble.correlation import check_size
 from fmmgas.ensemble.settings import Settings
 from fmmgas.ensemble.statistics import Ensemble
 from fmmgas.ensemble.store import Store
 from fmmgas.ensemble.worker import Row, solve_batch
 from fmmgas.problem import checks
-from fmmgas.problem.gas import Gas
 from fmmgas.problem.models import Maximal, Model
 from fmmgas.problem.problem import Problem
 from fmmgas.problem.sources import PlaneWave, PointSource, Source
@@ -43,6 +43,8 @@ def sweep(
     seed: int = 0,
     dim: int = 2,
     shape: str = "ball",
+    pair_exclusion: float = 0.0,
+    source_exclusion: float = 0.0,
     model: Model = _MAXIMAL,
     source: Source = _AT_ORIGIN,
     method: str = "auto",
@@ -67,8 +69,8 @@ def sweep(
         raise ValueError("a sweep's seeds must stay under 2^62")
     if workers is not None and scheduler is not None:
         raise ValueError("give workers or a scheduler, not both")
-    if correlation and (dim != 2 or isinstance(source, PlaneWave)):
-        raise ValueError("the angular correlation is for a point source in 2D")
+    if correlation and isinstance(source, PlaneWave):
+        raise ValueError("the angular correlation is for a point source")
     most_workers = machine.cores() if workers is None else checks.whole("workers", workers, 1)
     settings = Settings(
         checks.dimension(dim),
@@ -79,6 +81,8 @@ def sweep(
         engine,
         checks.tolerance(tol),
         bool(correlation),
+        checks.real("pair_exclusion", pair_exclusion),
+        checks.real("source_exclusion", source_exclusion),
     )
     check_writable(out, overwrite=True)
     points = list(_planned(settings, sizes, wavenumbers, first, local=scheduler is None))
@@ -99,9 +103,11 @@ def _planned(
 ) -> Iterator[_Point]:
     """Bad input, and a point that this machine cannot solve, stop the sweep before it starts."""
     for n in sizes:
-        gas = Gas.random(n, settings.dim, seed, settings.shape)
+        gas = settings.gas(n, seed)
         for k in wavenumbers:
             problem = Problem(gas, k, settings.model, settings.source)
+            if settings.correlation:
+                check_size(problem)
             planner = Planner(problem, settings.method, settings.engine, settings.tol, 1)
             plan = planner.choose() if local else min(planner.candidates(), key=lambda p: p.seconds)
             yield _Point(n, k, plan.seconds + 3e-4, plan.memory)

@@ -3,13 +3,11 @@
 import math
 from typing import NamedTuple
 
-from fmmgas.ensemble.correlation import correlation
+from fmmgas.ensemble.correlation import angles, correlation
 from fmmgas.ensemble.settings import Settings
-from fmmgas.problem.gas import Gas
 from fmmgas.runtime.blas import serial_blas
 from fmmgas.runtime.errors import AccuracyError, CapacityError
 from fmmgas.solvers.solve import solve
-from fmmgas.theory import ball_radius
 
 # A smaller gas has too few rings for a fit.
 _FEWEST_FOR_PROFILE = 300
@@ -42,9 +40,8 @@ def solve_batch(settings: Settings, n: int, k: float, seeds: list[int]) -> list[
 
 def _solve_one(settings: Settings, n: int, k: float, seed: int) -> Row:
     try:
-        gas = Gas.random(n, settings.dim, seed, settings.shape)
         solution = solve(
-            gas,
+            settings.gas(n, seed),
             k,
             settings.model,
             settings.source,
@@ -61,7 +58,7 @@ def _solve_one(settings: Settings, n: int, k: float, seed: int) -> Row:
     length = solution.localization_length if report.w and n >= _FEWEST_FOR_PROFILE else math.nan
     curve = None
     if settings.correlation:
-        curve = correlation(solution, k * float(ball_radius(max(n, 1)))).astype("<f8").tobytes()
+        curve = correlation(solution, angles(n, k, settings.dim)).astype("<f8").tobytes()
     return Row(
         *(n, k, seed, w_x, w_y, w_z, report.w2, report.log10_flux, report.cross_section),
         *(None if math.isnan(length) else length, report.error_estimate, report.method),

@@ -1,11 +1,9 @@
-"""A sweep's rows and statistics as CSV. A value that does not exist is an empty cell."""
+"""A sweep's rows and statistics as CSV."""
 
-import csv
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from fmmgas.ensemble.statistics import Ensemble
-from fmmgas.runtime.atomic import PathLike, replacing
+from fmmgas.io import csv_file
 
 
 def solves(ensemble: Ensemble) -> Iterator[Sequence[object]]:
@@ -30,9 +28,7 @@ def solves(ensemble: Ensemble) -> Iterator[Sequence[object]]:
 
 
 def summary(ensemble: Ensemble) -> Iterator[Sequence[object]]:
-    columns = ensemble.summary()
-    yield list(columns)
-    yield from zip(*(column.tolist() for column in columns.values()), strict=True)
+    return csv_file.rows_of(ensemble.summary())
 
 
 def correlations(ensemble: Ensemble) -> Iterator[Sequence[object]]:
@@ -40,11 +36,3 @@ def correlations(ensemble: Ensemble) -> Iterator[Sequence[object]]:
     for n, k in ensemble._store.points():
         curves = (curve.tolist() for curve in ensemble.correlation(n, k))
         yield from ([n, k, *values] for values in zip(*curves, strict=True))
-
-
-def write(rows: Iterable[Sequence[object]], path: PathLike) -> None:
-    with replacing(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file, lineterminator="\n").writerows(
-            [None if isinstance(cell, float) and math.isnan(cell) else cell for cell in row]
-            for row in rows
-        )

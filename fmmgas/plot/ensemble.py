@@ -28,6 +28,8 @@ def draw(ensemble: Ensemble) -> Figure:
     papers = {
         "dim": 2,
         "shape": "ball",
+        "pair_exclusion": 0,
+        "source_exclusion": 0,
         "model": {"name": "maximal"},
         "source": {"position": [0, 0]},
     }

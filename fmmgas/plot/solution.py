@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fmmgas.runtime.arrays import unit_circle
+from fmmgas.runtime.arrays import Reals
+from fmmgas.solution import grids
 from fmmgas.solution.solution import Solution
 
 _PIXELS = 480
-_ANGLES = 1440
 
 
 def draw(solution: Solution) -> Figure:
@@ -19,7 +19,10 @@ def draw(solution: Solution) -> Figure:
     figure = Figure(figsize=(15.5 if localized else 11, 5), dpi=110, layout="constrained")
     grid = figure.add_gridspec(1, 2 + localized, width_ratios=[1.2, 1, 1][: 2 + localized])
     _draw_map(figure, figure.add_subplot(grid[0]), solution)
-    _draw_angles(figure.add_subplot(grid[1], projection="polar"), solution)
+    if report.dim == 2:
+        _draw_angles(figure.add_subplot(grid[1], projection="polar"), solution)
+    else:
+        _draw_sky(figure, figure.add_subplot(grid[1], projection="hammer"), solution)
     if localized:
         _draw_profile(figure.add_subplot(grid[2]), solution)
     seed = "" if report.seed is None else f", seed {report.seed}"
@@ -29,12 +32,9 @@ def draw(solution: Solution) -> Figure:
 
 def _draw_map(figure: Figure, axes: Axes, solution: Solution) -> None:
     problem = solution._problem
-    half = 1.15 * problem.radius if problem.n > 10 else max(2 * problem.radius, 6 / problem.k)
+    points = grids.plane(problem, _PIXELS)
     centre = problem.origin + problem.anchor
-    offsets = ((np.arange(_PIXELS) + 0.5) / _PIXELS * 2 - 1) * half
-    points = np.zeros((_PIXELS, _PIXELS, problem.dim)) + centre
-    points[..., 0] += offsets
-    points[..., 1] += offsets[:, None]
+    half = (centre[0] - points[0, 0, 0]) * _PIXELS / (_PIXELS - 1)
     decades = solution.log_field(points).real * (2 / math.log(10))
     low, high = np.percentile(decades[np.isfinite(decades)], [0.5, 99.99])
     noise = 2 * math.log10(10 * solution._floor * problem.emission or 1e-300)
@@ -58,29 +58,46 @@ def _draw_map(figure: Figure, axes: Axes, solution: Solution) -> None:
     axes.set(xlabel="x", ylabel="y", title=f"Intensity{plane}")
 
 
+def _angular_law(solution: Solution, directions: Reals) -> tuple[Reals, str]:
+    """The values to draw, and their title. A forward peak takes a logarithmic scale."""
+    report = solution.report
+    if report.w is not None:
+        return solution.angular_pdf(directions), rf"$dP/d\Omega$ and $w$; $w^2$ = {report.w2:.3f}"
+    values = np.log10(solution.differential_cross_section(directions) + 1e-300)
+    title = rf"$\log_{{10}} d\sigma/d\Omega$; $\sigma$ = {report.cross_section:.5g}"
+    return np.maximum(values, values.max() - 6), title
+
+
 def _draw_angles(axes: Axes, solution: Solution) -> None:
-    problem, report = solution._problem, solution.report
-    count = _ANGLES * int(np.clip(math.ceil(8 * problem.k * problem.radius / _ANGLES), 1, 16))
-    angles = np.linspace(0, 2 * np.pi, count + 1)
-    directions = np.zeros((count + 1, problem.dim))
-    directions[:, :2] = unit_circle(angles)
-    plane = " in the plane" if problem.dim == 3 else ""
-    if report.w is None:
-        values = np.log10(solution.differential_cross_section(directions) + 1e-300)
-        axes.plot(angles, np.maximum(values, values.max() - 6), linewidth=0.8)
-        axes.set_title(
-            rf"$\log_{{10}} d\sigma/d\Omega${plane}; $\sigma$ = {report.cross_section:.5g}"
-        )
-        return
-    values = solution.angular_pdf(directions)
-    axes.fill(angles, values, alpha=0.3, linewidth=0)
+    named, directions = grids.sky(solution._problem)
+    values, title = _angular_law(solution, directions)
+    angles, values = np.append(named["theta"], 2 * np.pi), np.append(values, values[0])
     axes.plot(angles, values, linewidth=0.8)
+    if (w := solution.report.w) is None:
+        axes.set_title(title)
+        return
+    axes.fill(angles, values, alpha=0.3, linewidth=0)
     rim = 1.05 * values.max()
-    tip = math.atan2(report.w[1], report.w[0]), rim * math.hypot(*report.w[:2])
+    tip = math.atan2(w[1], w[0]), rim * math.hypot(*w)
     arrow = {"arrowstyle": "-|>", "color": "crimson", "linewidth": 2.2, "shrinkA": 0, "shrinkB": 0}
     axes.annotate("", tip, (0, 0), arrowprops=arrow)
-    axes.set_ylim(0, rim)
-    axes.set_title(rf"$dP/d\Omega${plane}, and $w$ (rim: $|w| = 1$); $w^2$ = {report.w2:.3f}")
+    axes.set(ylim=(0, rim), title=f"{title} (rim: $|w| = 1$)")
+
+
+def _draw_sky(figure: Figure, axes: Axes, solution: Solution) -> None:
+    """In an equal-area projection, with +x at the centre and +z at the top."""
+    directions = grids.sky(solution._problem)[1]
+    values, title = _angular_law(solution, directions)
+    rings, count = values.shape
+    longitudes = np.clip((np.arange(count + 2) - 0.5) * 2 * np.pi / count - np.pi, -np.pi, np.pi)
+    values = values[:, (np.arange(count + 1) + count // 2) % count]
+    latitudes = np.linspace(np.pi / 2, -np.pi / 2, rings + 1)
+    image = axes.pcolormesh(longitudes, latitudes, values, cmap="inferno", rasterized=True)
+    figure.colorbar(image, ax=axes, location="bottom", shrink=0.7)
+    if w := solution.report.w:
+        place = math.atan2(w[1], w[0]), math.atan2(w[2], math.hypot(*w[:2]))
+        axes.plot(*place, "+", color="cyan", markersize=14, markeredgewidth=2)
+    axes.set(xticklabels=[], title=f"{title}\n+x at the centre, +y to its right, +z at the top")
 
 
 def _draw_profile(axes: Axes, solution: Solution) -> None:

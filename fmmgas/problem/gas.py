@@ -1,5 +1,6 @@
 """The scatterers' positions."""
 
+import functools
 import secrets
 from collections.abc import Callable
 from typing import ClassVar
@@ -8,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fmmgas.problem import checks
+from fmmgas.problem.exclusion import Exclusion
 from fmmgas.problem.extent import Extent
 from fmmgas.problem.shapes import SHAPES
+from fmmgas.problem.sources import Source
 from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Reals
 from fmmgas.runtime.atomic import PathLike
@@ -50,10 +53,16 @@ class Gas:
         seed: int | None = None,
         shape: str = "ball",
         spacing: float = 1.0,
+        *,
+        pair_exclusion: float = 0.0,
+        source_exclusion: float = 0.0,
+        source: Source | None = None,
     ) -> "Gas":
         """`n` scatterers around the origin, at the mean `spacing` ς.
 
         `shape` is ball, cube, lattice or gaussian. With no `seed`, one is drawn: see `gas.seed`.
+        No two scatterers are closer than `pair_exclusion`, and none is within `source_exclusion`
+        of the PointSource `source`, which is at the origin by default.
         """
         n, dim = checks.whole("n", n), checks.dimension(dim)
         draw = SHAPES[checks.choice("shape", shape, SHAPES)]
@@ -65,7 +74,13 @@ class Gas:
                 f"a gas of {needed / 250:.3g} scatterers needs at least {wording.size(needed)}, "
                 f"and {wording.size(free)} are free: take N under {free / 250:.1e}"
             )
-        gas = cls(draw(np.random.default_rng(seed), n, dim, spacing))
+        rng = np.random.default_rng(seed)
+        offer = functools.partial(draw, rng, n, dim, spacing)
+        if pair_exclusion == 0 and source_exclusion == 0:
+            gas = cls(offer())
+        else:
+            rule = Exclusion.checked(dim, shape, spacing, pair_exclusion, source_exclusion, source)
+            gas = cls(rule.fill(offer))
         gas._seed = seed
         return gas
 

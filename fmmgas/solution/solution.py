@@ -27,6 +27,7 @@ class Solution:
     __module__ = "fmmgas"
     # Set by the package's root, so that this layer need not import the file formats.
     _write: ClassVar[Callable[["Solution", PathLike, bool], None]]
+    _write_csv: ClassVar[Callable[["Solution", PathLike, str, int | None, bool], None]]
     _read: ClassVar[Callable[[PathLike], "Solution"]]
 
     def __init__(
@@ -139,6 +140,15 @@ class Solution:
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         """Write an HDF5 file, whole or not at all."""
         Solution._write(self, path, overwrite)
+
+    def save_csv(
+        self, path: PathLike, table: str, *, samples: int | None = None, overwrite: bool = False
+    ) -> None:
+        """Write a `table`: positions, amplitudes, angular or field.
+
+        `samples` is the number of angles in a turn, or of points along a side of the map.
+        """
+        Solution._write_csv(self, path, table, samples, overwrite)
 
     @staticmethod
     def load(path: PathLike) -> "Solution":

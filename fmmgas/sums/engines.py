@@ -6,10 +6,11 @@ from typing import NamedTuple
 from fmmgas.problem import checks
 from fmmgas.runtime.arrays import Reals
 from fmmgas.runtime.machine import available_memory
+from fmmgas.sums import fmm2d, fmm3d
 from fmmgas.sums.direct import PAIR_SECONDS, DirectSum
 from fmmgas.sums.protocol import Sum
 
-ENGINES = ("auto", "direct", "fmm2d", "native")
+ENGINES = ("auto", "direct", "fmm2d", "fmm3d", "native")
 
 
 class Cost(NamedTuple):
@@ -21,12 +22,10 @@ class Cost(NamedTuple):
 
 def check(engine: str, dim: int, size: float) -> str:
     """Raise ValueError if the engine cannot serve points that span size/k."""
-    if engine == "fmm3d":
-        raise ValueError("the fmm3d engine is not available yet; use engine auto")
     if checks.choice("engine", engine, ENGINES) == "fmm2d":
-        from fmmgas.sums import fmm2d
-
         fmm2d.check(dim, size)
+    if engine == "fmm3d":
+        fmm3d.check(dim, size)
     if engine == "native" and dim != 2:
         raise ValueError("the native engine is for 2D gases; use engine auto")
     return engine
@@ -37,6 +36,8 @@ def cost(engine: str, n: int, size: float, eps: float) -> Cost:
     if engine == "direct":
         return Cost(PAIR_SECONDS * n * n / 2, 120.0 * n)
     digits = -math.log10(max(eps, 1e-15))
+    if engine == "fmm3d":
+        return Cost(n * 4e-6 * digits**2 * (1 + size / 30), 2e8 + 40.0 * n * digits**2)
     phase = size * math.sqrt(math.pi / max(n, 1))
     seconds = 0.01 + n * 1e-6 * (0.33 * digits + 0.55 * phase ** (2 / 3) + 0.002 * phase)
     memory = 3e7 + n * (350 + 130 * phase**0.7) + 5000 * size
@@ -46,7 +47,7 @@ def cost(engine: str, n: int, size: float, eps: float) -> Cost:
 
 
 def choose(engine: str, dim: int, n: int, size: float, eps: float) -> str:
-    """fmm2d is never the fastest, so `auto` chooses between the other two."""
+    """At sizes that can be solved, the Flatiron engines are never the fastest."""
     if engine != "auto":
         return engine
     if dim == 3 or n < 4000:
@@ -68,9 +69,9 @@ def make_sum(
     if engine == "direct" or not len(sources) or not len(targets):
         return DirectSum(sources, targets, k, threads)
     if engine == "fmm2d":
-        from fmmgas.sums.fmm2d import Fmm2dSum
-
-        return Fmm2dSum(sources, targets, k, eps, threads)
+        return fmm2d.Fmm2dSum(sources, targets, k, eps, threads)
+    if engine == "fmm3d":
+        return fmm3d.Fmm3dSum(sources, targets, k, eps, threads)
     from fmmgas.sums.multipole import MultipoleSum
 
     return MultipoleSum(sources, targets, k, eps, threads)

@@ -129,7 +129,7 @@ class Expansion:
             if nearest > 2:
                 order = min(_truncation(reach / math.sqrt(2), nearest * reach, self._eps)[0], order)
             waves = self._waves(offset, 2 * order)
-            m, n = np.ogrid[: order + 1, : order + 1]
+            m, n = np.indices((order + 1, order + 1), np.intp, sparse=True)
             direct = waves[abs(m - n)] * _signs(np.minimum(m - n, 0))
             if self.scale < 1:
                 direct *= _power(self.scale, 2 * np.minimum(m, n))
@@ -165,7 +165,7 @@ def _cis(angles: np.ndarray) -> Complexes:
 
 
 def _signs(orders: np.ndarray) -> np.ndarray:
-    return 1 - 2 * (orders & 1)
+    return np.asarray(1 - 2 * (orders & 1))
 
 
 @functools.cache

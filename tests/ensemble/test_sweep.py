@@ -17,6 +17,7 @@ import pytest
 import fmmgas as fg
 from fmmgas.cli.main import main
 from fmmgas.ensemble.store import Store
+from fmmgas.sums.sphere import quadrature
 
 FROZEN = Path(__file__).parents[1] / "data/sweep-1.db"
 LONG = "sweep -n 10,150 -k 0.5,2 --configs 900 --out"
@@ -155,6 +156,18 @@ def test_the_correlation_is_the_mean_product_of_two_directions(tmp_path):
         np.mean(solution.angular_pdf(angles) * solution.angular_pdf(angles + t)) for t in tau[::25]
     ]
     assert mean[::25] == pytest.approx(4 * np.pi**2 * np.array(expected), rel=1e-8)
+
+
+def test_the_correlation_in_3d(tmp_path):
+    """Its first two Legendre moments are 1 and w², and C(0) and C(π) are plain means."""
+    ensemble = fg.sweep(20, 2, 1, tmp_path / "a.db", dim=3, pair_exclusion=0.5, correlation=True)
+    tau, mean, _ = ensemble.correlation(20, 2)
+    solution = fg.solve(fg.Gas.random(20, 3, seed=0, pair_exclusion=0.5), 2)
+    directions, weights = quadrature(3, 60)
+    here, opposite = (4 * np.pi * solution.angular_pdf(sign * directions) for sign in (1, -1))
+    assert mean[[0, -1]] == pytest.approx([weights @ here**2, weights @ (here * opposite)])
+    moments = np.trapezoid([np.sin(tau) * mean / 2, np.sin(2 * tau) * mean / 4], tau)
+    assert moments == pytest.approx([1, solution.report.w2], abs=1e-4)
 
 
 @pytest.mark.parametrize("flags", ["--correlation", "--dim 3", "--plane-wave 1,0"])

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 
 import fmmgas as fg
 
@@ -28,6 +29,18 @@ def test_the_density_at_the_centre_follows_the_spacing(shape, dim):
     assert inside == pytest.approx(half**dim, rel=0.1)
 
 
+@pytest.mark.parametrize(("dim", "between"), [(2, 0.75), (3, 0.8)])
+@pytest.mark.parametrize("shape", ["ball", "cube", "gaussian"])
+def test_exclusion_radii(shape, dim, between):
+    source = fg.PointSource(np.ones(dim))
+    radii = {"pair_exclusion": between, "source_exclusion": 1.5, "source": source}
+    positions = fg.Gas.random(1500, dim, 1, shape, **radii).positions
+    assert positions.shape == (1500, dim)
+    assert between <= pdist(positions).min() < 1.01 * between
+    assert 1.5 <= np.linalg.norm(positions - 1, axis=1).min() < 2
+    assert np.array_equal(positions, fg.Gas.random(1500, dim, 1, shape, **radii).positions)
+
+
 def test_positions_are_a_read_only_copy():
     given = np.array([[1.0, 2.0]])
     gas = fg.Gas(given)
@@ -52,6 +65,11 @@ def test_positions_are_a_read_only_copy():
         (lambda: fg.Gas.random(5, dim=4), "2 or 3"),
         (lambda: fg.Gas.random(5, seed=-1), "seed"),
         (lambda: fg.Gas.random(5, shape="bal"), "did you mean ball"),
+        (lambda: fg.Gas.random(5, pair_exclusion=0.9), "at most 0.75"),
+        (lambda: fg.Gas.random(5, pair_exclusion=-1), "must be positive"),
+        (lambda: fg.Gas.random(10**5, source_exclusion=1e3), "found room"),
+        (lambda: fg.Gas.random(9, shape="lattice", source_exclusion=1), "only 5 of 9"),
+        (lambda: fg.Gas.random(9, source_exclusion=1, source=fg.PlaneWave([1, 0])), "point source"),
         (lambda: fg.HardSphere(0), "alpha must be positive"),
         (lambda: fg.Resonant(2), "imaginary part"),
         (lambda: fg.PlaneWave([0, 0]), "not be zero"),

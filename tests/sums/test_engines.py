@@ -5,7 +5,7 @@ import truth
 
 import fmmgas as fg
 from fmmgas import _core
-from fmmgas.sums import engines, fmm2d
+from fmmgas.sums import engines, fmm2d, fmm3d
 from fmmgas.sums.engines import make_sum
 from fmmgas.sums.far_field import FarField
 
@@ -85,6 +85,22 @@ def test_fmm2d_is_kept_from_its_traps(capfd):
         fg.solve(seam, 1, engine="fmm2d")
     with pytest.raises(ValueError, match="not reliable"):
         fg.solve(fg.Gas.random(100, seed=1), 3e4, engine="fmm2d")
+
+
+@pytest.mark.skipif(not fmm3d.installed(), reason="fmm3dpy is an extra")
+def test_fmm3d(capfd):
+    gas, charges = fg.Gas.random(3000, 3, seed=1, spacing=1e-6), truth.random_charges(3000)
+    expected = fg.operator(gas, 1e6, engine="direct") @ charges
+    for tol in (1e-4, 1e-9):
+        found = fg.operator(gas, 1e6, engine="fmm3d", tol=tol) @ charges
+        assert 1e-15 < truth.relative(found, expected) < tol
+    small = fg.Gas.random(300, 3, seed=1)
+    solution = fg.solve(small, 2, method="iterative", engine="fmm3d")
+    assert truth.gap(solution, fg.solve(small, 2)) < 1e-6
+    assert capfd.readouterr().out == ""
+    assert fg.operator(fg.Gas([[1, 0, 0]]), 4 * np.pi, engine="fmm3d") @ [1] == 1j
+    with pytest.raises(ValueError, match="serves only"):
+        fg.solve(small, 100, engine="fmm3d")
 
 
 def test_without_fmm2dpy_only_that_engine_is_refused(monkeypatch):

@@ -1,0 +1,76 @@
+"""A solution's arrays as labelled CSV. Logarithms stand beside values that can underflow."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from fmmgas.io import csv_file
+from fmmgas.problem import checks
+from fmmgas.runtime.arrays import Complexes, Reals
+from fmmgas.runtime.atomic import PathLike, check_writable
+from fmmgas.solution import grids
+from fmmgas.solution.solution import Solution
+
+Columns = dict[str, Reals]
+
+_MOST_ROWS = 2e7
+
+
+def write(
+    solution: Solution, path: PathLike, table: str, samples: int | None, overwrite: bool
+) -> None:
+    make = TABLES[checks.choice("table", table, TABLES)]
+    if samples is not None:
+        if table in ("positions", "amplitudes"):
+            raise ValueError(f"the {table} have a row per scatterer, and take no samples")
+        samples = checks.whole("samples", samples, 2)
+        if samples ** (2 if table == "field" else solution.gas.dim - 1) > _MOST_ROWS:
+            raise ValueError(f"{samples} samples make over {_MOST_ROWS:.0e} rows; take fewer")
+    check_writable(path, overwrite)
+    csv_file.write(csv_file.rows_of(make(solution, samples)), path)
+
+
+def _coordinates(points: Reals) -> Columns:
+    return dict(zip("xyz", points.T, strict=False))
+
+
+def _wave(name: str, logarithms: Complexes) -> Columns:
+    with np.errstate(invalid="ignore"):
+        values = np.exp(logarithms)
+    return {
+        f"{name}_real": values.real,
+        f"{name}_imag": values.imag,
+        f"log10_abs_{name}": logarithms.real / math.log(10),
+        f"arg_{name}": logarithms.imag,
+    }
+
+
+def _positions(solution: Solution, _: int | None) -> Columns:
+    return _coordinates(solution.gas.positions)
+
+
+def _amplitudes(solution: Solution, _: int | None) -> Columns:
+    return _coordinates(solution.gas.positions) | _wave("a", solution.log_amplitudes)
+
+
+def _angular(solution: Solution, samples: int | None) -> Columns:
+    angles, directions = grids.sky(solution._problem, samples)
+    columns = {name: angle.ravel() for name, angle in angles.items()}
+    if solution.report.w is None:
+        values = solution.differential_cross_section(directions)
+        return columns | {"differential_cross_section": values.ravel()}
+    return columns | {"angular_pdf": solution.angular_pdf(directions).ravel()}
+
+
+def _field(solution: Solution, samples: int | None) -> Columns:
+    points = grids.plane(solution._problem, samples or 200).reshape(-1, solution.gas.dim)
+    return _coordinates(points) | _wave("psi", solution.log_field(points))
+
+
+TABLES: dict[str, Callable[[Solution, int | None], Columns]] = {
+    "positions": _positions,
+    "amplitudes": _amplitudes,
+    "angular": _angular,
+    "field": _field,
+}

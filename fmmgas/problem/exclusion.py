@@ -1,0 +1,79 @@
+"""Keeping random scatterers off the source and off each other, by random sequential addition.
+
+A seed names a gas for ever, so the order of these draws must never change.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fmmgas.problem import checks
+from fmmgas.problem.sources import PointSource, Source
+from fmmgas.runtime.arrays import Reals, distances
+
+_MOST_ROUNDS = 100
+# In spacings, by dimension. Random addition jams at 0.83 and 0.90, and is slow well before.
+_WIDEST = {2: 0.75, 3: 0.8}
+
+
+class Exclusion(NamedTuple):
+    between: float
+    around: float
+    source: Reals
+    rounds: int
+
+    @classmethod
+    def checked(
+        cls,
+        dim: int,
+        shape: str,
+        spacing: float,
+        between: float,
+        around: float,
+        source: Source | None,
+    ) -> "Exclusion":
+        between = between and checks.positive("pair_exclusion", between)
+        around = around and checks.positive("source_exclusion", around)
+        if between > (widest := spacing * (1 if shape == "lattice" else _WIDEST[dim])):
+            raise ValueError(
+                f"a pair exclusion of {between:g} leaves no room at this spacing; "
+                f"take at most {widest:g}"
+            )
+        position = source.position if isinstance(source, PointSource) else None
+        if around and source is not None and not isinstance(source, PointSource):
+            raise ValueError("a source exclusion needs a point source")
+        if position and len(position) != dim:
+            raise ValueError(f"the source has {len(position)} components, but the gas is {dim}D")
+        # A lattice has no other sites to offer.
+        rounds = 1 if shape == "lattice" else _MOST_ROUNDS
+        return cls(between, around, np.array(position or (0.0,) * dim), rounds)
+
+    def fill(self, draw: Callable[[], Reals]) -> Reals:
+        """As many points as one `draw` has. Each further draw offers points for the gaps."""
+        offered = draw()
+        n, kept = len(offered), offered[:0]
+        for rounds_left in reversed(range(self.rounds)):
+            offered = self._allowed(offered, kept)
+            kept = np.concatenate([kept, offered[: n - len(kept)]])
+            if len(kept) == n:
+                return kept
+            # Each round adds fewer than the last.
+            if (len(offered) + 3) * rounds_left < n - len(kept):
+                break
+            offered = draw()
+        raise ValueError(
+            f"only {len(kept)} of {n} scatterers found room outside the exclusion radii: "
+            "take smaller ones"
+        )
+
+    def _allowed(self, offered: Reals, kept: Reals) -> Reals:
+        from scipy.spatial import KDTree
+
+        offered = offered[distances(offered, self.source) >= self.around]
+        if not self.between:
+            return offered
+        reach = self.between * (1 - 1e-12)
+        offered = offered[KDTree(kept).query(offered, distance_upper_bound=reach)[0] > reach]
+        later = KDTree(offered).query_pairs(reach, output_type="ndarray")[:, 1]
+        return np.asarray(np.delete(offered, later, axis=0))

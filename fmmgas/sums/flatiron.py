@@ -1,0 +1,96 @@
+"""What the Flatiron Institute's two FMM libraries have in common.
+
+They fail on a lone source, leave out pairs that nearly coincide, and print to the standard output.
+Each is kept from happening here.
+"""
+
+import abc
+import contextlib
+import math
+import os
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from fmmgas.problem.crowding import closer_than
+from fmmgas.runtime.arrays import Complexes, Reals, bounds
+from fmmgas.runtime.errors import AccuracyError, CapacityError
+from fmmgas.sums.direct import DirectSum
+
+BEST_ERROR = 1e-14
+
+_lock = threading.Lock()
+
+
+def _after_fork() -> None:
+    global _lock
+    _lock = threading.Lock()
+
+
+os.register_at_fork(after_in_child=_after_fork)
+
+
+@contextlib.contextmanager
+def exclusive() -> Iterator[None]:
+    """One call at a time, with the standard output silenced."""
+    with _lock:
+        saved = os.dup(1)
+        try:
+            with Path(os.devnull).open("wb") as sink:
+                os.dup2(sink.fileno(), 1)
+            yield
+        finally:
+            os.dup2(saved, 1)
+            os.close(saved)
+
+
+class FlatironSum(abc.ABC):
+    name: str
+    rounded_phase = math.inf
+
+    def __init__(self, sources: Reals, targets: Reals, k: float, eps: float, threads: int) -> None:
+        # Without this, the library's chatter would be flushed after the descriptor is restored.
+        os.environ.setdefault("GFORTRAN_UNBUFFERED_PRECONNECTED", "y")
+        self.error = min(max(eps, BEST_ERROR), 1e-3)
+        self._threads = threads
+        self._direct: DirectSum | None = None
+        if min(len(sources), len(targets)) < 3:
+            self._direct = DirectSum(sources, targets, k, threads)
+            return
+        points = sources if targets is sources else np.concatenate([sources, targets])
+        low, high = bounds(points)
+        size = float((high - low).max())
+        self._check(sources.shape[1], k * size)
+        if closer_than(points, 1e-14 * size):
+            raise ValueError(
+                f"two points are under 1e-14 of the gas's size apart, and {self.name}py would "
+                "leave out their interaction; use engine auto"
+            )
+        # A power of two brings the points to a size near 1 without rounding them.
+        unit = 2.0 ** round(np.log2(size))
+        self._k = k * unit
+        self._sources = np.ascontiguousarray(sources / unit)
+        self._targets = None if targets is sources else np.ascontiguousarray(targets / unit)
+
+    def __call__(self, charges: Complexes) -> Complexes:
+        if self._direct:
+            return self._direct(charges)
+        field, failure = self._run(np.array(charges, dtype=np.complex128), self._targets)
+        if failure:
+            raise CapacityError(
+                f"{self.name}py ran out of memory (code {failure}); use engine auto"
+            )
+        if not np.isfinite(field).all():
+            raise AccuracyError(f"{self.name}py overflowed on this gas; use engine auto")
+        return field
+
+    @staticmethod
+    @abc.abstractmethod
+    def _check(dim: int, size: float) -> None:
+        """Raise ValueError unless the library can serve points that span size/k."""
+
+    @abc.abstractmethod
+    def _run(self, charges: Complexes, targets: Reals | None) -> tuple[Complexes, int]:
+        """The sum, on the sources if there are no targets, and the library's error code."""

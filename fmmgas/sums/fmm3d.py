@@ -1,0 +1,50 @@
+"""The Flatiron Institute's FMM in 3D, from the fmm3dpy wheel, which runs on one thread."""
+
+import importlib.util
+import math
+
+import numpy as np
+
+from fmmgas.runtime.arrays import Complexes, Reals
+from fmmgas.sums.flatiron import FlatironSum, exclusive
+
+# Some 32 wavelengths. Past that the library turns to pairs, and is far slower than the direct sum.
+LARGEST_SIZE = 200.0
+
+
+def installed() -> bool:
+    return importlib.util.find_spec("fmm3dpy") is not None
+
+
+def check(dim: int, size: float) -> None:
+    """Raise ValueError unless this engine can serve points that span size/k."""
+    if dim != 3:
+        raise ValueError("the fmm3d engine is for 3D gases; use engine auto")
+    if not installed():
+        raise ValueError("the fmm3d engine needs fmm3dpy: install fmmgas with the extra [fmm3d]")
+    if size > LARGEST_SIZE:
+        raise ValueError(
+            f"k times the gas's size is {size:.3g}, and fmm3dpy serves only up to "
+            f"{LARGEST_SIZE:g}; use engine auto"
+        )
+
+
+class Fmm3dSum(FlatironSum):
+    name = "fmm3d"
+    _check = staticmethod(check)
+
+    def _run(self, charges: Complexes, targets: Reals | None) -> tuple[Complexes, int]:
+        import fmm3dpy
+
+        wanted = {"pg": 1} if targets is None else {"targets": targets.T, "pgt": 1}
+        with exclusive():
+            out = fmm3dpy.hfmm3d(
+                eps=self.error,
+                zk=complex(self._k),
+                sources=self._sources.T,
+                charges=charges,
+                **wanted,
+            )
+        field = out.pot if targets is None else out.pottarg
+        # The library's kernel is exp(ikr)/(4πr).
+        return np.asarray(4 * math.pi / self._k * field), out.ier
