@@ -60,7 +60,7 @@ class Planner:
     ) -> None:
         self._problem, self._tol, self._threads = problem, tol, threads
         self._method = checks.choice("method", method, METHODS)
-        self._engine = engines.check(engine, problem.dim, 2 * problem.k * problem.radius)
+        self.engine = engines.check(engine, problem.dim, 2 * problem.k * problem.radius)
         if method == "relay" and not self.relay_applies:
             raise ValueError(
                 "the relay is for a point source in a 2D gas that is not empty; use method auto"
@@ -125,7 +125,7 @@ class Planner:
         problem = self._problem
         eps = first_eps(self._tol) if eps is None else eps
         size = problem.k * problem.extent.bulk_radius * math.sqrt(n / max(problem.n, 1))
-        engine = engines.choose(self._engine, problem.dim, n, size, eps)
+        engine = engines.choose(self.engine, problem.dim, n, size, eps)
         return engine, engines.cost(engine, n, size, eps)
 
     def _dense(self) -> Plan:
@@ -188,7 +188,7 @@ class Planner:
     def _nearest(self) -> str:
         """The nearest thing that would work."""
         problem = self._problem
-        if self._method != "auto" or self._engine != "auto":
+        if self._method != "auto" or self.engine != "auto":
             other = Planner(problem, "auto", "auto", self._tol, self._threads)
             if usable := [plan for plan in other.candidates() if not plan.flaw]:
                 return f"With method and engine auto it would work, by {other.best(usable)}."

@@ -44,10 +44,10 @@ def solve(
 ) -> Solution:
     """Solve the Foldy-Lax system of `gas` at the wavenumber `k`.
 
-    `method` is auto, dense, iterative or relay, and `engine` auto, direct, fmm2d or native.
-    `tol` is the error accepted in the answer: absolute in each component of w and relative in the
-    flux, or relative in the cross section. `threads` defaults to the cores this process may use.
-    `checkpoint` is a folder where the relay keeps its stages, to go on after an interruption.
+    `method` is auto, dense, iterative or relay, and `engine` auto, direct, native, fmm2d or
+    fmm3d. `tol` is the error accepted in the answer: absolute in each component of w and relative
+    in the flux, or relative in the cross section. `threads` defaults to the cores this process may
+    use. `checkpoint` is a folder where the relay keeps its stages, to go on after a kill.
 
     Raises ValueError for bad input, and AccuracyError where `tol` cannot be met.
     """
@@ -97,8 +97,10 @@ def _run(
 
         room = functools.partial(planner.require_room, plan.terrain)
         checkpoint = Checkpoint(folder, problem, tol)
+        # Its sums differ widely in size, so `auto` chooses for each.
+        relay = Relay(problem, plan.terrain, planner.engine, threads, room)
         with serial_blas():
-            return Relay(problem, plan.terrain, plan.engine, threads, room).solve(tol, checkpoint)
+            return relay.solve(tol, checkpoint)
     # A small dense solve calls no BLAS, and setting the limit would be much of its time.
     small = plan.method == "dense" and problem.n < 2000 and plan.engine == "direct"
     with contextlib.nullcontext() if small else serial_blas():

@@ -74,7 +74,7 @@ class Stage:
     ) -> None:
         self._problem, self._terrain, self._given = problem, terrain, given
         self._contour, self._engine, self._threads = contour, engine, threads
-        self._places = places = terrain.between(inner, contour and contour.edge)
+        self._places = places = terrain.between(inner, contour.edge if contour else None)
         self._radius = float(terrain.radii[places[-1]])
         members = terrain.order[places]
         points = problem.points[members]
