@@ -1,13 +1,7 @@
-"""Draw figures 2 to 5 of arXiv:2603.12432:  python studies/paper.py [--quick] [FOLDER]
-
-At the paper's sizes this takes about an hour on 2 cores. It keeps its sweeps in FOLDER, so it can
-be interrupted and repeated.
-"""
-
-import argparse
-from pathlib import Path
+"""Draw figures 2 to 5 of arXiv:2603.12432:  python studies/paper.py [--quick FOLDER]"""
 
 import numpy as np
+from common import Folders, of_size
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
@@ -16,6 +10,8 @@ import fmmgas as fg
 from fmmgas import theory
 
 ANGLES = np.linspace(0, 2 * np.pi, 1441)
+WAVENUMBERS = [1e-3, 0.01, 0.03, 0.1, 0.3, 0.7, 1, 1.4, 2, 3, 5, 10, 50, 1000]
+SMALL_GASES_ALSO = [0.003, 0.05, 0.2, 0.5, 20, 100, 300]
 
 
 def draw_map(axes: Axes, solution: fg.Solution, half: float, pixels: int) -> np.ndarray:
@@ -63,7 +59,7 @@ def figure_2(pixels: int) -> Figure:
 def figure_3(ensemble: fg.Ensemble) -> Figure:
     figure, table = Figure(figsize=(7, 9), layout="constrained"), ensemble.summary()
     for axes, n in zip(figure.subplots(3, sharex=True), np.unique(table["n"]), strict=True):
-        rows = {name: column[table["n"] == n] for name, column in table.items()}
+        rows = of_size(ensemble, n)
         k, radius = np.geomspace(rows["k"][0], rows["k"][-1], 300), theory.ball_radius(n)
         axes.fill_between(rows["k"], rows["w2_min"], rows["w2_max"], color="0.9", label="range")
         axes.fill_between(rows["k"], rows["w2_q1"], rows["w2_q3"], color="0.7", label="quartiles")
@@ -99,45 +95,76 @@ def figure_4(ensemble: fg.Ensemble, n: int, pixels: int) -> Figure:
     return figure
 
 
-def figure_5(folder: Path, n: int, counts: tuple[int, ...]) -> Figure:
-    figure = Figure(figsize=(13, 4), layout="constrained")
+def figure_5(folders: Folders, n: int, counts: tuple[int, ...]) -> Figure:
+    figure, curves = Figure(figsize=(13, 4), layout="constrained"), []
     for axes, k, count in zip(figure.subplots(1, 3), (2, 50, 2000), counts, strict=True):
-        ensemble = fg.sweep(n, k, count, folder / "correlation.db", correlation=True)
+        ensemble = fg.sweep(n, k, count, folders.work / "correlation.db", correlation=True)
         tau, mean, error = ensemble.correlation(n, k)
         kr = k * theory.ball_radius(n)
+        random = theory.random_correlation(tau, kr)
+        ballistic = theory.ballistic_correlation(tau, kr, k * theory.mean_free_path(k))
         axes.plot(tau, mean, "k", label=f"{count} gases")
         axes.fill_between(tau, mean - error, mean + error, color="0.8")
-        axes.plot(tau, theory.random_correlation(tau, kr), "r--", label="random model")
+        axes.plot(tau, random, "r--", label="random model")
         if k == 2000:
-            axes.plot(
-                tau,
-                theory.ballistic_correlation(tau, kr, k * theory.mean_free_path(k)),
-                "b:",
-                label="ballistic",
-            )
-            axes.set_ylim(0.97, 1.12)
-        axes.set(xlim=(0, np.pi if k == 2 else 30 / kr), xlabel=r"$\tau$", ylabel=r"$C(\tau)$")
-        axes.set_title(rf"N = {n}, $k\varsigma$ = {k}")
+            axes.plot(tau, ballistic, "b:", label="ballistic")
+            axes.set_ylim(0.99, 1.09)
+        axes.set(xlim=(0, np.pi if k == 2 else 30 / kr), xlabel=r"$\tau$ (rad)")
+        axes.set(ylabel=r"$C(\tau)$", title=rf"N = {n}, $k\varsigma$ = {k}")
+        axes.ticklabel_format(axis="x", scilimits=(-2, 3), useMathText=True)
         axes.legend()
+        curves.append(np.array([0 * tau + k, tau, mean, error, random, ballistic])[:, ::10])
+    names = ("k", "tau", "correlation", "stderr", "random_model", "ballistic")
+    folders.keep("paper-correlation", dict(zip(names, np.hstack(curves), strict=True)))
     return figure
 
 
+def effective_wavelength(n: int, k: float, count: int) -> dict[str, list[float]]:
+    """From the peak of the wave's power spectrum inside the gas."""
+    radius = float(theory.ball_radius(n))
+    line = np.linspace(-radius, radius, 96)
+    grid = np.stack(np.meshgrid(line, line), axis=-1)
+    radii = np.hypot(*grid.T)
+    window = np.cos(np.pi / 2 * np.minimum(radii / radius, 1)) ** 2
+    wavenumbers = 2 * np.pi * np.fft.fftfreq(256, line[1] - line[0])
+    rings = np.rint(np.hypot(*np.meshgrid(wavenumbers, wavenumbers)) / wavenumbers[1]).astype(int)
+    members, spectra = np.bincount(rings.ravel()), []
+    for seed in range(count):
+        wave = window * fg.solve(fg.Gas.random(n, seed=seed), k).field(grid)
+        power = np.abs(np.fft.fft2(wave / np.linalg.norm(wave), (256, 256))) ** 2
+        spectra.append(np.bincount(rings.ravel(), power.ravel()) / members)
+
+    def peak(spectrum: np.ndarray) -> float:
+        top = 1 + np.argmax(spectrum[1:-1])
+        low, middle, high = spectrum[top - 1 : top + 2]
+        return 2 * np.pi / (wavenumbers[1] * (top + (high - low) / (4 * middle - 2 * (high + low))))
+
+    resamples = np.random.default_rng(0).choice(spectra, (200, count)).mean(axis=1)
+    return {
+        "wavelength": [peak(np.mean(spectra, axis=0))],
+        "stderr": [np.std([peak(spectrum) for spectrum in resamples])],
+        "formula": [float(2 * np.pi / theory.effective_wavenumber(k))],
+    }
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, default=Path(__file__).parent / "work")
-    parser.add_argument("--quick", action="store_true", help="a few small gases")
-    options = parser.parse_args()
-    folder, quick = options.folder, options.quick
-    folder.mkdir(exist_ok=True)
+    folders = Folders.from_arguments(__doc__)
+    quick = folders.quick
     sizes, pixels = ([5, 10, 30], 40) if quick else ([10, 100, 1000], 400)
-    wavenumbers = [m * 10.0**e for e in range(-3, 3) for m in (1, 2, 5)] + [1000, 0.7, 1.4, 3]
-    ensemble = fg.sweep(sizes, wavenumbers, 5 if quick else 5000, folder / "w2.db")
-    figure_2(pixels).savefig(folder / "figure-2.png")
-    figure_3(ensemble).savefig(folder / "figure-3.png")
-    figure_4(ensemble, sizes[-1], pixels).savefig(folder / "figure-4.png")
-    figure_5(folder, sizes[-1], (4, 4, 2) if quick else (2000, 800, 40)).savefig(
-        folder / "figure-5.png"
-    )
+    store, count = folders.work / "w2.db", 5 if quick else 5000
+    # Errors of 1e-4 are far under the statistical ones.
+    fg.sweep(sizes[:2], WAVENUMBERS + SMALL_GASES_ALSO, count, store, tol=1e-4)
+    ensemble = fg.sweep(sizes[2], WAVENUMBERS, count, store, tol=1e-4)
+    folders.keep("paper-w2", ensemble.summary())
+    folders.keep("paper-wavelength", effective_wavelength(sizes[2], 1e-3, 3 if quick else 200))
+    figures = {
+        2: figure_2(pixels),
+        3: figure_3(ensemble),
+        4: figure_4(ensemble, sizes[2], pixels),
+        5: figure_5(folders, sizes[2], (4, 4, 2) if quick else (2000, 800, 40)),
+    }
+    for number, figure in figures.items():
+        figure.savefig(folders.figures / f"paper-{number}.png", dpi=85)
 
 
 if __name__ == "__main__":

@@ -3,10 +3,13 @@ import sys
 from pathlib import Path
 
 import matplotlib.image
+import pytest
 
 
-def test_the_papers_figures_in_quick_mode(tmp_path):
-    script = Path(__file__).parents[1] / "studies/paper.py"
+@pytest.mark.parametrize(("study", "pictures"), [("paper", 4), ("large", 1)])
+def test_a_study_in_quick_mode(study, pictures, tmp_path):
+    script = Path(__file__).parents[1] / f"studies/{study}.py"
     subprocess.run([sys.executable, script, "--quick", tmp_path], check=True)
-    for number in (2, 3, 4, 5):
-        assert matplotlib.image.imread(tmp_path / f"figure-{number}.png").std() > 0.05
+    spreads = [matplotlib.image.imread(path).std() for path in tmp_path.glob("*.png")]
+    assert len(spreads) == pictures
+    assert min(spreads) > 0.05

@@ -1,5 +1,9 @@
 """What a physicist would write with SciPy, fmm2dpy or pyamg alone."""
 
+import os
+import time
+
+import loky
 import numpy as np
 import pyamg
 from scipy import linalg, sparse, special
@@ -38,6 +42,21 @@ def dense(points: np.ndarray, k: float, real_bessels: bool = False) -> np.ndarra
     np.fill_diagonal(matrix, 0.25j)
     factors = linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
     return directionality(points, linalg.lu_solve(factors, incident(points, k)), k)
+
+
+def dense_loop(seeds: range) -> float:
+    """Seconds for gases of 1000 at kς = 2."""
+    started = time.perf_counter()
+    for seed in seeds:
+        dense(fg.Gas.random(1000, seed=seed).positions, 2.0, real_bessels=True)
+    return time.perf_counter() - started
+
+
+def dense_loop_on_each_core(count: int) -> float:
+    """Seconds a solve, without the processes' start."""
+    cores = len(os.sched_getaffinity(0))
+    with loky.ProcessPoolExecutor(cores, env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
+        return max(pool.map(dense_loop, [range(count)] * cores)) / (count * cores)
 
 
 def gmres_residual(gas: fg.Gas, k: float, multigrid: bool, iterations: int) -> float:

@@ -6,12 +6,15 @@ import io
 import json
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import baselines
 import numpy as np
+import psutil
 
 import fmmgas as fg
 from fmmgas.cli.main import main as command
@@ -116,6 +119,35 @@ def relay() -> Iterator[Row]:
 def reach() -> Iterator[Row]:
     for k in (1e-3, 0.1, 1, 6, 20, 50, 200, 2000, 1e4):
         yield solved(f"-n 5e4 -k {k}")
+    yield solved("-n 1e6 -k 4")
+
+
+def sweep() -> Iterator[Row]:
+    """Against a plain SciPy loop, with threaded BLAS or with a process on each core."""
+    with tempfile.TemporaryDirectory() as folder:
+        ours = seconds(lambda: fg.sweep(1000, 2, 600, Path(folder, "a.db")), 1e-9) / 600
+        loops = {
+            "threads": seconds(lambda: baselines.dense_loop(range(12))) / 12,
+            "processes": baselines.dense_loop_on_each_core(20),
+        }
+        yield {"n": 1000, "seconds": ours, **loops, "speedup": min(loops.values()) / ours}
+        count = 20_000
+        whole = seconds(lambda: fg.sweep(10, 2, count, Path(folder, "b.db"), workers=1), 1e-9)
+        bare = seconds(lambda: fg.solve(fg.Gas.random(10, seed=1), 2, threads=1))
+        yield {"n": 10, "seconds": whole / count, "overhead": whole / count - bare}
+
+
+def rows() -> Iterator[Row]:
+    """The memory of a sweep's processes while its store grows to a million rows."""
+    with tempfile.TemporaryDirectory() as folder:
+        line = f"-m fmmgas sweep -n 2 -k 2 --configs 1e6 --out {folder}/a.db"
+        sweeping, sizes = psutil.Popen([sys.executable, *line.split()]), []
+        while sweeping.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                sizes.append(sum(p.memory_info().rss for p in [sweeping, *sweeping.children()]))
+            time.sleep(0.5)
+        assert sweeping.returncode == 0
+    yield {"peak_bytes_by_tenth": [int(part.max()) for part in np.array_split(sizes, 10)]}
 
 
 def plane() -> Iterator[Row]:
@@ -125,4 +157,6 @@ def plane() -> Iterator[Row]:
             yield {"n": n, "k": k, "predicted": predicted(f"-n {n} -k {k}")}
 
 
-SECTIONS = {f.__name__: f for f in (products, small, krylov, large, relay, reach, plane)}
+SECTIONS = {
+    f.__name__: f for f in (products, small, krylov, large, relay, reach, plane, sweep, rows)
+}

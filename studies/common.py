@@ -1,0 +1,49 @@
+"""What the ensemble studies share: their folders, and how they keep a table."""
+
+import argparse
+import csv
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import fmmgas as fg
+
+ROOT = Path(__file__).parents[1]
+
+Table = dict[str, np.ndarray]
+
+
+class Folders(NamedTuple):
+    quick: bool
+    work: Path
+    """For the sweeps' stores, so that a study can be interrupted and repeated."""
+    figures: Path
+    results: Path
+
+    @classmethod
+    def from_arguments(cls, description: str) -> "Folders":
+        parser = argparse.ArgumentParser(description=description)
+        parser.add_argument("--quick", metavar="FOLDER", help="a few small gases, written there")
+        if quick := parser.parse_args().quick:
+            folders = cls(True, Path(quick), Path(quick), Path(quick))
+        else:
+            folders = cls(
+                False, ROOT / "studies/work", ROOT / "docs/figures", ROOT / "studies/results"
+            )
+        folders.work.mkdir(exist_ok=True)
+        return folders
+
+    def keep(self, name: str, columns: Mapping[str, ArrayLike]) -> None:
+        with (self.results / f"{name}.csv").open("w", newline="") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(columns)
+            for row in zip(*columns.values(), strict=True):
+                writer.writerow(f"{x:.5g}" if isinstance(x, float) else x for x in row)
+
+
+def of_size(ensemble: fg.Ensemble, n: int) -> Table:
+    table = ensemble.summary()
+    return {name: column[table["n"] == n] for name, column in table.items()}

@@ -1,0 +1,80 @@
+"""Does ⟨w²⟩ at the peak tend to 1?  python studies/large.py [--quick FOLDER]
+
+Sweeps kς = 2 from N = 1e2 to 1e6, and N = 1e4 over kς.
+"""
+
+import numpy as np
+from common import Folders, Table, of_size
+from matplotlib.figure import Figure
+
+import fmmgas as fg
+
+# Far under the statistical error.
+TOL = 1e-2
+COUNTS = {100: 5000, 300: 2000, 1000: 2000, 3000: 500, 10**4: 1000, 10**5: 100, 10**6: 10}
+WAVENUMBERS = [1e-3, 0.02, 0.1, 0.3, 0.6, 1, 1.4, 2, 2.5, 3, 4, 6]
+
+
+def at_the_peak(ensemble: fg.Ensemble) -> Table:
+    """Adds two angular widths to the summary.
+
+    The spread √(-2 ln|w|) is the standard deviation of a single beam. 2π/C(0) is the angle that
+    the wave would fill if it were even, however many beams there are.
+    """
+    table, rows = ensemble.summary(), []
+    for n in table["n"]:
+        spread = np.sqrt(-np.log(ensemble.samples("w2", n, 2)))
+        spread = spread[~np.isnan(spread)]
+        medians = np.median(np.random.default_rng(0).choice(spread, (500, len(spread))), axis=1)
+        _, peak, error = (curve[0] for curve in ensemble.correlation(n, 2))
+        rows.append(
+            [np.median(spread), medians.std(), 2 * np.pi / peak, 2 * np.pi * error / peak**2]
+        )
+    names = ("spread_median", "spread_stderr", "filled", "filled_stderr")
+    widths = dict(zip(names, np.transpose(rows), strict=True))
+    return table | {"radius": fg.theory.ball_radius(table["n"])} | widths
+
+
+def draw(peak: Table, curve: Table) -> Figure:
+    figure = Figure(figsize=(11, 8), layout="constrained")
+    (growth, across), (width, length) = figure.subplots(2, 2)
+    style = {"marker": "o", "markersize": 4, "capsize": 2}
+    for axes, table, x in ((growth, peak, "n"), (across, curve, "k")):
+        axes.fill_between(table[x], table["w2_q1"], table["w2_q3"], color="0.85", label="quartiles")
+        axes.errorbar(table[x], table["w2_mean"], table["w2_stderr"], c="k", label="mean", **style)
+        axes.set(xscale="log", ylim=(0, 1), ylabel="$w^2$")
+    growth.set(xlabel="$N$", title=r"(a) $k\varsigma$ = 2")
+    n, k = curve["n"][0], np.geomspace(curve["k"][0], curve["k"][-1], 200)
+    across.plot(k, fg.theory.random_w2(k * fg.theory.ball_radius(n)), "r--", label="random model")
+    across.set(xlabel=r"$k\varsigma$", title=f"(b) $N$ = {n:,}")
+    for name, error, label in (
+        ("spread_median", "spread_stderr", r"median of $\sqrt{-2\ln|w|}$"),
+        ("filled", "filled_stderr", r"$2\pi/C(0)$"),
+    ):
+        width.errorbar(peak["radius"], peak[name], peak[error], label=label, **style)
+    width.set(xscale="log", yscale="log", xlabel=r"$R/\varsigma$", ylabel="angular width (rad)")
+    width.set_title(r"(c) $k\varsigma$ = 2")
+    # Where only some gases are deep enough for a fit, their mean is biased.
+    deep = curve["localized"] >= 0.95 * curve["solved"]
+    columns = ("k", "localization_length_mean", "localization_length_stderr")
+    length.errorbar(*(curve[name][deep] for name in columns), c="k", **style)
+    length.set(xlabel=r"$k\varsigma$", ylabel=r"$\xi/\varsigma$", title=f"(d) $N$ = {n:,}")
+    length.set(xlim=(0, None), ylim=(0, None))
+    for axes in (growth, across, width):
+        axes.legend()
+    return figure
+
+
+def main() -> None:
+    folders = Folders.from_arguments(__doc__)
+    n, count = (300, 3) if folders.quick else (10**4, 60)
+    curve = of_size(fg.sweep(n, WAVENUMBERS, count, folders.work / "curve.db", tol=TOL), n)
+    folders.keep("large-curve", curve)
+    for n, count in ({30: 5, 100: 5} if folders.quick else COUNTS).items():
+        ensemble = fg.sweep(n, 2, count, folders.work / "peak.db", tol=TOL, correlation=True)
+    folders.keep("large-peak", peak := at_the_peak(ensemble))
+    draw(peak, curve).savefig(folders.figures / "large.png")
+
+
+if __name__ == "__main__":
+    main()
