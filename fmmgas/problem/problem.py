@@ -67,7 +67,7 @@ class Problem(Medium):
             )
         offset = math.dist(self.origin.tolist(), self.extent.centre.tolist()) if self.n else 0.0
         self.radius = offset + self.extent.radius
-        self.anchor = 0 * self.origin
+        self.anchor = np.zeros(self.dim)
         if self.direction is None and self.n:
             self._refuse_source_on_scatterer()
             check_phase("the distance from the source to the gas's far side", self.k * self.radius)
@@ -82,9 +82,8 @@ class Problem(Medium):
         return np.array(vector)
 
     def _refuse_source_on_scatterer(self) -> None:
-        offsets = np.abs(self.points - self.origin)
-        near = SMALLEST_PHASE / self.k
-        if offsets.min() < near and (hit := np.flatnonzero(offsets.max(axis=1) < near)).size:
+        near = np.abs(self.points - self.origin) < SMALLEST_PHASE / self.k
+        if np.count_nonzero(near) and (hit := np.flatnonzero(near.all(axis=1))).size:
             raise ValueError(
                 f"the source at {tuple(self.origin.tolist())} lies on scatterer {hit[0]} "
                 "(counted from 0): move one of them"

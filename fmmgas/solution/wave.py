@@ -29,14 +29,18 @@ class Shell:
 
     @classmethod
     def whole(cls, problem: Problem, amplitudes: Complexes) -> "Shell":
-        feed = problem.origin[None][: problem.direction is None]
-        charges = np.ones(len(feed), complex)
-        return cls(np.zeros(1), 0.0, np.arange(problem.n), amplitudes, feed, charges)
+        return cls(np.zeros(1), 0.0, np.arange(problem.n), amplitudes, *source_feed(problem))
 
     def emitters(self, problem: Problem) -> tuple[Reals, Complexes]:
         """The points and charges that make the field outside this shell's `start`."""
         points = np.concatenate([self.feed_points, problem.points.take(self.members, axis=0)])
         return points, np.concatenate([self.feed_charges, self.charges])
+
+
+def source_feed(problem: Problem) -> tuple[Reals, Complexes]:
+    """A point source as a unit charge; nothing for a plane wave."""
+    count = int(problem.direction is None)
+    return problem.origin[None][:count], np.array([1 + 0j])[:count]
 
 
 def far_field_of(problem: Problem, points: Reals, threads: int) -> FarField:

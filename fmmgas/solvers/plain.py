@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from fmmgas.problem.problem import Problem
-from fmmgas.runtime.arrays import norm, rms
-from fmmgas.solution.wave import Shell, far_field_of
+from fmmgas.runtime.arrays import norm
+from fmmgas.solution.wave import Shell, far_field_of, source_feed
 from fmmgas.solvers.outcome import SAFETY, Outcome
 from fmmgas.solvers.system import Inverse, System, random_phases
 
@@ -26,19 +26,22 @@ def first_eps(tol: float) -> float:
 def solve_plain(problem: Problem, system: System, inverse: Inverse, tol: float) -> Outcome:
     rhs = problem.right_hand_side(problem.points)
     scale = norm(rhs) or 1.0
-    shell = Shell.whole(problem, inverse.improve(rhs, None, max(1e-3 * tol, 1e-14)))
-    far_field = far_field_of(problem, shell.emitters(problem)[0], system.threads)
-    amplitudes, previous = shell.charges, math.inf
+    amplitudes, previous = inverse.improve(rhs, None, max(1e-3 * tol, 1e-14)), math.inf
+    feed_points, feed = source_feed(problem)
+    far_field = far_field_of(problem, np.concatenate([feed_points, problem.points]), system.threads)
 
     while True:
         residual = rhs - system.product(amplitudes)
         noise = system.noise(amplitudes, rhs) * random_phases(problem.n)
         probe = inverse.estimate(residual + noise)
-        moments = far_field.moments(np.concatenate([shell.feed_charges, amplitudes]))
-        stray = far_field.size(np.concatenate([0 * shell.feed_charges, probe]))
+        moments, off = far_field.moments(np.concatenate([feed, amplitudes])), norm(probe)
+        # Cauchy and Schwarz bound the probe's far field, which will do where it is negligible.
+        stray = math.sqrt(problem.n) * off
+        if not stray < 1e-5 * tol * math.sqrt(moments.flux):
+            stray = far_field.size(np.concatenate([0 * feed, probe]))
         error = moments.error + (SAFETY * stray / math.sqrt(moments.flux) if moments.flux else 0)
         # The amplitudes are results too.
-        miss = max(error, 3 * norm(probe) / (norm(amplitudes) or 1)) / tol
+        miss = max(error, 3 * off / (norm(amplitudes) or 1)) / tol
         left, unseen = norm(residual), norm(noise)
         obstacle = "floor" if left < 10 * unseen else "limit" if inverse.exhausted else "stall"
         if miss <= 1 or inverse.exhausted:
@@ -55,4 +58,5 @@ def solve_plain(problem: Problem, system: System, inverse: Inverse, tol: float) 
         amplitudes = inverse.improve(rhs, start, goal if goal > 1e-15 else 1e-15)
     error = error if math.isfinite(error) else math.inf
     shells = [Shell.whole(problem, amplitudes)]
-    return Outcome(shells, moments, error, rms(probe), inverse.iterations, left / scale, obstacle)
+    floor = off / math.sqrt(problem.n or 1)
+    return Outcome(shells, moments, error, floor, inverse.iterations, left / scale, obstacle)

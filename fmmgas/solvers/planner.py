@@ -54,6 +54,10 @@ class Plan(NamedTuple):
         return f"{self.title}: {figures}" + (f"; {self.flaw}" if self.flaw else "")
 
 
+# Pricing so small a solve would be a tenth of its time.
+_AT_ONCE = Plan("dense", "direct", 0.001, 0)
+
+
 class Planner:
     def __init__(
         self, problem: Problem, method: str, engine: str, tol: float, threads: int
@@ -75,9 +79,8 @@ class Planner:
             raise ValueError("only the relay, for a point source in 2D, can keep a checkpoint")
 
     def choose(self, plans: list[Plan] | None = None) -> Plan:
-        problem = self._problem
-        if problem.n <= _ALWAYS_DENSE and self._method in ("auto", "dense"):
-            return self._dense()
+        if self._problem.n <= _ALWAYS_DENSE and self._method in ("auto", "dense"):
+            return _AT_ONCE if self.engine == "auto" and not plans else self._dense()
         return self.best(plans or self.candidates())
 
     def candidates(self) -> list[Plan]:

@@ -30,7 +30,7 @@ class System:
         """The last is remembered: a Krylov cycle ends on the product that the next step needs."""
         if self._last and np.array_equal(self._last[0], amplitudes):
             return self._last[1].copy()
-        if not amplitudes.any():
+        if not np.count_nonzero(amplitudes):
             return np.zeros_like(amplitudes)
         result = self.sum(amplitudes)
         result += complex(self.medium.detuning, 1) * amplitudes
