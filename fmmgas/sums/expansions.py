@@ -28,7 +28,7 @@ _QUADRANTS = np.array([-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j]) / 4
 _OFFSETS = np.array([complex(x, y) for x in range(-3, 4) for y in range(-3, 4)])
 _DISTINCT = [complex(x, y) for x in (2, 3) for y in range(x + 1)]
 _LENGTHS = np.array([np.argmin(np.abs(np.abs(_DISTINCT) - abs(z))) for z in _OFFSETS], np.int32)
-_POWERS_OF_I = np.array([1, 1j, -1, -1j])
+POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 
 def rough_width(size: float, eps: float) -> float:
@@ -70,7 +70,7 @@ class Expansion:
 
     def to_samples(self, rows: Complexes, width: int, threads: int) -> Complexes:
         """Σ c_m (-i)^m exp(imα) at `width` even angles α."""
-        p, phases = self.order, _POWERS_OF_I[-self.orders % 4]
+        p, phases = self.order, POWERS_OF_I[-self.orders % 4]
         padded = np.zeros((len(rows), width), dtype=np.complex128)
         np.multiply(rows[:, p:], phases[p:], out=padded[:, : p + 1])
         np.multiply(rows[:, :p], phases[:p], out=padded[:, -p:])
@@ -80,23 +80,28 @@ class Expansion:
         """The inverse of `to_samples`. It overwrites `samples`."""
         spectrum = fft.fft(samples, norm="forward", overwrite_x=True, workers=threads)
         rows = np.concatenate([spectrum[:, -self.order :], spectrum[:, : self.order + 1]], axis=1)
-        rows *= _POWERS_OF_I[self.orders % 4]
+        rows *= POWERS_OF_I[self.orders % 4]
         return np.asarray(rows)
 
     def across(self, links: np.ndarray, rows: Complexes, threads: int) -> Complexes:
-        """The local expansions that the multipoles `rows` give through `links`."""
+        """The local expansions that the multipoles `rows` give through `links`, maybe in place."""
         if self.sampled:
             samples = self.to_samples(rows, self.link_width, threads)
             out = np.zeros_like(samples)
             _core.translate(links, self._diagonals, samples, out, threads)
             return self.from_samples(out, threads)
         p, signs = self.order, _signs(np.arange(self.order + 1))
-        up, down = rows[:, p:], rows[:, p::-1] * signs
-        folded = np.stack([up + down, 1j * (up - down)], axis=1)
-        out = np.zeros_like(folded)
+        folded = np.empty((len(rows), 2, p + 1), dtype=np.complex128)
+        for part in batches(len(rows), 32 * p):
+            up, down = rows[part, p:], rows[part, p::-1] * signs
+            folded[part, 0], folded[part, 1] = up + down, 1j * (up - down)
+        out = np.zeros(folded.shape, dtype=np.complex128)
         _core.translate_on_axis(links, self._turns, _LENGTHS, self._on_axis, folded, out, threads)
-        cosines, sines = out[:, 0], 1j * out[:, 1]
-        return np.concatenate([((cosines + sines) * signs)[:, :0:-1], cosines - sines], axis=1)
+        for part in batches(len(rows), 32 * p):
+            cosines, sines = out[part, 0], 1j * out[part, 1]
+            rows[part, p::-1] = (cosines + sines) * signs
+            rows[part, p:] = cosines - sines
+        return rows
 
     def _waves(self, offset: complex, top: int) -> Complexes:
         z = self.size * np.hypot(Wide(offset.real), Wide(offset.imag))
@@ -110,7 +115,7 @@ class Expansion:
         padded = np.zeros((len(_OFFSETS), self.link_width), dtype=np.complex128)
         for kind in np.flatnonzero(np.abs(_OFFSETS) > 1.5):
             waves = _signed(series[_LENGTHS[kind]], _OFFSETS[kind])
-            padded[kind, steps] = waves * _POWERS_OF_I[steps % 4]
+            padded[kind, steps] = waves * POWERS_OF_I[steps % 4]
         return np.asarray(fft.fft(padded, overwrite_x=True))
 
     @functools.cached_property
@@ -158,6 +163,12 @@ class Expansion:
             np.take(waves, m - n + top, axis=1) * scales * (child.scale / self.scale) ** abs(n)
         )
         return np.asarray(operators)
+
+
+def batches(count: int, width: int) -> list[slice]:
+    """Slices of rows that fit the cache."""
+    step = max(2, 2**19 // width)
+    return [slice(i, min(i + step, count)) for i in range(0, count, step)]
 
 
 def _cis(angles: np.ndarray) -> Complexes:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from fmmgas import _core
 from fmmgas.runtime.arrays import Complexes, Reals, bounds
 from fmmgas.runtime.blas import serial_blas
-from fmmgas.sums.expansions import WIDE_GAIN, Expansion, Wide, rough_width
+from fmmgas.sums.expansions import POWERS_OF_I, WIDE_GAIN, Expansion, Wide, batches, rough_width
 
 BEST_ERROR = 5e-15
 
@@ -71,7 +71,7 @@ class Tree:
         root = self.levels[0].expansion
         with serial_blas():
             rows = self._multipoles(charges[self._source_order])[0]
-        phases = np.array([1, -1j, -1, 1j])[root.orders % 4]
+        phases = POWERS_OF_I[-root.orders % 4]
         return np.asarray(rows[0] * phases * root.scale ** np.abs(root.orders))
 
     def _multipoles(self, charges: Complexes) -> list[Complexes]:
@@ -96,7 +96,7 @@ class Tree:
         if not parent.sampled:
             _core.translate(links, level.upward, rows, out, self._threads)
             return
-        for part in _batches(len(rows), parent.width):
+        for part in batches(len(rows), parent.width):
             samples = level.expansion.to_samples(rows[part], parent.width, self._threads)
             _core.translate(
                 links[part] - [0, part.start, 0], level.upward, samples, out, self._threads
@@ -143,15 +143,9 @@ class MultipoleSum(Tree):
         if not parent.sampled:
             _core.translate(links, downward.transpose(0, 2, 1), rows, out, self._threads)
             return
-        for part in _batches(len(out), parent.width):
+        for part in batches(len(out), parent.width):
             samples = np.zeros((part.stop - part.start, parent.width), dtype=np.complex128)
             _core.translate(
                 links[part] - [part.start, 0, 0], downward, rows, samples, self._threads
             )
             out[part] += level.expansion.from_samples(samples, self._threads)
-
-
-def _batches(count: int, width: int) -> list[slice]:
-    """Slices of rows that fit the cache."""
-    step = max(2, 2**19 // width)
-    return [slice(i, min(i + step, count)) for i in range(0, count, step)]

@@ -9,6 +9,8 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from operator import call
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +32,16 @@ def seconds(work: Callable[[], object], budget: float = 1.5) -> float:
         work()
         times.append(time.perf_counter() - started)
     return float(np.median(times))
+
+
+def in_turns(works: list[Callable[[], object]], rounds: int) -> list[float]:
+    """Each one's time in its best round. A shared machine's speed drifts within seconds."""
+    times = []
+    for work in works * rounds:
+        times.append(seconds(work, 0.3))
+        # Idle BLAS threads spin for a while.
+        time.sleep(0.2)
+    return np.reshape(times, (rounds, -1)).min(axis=0).tolist()
 
 
 @functools.cache
@@ -78,14 +90,14 @@ def small() -> Iterator[Row]:
     for n, k in [*((n, k) for n in (100, 1000) for k in (0.1, 2.0, 50.0)), (10**4, 2.0)]:
         gas = fg.Gas.random(n, seed=1)
         solution = fg.solve(gas, k)
-        ours = seconds(functools.partial(fg.solve, gas, k))
-        theirs = seconds(functools.partial(baselines.dense, gas.positions, k))
+        solve = functools.partial(fg.solve, gas, k)
+        baseline = functools.partial(baselines.dense, gas.positions, k)
         if n <= 1000:
-            assert np.allclose(
-                baselines.dense(gas.positions, k), solution.directionality, atol=1e-6
-            )
-        # The baseline's idle BLAS threads spin for a while.
-        time.sleep(0.5)
+            assert np.allclose(baseline(), solution.directionality, atol=1e-6)
+            ours, theirs = in_turns([solve, baseline], 4)
+        else:
+            before, theirs, after = seconds(solve), seconds(baseline), seconds(solve)
+            ours = (before + after) / 2
         row = {"n": n, "k": k, "method": solution.report.method, "seconds": ours}
         yield row | {"baseline": theirs, "speedup": theirs / ours}
 
@@ -103,9 +115,17 @@ def krylov() -> Iterator[Row]:
         }
 
 
+def threads() -> Iterator[Row]:
+    """The ceiling is what the cores give to two solves that share nothing."""
+    gas, wave = fg.Gas.random(10**5, seed=1), fg.PlaneWave([1, 0])
+    solves = [functools.partial(fg.solve, gas, 2, source=wave, threads=t) for t in (1, 2)]
+    with ThreadPoolExecutor(2) as pool:
+        one, two, pair = in_turns([*solves, lambda: list(pool.map(call, solves[:1] * 2))], 3)
+    yield {"n": len(gas), "one": one, "two": two, "speedup": one / two, "ceiling": 2 * one / pair}
+
+
 def large() -> Iterator[Row]:
-    yield solved("-n 1e5 -k 2 --plane-wave 1,0 --threads 1")
-    yield in_products("-n 1e5 -k 2 --plane-wave 1,0 --threads 2")
+    yield in_products("-n 1e5 -k 2 --plane-wave 1,0")
     yield in_products("-n 1e5 -k 2 --plane-wave 1,0 --engine fmm2d")
     yield in_products("-n 1e6 -k 2 --plane-wave 1,0")
     yield in_products("-n 1e6 -k 0.001")
@@ -158,5 +178,6 @@ def plane() -> Iterator[Row]:
 
 
 SECTIONS = {
-    f.__name__: f for f in (products, small, krylov, large, relay, reach, plane, sweep, rows)
+    f.__name__: f
+    for f in (products, small, krylov, threads, large, relay, reach, plane, sweep, rows)
 }
