@@ -6,6 +6,7 @@
 
 #include "direct.hpp"
 #include "dispatch.hpp"
+#include "mesh.hpp"
 #include "multipole.hpp"
 #include "near_field.hpp"
 #include "parallel.hpp"
@@ -189,20 +190,20 @@ void bind_multipole(py::module_& m) {
                       out_width, threads);
           });
         });
-  m.def("translate_on_axis", [](In<int> links, In<double> turns, In<int> lengths,
-                                std::vector<In<Complex>> operators, In<Complex> in, Out out,
-                                int threads) {
-    require(links.ndim() == 2 && links.shape(1) == 3 && in.ndim() == 3 && in.size() == out.size() &&
-                turns.size() == lengths.size() * 4 * in.shape(2),
-            "the operators do not fit the expansions");
-    Axes axes{in.shape(2), turns.data(), lengths.data(), {}};
-    for (const In<Complex>& entries : operators)
-      axes.operators.push_back({entries.data(), entries.shape(2)});
-    const Link* first = reinterpret_cast<const Link*>(links.data());
-    const Index count = links.shape(0);
-    Complex* rows = out.mutable_data();
-    released([&] { translate_on_axis(first, count, axes, in.data(), rows, threads); });
-  });
+  m.def("translate_on_axis",
+        [](In<int> links, In<double> turns, In<int> lengths, std::vector<In<Complex>> operators,
+           In<Complex> in, Out out, int threads) {
+          require(links.ndim() == 2 && links.shape(1) == 3 && in.ndim() == 3 &&
+                      in.size() == out.size() && turns.size() == lengths.size() * 4 * in.shape(2),
+                  "the operators do not fit the expansions");
+          Axes axes{in.shape(2), turns.data(), lengths.data(), {}};
+          for (const In<Complex>& entries : operators)
+            axes.operators.push_back({entries.data(), entries.shape(2)});
+          const Link* first = reinterpret_cast<const Link*>(links.data());
+          const Index count = links.shape(0);
+          Complex* rows = out.mutable_data();
+          released([&] { translate_on_axis(first, count, axes, in.data(), rows, threads); });
+        });
   m.def("hankel_series",
         [](double z, double z_rest, double scale, Complex h0, Complex h1, Index count) {
           require(count >= 2, "two orders at least are needed");
@@ -211,6 +212,43 @@ void bind_multipole(py::module_& m) {
             extend_hankel((long double)z + z_rest, scale, out, count);
           });
         });
+}
+
+Shape grid_shape(const py::array& grid, Positions points, int width) {
+  require(grid.ndim() == 3 && points.dim == 3 && width > 0 && width <= Stencil::kWidest,
+          "a 3D grid and a stencil that fits are needed");
+  return {grid.shape(0), grid.shape(1), grid.shape(2)};
+}
+
+void bind_mesh(py::module_& m) {
+  m.def("spread",
+        [](In<double> u, In<Complex> q, int width, double sharpness, Out grid, int threads) {
+          const Positions p = positions(u);
+          const Shape shape = grid_shape(grid, p, width);
+          const Complex* charges = values(q, p.size);
+          Complex* nodes = grid.mutable_data();
+          released([&] { spread(p, charges, {width, sharpness}, shape, nodes, threads); });
+        });
+  m.def("gather", [](In<double> u, In<Complex> grid, int width, double sharpness, int threads) {
+    const Positions p = positions(u);
+    const Shape shape = grid_shape(grid, p, width);
+    return filled(p.size, [&](Complex* out) {
+      gather(p, grid.data(), {width, sharpness}, shape, out, threads);
+    });
+  });
+  m.def("short_range_sum", [](In<double> sources, In<Index> starts, Index rows, double x, double y,
+                              double side, In<double> targets, double k, double reach,
+                              In<double> series, In<Complex> q, int threads) {
+    const Positions s = positions(sources), t = positions(targets);
+    require(s.dim == 3 && t.dim == 3 && rows > 0 && starts.size() > rows && series.size() > 1,
+            "3D points in columns, and a series, are needed");
+    const Columns columns{s, starts.data(), rows, (starts.size() - 1) / rows, x, y, side};
+    const Screen screen{reach, series.data(), series.size()};
+    const Complex* charges = values(q, s.size);
+    return filled(t.size, [&](Complex* out) {
+      short_range_sum(columns, t, k, screen, charges, out, threads);
+    });
+  });
 }
 
 }  // namespace
@@ -226,4 +264,5 @@ PYBIND11_MODULE(_core, m) {
   bind_sums(m);
   bind_factors(m);
   bind_multipole(m);
+  bind_mesh(m);
 }

@@ -22,6 +22,13 @@ struct Split {
   double* im;
 };
 
+// The smooth step S(z) = x P(2 x^2 - 1) at x = z / reach <= 1, with P as a Chebyshev series.
+struct Screen {
+  double reach;
+  const double* series;
+  Index terms;
+};
+
 struct Kernels {
   const char* name;
 
@@ -38,6 +45,14 @@ struct Kernels {
                        double* total);
   // total += sum of q_i exp(i wave.x_i)
   void (*wave_sum)(const Points& x, Split q, const double* wave, double* total);
+
+  // total += sum of q_i (1 - S) Re h(k|x_i - y|) in 3D. Where x_i = y the term is minus the rest
+  // of h.
+  void (*screened_sum)(double k, const Points& x, Split q, const double* y, const Screen& screen,
+                       double* total);
+  // Row j of `to` += weights[j] times row j of `from`, for `count` rows of n numbers.
+  void (*add_rows)(Index count, const double* weights, Index n, const double* from,
+                   Index from_stride, double* to, Index to_stride);
 
   // Cylindrical expansions of orders -order..order, as interleaved complex numbers. The points
   // are relative to the centre, and times k. `work` holds 100 (order + 32) doubles.

@@ -45,7 +45,7 @@ constexpr double kMostPairs = 1e6;
 Quadtree::Quadtree(Positions source_positions, Positions target_positions, double x, double y,
                    double side, const std::vector<double>& link_cost) {
   mutual = source_positions.data == target_positions.data &&
-                    source_positions.size == target_positions.size;
+           source_positions.size == target_positions.size;
   std::vector<Item> from = items_of(source_positions), to;
   if (!mutual) to = items_of(target_positions);
   levels.push_back({side, {Box{x, y, {0, source_positions.size}, {0, target_positions.size}}}, {}});

@@ -26,6 +26,27 @@ def translate_on_axis(
     threads: int,
     /,
 ) -> None: ...
+def spread(
+    u: ArrayLike, q: ArrayLike, width: int, sharpness: float, grid: _Complex, threads: int, /
+) -> None: ...
+def gather(
+    u: ArrayLike, grid: _Complex, width: int, sharpness: float, threads: int, /
+) -> _Complex: ...
+def short_range_sum(
+    sources: ArrayLike,
+    starts: ArrayLike,
+    rows: int,
+    x: float,
+    y: float,
+    side: float,
+    targets: ArrayLike,
+    k: float,
+    reach: float,
+    series: ArrayLike,
+    q: ArrayLike,
+    threads: int,
+    /,
+) -> _Complex: ...
 def hankel_series(
     z: float, z_rest: float, scale: float, h0: complex, h1: complex, count: int, /
 ) -> _Complex: ...

@@ -2,6 +2,7 @@
 #include "cylindrical.hpp"
 #include "pairs.hpp"
 #include "products.hpp"
+#include "screened.hpp"
 #include "tiles.hpp"
 
 namespace fmmgas {
@@ -16,6 +17,8 @@ const Kernels FMMGAS_TABLE = {
     [](double k, const Points& x, auto... rest) { FMMGAS_BY_DIM(green_sum)(k, x, rest...); },
     [](double k, const Points& x, auto... rest) { FMMGAS_BY_DIM(pair_moments)(k, x, rest...); },
     [](const Points& x, auto... rest) { FMMGAS_BY_DIM(wave_sum)(x, rest...); },
+    screened_sum,
+    add_rows,
     form_multipole,
     evaluate_local,
     multiply_add,

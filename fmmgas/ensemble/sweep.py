@@ -109,7 +109,8 @@ def _planned(
             if settings.correlation:
                 check_size(problem)
             planner = Planner(problem, settings.method, settings.engine, settings.tol, 1)
-            plan = planner.choose() if local else min(planner.candidates(), key=lambda p: p.seconds)
+            plans = planner.candidates()
+            plan = planner.choose(plans) if local else min(plans, key=lambda p: p.seconds)
             yield _Point(n, k, plan.seconds + 3e-4, plan.memory)
 
 

@@ -36,7 +36,7 @@ def operator(
     engine = engines.check(engine, medium.dim, 2 * medium.k * medium.extent.radius)
     size = medium.k * medium.extent.bulk_radius
     engine = engines.choose(engine, medium.dim, medium.n, size, tol)
-    memory = engines.cost(engine, medium.n, size, tol).memory
+    memory = engines.cost(engine, medium.dim, medium.n, size, tol).memory
     if memory > 1e8 and memory > machine.available_memory():
         raise CapacityError(
             f"the {engine} engine would need {wording.size(memory)}; use engine direct"

@@ -127,9 +127,9 @@ class Planner:
     def _product(self, n: int, eps: float | None = None) -> tuple[str, engines.Cost]:
         problem = self._problem
         eps = first_eps(self._tol) if eps is None else eps
-        size = problem.k * problem.extent.bulk_radius * math.sqrt(n / max(problem.n, 1))
+        size = problem.k * problem.extent.bulk_radius * (n / max(problem.n, 1)) ** (1 / problem.dim)
         engine = engines.choose(self.engine, problem.dim, n, size, eps)
-        return engine, engines.cost(engine, n, size, eps)
+        return engine, engines.cost(engine, problem.dim, n, size, eps)
 
     def _dense(self) -> Plan:
         engine, product = self._product(self._problem.n)

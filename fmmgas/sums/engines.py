@@ -3,10 +3,12 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from fmmgas.problem import checks
-from fmmgas.runtime.arrays import Reals
+from fmmgas.runtime.arrays import Reals, bounds
 from fmmgas.runtime.machine import available_memory
-from fmmgas.sums import fmm2d, fmm3d
+from fmmgas.sums import fmm2d, fmm3d, mesh_layout
 from fmmgas.sums.direct import PAIR_SECONDS, DirectSum
 from fmmgas.sums.protocol import Sum
 
@@ -26,13 +28,14 @@ def check(engine: str, dim: int, size: float) -> str:
         fmm2d.check(dim, size)
     if engine == "fmm3d":
         fmm3d.check(dim, size)
-    if engine == "native" and dim != 2:
-        raise ValueError("the native engine is for 2D gases; use engine auto")
     return engine
 
 
-def cost(engine: str, n: int, size: float, eps: float) -> Cost:
+def cost(engine: str, dim: int, n: int, size: float, eps: float) -> Cost:
     """Of one sum over an even gas of n points and radius size/k."""
+    if engine == "native" and dim == 3:
+        layout = _mesh([2 * size] * 3, n, n, n * n / 2, 1.0, eps)
+        return Cost(layout.seconds, layout.memory) if layout else cost("direct", dim, n, size, eps)
     if engine == "direct":
         return Cost(PAIR_SECONDS * n * n / 2, 120.0 * n)
     digits = -math.log10(max(eps, 1e-15))
@@ -50,28 +53,46 @@ def choose(engine: str, dim: int, n: int, size: float, eps: float) -> str:
     """At sizes that can be solved, the Flatiron engines are never the fastest."""
     if engine != "auto":
         return engine
-    if dim == 3 or n < 4000:
+    if n < 4000:
         return "direct"
     # The direct sum needs next to no memory, and the solver needs the other half.
-    memory = cost("native", n, size, eps).memory
+    memory = cost("native", dim, n, size, eps).memory
     if memory > 2e9 and memory > available_memory() / 2:
         return "direct"
-    return min(("direct", "native"), key=lambda name: cost(name, n, size, eps).seconds)
+    return min(("direct", "native"), key=lambda name: cost(name, dim, n, size, eps).seconds)
 
 
 def make_sum(
     engine: str, sources: Reals, targets: Reals, k: float, eps: float, threads: int
 ) -> Sum:
-    """With `auto`, the native tree itself falls back on direct sums where they are cheaper."""
+    """With `auto`, the native engine itself falls back on direct sums where they are cheaper."""
     small = len(sources) * len(targets) < 1e7 or min(len(sources), len(targets)) < 100
     if engine == "auto":
-        engine = "direct" if small or sources.shape[1] == 3 else "native"
+        engine = "direct" if small else "native"
     if engine == "direct" or not len(sources) or not len(targets):
         return DirectSum(sources, targets, k, threads)
     if engine == "fmm2d":
         return fmm2d.Fmm2dSum(sources, targets, k, eps, threads)
     if engine == "fmm3d":
         return fmm3d.Fmm3dSum(sources, targets, k, eps, threads)
-    from fmmgas.sums.multipole import MultipoleSum
+    if sources.shape[1] == 2:
+        from fmmgas.sums.multipole import MultipoleSum
 
-    return MultipoleSum(sources, targets, k, eps, threads)
+        return MultipoleSum(sources, targets, k, eps, threads)
+    from fmmgas.sums.mesh import MeshSum
+
+    low, high = bounds(np.concatenate([sources, targets]))
+    pairs = len(sources) * len(targets) / (2 if targets is sources else 1)
+    if layout := _mesh((high - low).tolist(), len(sources), len(targets), pairs, k, eps):
+        return MeshSum(sources, targets, k, low, layout, threads)
+    return DirectSum(sources, targets, k, threads)
+
+
+def _mesh(
+    sides: list[float], sources: int, targets: int, pairs: float, k: float, eps: float
+) -> mesh_layout.Layout | None:
+    """None if the grid lacks the digits, does not fit, or is clearly slower than the pairs."""
+    layout = mesh_layout.lay_out(sides, sources, targets, k, eps)
+    if eps < 0.99 * mesh_layout.BEST_ERROR or layout.seconds > PAIR_SECONDS * pairs + 0.2:
+        return None
+    return layout if layout.memory < 1e8 or layout.memory < available_memory() / 2 else None

@@ -103,6 +103,35 @@ def test_fmm3d(capfd):
         fg.solve(small, 100, engine="fmm3d")
 
 
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("k", [1e-9, 1, 4])
+@pytest.mark.parametrize("eps", [1e-3, 1e-8, 1e-12])
+def test_the_native_sum_in_3d(k, eps):
+    points, charges = fg.Gas.random(1500, 3, seed=1).positions, truth.random_charges(1500)
+    mesh = make_sum("native", points, points, k, eps, 2)
+    expected = -4 * np.pi / k * truth.green(points[::9], points, k) @ charges
+    assert mesh.name == "native"
+    assert truth.relative(mesh(charges)[::9], expected) < eps
+
+
+@pytest.mark.parametrize("squeeze", [[1, 1, 1], [1, 1, 0], [0, 3, 0]])
+def test_the_native_sum_in_3d_on_other_targets_planes_and_lines(squeeze):
+    sources = (fg.Gas.random(2000, 3, seed=1, shape="gaussian").positions * squeeze + 900) * 1e-7
+    targets = np.vstack([sources[:50], sources[:900] * 1.001])
+    charges = truth.random_charges(2000)
+    mesh = make_sum("native", sources, targets, 1e6, 1e-9, 2)
+    assert mesh.name == "native"
+    expected = -4 * np.pi / 1e6 * truth.green(targets, sources, 1e6) @ charges
+    assert truth.relative(mesh(charges), expected) < 1e-9
+
+
+def test_in_3d_an_outlier_or_full_precision_takes_the_direct_sum():
+    points = fg.Gas.random(500, 3, seed=1).positions
+    assert make_sum("native", points, points, 1, 0, 2).name == "direct"
+    points = np.vstack([points, [1e6, 1e6, 1e6]])
+    assert make_sum("native", points, points, 1, 1e-9, 2).name == "direct"
+
+
 def test_without_fmm2dpy_only_that_engine_is_refused(monkeypatch):
     monkeypatch.setattr(fmm2d, "_shared_object", lambda: None)
     gas = fg.Gas.random(500, seed=1)

@@ -1,0 +1,39 @@
+"""The sizes of a 3D particle-mesh sum, and their cost."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+BEST_ERROR = 1e-12
+
+
+class Layout(NamedTuple):
+    reach: float
+    """Of the short-range part."""
+    step: float
+    nodes: tuple[int, ...]
+    width: int
+    """The nodes of an axis on which a point weighs."""
+    efolds: float
+    seconds: float
+    """Of one sum, on one core of the reference machine."""
+    memory: float
+
+
+def lay_out(sides: list[float], sources: int, targets: int, k: float, eps: float) -> Layout:
+    """The cheapest, for points that fill a box of those sides about as a ball does."""
+    efolds = 1 - math.log(min(max(eps, BEST_ERROR), 1e-3))
+    width = 2 * math.ceil(0.27 * efolds)
+    size = max(*sides, 1e-30 / k)
+    layouts = []
+    for reach in (size * np.geomspace(0.02, 1.5, 30)).tolist():
+        step = math.pi / (1.6 * k + 1.55 * efolds / reach)
+        nodes = tuple(int(side / step) + width + 2 for side in sides)
+        within = math.prod(min(2.1 * reach / (side or reach), 1) for side in sides)
+        cells = float(math.prod(nodes))
+        seconds = 1e-8 * within * sources * targets + 4e-7 * cells + 1e-4 * nodes[0]
+        seconds += 1e-9 * width**3 * (sources + targets)
+        memory = 90 * cells + 100 * (sources + targets)
+        layouts.append(Layout(reach, step, nodes, width, efolds, seconds, memory))
+    return min(layouts, key=lambda layout: layout.seconds)
