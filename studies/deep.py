@@ -1,7 +1,7 @@
 """The relay at its largest:  python studies/deep.py {turned,huge}
 
 turned  N = 1e6 again, turned by an angle and on another schedule, against the benchmark's answer.
-huge    N = 1e7, with a checkpoint in studies/work.
+huge    N = 1e7 on the loosest schedule, with a checkpoint in studies/work.
 
 Each writes its report to studies/results.
 """
@@ -34,7 +34,7 @@ def turned() -> dict[str, object]:
 def huge() -> dict[str, object]:
     (STUDIES / "work").mkdir(exist_ok=True)
     gas = fg.Gas.random(10**7, seed=1)
-    solution = fg.solve(gas, 2, tol=1e-2, checkpoint=STUDIES / "work/huge")
+    solution = fg.solve(gas, 2, tol=0.1, checkpoint=STUDIES / "work/huge")
     return dataclasses.asdict(solution.report) | {"xi": solution.localization_length}
 
 

@@ -19,7 +19,7 @@ class Schedule:
     def __init__(self, terrain: Terrain, tol: float, caution: float = 1, until: float = 0) -> None:
         self._terrain = terrain
         self.tol = tol
-        self._final = min(tol, 1e-3) / 1000
+        self._final = min(tol, 1e-2) / 1000
         self._caution, self._until = caution, until
         # The wave that gets far takes the best paths, which a small disk does not show.
         self.rate = max(0.85 * terrain.rate, 0.5 / (terrain.reach or 1))
@@ -35,7 +35,7 @@ class Schedule:
         """
         ahead = max(self._terrain.reach - radius, 0) * self.rate
         growth = min(math.exp(1.1 * ahead ** (1 / 3)), 70)
-        growth *= min(max(self._terrain.reach * self.rate / 32, 1) ** 2.3, growth)
+        growth *= min(max(self._terrain.reach * self.rate / 32, 1) ** 2.3, growth, 12)
         growth *= max((ahead + 1) / (2 * radius * self.rate + 20), 1) ** 3
         caution = self._caution if radius <= self._until else 1
         return max(self._final / growth / caution, _LEAST_TARGET)

@@ -182,13 +182,17 @@ class Stage:
         return np.asarray(height <= max(np.sort(height)[:8][-1], 0))
 
     def _probe(self) -> Complexes:
-        """The probe's emitters. It decays as the signal did, and needs a digit at the edge."""
+        """The probe's emitters. It decays as the signal did.
+
+        One digit at the edge would do for its size. But its own error is handed on too, and grows
+        as any noise does: with few digits, the probe would feed on that from stage to stage.
+        """
         given, points = self._given, self._system.points
         feed = (
             given.feed_charges[PROBE] + self._leak_at(given.feed_points) * given.feed_charges[ECHO]
         )
         near = given.near[PROBE] + self._leak_at(points[self._near]) * given.near[ECHO]
-        goal = min(0.03 * self._size / self.incident_size, 1e-2)
+        goal = min((2e-5 if self._contour else 0.03) * self._size / self.incident_size, 1e-2)
         probe = self._solve(self._incident(feed, near) + self._fault, max(goal, 1e-13))[0]
         return np.concatenate([feed, probe])
 
