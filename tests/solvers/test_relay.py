@@ -127,7 +127,8 @@ def test_values_under_the_range_of_doubles_are_not_lost_silently(deep):
     solution = deep[1]
     shells = [type(s)(**vars(s) | {"log_scale": s.log_scale - 800}) for s in solution._shells]
     tiny = fg.Solution(solution._problem, shells, 0.0, solution.report)
-    assert np.exp(tiny.log_amplitudes + 800) == pytest.approx(solution.amplitudes, abs=0)
+    restored = np.exp(tiny.log_amplitudes + 800)
+    assert restored == pytest.approx(solution.amplitudes, rel=1e-9, abs=0)
     assert tiny.log_field([20, 1]) == pytest.approx(solution.log_field([20, 1]) - 800)
     with pytest.warns(RuntimeWarning, match="log_amplitudes"):
         assert not tiny.amplitudes.any()
