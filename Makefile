@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 NATIVE := pyproject.toml CMakeLists.txt $(wildcard cpp/*.?pp cpp/vector/*.?pp)
 
-.PHONY: run test lint install clean
+.PHONY: run test lint sanitize install clean
 
 run: $(INSTALLED)
 	$(BIN)/fmmgas solve -n 10000 -k 2 --seed 1 --plot demo.png --overwrite
@@ -15,6 +15,9 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+sanitize:
+	PYTHON=$(PYTHON) tools/sanitize
 
 install: $(INSTALLED)
 

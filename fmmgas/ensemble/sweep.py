@@ -22,7 +22,6 @@ from fmmgas.runtime import machine, progress
 from fmmgas.runtime.atomic import PathLike, check_writable
 from fmmgas.solvers.planner import BASE_MEMORY, Planner
 
-_MAXIMAL, _AT_ORIGIN = Maximal(), PointSource()
 # Long enough to hide the cost of sending and storing a batch, and little to lose to a kill.
 _BATCH_SECONDS = 0.25
 
@@ -45,8 +44,8 @@ def sweep(
     shape: str = "ball",
     pair_exclusion: float = 0.0,
     source_exclusion: float = 0.0,
-    model: Model = _MAXIMAL,
-    source: Source = _AT_ORIGIN,
+    model: Model = Maximal(),
+    source: Source = PointSource(),
     method: str = "auto",
     engine: str = "auto",
     tol: float = 1e-6,

@@ -11,6 +11,7 @@ from fmmgas.solvers.solve import solve
 
 # A smaller gas has too few rings for a fit.
 _FEWEST_FOR_PROFILE = 300
+_REPORTED = ("w2", "log10_flux", "cross_section", "error_estimate", "method", "seconds")
 
 
 class Row(NamedTuple):
@@ -60,7 +61,13 @@ def _solve_one(settings: Settings, n: int, k: float, seed: int) -> Row:
     if settings.correlation:
         curve = correlation(solution, angles(n, k, settings.dim)).astype("<f8").tobytes()
     return Row(
-        *(n, k, seed, w_x, w_y, w_z, report.w2, report.log10_flux, report.cross_section),
-        *(None if math.isnan(length) else length, report.error_estimate, report.method),
-        *(report.seconds, curve),
+        n,
+        k,
+        seed,
+        w_x,
+        w_y,
+        w_z,
+        localization_length=None if math.isnan(length) else length,
+        correlation=curve,
+        **{name: getattr(report, name) for name in _REPORTED},
     )

@@ -16,13 +16,11 @@ from fmmgas.sums import engines
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
-_MAXIMAL = Maximal()
-
 
 def operator(
     gas: Gas,
     k: float,
-    model: Model = _MAXIMAL,
+    model: Model = Maximal(),
     engine: str = "auto",
     tol: float = 1e-9,
     *,

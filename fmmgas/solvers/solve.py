@@ -27,14 +27,12 @@ from fmmgas.solvers.system import Inverse, System
 
 logger = logging.getLogger(__name__)
 
-_MAXIMAL, _AT_ORIGIN = Maximal(), PointSource()
-
 
 def solve(
     gas: Gas,
     k: float,
-    model: Model = _MAXIMAL,
-    source: Source = _AT_ORIGIN,
+    model: Model = Maximal(),
+    source: Source = PointSource(),
     method: str = "auto",
     engine: str = "auto",
     tol: float = 1e-6,

@@ -7,8 +7,6 @@ from fmmgas.problem import checks, green
 from fmmgas.problem.models import Maximal, Model, detuning
 from fmmgas.runtime.arrays import Complexes, Reals
 
-_MAXIMAL = Maximal()
-
 
 def ball_radius(n: ArrayLike, dim: int = 2, spacing: float = 1.0) -> Reals:
     """R, for n scatterers."""
@@ -24,7 +22,7 @@ def _self_energy(k: Reals, model: Model, dim: int, spacing: float) -> Complexes:
 
 
 def mean_free_path(
-    k: ArrayLike, model: Model = _MAXIMAL, dim: int = 2, spacing: float = 1.0
+    k: ArrayLike, model: Model = Maximal(), dim: int = 2, spacing: float = 1.0
 ) -> Reals:
     """ℓ = 1/(nσ), with σ = -Im F / k."""
     k = checks.positive_array("k", k)
@@ -32,7 +30,7 @@ def mean_free_path(
 
 
 def effective_wavenumber(
-    k: ArrayLike, model: Model = _MAXIMAL, dim: int = 2, spacing: float = 1.0
+    k: ArrayLike, model: Model = Maximal(), dim: int = 2, spacing: float = 1.0
 ) -> Reals:
     """Re √(k² - nF)"""
     k = checks.positive_array("k", k)
