@@ -26,15 +26,14 @@ def draw(ensemble: Ensemble) -> Figure:
     panels = figure.subplot_mosaic("AAB;CDE")
     _draw_curves(panels["A"], table, "w2", "$w^2$")
     papers = {
-        "dim": 2,
         "shape": "ball",
         "pair_exclusion": 0,
         "source_exclusion": 0,
         "model": {"name": "maximal"},
-        "source": {"position": [0, 0]},
+        "source": {"position": [0] * settings["dim"]},
     }
     if papers.items() <= settings.items():
-        _draw_theory(panels["A"], table)
+        _draw_theory(panels["A"], table, settings["dim"])
     _draw_curves(
         panels["B"], table, "localization_length", r"$\xi$, where the gas is over $3\xi$ deep"
     )
@@ -77,13 +76,15 @@ def _draw_curves(axes: Axes, table: dict[str, np.ndarray], name: str, label: str
     axes.legend()
 
 
-def _draw_theory(axes: Axes, table: dict[str, np.ndarray]) -> None:
+def _draw_theory(axes: Axes, table: dict[str, np.ndarray], dim: int) -> None:
     k, limits = np.geomspace(*axes.get_xlim(), 200), axes.get_ylim()
-    path = theory.mean_free_path(k)
+    path = theory.mean_free_path(k, dim=dim)
     for index, n in enumerate(np.unique(table["n"])):
-        radius = theory.ball_radius(max(n, 1))
-        axes.plot(k, theory.random_w2(k * radius), "--", color=f"C{index}", linewidth=1)
-        ballistic = np.where(path > radius / 2, theory.ballistic_w2(k * radius, k * path), np.nan)
-        axes.plot(k, ballistic, ":", color=f"C{index}")
+        radius = theory.ball_radius(max(n, 1), dim)
+        if dim == 2:
+            axes.plot(k, theory.random_w2(k * radius), "--", color=f"C{index}", linewidth=1)
+        ballistic = theory.ballistic_w2(k * radius, k * path, dim)
+        axes.plot(k, np.where(path > radius / 2, ballistic, np.nan), ":", color=f"C{index}")
     axes.set_ylim(limits)
-    axes.set_title(axes.get_title() + "; dashed: random model, dotted: ballistic theory")
+    key = "; dashed: random model" * (dim == 2) + "; dotted: ballistic theory"
+    axes.set_title(axes.get_title() + key)

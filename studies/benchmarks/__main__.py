@@ -1,6 +1,6 @@
 """Measure speed, memory and reach, and draw them:  python studies/benchmarks [SECTION ...]
 
-All sections take over an hour on 2 cores. They need fmm2dpy, whose product is the unit.
+All sections take some hours on 2 cores. They need fmm2dpy, whose product is the unit.
 """
 
 import argparse
@@ -28,8 +28,9 @@ def main() -> None:
             results[name].append(row)
             path.write_text(json.dumps(results, indent=1) + "\n")
     charts.draw_speedups(results, ROOT / "docs/figures/speed.png")
-    if "plane" in results:
-        charts.draw_plane(results["plane"], ROOT / "docs/figures/reach.png")
+    for name, picture, shape in (("plane", "reach", "disk"), ("plane_3d", "reach-3d", "ball")):
+        if name in results:
+            charts.draw_plane(results[name], shape, ROOT / f"docs/figures/{picture}.png")
 
 
 main()

@@ -44,6 +44,15 @@ def dense(points: np.ndarray, k: float, real_bessels: bool = False) -> np.ndarra
     return directionality(points, linalg.lu_solve(factors, incident(points, k)), k)
 
 
+def dense_3d(points: np.ndarray, k: float) -> np.ndarray:
+    """The amplitudes alone, by LU."""
+    z, outwards = k * pdist(points), k * np.linalg.norm(points, axis=1)
+    matrix = squareform(np.exp(1j * z) / z)
+    np.fill_diagonal(matrix, 1j)
+    factors = linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
+    return linalg.lu_solve(factors, -np.exp(1j * outwards) / outwards)
+
+
 def dense_loop(seeds: range) -> float:
     """Seconds for gases of 1000 at kς = 2."""
     started = time.perf_counter()

@@ -32,7 +32,7 @@ def _short(seconds: float) -> str:
     return "<1 ms"
 
 
-def draw_plane(rows: list[Row], path: Path) -> None:
+def draw_plane(rows: list[Row], shape: str, path: Path) -> None:
     sizes, wavenumbers = (sorted({row[key] for row in rows}) for key in "nk")
     figure = Figure(figsize=(10, 5.5), layout="constrained")
     axes = figure.subplots()
@@ -46,7 +46,7 @@ def draw_plane(rows: list[Row], path: Path) -> None:
     axes.set(
         xlim=(-0.5, len(wavenumbers) - 0.5), ylim=(-0.5, len(sizes) - 0.5), xlabel="kς", ylabel="N"
     )
-    axes.set_title("The planner's method and predicted time, for a point source in a disk")
+    axes.set_title(f"The planner's method and predicted time, for a point source in a {shape}")
     legend = [Patch(color=colour, label=name) for name, colour in _COLOURS.items()]
     figure.legend(handles=legend, loc="outside lower center", ncols=4, frameon=False)
     figure.savefig(path)

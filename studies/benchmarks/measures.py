@@ -170,14 +170,37 @@ def rows() -> Iterator[Row]:
     yield {"peak_bytes_by_tenth": [int(part.max()) for part in np.array_split(sizes, 10)]}
 
 
-def plane() -> Iterator[Row]:
+def plane(dim: int = 2) -> Iterator[Row]:
     """The planner's predictions over the (N, kς) plane."""
     for n in (10, 30, 100, 300, 1000, 3000, 10**4, 3 * 10**4, 10**5, 3 * 10**5, 10**6):
         for k in (1e-3, 0.01, 0.1, 0.5, 2, 4, 10, 30, 100, 300, 1000, 3000, 1e4):
-            yield {"n": n, "k": k, "predicted": predicted(f"-n {n} -k {k}")}
+            yield {"n": n, "k": k, "predicted": predicted(f"-n {n} -k {k} --dim {dim}")}
 
 
-SECTIONS = {
-    f.__name__: f
-    for f in (products, small, krylov, threads, large, relay, reach, plane, sweep, rows)
-}
+def plane_3d() -> Iterator[Row]:
+    return plane(3)
+
+
+def dense_3d() -> Iterator[Row]:
+    gas = fg.Gas.random(20_000, 3, seed=1)
+    theirs = seconds(lambda: baselines.dense_3d(gas.positions, 1.0))
+    for k in (1.0, 6.0):
+        report = fg.solve(gas, k).report
+        row = {"n": len(gas), "k": k, "method": report.method, "seconds": report.seconds}
+        yield row | {"baseline": theirs, "speedup": theirs / report.seconds}
+
+
+def large_3d() -> Iterator[Row]:
+    for k in (1, 6):
+        yield solved(f"-n 1e5 -k {k} --dim 3")
+
+
+def loading() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        path, points = Path(folder, "gas.csv"), fg.Gas.random(10**6, 3, seed=1).positions
+        np.savetxt(path, points, delimiter=",", header="x,y,z", comments="")
+        yield {"rows": len(points), "seconds": seconds(lambda: fg.Gas.load(path))}
+
+
+_ONE_GAS = products, small, krylov, threads, large, relay, reach, plane
+SECTIONS = {f.__name__: f for f in (*_ONE_GAS, sweep, rows, plane_3d, dense_3d, large_3d, loading)}
