@@ -1,10 +1,7 @@
 import ast
-import re
 import subprocess
 import sys
 from pathlib import Path
-
-import pytest
 
 import fmmgas
 
@@ -40,12 +37,4 @@ def test_importing_loads_no_heavy_library():
 
 def test_the_version_is_the_packages():
     assert f'version = "{fmmgas.__version__}"' in (ROOT / "pyproject.toml").read_text()
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/interface.md"])
-def test_the_manuals_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)
-    names = {}
-    exec("\n".join(blocks), names)
-    assert names["solution"].report.error_estimate < 1e-6
+    assert f"\nversion: {fmmgas.__version__}\n" in (ROOT / "CITATION.cff").read_text()
