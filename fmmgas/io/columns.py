@@ -1,32 +1,62 @@
 """Which columns of a table are the coordinates."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from fmmgas.runtime.arrays import Reals
 
+Columns = str | Sequence[int | str]
+
+UNIT = r"(?:[kcmunpµμ\ufffd]?m|microns?|met(?:er|re)s?|å|angstroms?|px|pixels?|a\.?u\.?)"
+_PLACE = r"(?:pos|position|coord[a-z]*|r|centroid|cent(?:er|re)|loc|location)"
 _AXIS = re.compile(
-    r"(?:(?:pos|position|coord|r)[ _.]?)?([xyz])"
-    r"(?:[ _.]?(?:pos|position|coord\w*))?\s*(?:[(\[/].*)?"
+    rf"(?:{_PLACE}[-_. ]?)?([xyz])[s0]?(?:[-_. ]?{_PLACE})?(?:[_ ](?:in )?{UNIT})?\s*(?:[(\[/].*)?"
 )
+_MAYBE_Z = re.compile(r"(?:z|height|depth|altitude|elevation)(?![a-z]).*")
+_NOT_X_THEN_Y = re.compile(
+    r"(?:.*[^a-z])?y(?![a-z]).*,.*|.*(?<![a-z])(?:theta|phi|angle|θ|φ)(?![a-z]).*"
+)
+
+
+def _plain(name: str) -> str:
+    return name.strip().strip("'").lower()
 
 
 def named_axes(header: list[str]) -> list[int] | None:
     """The columns named x, y and perhaps z, in any case, with or without a unit."""
     found: dict[str, int] = {}
     for column, name in enumerate(header):
-        if match := _AXIS.fullmatch(name.strip().lower()):
+        if match := _AXIS.fullmatch(_plain(name)[:200]):
             if match[1] in found:
                 return None
             found[match[1]] = column
     return [found[axis] for axis in "xyz" if axis in found] if {"x", "y"} <= set(found) else None
 
 
-def asked_columns(columns: str, header: list[str] | None, width: int) -> list[int]:
-    names = [name.strip().lower() for name in header or []]
+def header_columns(header: list[str]) -> list[int] | None:
+    """The named axes. Names that leave the meaning in doubt are refused."""
+    axes, names = named_axes(header), [_plain(name)[:40] for name in header]
+    if axes and len(axes) == 2 and (third := next(filter(_MAYBE_Z.fullmatch, names), None)):
+        pair = f"{axes[0] + 1},{axes[1] + 1}"
+        raise ValueError(
+            f"its column {third!r} could be z. Pass --columns {pair} for a 2D gas, "
+            f"or --columns {pair},{names.index(third) + 1} for a 3D one"
+        )
+    if not axes and len(names) == 2 and _NOT_X_THEN_Y.fullmatch(",".join(names)):
+        raise ValueError(
+            f"its columns {names[0]!r} and {names[1]!r} do not look like x and y. "
+            "If they are Cartesian, give their order: --columns 1,2 or --columns 2,1"
+        )
+    return axes
+
+
+def asked_columns(columns: Columns, header: list[str] | None, width: int) -> list[int]:
+    names = [_plain(name) for name in header or []]
+    words = columns if isinstance(columns, list | tuple) else str(columns).split(",")
     chosen = []
-    for word in str(columns).lower().replace(" ", "").split(","):
+    for word in (_plain(str(word)) for word in words):
         if word.isdecimal() and 1 <= int(word) <= width:
             chosen.append(int(word) - 1)
         elif word in names:
@@ -41,7 +71,7 @@ def asked_columns(columns: str, header: list[str] | None, width: int) -> list[in
 
 
 def pick_columns(
-    table: Reals, header: list[str] | None, columns: str | None, where: str
+    table: Reals, header: list[str] | None, columns: Columns | None, where: str
 ) -> list[int]:
     width = table.shape[1]
     if columns is not None:
@@ -49,16 +79,17 @@ def pick_columns(
     if width == 2:
         return [0, 1]
     if width == 3 and header is None:
-        steps = np.diff(table[:, 0])
-        if len(table) and table[0, 0] in (0, 1) and (steps == 1).all():
+        first = table[:, 0]
+        if len(table) and (first == np.rint(first)).all() and len(np.unique(first)) == len(first):
             raise ValueError(
-                f"{where}: the first of three columns counts up by one. If it is an index, pass "
-                "--columns 2,3; if the gas is 3D, pass --columns 1,2,3"
+                f"{where}: the first of three columns holds distinct whole numbers. If it is an "
+                "index, pass --columns 2,3; if the gas is 3D, pass --columns 1,2,3"
             )
         return [0, 1, 2]
     if width < 2:
         raise ValueError(f"{where}: there is one column, and a position needs 2 or 3")
+    rows = "; if each row is a coordinate, save a row per scatterer" * (len(table) in (2, 3))
     raise ValueError(
         f"{where}: there are {width} columns, and none are named x and y. "
-        "Say which are the coordinates, as in --columns 2,3"
+        f"Say which are the coordinates, as in --columns 2,3{rows}"
     )

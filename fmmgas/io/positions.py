@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fmmgas.io import text_table
-from fmmgas.io.columns import pick_columns
+from fmmgas.io.columns import Columns, named_axes, pick_columns
 from fmmgas.problem import checks
 from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Reals
@@ -17,7 +17,7 @@ LARGEST_FILE = 2_000_000_000
 _ARRAY_NAMES = ("positions", "pos", "points", "xy", "xyz")
 
 
-def read(path: PathLike, columns: str | None = None) -> Reals:
+def read(path: PathLike, columns: Columns | None = None) -> Reals:
     try:
         return _read(Path(path), columns)
     except OSError as error:
@@ -26,7 +26,7 @@ def read(path: PathLike, columns: str | None = None) -> Reals:
         raise ValueError(f"{path}: {error}") from None
 
 
-def _read(path: Path, columns: str | None) -> Reals:
+def _read(path: Path, columns: Columns | None) -> Reals:
     _check_size(path.stat().st_size)
     if path.is_char_device():
         raise ValueError("it is a device, not a file")
@@ -89,13 +89,14 @@ def _choose(arrays: dict[str, np.ndarray]) -> np.ndarray:
     for name in _ARRAY_NAMES:
         if name in named:
             return named[name]
-    if "x" in named and "y" in named:
-        axes = [named[axis].ravel() for axis in "xyz" if axis in named]
+    values = list(named.values())
+    if places := named_axes(list(named)):
+        axes = [values[place].ravel() for place in places]
         if len({len(axis) for axis in axes}) > 1:
             raise ValueError("its coordinate arrays differ in length")
         return np.column_stack(axes)
-    tables = [array for array in named.values() if array.ndim == 2 and array.size > 1]
-    if len(tables) != 1:
-        held = ", ".join(arrays) or "no array"
+    tables = [array for array in values if array.ndim == 2 and array.size > 1]
+    if len(tables) != 1 or tables[0].size < max(array.size for array in values):
+        held = ", ".join(arrays) or "no array of numbers outside a struct or a cell"
         raise ValueError(f"it holds {held}; name the array of positions 'positions'")
     return tables[0]

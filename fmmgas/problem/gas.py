@@ -2,7 +2,7 @@
 
 import functools
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -69,9 +69,9 @@ class Gas:
         spacing = checks.positive("spacing", spacing)
         seed = secrets.randbits(32) if seed is None else checks.whole("seed", seed)
         # No solve gets by on less than this per scatterer.
-        if n > 1e6 and (needed := 250.0 * min(n, 10**100)) > (free := available_memory()):
+        if n > 1e6 and (needed := 250.0 * min(n, 10**15)) > (free := available_memory()):
             raise CapacityError(
-                f"a gas of {needed / 250:.3g} scatterers needs at least {wording.size(needed)}, "
+                f"so large a gas needs at least {wording.size(needed)}, "
                 f"and {wording.size(free)} are free: take N under {free / 250:.1e}"
             )
         rng = np.random.default_rng(seed)
@@ -85,7 +85,7 @@ class Gas:
         return gas
 
     @classmethod
-    def load(cls, path: PathLike, columns: str | None = None) -> "Gas":
+    def load(cls, path: PathLike, columns: str | Sequence[int | str] | None = None) -> "Gas":
         """Read a text, NPY, NPZ or MATLAB file. `columns`, such as "2,3", picks the coordinates."""
         positions = cls._read(path, columns)
         try:

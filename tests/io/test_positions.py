@@ -1,4 +1,5 @@
 import contextlib
+import io
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from fmmgas.io import positions
 
 EXPECTED = np.array([[1.5, -2.0], [0.001, 4.25], [3.0, 7.0], [-8.0, 0.5]])
 CLEAN = "1.5,-2\n0.001,4.25\n3,7\n-8,0.5\n"
+WIDE = CLEAN.replace("\n", ",0.1\n")
 TEXTS = {
     "clean": CLEAN.encode(),
     "tabs, Windows": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-8-sig"),
@@ -24,6 +26,16 @@ TEXTS = {
     "Fortran": b" 1.5D0  -2.0D+00\n 1.0D-03 4.25\n 3 7 # a note\n -8 .5\n",
     "order and index": b",Y,name,X\n0,-2,a,1.5\n1,4.25,b,0.001\n2,7,c,3\n3,0.5,d,-8\n",
     "header in a comment": b"# y x\n-2 1.5\n4.25 0.001\n7 3\n0.5 -8\n",
+    "R's row names": b'"y" "x"\n"1" -2 1.5\n"2" 4.25 0.001\n"3" 7 3\n"4" 0.5 -8\n',
+    "pandas' numbered names": b",0,1\n0,1.5,-2\n1,0.001,4.25\n2,3,7\n3,-8,0.5\n",
+    "a label before the names": b"# columns: x y radius\n" + WIDE.replace(",", " ").encode(),
+    "names with another delimiter": b"# x_um y_um r_um\n" + WIDE.encode(),
+    "units apart": b"x (m)  y (m)  mass [kg]\n" + WIDE.replace(",", " ").encode(),
+    "a row of units": b"centroid_x,centroid_y,area\nmm,mm,[mm2]\n" + WIDE.encode(),
+    "prose on x and y": b"Uniform in x and y\n# x = 3, y = 4\n" + CLEAN.replace(",", " ").encode(),
+    "mostly text": b"x,y,a,b,c,d,e\n" + CLEAN.replace("\n", ",p,q,r,s,t\n").encode(),
+    "MATLAB's rows": b"[1.5 -2;\n0.001 4.25; % a note\n3 7;\n-8 0.5;\n]",
+    "a printed list": b"[(1.5, -2),\n (0.001, 4.25),\n (3, 7),\n (-8, 0.5)]",
     "Lorent": b"==GENERAL INFORMATIONS==\nNumber of atoms : 4\nPositions of the atoms : "
     b"[[np.float64(1.5), np.float64(-2.0)], [1e-03, 4.25], [3, 7], [-8, 0.5]]\nxy_dat : 1.06e-02\n",
 }
@@ -45,15 +57,18 @@ def test_binary_files(tmp_path, array):
     np.savez(tmp_path / "b.npz", k=2.0, table=array)
     savemat(tmp_path / "c.mat", {"k": 2.0, "P": array, "title": "gas"})
     savemat(tmp_path / "d.mat", {"x": EXPECTED[:, 0], "y": EXPECTED[:, 1]})
+    np.savez(tmp_path / "e.npz", xs=EXPECTED[:, 0], ys=EXPECTED[:, 1], source=[[0.0, 1.0]])
     for path in tmp_path.iterdir():
         assert np.array_equal(fg.Gas.load(path).positions, EXPECTED)
 
 
 def test_an_index_or_a_third_dimension_is_asked_about(tmp_path):
-    data = "".join(f"{i} {x} {y}\n" for i, (x, y) in enumerate(EXPECTED)).encode()
+    data = "".join(f"{7 - 2 * i} {x} {y}\n" for i, (x, y) in enumerate(EXPECTED)).encode()
+    tabs = data.replace(b" ", b"\t")
     with pytest.raises(ValueError, match=r"line 1.*--columns 2,3"):
         load(tmp_path, data)
     assert np.array_equal(load(tmp_path, data, "2,3"), EXPECTED)
+    assert np.array_equal(load(tmp_path, b"n\tfirst axis\tb\n" + tabs, ["First axis", 3]), EXPECTED)
     assert load(tmp_path, data, "1,2,3").shape == (4, 3)
 
 
@@ -65,6 +80,18 @@ def test_an_index_or_a_third_dimension_is_asked_about(tmp_path):
         (b"1.5,oops\n3,4\n", "line 1"),
         (b"x,y\nn/a,2\n3,4\n", "line 2"),
         (b"1,2\n#DIV/0!,2\n3,4\n", "line 2"),
+        *((b"x,y\n%b\n3,4\n5,6\n" % row, "line 2") for row in (b"NA,NA", b"1.0,", b"lost")),
+        *((row + b"\n3,4\n5,6\n", "line 1") for row in (b"NA,NA", b"1.O,2.O", b"******", b"1.5")),
+        (b"id,x,y\n1,1,2\nTotal,4,6\n2,3,4\n", "line 3.*summary"),
+        (b"x,y\n1,5,2,25\n3,5,4,75\n", "line 1.*4 columns"),
+        (b"x y\n1.5 2 7\n3.5 4 7\n", "line 1.*3 columns"),
+        (b"i x y m\n1 0.5 2 7\n2 4 7\n", "line 3"),
+        (b"# y then x\n1.5 2\n3.5 4\n", "--columns"),
+        (b"x,y,height\n1,2,3\n", "could be z"),
+        (b"r,theta\n1,2\n", "Cartesian"),
+        (b"spot_y,spot_x\n1,2\n", "order"),
+        (b"2\nwater\nH 0.5 1 2\nH 1.5 1 2\n", "--columns 2,3,4"),
+        (b"2 2\n0.5 1.5\n2.5 1.5\n", "header or a position"),
         (b"0,1\n0.5,1.5\n", "header or a position"),
         (b"1,2\n3\n5,6\n", "line 2 has 1 values"),
         (b"1,2\n3,nan\n", "line 2.*finite"),
@@ -92,9 +119,20 @@ def test_pickles_missing_and_huge_files_are_refused(tmp_path, monkeypatch):
 
 
 @settings(max_examples=400)
-@given(st.sampled_from(list(TEXTS.values())), st.integers(0, 60), st.binary(max_size=4))
-def test_a_damaged_file_gives_a_gas_or_a_value_error(tmp_path_factory, data, at, junk):
+@given(st.sampled_from(list(TEXTS.values())), st.integers(0, 90), st.binary(max_size=4))
+def test_damaged_text_is_refused_or_keeps_its_other_rows(tmp_path_factory, data, at, junk):
     with contextlib.suppress(ValueError):
-        assert np.isfinite(
-            load(tmp_path_factory.getbasetemp(), data[:at] + junk + data[at + 1 :])
-        ).all()
+        points = load(tmp_path_factory.getbasetemp(), data[:at] + junk + data[at + 1 :])
+        assert np.isin(EXPECTED, points).all(axis=1).sum() >= 2 or b"\0" in data
+
+
+@settings(max_examples=200)
+@given(st.sampled_from([np.save, np.savez, savemat]), st.integers(0, 330), st.binary(max_size=2))
+def test_a_damaged_binary_file_gives_a_gas_or_a_value_error(tmp_path_factory, save, at, junk):
+    stream = io.BytesIO()
+    save(stream, {"pos": EXPECTED} if save is savemat else EXPECTED)
+    data = stream.getvalue()
+    with contextlib.suppress(ValueError):
+        points = load(tmp_path_factory.getbasetemp(), data[:at] + junk + data[at + len(junk) :])
+        assert points.shape[1] in (2, 3)
+        assert np.isfinite(points).all()

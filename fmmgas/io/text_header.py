@@ -1,0 +1,114 @@
+"""Where a text table's rows start, and the names of its columns."""
+
+import re
+
+from fmmgas.io.columns import UNIT, named_axes
+from fmmgas.io.text_lines import Line, delimiter_of, is_comment, is_number, quote, split
+
+_LABEL = re.compile(r"^[#%!/\s]*(?:(?:variables|columns|fields)\s*=|[^:,;\t]*:(?=\s))?", re.I)
+_WORD = re.compile(r"""("[^"]*"|[^\s(\[]+)((?:\s*(?:\([^)]*\)|\[[^\]]*\]))*)""")
+_PROSE = {"and", "in", "of", "the", "are", "is", "for", "with", "vs", "as", "then"}
+_UNDER_NAMES = re.compile(rf"\s*(?:[-=+: ]*|{UNIT}|[(\[].*[)\]])\s*", re.I)
+_SPOILED = re.compile(r"\s*(?:[-+.]?\d|#|\*{3}|(?:n/?a|null|none)\s*$)", re.I)
+
+
+def divide(
+    lines: list[Line], delimiter: str | None, chosen: bool
+) -> tuple[list[str] | None, list[Line]]:
+    """The header, if any, and the rows. `chosen`: the user has said which columns to take."""
+    content = [line for line in lines if not is_comment(line[1])]
+    first = next((i for i, (_, text) in enumerate(content) if _is_data(text, delimiter)), None)
+    if first is None:
+        raise ValueError("it has no row of two or more numbers")
+    top = split(content[first][1], delimiter)
+    if top in (["", "0", "1"], ["", "0", "1", "2"]):
+        # pandas writes this over an index and a bare array.
+        return ["", "x", "y", "z"][: len(top)], content[first + 1 :]
+    _refuse_counts(content[first], top, content[first + 1 :], delimiter)
+    above = [line for line in lines[: first + len(lines) - len(content)] if line < content[first]]
+    unnamed = None
+    for line in reversed(above):
+        names = _names(line[1], delimiter)
+        if named_axes(names) and (header := _aligned(line, names, top, delimiter, chosen)):
+            return header, content[first:]
+        if not is_comment(line[1]) and "=" not in line[1]:
+            cells = split(line[1], delimiter)
+            _refuse_damaged_row(line, cells, len(top), above, delimiter)
+            if len(cells) == len(top) and not all(map(_UNDER_NAMES.fullmatch, cells)):
+                unnamed = unnamed or cells
+    return unnamed, content[first:]
+
+
+def _is_data(line: str, delimiter: str | None) -> bool:
+    cells = split(line, delimiter)
+    numbers = sum(map(is_number, cells))
+    # With spaces between the cells, a title would pass a weaker test.
+    return numbers >= 2 and (delimiter is not None or 3 * numbers >= len(cells))
+
+
+def _names(line: str, delimiter: str | None) -> list[str]:
+    """A header, above all in a comment, may have a label and a delimiter of its own."""
+    if delimiter and not is_comment(line) and named_axes(cells := split(line, delimiter)):
+        return cells
+    line = _LABEL.sub("", line)
+    if "=" in line:
+        return []
+    if own := delimiter_of([line]):
+        return split(line, own)
+    return [word.strip('"') + unit for word, unit in _WORD.findall(line)]
+
+
+def _aligned(
+    line: Line, names: list[str], top: list[str], delimiter: str | None, chosen: bool
+) -> list[str] | None:
+    """A name for each column, or None for a title that only mentions x and y."""
+    axes, width = named_axes(names) or [], len(top)
+    if not _PROSE & {name.lower() for name in names}:
+        # Rows may leave their last cells empty.
+        ragged = delimiter and delimiter in line[1] and not is_comment(line[1])
+        if len(names) == width or (ragged and max(axes) < width < len(names)):
+            return names
+        # R and pandas print no name over the index.
+        if len(names) == width - 1 and top[0].strip() in ("0", "1") and not is_comment(line[1]):
+            return ["", *names]
+    if chosen or (len(axes) == width and axes == sorted(axes)):
+        return None
+    raise ValueError(
+        f"{quote(line)} names x and y, but does not match the {width} columns under it. "
+        "Say which are the coordinates, as in --columns 1,2"
+    )
+
+
+def _refuse_damaged_row(
+    line: Line, cells: list[str], width: int, above: list[Line], delimiter: str | None
+) -> None:
+    """To skip a damaged first row as a title would lose a scatterer."""
+    if all(map(_UNDER_NAMES.fullmatch, cells)) or named_axes(_names(line[1], delimiter)):
+        return
+    count = len(cells) == 1 and cells[0].strip().isdecimal()
+    prose = len(cells) > width or (len(cells) == 1 and " " in cells[0].strip())
+    spoiled = not (count or prose) and _SPOILED.match(cells[0])
+    mixed = len(cells) == width and any(map(is_number, cells))
+    headed = any(
+        named_axes(names := split(text, delimiter)) and len(names) == width
+        for number, text in above[-50:]
+        if number < line[0] and not is_comment(text)
+    )
+    if spoiled or mixed or headed:
+        raise ValueError(
+            f"{quote(line)} is neither a header nor a row of numbers; "
+            "if it is a title, start it with #"
+        )
+
+
+def _refuse_counts(line: Line, top: list[str], rest: list[Line], delimiter: str | None) -> None:
+    """pandas names a bare array's columns 0, 1 and 2, and some programs start with N and dim."""
+    if not rest:
+        return
+    below, cells = split(rest[0][1], delimiter), [cell.strip() for cell in top]
+    counts = (["0", "1"], ["0", "1", "2"], [str(len(rest)), str(len(below))])
+    if cells in counts and all("." in cell for cell in below):
+        raise ValueError(
+            f"{quote(line)} could be a header or a position; "
+            "start it with # if it is a header, or else write it with decimal points"
+        )
