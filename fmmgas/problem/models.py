@@ -54,7 +54,7 @@ class SoftSphere(_Sphere):
 
 @dataclass(frozen=True)
 class Resonant:
-    """A single resonance, at the complex wavenumber `pole` in the lower half-plane."""
+    """A single resonance, at the complex wavenumber `pole`. A causal one has Im pole < 0."""
 
     __module__ = "fmmgas"
     pole: complex

@@ -134,6 +134,9 @@ class Solution:
         points, origin = self._problem.points, self._problem.origin
         reach = profile.enclosed_radius(points - origin, distances(points, origin))
         reach = min(reach, radii.max(initial=0))
+        if self.gas.dim == 3:
+            # The 1/r of a free wave would pass for a decay.
+            log_intensity = log_intensity + 2 * np.log(radii)
         rate = profile.decay_rate(radii, log_intensity, reach)
         return 1 / rate if rate * reach > 3 else math.nan
 

@@ -22,7 +22,7 @@ class DenseInverse:
 
     def __init__(self, system: System) -> None:
         self._system, medium = system, system.medium
-        self.iterations = 0
+        self.iterations, self.cramped = 0, False
         self._pivoted = False
         report = functools.partial(progress.report, "factoring")
         self._solve: Callable[[Complexes], Complexes] = _core.SymmetricFactor(
@@ -40,7 +40,8 @@ class DenseInverse:
 
     def strengthen(self) -> bool:
         points, medium = self._system.points, self._system.medium
-        if self._pivoted or 17 * len(points) ** 2 > available_memory():
+        self.cramped = not self._pivoted and 17 * len(points) ** 2 > available_memory()
+        if self._pivoted or self.cramped:
             return False
         from scipy import linalg
 

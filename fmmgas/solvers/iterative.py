@@ -27,7 +27,7 @@ class KrylovInverse:
 
     def __init__(self, system: System, restart: int, limit: int) -> None:
         self._system, self._restart, self._limit = system, restart, limit
-        self.iterations = 0
+        self.iterations, self.cramped = 0, False
 
     @property
     def exhausted(self) -> bool:
@@ -95,7 +95,9 @@ class SkeletonInverse(KrylovInverse):
 
     def strengthen(self) -> bool:
         assert self._factors
-        if self._grade == skeleton.SAFE or 2 * self._factors.bytes > available_memory():
+        spent = self._grade == skeleton.SAFE
+        self.cramped = not spent and 2 * self._factors.bytes > available_memory()
+        if spent or self.cramped:
             return False
         logger.info("the iteration is slow; factoring again, more tightly")
         self._factors = None

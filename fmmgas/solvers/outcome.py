@@ -20,4 +20,4 @@ class Outcome(NamedTuple):
     iterations: int
     residual: float
     obstacle: str
-    """What keeps the error from falling: floor, stall or limit."""
+    """What keeps the error from falling: floor, stall, limit, memory or relay."""

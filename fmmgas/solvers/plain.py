@@ -14,13 +14,14 @@ from fmmgas.runtime.arrays import norm
 from fmmgas.solution.wave import Shell, far_field_of, source_feed
 from fmmgas.solvers.outcome import SAFETY, Outcome
 from fmmgas.solvers.system import Inverse, System, random_phases
+from fmmgas.sums import mesh_layout
 
 BEST_EPS = 1e-14
 
 
-def first_eps(tol: float) -> float:
+def first_eps(tol: float, dim: int) -> float:
     """The sums' accuracy to start with. Resonances and a faint far field magnify their error."""
-    return max(tol * 1e-6, 1e-15)
+    return max(tol * 1e-6, 1e-15 if dim == 2 else mesh_layout.BEST_ERROR)
 
 
 def solve_plain(problem: Problem, system: System, inverse: Inverse, tol: float) -> Outcome:
@@ -50,6 +51,7 @@ def solve_plain(problem: Problem, system: System, inverse: Inverse, tol: float) 
             if obstacle == "floor" and system.sum.error > BEST_EPS:
                 system.plan_sum(0)
             elif obstacle == "floor" or not inverse.strengthen():
+                obstacle = "memory" if inverse.cramped else obstacle
                 break
             left = math.inf
         previous = left

@@ -126,7 +126,7 @@ class Planner:
 
     def _product(self, n: int, eps: float | None = None) -> tuple[str, engines.Cost]:
         problem = self._problem
-        eps = first_eps(self._tol) if eps is None else eps
+        eps = first_eps(self._tol, problem.dim) if eps is None else eps
         size = problem.k * problem.extent.bulk_radius * (n / max(problem.n, 1)) ** (1 / problem.dim)
         engine = engines.choose(self.engine, problem.dim, n, size, eps)
         return engine, engines.cost(engine, problem.dim, n, size, eps)

@@ -63,10 +63,10 @@ def solve(
         plan = planner.choose()
         if checkpoint is not None and plan.method != "relay":
             logger.warning("the %s method is best here, and it keeps no checkpoint", plan.method)
-        outcome = _run(problem, planner, plan, tol, threads, checkpoint)
+        plan, outcome = _run(problem, planner, plan, tol, threads, checkpoint)
         if outcome.error > tol and (rescue := _rescue(planner, plan, outcome, method)):
             with contextlib.suppress(CapacityError):
-                second = _run(problem, planner, rescue, tol, threads, checkpoint)
+                rescue, second = _run(problem, planner, rescue, tol, threads, checkpoint)
                 if second.error < outcome.error:
                     plan, outcome = rescue, second
     except MemoryError:
@@ -76,7 +76,8 @@ def solve(
     report = _report(problem, plan, outcome, time.perf_counter() - started)
     solution = Solution(problem, outcome.shells, outcome.floor, report)
     if not outcome.error <= tol:
-        raise AccuracyError(_explain(planner, outcome, tol, method), solution)
+        failure = CapacityError if outcome.obstacle == "memory" else AccuracyError
+        raise failure(_explain(problem, planner, outcome, tol, method), solution)
     return solution
 
 
@@ -87,7 +88,8 @@ def _run(
     tol: float,
     threads: int,
     folder: PathLike | None,
-) -> Outcome:
+) -> tuple[Plan, Outcome]:
+    """The plan comes back with the engine that did the sums."""
     logger.info("plan: %s", plan)
     if plan.terrain:
         from fmmgas.solvers.checkpoint import Checkpoint
@@ -98,13 +100,16 @@ def _run(
         # Its sums differ widely in size, so `auto` chooses for each.
         relay = Relay(problem, plan.terrain, planner.engine, threads, room)
         with serial_blas():
-            return relay.solve(tol, checkpoint)
+            return plan, relay.solve(tol, checkpoint)
     # A small dense solve calls no BLAS, and setting the limit would be much of its time.
     small = plan.method == "dense" and problem.n < 2000 and plan.engine == "direct"
     with contextlib.nullcontext() if small else serial_blas():
-        eps = first_eps(tol)
+        eps = first_eps(tol, problem.dim)
         system = System(problem, problem.points, problem.radius, plan.engine, eps, threads)
-        return solve_plain(problem, system, _inverse(system, plan), tol)
+        outcome = solve_plain(problem, system, _inverse(system, plan), tol)
+    return plan if plan.engine == system.sum.name else plan._replace(
+        engine=system.sum.name
+    ), outcome
 
 
 def _inverse(system: System, plan: Plan) -> Inverse:
@@ -160,7 +165,7 @@ def _report(problem: Problem, plan: Plan, outcome: Outcome, seconds: float) -> R
     )
 
 
-def _explain(planner: Planner, outcome: Outcome, tol: float, method: str) -> str:
+def _explain(problem: Problem, planner: Planner, outcome: Outcome, tol: float, method: str) -> str:
     error, progress = (
         outcome.error,
         f"{outcome.iterations} iterations, at the residual {outcome.residual:.1e}",
@@ -170,10 +175,16 @@ def _explain(planner: Planner, outcome: Outcome, tol: float, method: str) -> str
         "relay": "rounding limits the relay: tol is too near the precision of a double, or the gas "
         "does not screen one shell from the next",
         "stall": f"the iteration stalled after {progress}",
+        "memory": f"the iteration stalled after {progress}, and too little memory is free for a "
+        "tighter factorization",
         "limit": f"the iteration reached its limit of {progress}",
     }[outcome.obstacle]
     advice = [f"accept tol={10 ** math.ceil(math.log10(2 * error)):g}"] if error < 0.05 else []
-    if outcome.obstacle == "floor" and method != "auto" and planner.relay_applies:
+    phase = problem.k * problem.radius
+    if outcome.obstacle in ("floor", "relay") and phase > 1e7:
+        cause = f"k times the gas's size is {phase:.1e}, and rounding blurs so large a phase"
+        advice.append("check the units of k, and look for a far outlier")
+    elif outcome.obstacle == "floor" and method != "auto" and planner.relay_applies:
         advice.insert(0, "use method relay or auto, which keep the digits")
     if outcome.obstacle in ("stall", "limit") and method != "auto":
         advice.insert(0, "use method auto")

@@ -59,6 +59,8 @@ class Inverse(Protocol):
     """A way to solve a System."""
 
     iterations: int
+    cramped: bool
+    """Whether `strengthen` was refused for lack of memory."""
 
     @property
     def exhausted(self) -> bool:

@@ -93,6 +93,7 @@ def _mesh(
 ) -> mesh_layout.Layout | None:
     """None if the grid lacks the digits, does not fit, or is clearly slower than the pairs."""
     layout = mesh_layout.lay_out(sides, sources, targets, k, eps)
-    if eps < 0.99 * mesh_layout.BEST_ERROR or layout.seconds > PAIR_SECONDS * pairs + 0.2:
+    slow = layout.seconds > PAIR_SECONDS * pairs + 0.2
+    if slow or eps < 0.99 * mesh_layout.BEST_ERROR or not any(sides):
         return None
     return layout if layout.memory < 1e8 or layout.memory < available_memory() / 2 else None

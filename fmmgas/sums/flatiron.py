@@ -71,8 +71,12 @@ class FlatironSum(abc.ABC):
         # A power of two brings the points to a size near 1 without rounding them.
         unit = 2.0 ** round(np.log2(size))
         self._k = k * unit
-        self._sources = np.ascontiguousarray(sources / unit)
-        self._targets = None if targets is sources else np.ascontiguousarray(targets / unit)
+        # Nor does this shift, by Sterbenz's lemma. Far from 0, the tree's centres would be rounded.
+        shift = np.where(np.abs(low) > 2 * size, low, 0)
+        self._sources = np.ascontiguousarray((sources - shift) / unit)
+        self._targets = None
+        if targets is not sources:
+            self._targets = np.ascontiguousarray((targets - shift) / unit)
 
     def __call__(self, charges: Complexes) -> Complexes:
         if self._direct:

@@ -10,6 +10,8 @@ from fmmgas.sums.flatiron import FlatironSum, exclusive
 
 # Some 32 wavelengths. Past that the library turns to pairs, and is far slower than the direct sum.
 LARGEST_SIZE = 200.0
+# Somewhat under this, it crashes.
+SMALLEST_SIZE = 1e-10
 
 
 def installed() -> bool:
@@ -22,10 +24,10 @@ def check(dim: int, size: float) -> None:
         raise ValueError("the fmm3d engine is for 3D gases; use engine auto")
     if not installed():
         raise ValueError("the fmm3d engine needs fmm3dpy: install fmmgas with the extra [fmm3d]")
-    if size > LARGEST_SIZE:
+    if size > LARGEST_SIZE or 0 < size < SMALLEST_SIZE:
         raise ValueError(
-            f"k times the gas's size is {size:.3g}, and fmm3dpy serves only up to "
-            f"{LARGEST_SIZE:g}; use engine auto"
+            f"k times the gas's size is {size:.3g}, and fmm3dpy serves only from "
+            f"{SMALLEST_SIZE:g} to {LARGEST_SIZE:g}; use engine auto"
         )
 
 

@@ -28,14 +28,14 @@ class MeshSum:
     ) -> None:
         """`layout` is for a box that starts at `low` and holds all points."""
         self._k, self._low, self._layout, self._threads = k, low, layout, threads
-        self.error = math.exp(1 - layout.efolds)
+        self.error = layout.error
         self._side = layout.reach / _COLUMNS_IN_REACH
         self._counts = [int(count * layout.step / self._side) + 1 for count in layout.nodes[:2]]
         self._source_order, self._starts = self._in_columns(sources)
         self._target_order = self._in_columns(targets)[0]
         self._sources, self._targets = sources[self._source_order], targets[self._target_order]
         self._series = _step_series(layout.efolds)
-        self._stencil = layout.width, 2.3 * layout.width
+        self._stencil = layout.stencil
         self._spectrum = self._smooth_spectrum()
 
     def __call__(self, charges: Complexes) -> Complexes:
@@ -66,7 +66,7 @@ class MeshSum:
     def _smooth_spectrum(self) -> Complexes:
         """An octant of the transform of the rest of h, less the blur of the two stencils."""
         layout = self._layout
-        taps = _unblurring(layout, self._k, self._stencil[1])
+        taps = _unblurring(layout, self._k)
         halves, margin = [fft.next_fast_len(count) for count in layout.nodes], len(taps) // 2
         x, y, z = (np.arange(half + margin + 1) ** 2 for half in halves)
         phase = self._k * layout.step * np.sqrt(np.arange(x[-1] + y[-1] + z[-1] + 1))
@@ -99,9 +99,9 @@ def _step_series(efolds: float) -> Reals:
     return np.asarray(series[: np.argmax(np.abs(series) < 0.3 * math.exp(-efolds)) + 1])
 
 
-def _unblurring(layout: Layout, k: float, sharpness: float) -> Reals:
+def _unblurring(layout: Layout, k: float) -> Reals:
     """The taps of the filter that undoes two stencils, on the smooth kernel's wavenumbers."""
-    width, efolds = layout.width, layout.efolds
+    (width, sharpness), efolds = layout.stencil, layout.efolds
     nodes, weights = special.roots_legendre(4 * width + 20)
     shape = weights * width / 2 * np.exp(sharpness * (np.sqrt(1 - nodes**2) - 1))
     waves = np.linspace(0, np.pi, 600)

@@ -101,6 +101,13 @@ def test_fmm3d(capfd):
     assert fg.operator(fg.Gas([[1, 0, 0]]), 4 * np.pi, engine="fmm3d") @ [1] == 1j
     with pytest.raises(ValueError, match="serves only"):
         fg.solve(small, 100, engine="fmm3d")
+    with pytest.raises(ValueError, match="serves only"):
+        fg.solve(small, 1e-18, engine="fmm3d")
+    far = fg.Gas(gas.positions + 1e4)
+    found, expected = (
+        fg.operator(far, 1e6, engine=e, tol=1e-9) @ charges for e in ("fmm3d", "direct")
+    )
+    assert truth.relative(found, expected) < 1e-9
 
 
 @pytest.mark.usefixtures("instruction_set")
@@ -112,6 +119,14 @@ def test_the_native_sum_in_3d(k, eps):
     expected = -4 * np.pi / k * truth.green(points[::9], points, k) @ charges
     assert mesh.name == "native"
     assert truth.relative(mesh(charges)[::9], expected) < eps
+
+
+def test_the_native_sum_in_3d_at_short_wavelengths(monkeypatch):
+    monkeypatch.setattr(engines, "PAIR_SECONDS", 1.0)
+    points, charges = fg.Gas.random(500, 3, seed=1).positions, truth.random_charges(500)
+    mesh = make_sum("native", points, points, 14, 1e-9, 2)
+    expected = -4 * np.pi / 14 * truth.green(points, points, 14) @ charges
+    assert truth.relative(mesh(charges), expected) < mesh.error < 2e-9
 
 
 @pytest.mark.parametrize("squeeze", [[1, 1, 1], [1, 1, 0], [0, 3, 0]])
@@ -128,8 +143,16 @@ def test_the_native_sum_in_3d_on_other_targets_planes_and_lines(squeeze):
 def test_in_3d_an_outlier_or_full_precision_takes_the_direct_sum():
     points = fg.Gas.random(500, 3, seed=1).positions
     assert make_sum("native", points, points, 1, 0, 2).name == "direct"
-    points = np.vstack([points, [1e6, 1e6, 1e6]])
-    assert make_sum("native", points, points, 1, 1e-9, 2).name == "direct"
+    for gas in (np.vstack([points, [1e6, 1e6, 1e6]]), points[:1], points * [500, 0, 0]):
+        assert make_sum("native", gas, gas, 1, 1e-9, 2).name == "direct"
+
+
+@pytest.mark.parametrize(("outlier", "engine"), [(7.0, "native"), (1e4, "direct")])
+def test_a_3d_solve_reports_the_engine_that_ran(outlier, engine):
+    gas = fg.Gas([*fg.Gas.random(1200, 3, seed=1).positions, [outlier, 0, 0]])
+    solution = fg.solve(gas, 1, method="iterative", engine="native", tol=1e-7)
+    assert solution.report.engine == engine
+    assert truth.gap(solution, fg.solve(gas, 1, method="dense")) < 1e-7
 
 
 def test_without_fmm2dpy_only_that_engine_is_refused(monkeypatch):
