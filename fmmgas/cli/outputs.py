@@ -1,13 +1,13 @@
 """The check, before any work, that the output files can be written and destroy nothing."""
 
-from pathlib import Path
+import os
 
 from fmmgas.runtime.atomic import check_writable
 
 
 def check_outputs(outputs: list[str | None], others: list[str | None], overwrite: bool) -> None:
     """`others` are the paths that the command uses besides."""
-    paths = [Path(path).resolve() for path in (*outputs, *others) if path is not None]
+    paths = [os.path.realpath(path) for path in (*outputs, *others) if path is not None]
     if len(set(paths)) < len(paths):
         raise ValueError("each input and output must have a name of its own")
     for path in outputs:

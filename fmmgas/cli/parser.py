@@ -7,6 +7,8 @@ from typing import Any, NoReturn
 from fmmgas.runtime.wording import suggestion
 
 _NEGATIVE = re.compile(r"-(\.?\d|inf|nan)", re.I)
+_FLAG = re.compile(r"--?[a-zA-Z]")
+_ALSO_CALLED = {"--tolerance": "--tol", "--out": "--csv", "--output": "--out", "-o": "--out"}
 
 
 class Parser(argparse.ArgumentParser):
@@ -39,8 +41,10 @@ class Parser(argparse.ArgumentParser):
             if _NEGATIVE.match(word) and result and result[-1] in flags:
                 result[-1] += f"={word}"
                 continue
-            if word.startswith("--") and word != "--" and word.partition("=")[0] not in flags:
-                self.error(f"there is no flag {word}{suggestion(word.partition('=')[0], flags)}")
+            name = word.partition("=")[0] if word.startswith("--") else word[:2]
+            if _FLAG.match(name) and name not in flags:
+                hint = suggestion(_ALSO_CALLED.get(name, name), flags)
+                self.error(f"there is no flag {word}{hint}")
             result.append(word)
         return result
 

@@ -25,12 +25,15 @@ def angles(n: int, k: float, dim: int) -> Reals:
     return np.sort(np.concatenate([np.linspace(0, np.pi, _EVEN), close]))
 
 
-def check_size(problem: Problem) -> None:
+def correlation_seconds(problem: Problem) -> float:
+    """Predicted, for one gas. Raises ValueError for one that needs too many directions."""
     if (size := problem.k * problem.radius) > (largest := _LARGEST_SIZE[problem.dim]):
         raise ValueError(
             f"the angular correlation in {problem.dim}D is for kR up to {largest:g}, "
             f"and N = {problem.n} at k = {problem.k:g} has {size:.3g}"
         )
+    directions = 4 * bandwidth(size) if problem.dim == 2 else 4 * bandwidth(size) ** 2
+    return 5e-4 + directions * (1e-7 + 4e-9 * min(problem.n, 3000))
 
 
 def correlation(solution: Solution, tau: Reals) -> Reals:

@@ -23,6 +23,19 @@ def _follow(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _start_deaf(pool: Executor) -> None:
+    """The workers inherit a blocked SIGINT, which covers their imports, before `_follow` runs."""
+    from multiprocessing import resource_tracker
+
+    # Its start would unblock the signal.
+    resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        pool.submit(int)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 @contextlib.contextmanager
 def local(workers: int) -> Iterator[tuple[Executor, int]]:
     # Unlike the standard pools, loky's neither forks threads nor reruns the user's script.
@@ -33,6 +46,7 @@ def local(workers: int) -> Iterator[tuple[Executor, int]]:
         workers, initializer=_follow, initargs=(os.getpid(),), env=one_thread
     )
     try:
+        _start_deaf(pool)
         yield pool, 3 * workers
     except BrokenExecutor:
         raise CapacityError(

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fmmgas.ensemble import executors
-from fmmgas.ensemble.correlation import check_size
+from fmmgas.ensemble.correlation import correlation_seconds
 from fmmgas.ensemble.settings import Settings
 from fmmgas.ensemble.statistics import Ensemble
-from fmmgas.ensemble.store import Store
-from fmmgas.ensemble.worker import Row, solve_batch
+from fmmgas.ensemble.store import Row, Store
+from fmmgas.ensemble.worker import solve_batch
 from fmmgas.problem import checks
 from fmmgas.problem.models import Maximal, Model
 from fmmgas.problem.problem import Problem
@@ -58,7 +58,7 @@ def sweep(
     Results go into the SQLite file `out`; what it already holds is not solved again. `correlation`
     keeps C(τ) too. Work runs on `workers` local processes, or on the Dask `scheduler`.
     """
-    sizes = sorted({checks.whole("n", x) for x in checks.real_array("n", n).ravel().tolist()})
+    sizes = sorted({checks.whole("n", x) for x in np.array(n, dtype=object).ravel().tolist()})
     wavenumbers = sorted(set(checks.positive_array("k", k).ravel().tolist()))
     if not sizes or not wavenumbers:
         raise ValueError("n and k each need at least one value")
@@ -86,7 +86,7 @@ def sweep(
     check_writable(out, overwrite=True)
     points = list(_planned(settings, sizes, wavenumbers, first, local=scheduler is None))
     store = Store(out, settings.recorded())
-    total = sum(p.seconds * sum(1 for _ in store.missing(p.n, p.k, seeds)) for p in points)
+    total = sum(p.seconds * store.count_missing(p.n, p.k, seeds) for p in points)
     if total:
         fit = machine.available_memory() / (1.3 * max(p.memory for p in points) + BASE_MEMORY)
         count = max(min(most_workers, machine.cores(), int(fit)), 1)
@@ -105,12 +105,11 @@ def _planned(
         gas = settings.gas(n, seed)
         for k in wavenumbers:
             problem = Problem(gas, k, settings.model, settings.source)
-            if settings.correlation:
-                check_size(problem)
+            extra = 3e-4 + (correlation_seconds(problem) if settings.correlation else 0)
             planner = Planner(problem, settings.method, settings.engine, settings.tol, 1)
             plans = planner.candidates()
             plan = planner.choose(plans) if local else min(plans, key=lambda p: p.seconds)
-            yield _Point(n, k, plan.seconds + 3e-4, plan.memory)
+            yield _Point(n, k, plan.seconds + extra, plan.memory)
 
 
 def _batches(

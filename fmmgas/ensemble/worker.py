@@ -1,10 +1,10 @@
 """A batch of solves, each on one thread so that any worker gives the same bits."""
 
 import math
-from typing import NamedTuple
 
 from fmmgas.ensemble.correlation import angles, correlation
 from fmmgas.ensemble.settings import Settings
+from fmmgas.ensemble.store import Row
 from fmmgas.runtime.blas import serial_blas
 from fmmgas.runtime.errors import AccuracyError, CapacityError
 from fmmgas.solvers.solve import solve
@@ -12,26 +12,6 @@ from fmmgas.solvers.solve import solve
 # A smaller gas has too few rings for a fit.
 _FEWEST_FOR_PROFILE = 300
 _REPORTED = ("w2", "log10_flux", "cross_section", "error_estimate", "method", "seconds")
-
-
-class Row(NamedTuple):
-    n: int
-    k: float
-    seed: int
-    w_x: float | None = None
-    w_y: float | None = None
-    w_z: float | None = None
-    w2: float | None = None
-    log10_flux: float | None = None
-    cross_section: float | None = None
-    localization_length: float | None = None
-    error_estimate: float | None = None
-    method: str | None = None
-    seconds: float | None = None
-    correlation: bytes | None = None
-    failure: str | None = None
-    retry: bool = False
-    """Whether the failure was the machine's, not the problem's."""
 
 
 def solve_batch(settings: Settings, n: int, k: float, seeds: list[int]) -> list[Row]:

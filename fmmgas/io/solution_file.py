@@ -93,6 +93,8 @@ def _solution(file: Any) -> Solution:
     for index in range(len(file["shells"])):
         group = file[f"shells/{index}"]
         arrays = {name: group[name][()] for name in _SHELL_ARRAYS}
+        if "".join(array.dtype.kind for array in arrays.values()) != "ficfc":
+            raise ValueError("an array has the wrong type")
         shell = Shell(log_scale=float(group.attrs["log_scale"]), **arrays)
         if shell.members.shape != shell.charges.shape or (shell.members >= len(gas)).any():
             raise ValueError("its amplitudes do not match its positions")

@@ -32,7 +32,8 @@ def summary(ensemble: Ensemble) -> Iterator[Sequence[object]]:
 
 
 def correlations(ensemble: Ensemble) -> Iterator[Sequence[object]]:
-    yield ["n", "k", "tau", "correlation", "stderr"]
-    for n, k in ensemble._store.points():
+    yield ["n", "k", "tau", "correlation", "stderr", "solved", "failed"]
+    for point in ensemble._summary_rows():
+        n, k, *counts = (point[name] for name in ("n", "k", "solved", "failed"))
         curves = (curve.tolist() for curve in ensemble.correlation(n, k))
-        yield from ([n, k, *values] for values in zip(*curves, strict=True))
+        yield from ([n, k, *values, *counts] for values in zip(*curves, strict=True))

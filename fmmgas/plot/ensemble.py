@@ -37,6 +37,9 @@ def draw(ensemble: Ensemble) -> Figure:
     _draw_curves(
         panels["B"], table, "localization_length", r"$\xi$, where the gas is over $3\xi$ deep"
     )
+    if not table["localized"].any():
+        note = "no gas is that deep"
+        panels["B"].text(0.5, 0.5, note, ha="center", transform=panels["B"].transAxes)
     best = np.nanargmax(table["w2_mean"])
     n, k = int(table["n"][best]), float(table["k"][best])
     for key, values, label in (

@@ -34,12 +34,13 @@ def _draw_map(figure: Figure, axes: Axes, solution: Solution) -> None:
     problem = solution._problem
     points = grids.plane(problem, _PIXELS)
     centre = problem.origin + problem.anchor
-    half = (centre[0] - points[0, 0, 0]) * _PIXELS / (_PIXELS - 1)
+    across, up = grids.plane_axes(problem)
+    half = (centre[across] - points[0, 0, across]) * _PIXELS / (_PIXELS - 1)
     decades = solution.log_field(points).real * (2 / math.log(10))
     low, high = np.percentile(decades[np.isfinite(decades)], [0.5, 99.99])
     noise = 2 * math.log10(10 * solution._floor * problem.emission or 1e-300)
     clipped = solution._floor > 0 and noise > low
-    x, y = centre[:2]
+    x, y = centre[across], centre[up]
     image = axes.imshow(
         decades,
         origin="lower",
@@ -54,8 +55,9 @@ def _draw_map(figure: Figure, axes: Axes, solution: Solution) -> None:
         axes.plot(*solution.gas.positions.T, ".", color="cyan", markersize=4)
     if problem.direction is None:
         axes.plot(x, y, "*", color="white", markeredgecolor="black", markersize=9)
-    plane = f" in the plane z = {centre[2]:.3g}" if problem.dim == 3 else ""
-    axes.set(xlabel="x", ylabel="y", title=f"Intensity{plane}")
+    normal = 3 - across - up
+    plane = f" in the plane {'xyz'[normal]} = {centre[normal]:.3g}" if problem.dim == 3 else ""
+    axes.set(xlabel="xyz"[across], ylabel="xyz"[up], title=f"Intensity{plane}")
 
 
 def _angular_law(solution: Solution, directions: Reals) -> tuple[Reals, str]:
@@ -97,7 +99,8 @@ def _draw_sky(figure: Figure, axes: Axes, solution: Solution) -> None:
     if w := solution.report.w:
         place = math.atan2(w[1], w[0]), math.atan2(w[2], math.hypot(*w[:2]))
         axes.plot(*place, "+", color="cyan", markersize=14, markeredgewidth=2)
-    axes.set(xticklabels=[], title=f"{title}\n+x at the centre, +y to its right, +z at the top")
+    axes.set(xticklabels=[], yticks=np.radians([-60, -30, 0, 30, 60]))
+    axes.set_title(f"{title}\n+x at the centre, +y to its right, +z at the top", pad=14)
 
 
 def _draw_profile(axes: Axes, solution: Solution) -> None:

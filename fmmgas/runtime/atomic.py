@@ -11,7 +11,9 @@ PathLike = str | os.PathLike[str]
 
 def check_writable(path: PathLike, overwrite: bool, how: str = "overwrite=True") -> None:
     """Raise ValueError now for what would stop `path` from being written later."""
-    target = Path(path)
+    target = Path(os.path.realpath(path) if Path(path).is_symlink() else path)
+    if target.is_symlink():
+        raise ValueError(f"cannot write {path}: it is a link that leads back to itself")
     if not target.parent.is_dir():
         raise ValueError(f"cannot write {target}: the folder {target.parent} does not exist")
     try:

@@ -8,13 +8,20 @@ from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Reals, unit_circle
 
 
+def plane_axes(problem: Problem) -> tuple[int, int]:
+    """x and y, unless a plane wave comes mostly along z."""
+    along_z = problem.direction is not None and np.argmax(np.abs(problem.direction)) == 2
+    return (0, 2) if along_z else (0, 1)
+
+
 def plane(problem: Problem, pixels: int) -> Reals:
     """Pixel centres, of shape (y, x, dim), on a square through the source and around the gas."""
     half = 1.15 * problem.radius if problem.n > 10 else max(2 * problem.radius, 6 / problem.k)
     offsets = ((np.arange(pixels) + 0.5) / pixels * 2 - 1) * half
     points = np.zeros((pixels, pixels, problem.dim)) + problem.origin + problem.anchor
-    points[..., 0] += offsets
-    points[..., 1] += offsets[:, None]
+    across, up = plane_axes(problem)
+    points[..., across] += offsets
+    points[..., up] += offsets[:, None]
     return points
 
 

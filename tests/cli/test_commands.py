@@ -49,6 +49,7 @@ def test_a_drawn_seed_is_printed(run):
         "-n 1",
         "-n 50 --dim 3",
         "-n 50 --plane-wave 0,1",
+        "-n 50 --dim 3 --plane-wave 0,0,1",
         "-n 900 --model hard-sphere --alpha 0.15",
     ],
 )
@@ -72,6 +73,11 @@ def test_a_file_is_solved_and_its_solution_drawn(run):
     [
         ("solv", 2, "did you mean solve"),
         ("solve -n 10 -k 1 --sead 1", 2, "did you mean --seed"),
+        ("solve -n 10 -k 1 --tolerance 1", 2, "did you mean --tol?"),
+        ("solve -N 10 -k 1", 2, "did you mean -n"),
+        ("export a.h5 --out a.csv", 2, "did you mean --csv"),
+        ("solve -n 50 -k 1e10 --seed 1", 3, "so large a phase"),
+        ("sweep -n 1e300 -k 1 --configs 1 --out a.db", 3, "take N under"),
         ("solve -n 10 -k 1 --model hardsphere", 2, "did you mean hard-sphere"),
         ("solve -n 10 -k 1 --model hard-sphere", 2, "needs --alpha"),
         ("solve -n 10 -k 1 --alpha 1", 2, "does not apply"),
@@ -94,6 +100,31 @@ def test_failures_name_their_cause_and_print_no_result(run, line, code, message)
     result = run(line)
     assert result[:2] == (code, "")
     assert message in result[2]
+
+
+def test_the_gass_flags(run):
+    line = "solve -n 30 -k 1 --seed 2 --dim 3 --shape cube --pair-exclusion 0.3 --threads 99 --json"
+    gas = fg.Gas.random(30, 3, 2, "cube", pair_exclusion=0.3)
+    expected = fg.solve(gas, 1).directionality
+    assert json.loads(run(line)[1])["w"] == pytest.approx(expected)
+    np.savetxt("gas.txt", np.column_stack([np.ones(30), gas.positions[:, ::-1]]))
+    out = run("solve --positions gas.txt --columns 4,3,2 -k 1 --json")[1]
+    assert json.loads(out)["w"] == pytest.approx(expected)
+
+
+def test_a_broken_link_is_found_before_the_solve(run, tmp_path):
+    (tmp_path / "loop.h5").symlink_to("loop.h5")
+    (tmp_path / "lost.h5").symlink_to("missing/a.h5")
+    for name, cause in (("loop", "back to itself"), ("lost", "does not exist")):
+        code, out, err = run(f"solve -n 10 -k 1 --out {name}.h5")
+        assert (code, out) == (2, "")
+        assert cause in err
+
+
+def test_help_shows_examples(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--help"])
+    assert "fmmgas solve -n" in capsys.readouterr().out
 
 
 def test_dry_run_and_info(run):

@@ -1,7 +1,9 @@
 import contextlib
 import csv
+import os
 import random
 import shutil
+import signal
 import sqlite3
 import subprocess
 import sys
@@ -16,7 +18,7 @@ import pytest
 
 import fmmgas as fg
 from fmmgas.cli.main import main
-from fmmgas.ensemble.store import Store
+from fmmgas.ensemble.store import Row, Store
 from fmmgas.sums.sphere import quadrature
 
 FROZEN = Path(__file__).parents[1] / "data/sweep-1.db"
@@ -77,6 +79,53 @@ def test_a_killed_sweep_goes_on_to_the_same_rows(tmp_path, undisturbed):
         assert main([*LONG.split(), str(store)]) == 0
     assert rival.returncode == 0
     assert untimed(store) == undisturbed
+
+
+@pytest.mark.parametrize(("stop", "code"), [("early Ctrl-C", 130), ("Ctrl-C", 130), ("worker", 3)])
+def test_an_endless_sweep_stops_cleanly(tmp_path, stop, code):
+    store = tmp_path / "a.db"
+    with subprocess.Popen(
+        [sys.executable, *f"-m fmmgas sweep -n 10 -k 2 --configs 1e12 --out {store}".split()],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+
+        def workers():
+            children = psutil.Process(process.pid).children()
+            return [child for child in children if "LokyProcess" in " ".join(child.cmdline())]
+
+        try:
+            wait_until(workers if stop == "early Ctrl-C" else lambda: count(store))
+            time.sleep(0.1)
+            if stop == "worker":
+                workers()[0].kill()
+            else:
+                os.killpg(process.pid, signal.SIGINT)
+            assert process.wait(20) == code
+        finally:
+            process.kill()
+        assert "Traceback" not in process.stderr.read()
+
+
+def test_only_the_machines_failures_are_retried_or_replaced(tmp_path):
+    path = tmp_path / "a.db"
+    expected = fg.sweep(10, 2, 2, path, dim=3).samples("w2", 10, 2).tolist()
+    Store(path).add(Row(10, 2, seed, failure="no memory", retry=True) for seed in (1, 2))
+    Store(path).add([Row(10, 2, 3, failure="rounding")])
+    expected += [fg.solve(fg.Gas.random(10, 3, seed=2), 2).report.w2, np.nan]
+    assert fg.sweep(10, 2, 4, path, dim=3).samples("w2", 10, 2) == pytest.approx(
+        expected, nan_ok=True
+    )
+    row = exported(path)[0]
+    assert sum(float(row[f"w_{axis}"]) ** 2 for axis in "xyz") == pytest.approx(expected[0])
+
+
+def test_a_sweep_keeps_the_localization_length(tmp_path):
+    lengths = [fg.solve(fg.Gas.random(3000, seed=s), 2).localization_length for s in (0, 1)]
+    table = fg.sweep(3000, 2, 2, tmp_path / "a.db").summary()
+    assert table["localization_length_mean"] == pytest.approx([np.mean(lengths)], rel=1e-4)
 
 
 def alive(process):
@@ -196,6 +245,9 @@ def test_other_files_are_not_taken_for_stores(tmp_path):
     with pytest.raises(ValueError, match="not a sweep's store"):
         fg.sweep(10, 2, 1, path)
     assert path.read_text() == "a thesis " * 100
+    path.write_bytes(FROZEN.read_bytes()[:-100])
+    with pytest.raises(ValueError, match="damaged"):
+        fg.Ensemble(path)
     shutil.copy(FROZEN, path)
     with contextlib.closing(sqlite3.connect(path)) as db:
         db.execute("PRAGMA user_version = 99")
