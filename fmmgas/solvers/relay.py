@@ -115,7 +115,10 @@ class Relay:
             )
             leak = stage.truncation / schedule.target(state.radius)
             noise = stage.noise / size / schedule.target(outer)
-            noise *= taken > 3 * problem.extent.spacing
+            # A shorter step cannot help once it is a few spacings, nor where waves are so short
+            # that nothing decays. The noise is then that of their phases.
+            spacing = problem.extent.spacing
+            noise *= taken > 3 * spacing and problem.k * spacing < 100
             if not contour:
                 outcome = self._finish(states, stage)
                 if outcome.error <= schedule.tol or max(leak, noise) < _LAST_SLACK or not retries:

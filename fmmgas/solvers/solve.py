@@ -107,9 +107,9 @@ def _run(
         eps = first_eps(tol, problem.dim)
         system = System(problem, problem.points, problem.radius, plan.engine, eps, threads)
         outcome = solve_plain(problem, system, _inverse(system, plan), tol)
-    return plan if plan.engine == system.sum.name else plan._replace(
-        engine=system.sum.name
-    ), outcome
+    if plan.engine != system.sum.name:
+        plan = plan._replace(engine=system.sum.name)
+    return plan, outcome
 
 
 def _inverse(system: System, plan: Plan) -> Inverse:

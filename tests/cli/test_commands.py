@@ -77,6 +77,7 @@ def test_a_file_is_solved_and_its_solution_drawn(run):
         ("solve -N 10 -k 1", 2, "did you mean -n"),
         ("export a.h5 --out a.csv", 2, "did you mean --csv"),
         ("solve -n 50 -k 1e10 --seed 1", 3, "so large a phase"),
+        ("solve -n 50 -k 1e10 --seed 1 --method relay", 3, "so large a phase"),
         ("sweep -n 1e300 -k 1 --configs 1 --out a.db", 3, "take N under"),
         ("solve -n 10 -k 1 --model hardsphere", 2, "did you mean hard-sphere"),
         ("solve -n 10 -k 1 --model hard-sphere", 2, "needs --alpha"),

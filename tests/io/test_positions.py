@@ -123,7 +123,7 @@ def test_pickles_missing_and_huge_files_are_refused(tmp_path, monkeypatch):
 def test_damaged_text_is_refused_or_keeps_its_other_rows(tmp_path_factory, data, at, junk):
     with contextlib.suppress(ValueError):
         points = load(tmp_path_factory.getbasetemp(), data[:at] + junk + data[at + 1 :])
-        assert np.isin(EXPECTED, points).all(axis=1).sum() >= 2 or b"\0" in data
+        assert np.isin(EXPECTED, points).all(axis=1).sum() >= 2
 
 
 @settings(max_examples=200)

@@ -15,6 +15,20 @@ def test_a_seed_names_a_gas_for_ever():
     assert np.array_equal(fg.Gas.random(50, seed=7, spacing=1.5).positions, expected)
 
 
+@pytest.mark.parametrize(
+    ("settings", "last"),
+    [
+        ({"dim": 3}, [0.67555735913, 0.657895658025, 1.968656432673]),
+        ({"shape": "cube"}, [-3.320924916233, -2.666555517698]),
+        ({"shape": "gaussian"}, [-4.762335889603, -5.741556949142]),
+        ({"dim": 3, "shape": "lattice"}, [1.5, -1.5, -0.5]),
+        ({"pair_exclusion": 0.5, "source_exclusion": 1}, [-2.056564273245, -0.303301716747]),
+    ],
+)
+def test_the_other_gases_of_a_seed_are_frozen_too(settings, last):
+    assert fg.Gas.random(50, seed=7, **settings).positions[-1] == pytest.approx(last, abs=1e-11)
+
+
 def test_a_drawn_seed_reproduces_the_gas():
     gas = fg.Gas.random(10)
     assert np.array_equal(gas.positions, fg.Gas.random(10, seed=gas.seed).positions)

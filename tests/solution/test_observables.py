@@ -111,3 +111,7 @@ def test_a_map_by_the_fast_sum():
     assert np.isinf(found[50, 50])
     assert np.isinf(solution.field(gas.positions[:2])).all()
     assert np.isnan(solution.localization_length)
+
+
+def test_spreading_in_3d_is_not_taken_for_localization():
+    assert np.isnan(fg.solve(fg.Gas.random(1500, 3, seed=1), 30).localization_length)

@@ -69,6 +69,22 @@ def test_they_agree_in_3d(k):
     assert_methods_agree(fg.Gas.random(1900, 3, seed=5), k, fg.Maximal(), fg.PlaneWave([0, 0, 1]))
 
 
+@pytest.mark.parametrize("name", ["touching", "line", "plane", "outlier"])
+def test_hard_gases_in_3d_against_scipys_lu(name):
+    points = fg.Gas.random(500, 3, seed=2).positions
+    points = {
+        "touching": np.vstack([points, points[:50] + 1e-12]),
+        "line": points * [20, 0, 0],
+        "plane": points * [2, 2, 0],
+        "outlier": np.vstack([points, [[1e5, 0, 0]]]),
+    }[name]
+    wave = fg.PlaneWave([1, 0, 0])
+    expected = np.linalg.solve(truth.matrix(points, 1, fg.Maximal()), np.exp(1j * points[:, 0]))
+    for method in ("dense", "iterative"):
+        found = fg.solve(fg.Gas(points), 1, source=wave, method=method)
+        assert truth.relative(found.amplitudes, expected) < 1e-6
+
+
 @pytest.mark.parametrize("engine", ["direct", "native", "fmm2d"])
 @pytest.mark.parametrize(("unit", "shift", "angle"), [(1e-9, 0, 0), (1e6, 0, 1), (1, 1e4, 2)])
 def test_the_frame_and_the_unit_do_not_matter(engine, unit, shift, angle):
@@ -122,6 +138,15 @@ def test_a_poor_preconditioner_is_rebuilt(monkeypatch):
     monkeypatch.setattr(skeleton, "FAST", skeleton.Grade(1.0, 0.0))
     monkeypatch.setattr(iterative, "SKELETON_RESTART", 3)
     assert truth.gap(fg.solve(gas, 2, method="iterative"), fg.solve(gas, 2, method="dense")) < 1e-6
+
+
+def test_a_stall_for_lack_of_memory_says_so(monkeypatch):
+    monkeypatch.setattr(skeleton, "FAST", skeleton.Grade(1e3, 0.0))
+    monkeypatch.setattr(iterative, "SKELETON_RESTART", 2)
+    monkeypatch.setattr(iterative, "available_memory", lambda: 0)
+    with pytest.raises(fg.CapacityError, match="too little memory") as caught:
+        fg.solve(fg.Gas.random(2000, seed=1), 2, method="iterative")
+    assert caught.value.solution.report.error_estimate > 1e-6
 
 
 def test_a_failed_factorization_falls_back_on_lu(monkeypatch):
