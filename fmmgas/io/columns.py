@@ -15,6 +15,7 @@ _AXIS = re.compile(
     rf"(?:{_PLACE}[-_. ]?)?([xyz])[s0]?(?:[-_. ]?{_PLACE})?(?:[_ ](?:in )?{UNIT})?\s*(?:[(\[/].*)?"
 )
 _MAYBE_Z = re.compile(r"(?:z|height|depth|altitude|elevation)(?![a-z]).*")
+_INDEX = re.compile(r"index|idx|id|n|no\.?|num(?:ber)?|row")
 _NOT_X_THEN_Y = re.compile(
     r"(?:.*[^a-z])?y(?![a-z]).*,.*|.*(?<![a-z])(?:theta|phi|angle|θ|φ)(?![a-z]).*"
 )
@@ -35,6 +36,10 @@ def named_axes(header: list[str]) -> list[int] | None:
     return [found[axis] for axis in "xyz" if axis in found] if {"x", "y"} <= set(found) else None
 
 
+def names_an_index(header: list[str]) -> bool:
+    return any(_INDEX.fullmatch(_plain(name)) for name in header)
+
+
 def header_columns(header: list[str]) -> list[int] | None:
     """The named axes. Names that leave the meaning in doubt are refused."""
     axes, names = named_axes(header), [_plain(name)[:40] for name in header]
@@ -44,7 +49,8 @@ def header_columns(header: list[str]) -> list[int] | None:
             f"its column {third!r} could be z. Pass --columns {pair} for a 2D gas, "
             f"or --columns {pair},{names.index(third) + 1} for a 3D one"
         )
-    if not axes and len(names) == 2 and _NOT_X_THEN_Y.fullmatch(",".join(names)):
+    doubtful = names_an_index(names) or _NOT_X_THEN_Y.fullmatch(",".join(names))
+    if not axes and len(names) == 2 and doubtful:
         raise ValueError(
             f"its columns {names[0]!r} and {names[1]!r} do not look like x and y. "
             "If they are Cartesian, give their order: --columns 1,2 or --columns 2,1"

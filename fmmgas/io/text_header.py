@@ -2,7 +2,7 @@
 
 import re
 
-from fmmgas.io.columns import UNIT, named_axes
+from fmmgas.io.columns import UNIT, named_axes, names_an_index
 from fmmgas.io.text_lines import Line, delimiter_of, is_comment, is_number, quote, split
 
 _LABEL = re.compile(r"^[#%!/\s]*(?:(?:variables|columns|fields)\s*=|[^:,;\t]*:(?=\s))?", re.I)
@@ -71,7 +71,8 @@ def _aligned(
         # R and pandas print no name over the index.
         if len(names) == width - 1 and top[0].strip() in ("0", "1") and not is_comment(line[1]):
             return ["", *names]
-    if chosen or (len(axes) == width and axes == sorted(axes)):
+    in_order = len(axes) == width and axes == sorted(axes)
+    if chosen or (in_order and not names_an_index(names[:1])):
         return None
     raise ValueError(
         f"{quote(line)} names x and y, but does not match the {width} columns under it. "

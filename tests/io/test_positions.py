@@ -89,6 +89,8 @@ def test_an_index_or_a_third_dimension_is_asked_about(tmp_path):
         (b"# y then x\n1.5 2\n3.5 4\n", "--columns"),
         (b"x,y,height\n1,2,3\n", "could be z"),
         (b"r,theta\n1,2\n", "Cartesian"),
+        (b"index,x\n1,0.5\n2,1.5\n", "do not look like x and y"),
+        (b"index,x,y\n1,0.5,\n2,1.5,\n", "does not match the 2 columns"),
         (b"spot_y,spot_x\n1,2\n", "order"),
         (b"2\nwater\nH 0.5 1 2\nH 1.5 1 2\n", "--columns 2,3,4"),
         (b"2 2\n0.5 1.5\n2.5 1.5\n", "header or a position"),
