@@ -1,5 +1,6 @@
 """The cores and memory that this process may use, within a batch scheduler's limits."""
 
+import ctypes
 import functools
 import math
 import os
@@ -63,6 +64,12 @@ def available_memory() -> int:
         # Threads and BLAS reserve address space that they hardly use.
         room.append(cap - psutil.Process().memory_info().vms - 300_000_000)
     return max(int(min(room)), 0)
+
+
+def release_memory() -> None:
+    """glibc keeps freed blocks for reuse, and until it gives them back they count as taken."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def peak_memory() -> int:

@@ -183,9 +183,13 @@ class Planner:
         return engine, costs.skeleton(self._problem, high - low, product, outer, inner)
 
     def require_room(self, terrain: "Terrain", inner: float, outer: float) -> None:
-        if flaw := _flaw(0, self._stage(terrain, inner, outer)[1].memory):
+        memory = self._stage(terrain, inner, outer)[1].memory
+        if _flaw(0, memory):
+            machine.release_memory()
+        if flaw := _flaw(0, memory):
             raise CapacityError(
-                f"the relay's stage from r = {inner:.4g} is too wide: {flaw}. Try a larger tol"
+                f"the relay's stage from r = {inner:.4g} needs about {wording.size(memory)}, and "
+                f"{flaw}. Try a larger tol, or more memory; a checkpoint's stages are kept"
             )
 
     def _nearest(self) -> str:
