@@ -59,7 +59,7 @@ def skeleton(medium: Medium, n: int, product: Cost, radius: float, hole: float =
         seconds += 2**depth * (flops * _FLOP + 4.5e-8 * front**2)
         entry = 4 if front < 1000 else 7
         stored += 2**depth * dropped * (4 * kept + entry * (kept + 0.6 * dropped))
-        transient = max(transient, (20 if depth == 0 else 36) * front**2)
+        transient = max(transient, (10 if depth == 0 else 18) * front**2)
     seconds += 4 / 3 * kept**3 * _FLOP + _SKELETON_PRODUCTS * (product.seconds + 4e-10 * stored)
     vectors = 16.0 * n * (SKELETON_RESTART + 20)
     return Cost(seconds + 0.003, stored + 8 * kept**2 + max(transient, vectors) + product.memory)

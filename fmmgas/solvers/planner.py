@@ -172,13 +172,15 @@ class Planner:
                 terrain, max(edge - schedule.buffer(edge) / schedule.rate, 0), outer
             )
             edge, seconds, memory = outer, seconds + cost.seconds, max(memory, cost.memory)
-        cost = engines.Cost(seconds, memory + 110 * self._problem.n)
+        # The widest stage is one that a resonance widened.
+        cost = engines.Cost(seconds, 1.1 * memory + 110 * self._problem.n)
         return self._plan("relay", engine, cost)._replace(terrain=terrain)
 
     def _stage(self, terrain: "Terrain", inner: float, outer: float) -> tuple[str, engines.Cost]:
         low, high = np.searchsorted(terrain.radii, [inner, outer], "right").tolist()
         engine, product = self._product(high - low, 0)
-        product = product._replace(seconds=3 * product.seconds)
+        # Besides its system's sum, a stage has one that feeds it and one that hands over.
+        product = engines.Cost(3 * product.seconds, 2.5 * product.memory)
         outer = min(outer, max(self._problem.extent.bulk_radius, terrain.reach))
         return engine, costs.skeleton(self._problem, high - low, product, outer, inner)
 
