@@ -78,6 +78,15 @@ void bind_sums(py::module_& m) {
     const Complex* charges = values(q, p.size);
     return filled(p.size, [&](Complex* out) { mutual_sum(p, k, charges, out, threads); });
   });
+  py::class_<PairTable>(m, "PairTable")
+      .def(py::init([](In<double> x, double k, int threads) {
+        const Positions p = positions(x);
+        return released([&] { return PairTable(p, k, threads); });
+      }))
+      .def("sum", [](const PairTable& table, In<Complex> q, int threads) {
+        const Complex* charges = values(q, table.size());
+        return filled(table.size(), [&](Complex* out) { table.sum(charges, out, threads); });
+      });
   m.def("target_sum", [](In<double> x, In<double> y, double k, In<Complex> q, int threads) {
     const Positions p = positions(x), t = positions(y);
     const Complex* charges = values(q, p.size);

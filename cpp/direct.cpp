@@ -41,23 +41,47 @@ void for_all_pairs(Index targets, Index sources, Complex* out, int threads, Row 
   });
 }
 
+// Sums over the pairs j < i in both directions: row(i, begin, end, charges, total, back).
+template <class Row>
+void sum_both_ways(Index n, const Complex* q, Complex* out, int lanes, Row row) {
+  SplitVector charges(q, n);
+  std::vector<SplitVector> fields(lanes, SplitVector(n));
+  for_lower_pairs(n, lanes, [&](Index lane, Index i, Index begin, Index end) {
+    Complex total = fields[lane][i];
+    row(i, begin, end, charges.from(begin), parts(&total), fields[lane].from(begin));
+    fields[lane].set(i, total);
+  });
+  std::fill_n(out, n, 0);
+  for (const SplitVector& field : fields)
+    for (Index i = 0; i < n; ++i) out[i] += field[i];
+}
+
 }  // namespace
 
 void mutual_sum(Positions x, double k, const Complex* q, Complex* out, int threads) {
   const PointList points(x);
-  SplitVector charges(q, x.size);
-  const int lanes = worthwhile(threads, 0.5 * x.size * x.size);
-  std::vector<SplitVector> fields(lanes, SplitVector(x.size));
   const Kernels& loops = kernels();
-  for_lower_pairs(x.size, lanes, [&](Index lane, Index i, Index begin, Index end) {
-    Complex total = fields[lane][i];
-    loops.green_sum(k, points.range(begin, end), charges.from(begin), x[i].data(), parts(&total),
-                    parts(q + i), fields[lane].from(begin));
-    fields[lane].set(i, total);
+  sum_both_ways(x.size, q, out, worthwhile(threads, 0.5 * x.size * x.size),
+                [&](Index i, Index begin, Index end, Split charges, double* total, Split back) {
+                  loops.green_sum(k, points.range(begin, end), charges, x[i].data(), total,
+                                  parts(q + i), back);
+                });
+}
+
+PairTable::PairTable(Positions x, double k, int threads) : n_(x.size), entries_(n_ * (n_ - 1)) {
+  const PointList points(x);
+  const int lanes = worthwhile(threads, 0.5 * n_ * n_);
+  for_lower_pairs(n_, lanes, [&](Index, Index i, Index begin, Index end) {
+    kernels().green_column(k, points.range(begin, end), x[i].data(), row(i, begin));
   });
-  std::fill_n(out, x.size, 0);
-  for (const SplitVector& field : fields)
-    for (Index i = 0; i < x.size; ++i) out[i] += field[i];
+}
+
+void PairTable::sum(const Complex* q, Complex* out, int threads) const {
+  const Kernels& loops = kernels();
+  sum_both_ways(n_, q, out, worthwhile(threads, 0.1 * n_ * n_),
+                [&](Index i, Index begin, Index end, Split charges, double* total, Split back) {
+                  loops.stored_sum(end - begin, row(i, begin), charges, total, parts(q + i), back);
+                });
 }
 
 void target_sum(Positions x, Positions y, double k, const Complex* q, Complex* out, int threads) {

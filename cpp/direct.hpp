@@ -13,4 +13,21 @@ void wave_sum(Positions x, Positions waves, const Complex* q, Complex* out, int 
 // The mean over directions of |A|^2, then of Omega |A|^2, by the closed forms.
 std::array<double, 4> pair_moments(Positions x, double k, const Complex* q, int threads);
 
+// mutual_sum for many sets of charges: the pairs are evaluated once, and kept in 8 n^2 bytes.
+class PairTable {
+ public:
+  PairTable(Positions x, double k, int threads);
+  void sum(const Complex* q, Complex* out, int threads) const;
+  Index size() const { return n_; }
+
+ private:
+  // Row i has i real parts, then as many imaginary ones.
+  Split row(Index i, Index begin) const {
+    return {entries_.data() + i * (i - 1) + begin, entries_.data() + i * i + begin};
+  }
+
+  Index n_;
+  Buffer<double> entries_;
+};
+
 }  // namespace fmmgas

@@ -40,6 +40,8 @@ struct Kernels {
   // total += sum of q_i h(k|x_i - y|). If back.re is not null, back[i] += charge h as well.
   void (*green_sum)(double k, const Points& x, Split q, const double* y, double* total,
                     const double* charge, Split back);
+  // The same with `back`, from n stored values of h.
+  void (*stored_sum)(Index n, Split h, Split q, double* total, const double* charge, Split back);
   // Adds the pairs (x_i, y) to total = (flux, flux w), by the closed forms.
   void (*pair_moments)(double k, const Points& x, Split q, const double* y, const double* charge,
                        double* total);

@@ -51,6 +51,10 @@ def hankel_series(
     z: float, z_rest: float, scale: float, h0: complex, h1: complex, count: int, /
 ) -> _Complex: ...
 
+class PairTable:
+    def __init__(self, x: ArrayLike, k: float, threads: int, /) -> None: ...
+    def sum(self, q: ArrayLike, threads: int, /) -> _Complex: ...
+
 class SymmetricFactor:
     def __init__(
         self, x: ArrayLike, k: float, diagonal: float, threads: int, progress: _Progress, /

@@ -59,6 +59,13 @@ void gram_column(double k, const Points& x, const double* y, double weight, cons
   }
 }
 
+FMMGAS_INLINE void add_back(Complex h, const double* charge, Split back, Index i, Index size) {
+  Complex other = load_charges(back, i, size);
+  accumulate(other, h, {pack(charge[0]), pack(charge[1])});
+  store(back.re + i, size - i, other.re);
+  store(back.im + i, size - i, other.im);
+}
+
 template <int Dim>
 void green_sum(double k, const Points& x, Split q, const double* y, double* total,
                const double* charge, Split back) {
@@ -66,12 +73,18 @@ void green_sum(double k, const Points& x, Split q, const double* y, double* tota
   for (Index i = 0; i < x.size; i += kPack) {
     const Complex h = green<Dim>(PointPack<Dim>(x, i).z2(k, y));
     accumulate(field, h, load_charges(q, i, x.size));
-    if (back.re) {
-      Complex other = load_charges(back, i, x.size);
-      accumulate(other, h, {pack(charge[0]), pack(charge[1])});
-      store(back.re + i, x.size - i, other.re);
-      store(back.im + i, x.size - i, other.im);
-    }
+    if (back.re) add_back(h, charge, back, i, x.size);
+  }
+  total[0] += sum(field.re);
+  total[1] += sum(field.im);
+}
+
+void stored_sum(Index n, Split stored, Split q, double* total, const double* charge, Split back) {
+  Complex field{};
+  for (Index i = 0; i < n; i += kPack) {
+    const Complex h = load_charges(stored, i, n);
+    accumulate(field, h, load_charges(q, i, n));
+    add_back(h, charge, back, i, n);
   }
   total[0] += sum(field.re);
   total[1] += sum(field.im);

@@ -15,6 +15,7 @@ const Kernels FMMGAS_TABLE = {
     [](double k, const Points& x, auto... rest) { FMMGAS_BY_DIM(green_column)(k, x, rest...); },
     [](double k, const Points& x, auto... rest) { FMMGAS_BY_DIM(gram_column)(k, x, rest...); },
     [](double k, const Points& x, auto... rest) { FMMGAS_BY_DIM(green_sum)(k, x, rest...); },
+    stored_sum,
     [](double k, const Points& x, auto... rest) { FMMGAS_BY_DIM(pair_moments)(k, x, rest...); },
     [](const Points& x, auto... rest) { FMMGAS_BY_DIM(wave_sum)(x, rest...); },
     screened_sum,

@@ -28,6 +28,7 @@ class KrylovInverse:
     def __init__(self, system: System, restart: int, limit: int) -> None:
         self._system, self._restart, self._limit = system, restart, limit
         self.iterations, self.cramped = 0, False
+        system.expect_many_products()
 
     @property
     def exhausted(self) -> bool:

@@ -14,6 +14,7 @@ from fmmgas.runtime.errors import CapacityError
 from fmmgas.solvers import costs
 from fmmgas.solvers.plain import first_eps
 from fmmgas.sums import engines
+from fmmgas.sums.direct import MOST_TABULATED
 from fmmgas.sums.far_field import moments_seconds
 
 if TYPE_CHECKING:
@@ -131,19 +132,25 @@ class Planner:
         engine = engines.choose(self.engine, problem.dim, n, size, eps)
         return engine, engines.cost(engine, problem.dim, n, size, eps)
 
+    def _krylov_product(self) -> tuple[str, engines.Cost]:
+        n = self._problem.n
+        engine, product = self._product(n)
+        table = 8.0 * n * n if engine == "direct" and n <= MOST_TABULATED else 0
+        return engine, product._replace(memory=product.memory + table)
+
     def _dense(self) -> Plan:
         engine, product = self._product(self._problem.n)
         return self._plan("dense", engine, costs.dense(self._problem.n, product))
 
     def _skeleton(self) -> Plan:
         problem = self._problem
-        engine, product = self._product(problem.n)
+        engine, product = self._krylov_product()
         cost = costs.skeleton(problem, problem.n, product, problem.extent.bulk_radius)
         return self._plan("iterative", engine, cost)
 
     def _gmres(self) -> Plan:
         n = self._problem.n
-        engine, product = self._product(n)
+        engine, product = self._krylov_product()
         iterations = costs.gmres_iterations(self._problem)
         restart = int(min(1.3 * iterations + 10, max(n, 1)))
         plan = self._plan(
@@ -173,7 +180,7 @@ class Planner:
             )
             edge, seconds, memory = outer, seconds + cost.seconds, max(memory, cost.memory)
         # The widest stage is one that a resonance widened.
-        cost = engines.Cost(seconds, 1.1 * memory + 110 * self._problem.n)
+        cost = engines.Cost(seconds, 1.15 * memory + 110 * self._problem.n)
         return self._plan("relay", engine, cost)._replace(terrain=terrain)
 
     def _stage(self, terrain: "Terrain", inner: float, outer: float) -> tuple[str, engines.Cost]:

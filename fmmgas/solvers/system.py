@@ -9,6 +9,7 @@ import numpy as np
 from fmmgas.problem import green
 from fmmgas.problem.problem import Medium
 from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals, norm
+from fmmgas.sums.direct import MOST_TABULATED, DirectSum, TabulatedSum
 from fmmgas.sums.engines import make_sum
 
 
@@ -25,6 +26,10 @@ class System:
             self._engine, self.points, self.points, self.medium.k, eps, self.threads
         )
         self._last: tuple[Complexes, Complexes] | None = None
+
+    def expect_many_products(self) -> None:
+        if type(self.sum) is DirectSum and len(self.points) <= MOST_TABULATED:
+            self.sum = TabulatedSum(self.points, self.medium.k, self.threads)
 
     def product(self, amplitudes: Complexes) -> Complexes:
         """The last is remembered: a Krylov cycle ends on the product that the next step needs."""

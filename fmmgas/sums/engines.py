@@ -42,7 +42,7 @@ def cost(engine: str, dim: int, n: int, size: float, eps: float) -> Cost:
     if engine == "fmm3d":
         return Cost(n * 4e-6 * digits**2 * (1 + size / 30), 2e8 + 40.0 * n * digits**2)
     phase = size * math.sqrt(math.pi / max(n, 1))
-    seconds = 0.01 + n * 1e-6 * (0.33 * digits + 0.55 * phase ** (2 / 3) + 0.002 * phase)
+    seconds = 0.01 + n * 1e-6 * (0.33 * digits + 0.55 * phase ** (2 / 3) + 0.003 * phase**1.5)
     memory = 3e7 + n * (350 + 130 * phase**0.7) + 5000 * size
     if engine == "fmm2d":
         return Cost(20 * seconds, 1.5 * memory)

@@ -145,7 +145,7 @@ def reach() -> Iterator[Row]:
 def sweep() -> Iterator[Row]:
     """Against a plain SciPy loop, with threaded BLAS or with a process on each core."""
     with tempfile.TemporaryDirectory() as folder:
-        ours = seconds(lambda: fg.sweep(1000, 2, 600, Path(folder, "a.db")), 1e-9) / 600
+        ours = seconds(lambda: fg.sweep(1000, 2, 3000, Path(folder, "a.db")), 1e-9) / 3000
         loops = {
             "threads": seconds(lambda: baselines.dense_loop(range(12))) / 12,
             "processes": baselines.dense_loop_on_each_core(20),

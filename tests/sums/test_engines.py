@@ -6,6 +6,7 @@ import truth
 import fmmgas as fg
 from fmmgas import _core
 from fmmgas.sums import engines, fmm2d, fmm3d
+from fmmgas.sums.direct import TabulatedSum
 from fmmgas.sums.engines import make_sum
 from fmmgas.sums.far_field import FarField
 
@@ -39,6 +40,21 @@ def test_the_operator_is_the_foldy_lax_matrix(dim, model):
     operator = fg.operator(gas, 1.7, model)
     assert truth.relative(operator @ vector, matrix @ vector) < 1e-14
     assert truth.relative(operator.H @ vector, matrix.conj().T @ vector) < 1e-14
+
+
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize(("n", "threads"), [(2, 1), (13, 1), (1103, 3)])
+def test_a_table_of_pairs_gives_the_same_sums(dim, n, threads):
+    points, charges = fg.Gas.random(n, dim, seed=2).positions, truth.random_charges(n)
+    table = TabulatedSum(points, 1.7, threads)
+    for q in (charges, charges[::-1]):
+        assert truth.relative(table(q), make_sum("direct", points, points, 1.7, 0, 1)(q)) < 1e-14
+
+
+@pytest.mark.parametrize("n", [0, 1])
+def test_a_table_without_pairs_sums_to_zero(n):
+    assert TabulatedSum(np.ones((n, 2)), 1.0, 2)(np.ones(n, complex)).tolist() == [0] * n
 
 
 @pytest.mark.parametrize("engine", FAST)
