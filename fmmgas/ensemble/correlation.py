@@ -10,7 +10,7 @@ import numpy as np
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Reals, even_directions
 from fmmgas.solution.solution import Solution
-from fmmgas.sums.sphere import bandwidth, power_by_degree, quadrature
+from fmmgas.sums.sphere import bandwidth, fourier_series, power_by_degree, quadrature
 from fmmgas.theory import ball_radius
 
 _EVEN, _CLOSE = 181, 120
@@ -41,9 +41,6 @@ def correlation(solution: Solution, tau: Reals) -> Reals:
     if solution.gas.dim == 3:
         power = power_by_degree(4 * math.pi * solution.angular_pdf(quadrature(3, top)[0]), top)
         return np.asarray(np.polynomial.legendre.legval(np.cos(tau), power))
-    import finufft
-
     pdf = solution.angular_pdf(even_directions(2 * top + 1))
     power = np.abs(np.fft.fft(2 * math.pi * pdf, norm="forward")) ** 2
-    values = finufft.nufft1d2(tau, power.astype(complex), eps=1e-10, modeord=1, nthreads=1)
-    return np.asarray(values.real)
+    return fourier_series(np.fft.fftshift(power).astype(complex), tau).real

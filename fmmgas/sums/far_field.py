@@ -9,7 +9,7 @@ import numpy as np
 from fmmgas import _core
 from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals, norm
 from fmmgas.sums.direct import PAIR_SECONDS
-from fmmgas.sums.sphere import bandwidth, node_count, quadrature
+from fmmgas.sums.sphere import bandwidth, fourier_series, node_count, quadrature
 
 if TYPE_CHECKING:
     from fmmgas.sums.multipole import Tree
@@ -61,11 +61,8 @@ class FarField:
         direct = _WAVE_SECONDS * len(charges) * len(directions)
         if direct < self._costs.get("multipole", math.inf) + 0.05:
             return _core.wave_sum(self._points, -self._k * directions, charges, self._threads)
-        import finufft
-
         angles = np.arctan2(directions[:, 1], directions[:, 0])
-        harmonics = self._tree.root_multipole(charges)
-        values = finufft.nufft1d2(angles, harmonics, eps=1e-13, isign=1, nthreads=1)
+        values = fourier_series(self._tree.root_multipole(charges), angles)
         return np.asarray(values * np.exp(-1j * self._k * (directions @ self._tree.centre)))
 
     def size(self, charges: Complexes) -> float:

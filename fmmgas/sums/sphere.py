@@ -1,11 +1,11 @@
-"""Quadrature over directions, exact for band-limited functions."""
+"""Band-limited functions of direction: their exact quadrature, and their series."""
 
 import functools
 import math
 
 import numpy as np
 
-from fmmgas.runtime.arrays import Reals, even_directions
+from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals, even_directions
 
 
 def bandwidth(z: float, digits: float = 16) -> int:
@@ -51,3 +51,12 @@ def power_by_degree(values: Reals, order: int) -> Reals:
         shares = np.abs((current[: degree + 1] * rings[: degree + 1]).sum(axis=1)) ** 2
         power[degree] = 2 * shares.sum() - shares[0]
     return power
+
+
+def fourier_series(coefficients: Complexes, angles: Reals) -> Complexes:
+    """Σ c_m exp(imθ), with m = 0 in the middle."""
+    import finufft
+
+    # An angle's rounding is multiplied by m, and finufft refuses a tolerance under that.
+    eps = max(1e-13, 2 * ROUNDING * len(coefficients))
+    return np.asarray(finufft.nufft1d2(angles, coefficients, eps=eps, isign=1, nthreads=1))

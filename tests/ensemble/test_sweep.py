@@ -207,6 +207,14 @@ def test_the_correlation_is_the_mean_product_of_two_directions(tmp_path):
     assert mean[::25] == pytest.approx(4 * np.pi**2 * np.array(expected), rel=1e-8)
 
 
+def test_the_correlation_of_a_million_harmonics(tmp_path):
+    k = 4e5
+    _, mean, _ = fg.sweep(2, k, 1, tmp_path / "a.db", correlation=True).correlation(2, k)
+    weights = np.append(1, np.abs(fg.solve(fg.Gas.random(2, seed=0), k).amplitudes) ** 2)
+    # Three waves of unrelated phases.
+    assert mean[0] - 1 == pytest.approx(1 - np.sum(weights**2) / weights.sum() ** 2, rel=0.02)
+
+
 def test_the_correlation_in_3d(tmp_path):
     """Its first two Legendre moments are 1 and w², and C(0) and C(π) are plain means."""
     ensemble = fg.sweep(20, 2, 1, tmp_path / "a.db", dim=3, pair_exclusion=0.5, correlation=True)

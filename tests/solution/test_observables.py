@@ -115,3 +115,11 @@ def test_a_map_by_the_fast_sum():
 
 def test_spreading_in_3d_is_not_taken_for_localization():
     assert np.isnan(fg.solve(fg.Gas.random(1500, 3, seed=1), 30).localization_length)
+
+
+def test_a_far_field_of_thousands_of_harmonics():
+    gas, k, angles = fg.Gas.random(500, seed=1), 300, np.linspace(0, 6, 400_000)
+    solution, some = fg.solve(gas, k), angles[::4001]
+    phases = np.exp(-1j * k * np.column_stack([np.cos(some), np.sin(some)]) @ gas.positions.T)
+    expected = 1 + phases @ solution.amplitudes
+    assert solution.far_field(angles)[::4001] == pytest.approx(expected, rel=1e-10)
