@@ -208,7 +208,7 @@ def test_the_correlation_is_the_mean_product_of_two_directions(tmp_path):
 
 
 def test_the_correlation_of_a_million_harmonics(tmp_path):
-    k = 4e5
+    k = 1e6
     _, mean, _ = fg.sweep(2, k, 1, tmp_path / "a.db", correlation=True).correlation(2, k)
     weights = np.append(1, np.abs(fg.solve(fg.Gas.random(2, seed=0), k).amplitudes) ** 2)
     # Three waves of unrelated phases.
