@@ -1,9 +1,10 @@
 """Draw figures 2 to 5 of arXiv:2603.12432:  python studies/paper.py [--quick FOLDER]"""
 
 import numpy as np
-from common import Folders, of_size
+from common import Folders, Table, of_size
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from scipy import special
 
 import fmmgas as fg
@@ -28,8 +29,14 @@ def draw_map(axes: Axes, solution: fg.Solution, half: float, pixels: int) -> np.
     return grid
 
 
+def draw_pdf(axes: Axes, solution: fg.Solution) -> None:
+    axes.plot(ANGLES, solution.angular_pdf(ANGLES), linewidth=0.8)
+    axes.set(title=rf"$dP/d\theta$, $w^2$ = {solution.report.w2:.2g}", ylim=(0, None))
+    axes.yaxis.set_major_locator(MaxNLocator(3))
+
+
 def figure_2(pixels: int) -> Figure:
-    figure = Figure(figsize=(13, 10), layout="constrained")
+    figure = Figure(figsize=(14, 10), layout="constrained")
     polar = {"def": {"projection": "polar"}}
     panels = figure.subplot_mosaic("AAA;abc;def", per_subplot_kw=polar)
     ks, one = np.linspace(0.01, 16, 800), fg.Gas([[1, 0]])
@@ -50,33 +57,38 @@ def figure_2(pixels: int) -> Figure:
                 x, y, path, [level], colors="c", linestyles=[":", "--"][order % 2], linewidths=0.7
             )
         panels[above].plot(1, 0, "k.")
-        panels[above].set(title=f"$ks$ = {k}", xlabel="$x/s$", ylabel="$y/s$")
-        panels[below].plot(ANGLES, solution.angular_pdf(ANGLES))
-        panels[below].set_ylim(0)
+        panels[above].set(title=f"$ks$ = {k}", xlabel="$x/s$")
+        draw_pdf(panels[below], solution)
+    panels["a"].set_ylabel("$y/s$")
     return figure
 
 
+def draw_w2(axes: Axes, rows: Table) -> None:
+    n = rows["n"][0]
+    k, radius = np.geomspace(rows["k"][0], rows["k"][-1], 300), theory.ball_radius(n)
+    axes.fill_between(rows["k"], rows["w2_min"], rows["w2_max"], color="0.9", label="range")
+    axes.fill_between(rows["k"], rows["w2_q1"], rows["w2_q3"], color="0.7", label="quartiles")
+    axes.errorbar(rows["k"], rows["w2_mean"], rows["w2_stderr"], fmt="k.-", label="mean")
+    axes.plot(k, theory.random_w2(k * radius), "r--", label="random model")
+    k = k[theory.mean_free_path(k) > radius / 4]
+    ballistic = theory.ballistic_w2(k * radius, k * theory.mean_free_path(k))
+    axes.plot(k, ballistic, "b:", label="ballistic")
+    axes.axvline(2, color="k", linewidth=0.5)
+    title = f"N = {n}: {rows['solved'].min()} gases a point, {rows['failed'].sum()} failed"
+    axes.set(xscale="log", ylabel="$w^2$", title=title)
+
+
 def figure_3(ensemble: fg.Ensemble) -> Figure:
-    figure, table = Figure(figsize=(7, 9), layout="constrained"), ensemble.summary()
-    for axes, n in zip(figure.subplots(3, sharex=True), np.unique(table["n"]), strict=True):
-        rows = of_size(ensemble, n)
-        k, radius = np.geomspace(rows["k"][0], rows["k"][-1], 300), theory.ball_radius(n)
-        axes.fill_between(rows["k"], rows["w2_min"], rows["w2_max"], color="0.9", label="range")
-        axes.fill_between(rows["k"], rows["w2_q1"], rows["w2_q3"], color="0.7", label="quartiles")
-        axes.errorbar(rows["k"], rows["w2_mean"], rows["w2_stderr"], fmt="k.-", label="mean")
-        axes.plot(k, theory.random_w2(k * radius), "r--", label="random model")
-        k = k[theory.mean_free_path(k) > radius / 4]
-        axes.plot(
-            k,
-            theory.ballistic_w2(k * radius, k * theory.mean_free_path(k)),
-            "b:",
-            label="ballistic",
-        )
-        axes.axvline(2, color="k", linewidth=0.5)
-        title = f"N = {n}: {rows['solved'].min()} gases a point, {rows['failed'].sum()} failed"
-        axes.set(xscale="log", ylim=(0, 1), ylabel="$w^2$", title=title)
-    axes.set_xlabel(r"$k\varsigma$")
-    axes.legend()
+    figure = Figure(figsize=(12, 9), layout="constrained")
+    panels = figure.subplots(3, 2, sharex=True)
+    for (linear, logarithmic), n in zip(panels, np.unique(ensemble.summary()["n"]), strict=True):
+        for axes in (linear, logarithmic):
+            draw_w2(axes, of_size(ensemble, n))
+        linear.set_ylim(0, 1)
+        logarithmic.set(yscale="log", ylim=(1e-6, 1), title="The same, on a logarithmic scale")
+    for axes in panels[-1]:
+        axes.set_xlabel(r"$k\varsigma$")
+    panels[0, 0].legend()
     return figure
 
 
@@ -89,9 +101,7 @@ def figure_4(ensemble: fg.Ensemble, n: int, pixels: int) -> Figure:
         solution, axes = fg.solve(gas, k), figure.add_subplot(3, 2, 2 * row + 1)
         draw_map(axes, solution, 1.4 * float(theory.ball_radius(n)), pixels)
         axes.set(title=rf"$k\varsigma$ = {k:g}", xlabel=r"$x/\varsigma$", ylabel=r"$y/\varsigma$")
-        axes = figure.add_subplot(3, 2, 2 * row + 2, projection="polar")
-        axes.plot(ANGLES, solution.angular_pdf(ANGLES), linewidth=0.8)
-        axes.set(title=f"$w^2$ = {solution.report.w2:.3f}", ylim=(0, None))
+        draw_pdf(figure.add_subplot(3, 2, 2 * row + 2, projection="polar"), solution)
     return figure
 
 
