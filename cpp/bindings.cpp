@@ -93,6 +93,14 @@ void bind_sums(py::module_& m) {
     require(p.dim == t.dim, "dimensions differ");
     return filled(t.size, [&](Complex* out) { target_sum(p, t, k, charges, out, threads); });
   });
+  m.def("single_matrix", [](In<double> x, In<double> y, double k) {
+    const Positions p = positions(x), t = positions(y);
+    require(p.dim == t.dim, "dimensions differ");
+    py::array_t<std::complex<float>> matrix({p.size, t.size});
+    std::complex<float>* out = matrix.mutable_data();
+    released([&] { single_matrix(p, t, k, out); });
+    return matrix;
+  });
   m.def("wave_sum", [](In<double> x, In<double> waves, In<Complex> q, int threads) {
     const Positions p = positions(x), w = positions(waves);
     const Complex* charges = values(q, p.size);

@@ -100,6 +100,15 @@ void target_sum(Positions x, Positions y, double k, const Complex* q, Complex* o
   });
 }
 
+void single_matrix(Positions x, Positions y, double k, std::complex<float>* out) {
+  const PointList points(y);
+  SplitVector row(y.size);
+  for (Index i = 0; i < x.size; ++i) {
+    kernels().green_column(k, points.all(), x[i].data(), row.from());
+    for (Index j = 0; j < y.size; ++j) out[i * y.size + j] = std::complex<float>(row[j]);
+  }
+}
+
 void wave_sum(Positions x, Positions waves, const Complex* q, Complex* out, int threads) {
   const PointList points(x);
   SplitVector charges(q, x.size);

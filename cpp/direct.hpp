@@ -8,6 +8,8 @@ namespace fmmgas {
 void mutual_sum(Positions x, double k, const Complex* q, Complex* out, int threads);
 // out_i = sum of q_j h(k|y_i - x_j|), without the terms where y_i = x_j.
 void target_sum(Positions x, Positions y, double k, const Complex* q, Complex* out, int threads);
+// out[i][j] = h(k|x_i - y_j|), and 0 where x_i = y_j.
+void single_matrix(Positions x, Positions y, double k, std::complex<float>* out);
 // out_i = sum of q_j exp(i waves_i.x_j)
 void wave_sum(Positions x, Positions waves, const Complex* q, Complex* out, int threads);
 // The mean over directions of |A|^2, then of Omega |A|^2, by the closed forms.

@@ -11,6 +11,9 @@ from fmmgas.solvers.skeleton import leaf_size
 from fmmgas.sums.engines import Cost
 
 SKELETON_RESTART = 12
+CELLS_IN_PATCH = 5
+# Of the sums inside a cycle with patches, and so the most that one cycle gains.
+ROUGH_EPS = 1e-5
 _SKELETON_PRODUCTS = 5
 _FLOP = 1 / 22e9
 
@@ -65,9 +68,34 @@ def skeleton(medium: Medium, n: int, product: Cost, radius: float, hole: float =
     return Cost(seconds + 0.003, stored + 8 * kept**2 + max(transient, vectors) + product.memory)
 
 
+def _optical_depth(medium: Medium) -> float:
+    return min(medium.extent.bulk_radius / (medium.mean_free_path or math.inf), 1e6)
+
+
+def patches_serve(medium: Medium) -> bool:
+    """In 2D, and near localization, they were measured to gain little."""
+    return medium.dim == 3 and medium.k * medium.mean_free_path > 4
+
+
+def patch_iterations(medium: Medium, patch: int) -> float:
+    """For each digit of the residual."""
+    return math.pow(medium.n / patch, 0.47) * (1.5 + 0.1 * _optical_depth(medium) ** 2)
+
+
+def patches(n: int, patch: int, threads: int) -> tuple[Cost, float]:
+    """The cost of inverting them, and the seconds that applying them takes."""
+    flops = (8 / 3 + 8 / CELLS_IN_PATCH) * patch**3
+    seconds = CELLS_IN_PATCH * n / patch * (flops * _FLOP / 2 + 1.2e-8 * patch**2 + 1e-5 * patch)
+    return Cost(seconds, 8.0 * patch * (n + threads * patch)), 1.6e-9 * n * patch
+
+
+def rough_table(n: int) -> Cost:
+    return Cost(9e-10 * n * n, 8.0 * n * n)
+
+
 def gmres_iterations(medium: Medium) -> float:
     """Without a preconditioner. It grows with the optical depth R/ℓ, until it reaches N."""
-    depth = min(medium.extent.bulk_radius / (medium.mean_free_path or math.inf), 1e6)
+    depth = _optical_depth(medium)
     return min(8 + 42 * depth + 13 * depth**2, medium.n)
 
 

@@ -1,7 +1,8 @@
-"""FGMRES (Saad 1993) from pyamg, with the skeleton preconditioner or with none.
+"""FGMRES (Saad 1993) from pyamg, with the skeleton preconditioner, with patches, or with none.
 
-The gas is full of sharp resonances, so without the preconditioner only the ballistic side
-converges. With it, an iteration gains two to four digits.
+The gas is full of sharp resonances, so without a preconditioner only the ballistic side converges.
+With the skeleton, an iteration gains two to four digits. With patches a digit takes some tens,
+but their cost does not grow with k.
 """
 
 import logging
@@ -16,7 +17,8 @@ from fmmgas.runtime import progress
 from fmmgas.runtime.arrays import Complexes, norm
 from fmmgas.runtime.machine import available_memory
 from fmmgas.solvers import skeleton
-from fmmgas.solvers.costs import SKELETON_RESTART
+from fmmgas.solvers.costs import ROUGH_EPS, SKELETON_RESTART
+from fmmgas.solvers.schwarz import Patches
 from fmmgas.solvers.system import System
 
 logger = logging.getLogger(__name__)
@@ -76,6 +78,28 @@ class KrylovInverse:
             "%d iterations: residual from %.1e to %.1e", count, residuals[0], residuals[-1]
         )
         return np.asarray(solution), count
+
+
+class SchwarzInverse(KrylovInverse):
+    """Its hundreds of iterations use a rough sum. The system's own gives each cycle's residual."""
+
+    def __init__(self, system: System, restart: int, limit: int, patch: int) -> None:
+        super().__init__(system.rough(ROUGH_EPS), restart, limit)
+        self._exact, self._patches = system, Patches(system, patch)
+
+    def improve(self, rhs: Complexes, guess: Complexes | None, goal: float) -> Complexes:
+        solution = np.zeros_like(rhs) if guess is None else guess
+        target, previous = goal * norm(rhs), math.inf
+        while not self.exhausted:
+            residual = rhs - self._exact.product(solution)
+            if not target < (left := norm(residual)) < 0.5 * previous:
+                break
+            share, previous = max(0.9 * target / left, ROUGH_EPS), left
+            solution = solution + super().improve(residual, None, share)
+        return solution
+
+    def _precondition(self, vector: Complexes) -> Complexes:
+        return self._patches.solve(vector)
 
 
 class SkeletonInverse(KrylovInverse):

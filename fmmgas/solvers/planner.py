@@ -14,7 +14,7 @@ from fmmgas.runtime.errors import CapacityError
 from fmmgas.solvers import costs
 from fmmgas.solvers.plain import first_eps
 from fmmgas.sums import engines
-from fmmgas.sums.direct import MOST_TABULATED
+from fmmgas.sums.direct import MOST_TABULATED, RoughTable
 from fmmgas.sums.far_field import moments_seconds
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ _MOST_ITERATIONS = 6000
 _MOST_SECONDS = 3 * 86400
 # Under these sizes a choice costs more to weigh than it can save.
 _ALWAYS_DENSE, _WORTH_SCOUTING = 400, 6000
+_PATCHES = 500, 1000, 1500, 2000, 3000, 4000, 6000, 8000
 # The interpreter and its libraries.
 BASE_MEMORY = 1.1e8
 
@@ -37,15 +38,19 @@ class Plan(NamedTuple):
     seconds: float
     memory: float
     restart: int = 0
-    """Of GMRES without a preconditioner; 0 for the other methods."""
+    """Of GMRES with patches or no preconditioner; 0 for the other methods."""
     terrain: "Terrain | None" = None
     flaw: str = ""
     """Why it cannot be used."""
+    patch: int = 0
+    """The scatterers in each patch, if there are patches."""
 
     @property
     def title(self) -> str:
         if self.method != "iterative":
             return self.method
+        if self.patch:
+            return "iterative (patches)"
         return "iterative (no preconditioner)" if self.restart else "iterative (skeleton)"
 
     def __str__(self) -> str:
@@ -91,6 +96,10 @@ class Planner:
         plans = [self._dense()] if self._method != "iterative" else []
         if self._method != "dense":
             plans += [self._skeleton(), self._gmres()]
+            sizes = [size for size in _PATCHES if 4 * size <= self._problem.n]
+            if sizes and costs.patches_serve(self._problem):
+                options = map(self._schwarz, sizes)
+                plans.append(min(options, key=lambda plan: (bool(plan.flaw), plan.seconds)))
         if self._method == "auto" and self._problem.n > _WORTH_SCOUTING:
             from fmmgas.solvers import scout
 
@@ -159,6 +168,26 @@ class Planner:
         if iterations > _MOST_ITERATIONS:
             return plan._replace(flaw="it is not known to converge in so thick a gas")
         return plan
+
+    def _schwarz(self, patch: int) -> Plan:
+        n, exact = self._problem.n, self._product(self._problem.n)[1]
+        engine, rough = self._product(n, costs.ROUGH_EPS)
+        rough, table = rough._replace(memory=rough.memory / 4), costs.rough_table(n)
+        if (
+            self.engine in ("auto", "direct")
+            and RoughTable.fits(n)
+            and table.seconds < rough.seconds
+        ):
+            engine, rough = "direct", table
+            exact = engines.cost(engine, 3, n, 0, 0)
+        setup, apply = costs.patches(n, patch, self._threads)
+        each = costs.patch_iterations(self._problem, patch)
+        restart = int(min(7 * each + 10, n))
+        step = engines.Cost(rough.seconds + apply, exact.memory + rough.memory)
+        cycles = costs.gmres(n, each * (2.5 - math.log10(self._tol)), restart, step)
+        seconds = setup.seconds + cycles.seconds + 5 * exact.seconds
+        cost = engines.Cost(seconds, setup.memory + cycles.memory)
+        return self._plan("iterative", engine, cost, restart)._replace(patch=patch)
 
     @functools.cached_property
     def _terrain(self) -> "Terrain":

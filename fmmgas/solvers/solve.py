@@ -115,8 +115,10 @@ def _run(
 def _inverse(system: System, plan: Plan) -> Inverse:
     if plan.method == "dense":
         return DenseInverse(system)
-    from fmmgas.solvers.iterative import KrylovInverse, SkeletonInverse
+    from fmmgas.solvers.iterative import KrylovInverse, SchwarzInverse, SkeletonInverse
 
+    if plan.patch:
+        return SchwarzInverse(system, plan.restart, 8 * plan.restart, plan.patch)
     if plan.restart:
         return KrylovInverse(system, plan.restart, 4 * plan.restart)
     return SkeletonInverse(system)

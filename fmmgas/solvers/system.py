@@ -1,5 +1,6 @@
 """The linear system (M/I0) a = b on a set of points: its product, and the noise in that product."""
 
+import copy
 import functools
 import math
 from typing import Protocol
@@ -9,7 +10,7 @@ import numpy as np
 from fmmgas.problem import green
 from fmmgas.problem.problem import Medium
 from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals, norm
-from fmmgas.sums.direct import MOST_TABULATED, DirectSum, TabulatedSum
+from fmmgas.sums.direct import MOST_TABULATED, DirectSum, RoughTable, TabulatedSum
 from fmmgas.sums.engines import make_sum
 
 
@@ -26,6 +27,14 @@ class System:
             self._engine, self.points, self.points, self.medium.k, eps, self.threads
         )
         self._last: tuple[Complexes, Complexes] | None = None
+
+    def rough(self, eps: float) -> "System":
+        """A copy whose sum has the error eps, of 1e-6 or more, and is quicker."""
+        other = copy.copy(self)
+        other.plan_sum(eps)
+        if type(other.sum) is DirectSum and RoughTable.fits(len(self.points)):
+            other.sum = RoughTable(self.points, self.medium.k, self.threads)
+        return other
 
     def expect_many_products(self) -> None:
         if type(self.sum) is DirectSum and len(self.points) <= MOST_TABULATED:

@@ -1,9 +1,13 @@
 """Every pair, in vectorized C++: exact to rounding at any wavelength, in O(N²)."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
 
 from fmmgas import _core
 from fmmgas.runtime.arrays import Complexes, Reals
+from fmmgas.runtime.machine import available_memory
 
 PAIR_SECONDS = 5.5e-9
 # A table of so many points takes 128 MB.
@@ -33,3 +37,26 @@ class TabulatedSum(DirectSum):
 
     def __call__(self, charges: Complexes) -> Complexes:
         return self._table.sum(charges, self._threads)
+
+
+class RoughTable(DirectSum):
+    """Like TabulatedSum, in single precision. It takes 8 N² bytes."""
+
+    error = 1e-6
+
+    def __init__(self, points: Reals, k: float, threads: int) -> None:
+        super().__init__(points, points, k, threads)
+        parts = np.array_split(points, threads)
+        with ThreadPoolExecutor(threads) as pool:
+            self._rows = list(pool.map(lambda part: _core.single_matrix(part, points, k), parts))
+
+    @staticmethod
+    def fits(n: int) -> bool:
+        return 8 * n * n < available_memory() / 3
+
+    def __call__(self, charges: Complexes) -> Complexes:
+        scale = float(np.abs(charges).max()) or 1.0
+        single = (charges / scale).astype(np.complex64)
+        with ThreadPoolExecutor(self._threads) as pool:
+            parts = list(pool.map(lambda rows: rows @ single, self._rows))
+        return scale * np.concatenate(parts, dtype=np.complex128)

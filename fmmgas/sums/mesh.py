@@ -37,12 +37,17 @@ class MeshSum:
         self._series = _step_series(layout.efolds)
         self._stencil = layout.stencil
         self._spectrum = self._smooth_spectrum()
+        if layout.single:
+            self._spectrum = self._spectrum.astype(np.complex64)
 
     def __call__(self, charges: Complexes) -> Complexes:
-        charges, threads = charges[self._source_order], self._threads
+        # Single precision has a narrow range.
+        scale = float(np.abs(charges).max()) or 1.0
+        charges, threads = charges[self._source_order] / scale, self._threads
         grid = np.zeros(self._layout.nodes, dtype=np.complex128)
         _core.spread(self._on_grid(self._sources), charges, *self._stencil, grid, threads)
-        grid = _convolve(grid, self._spectrum, threads)
+        grid = _convolve(grid.astype(self._spectrum.dtype, copy=False), self._spectrum, threads)
+        grid = grid.astype(np.complex128, copy=False)
         field = _core.gather(self._on_grid(self._targets), grid, *self._stencil, threads)
         columns = self._counts[0], self._low[0], self._low[1], self._side
         screen = self._k * self._layout.reach, self._series
@@ -50,7 +55,7 @@ class MeshSum:
             self._sources, self._starts, *columns, self._targets, self._k, *screen, charges, threads
         )
         result = np.empty_like(field)
-        result[self._target_order] = field
+        result[self._target_order] = scale * field
         return result
 
     def _on_grid(self, points: Reals) -> Reals:

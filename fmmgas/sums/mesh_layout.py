@@ -17,6 +17,8 @@ class Layout(NamedTuple):
     """The nodes of an axis on which a point weighs."""
     efolds: float
     error: float
+    single: bool
+    """Whether the grid is transformed in single precision, which leaves errors of some 1e-7."""
     seconds: float
     """Of one sum, on one core of the reference machine."""
     memory: float
@@ -33,7 +35,7 @@ def lay_out(sides: list[float], sources: int, targets: int, k: float, eps: float
     size = max(*sides, 1e-30 / k)
     # Undoing the stencils' blur magnifies rounding.
     error = math.exp(1 - efolds) + 2e-13 * k * size
-    layouts = []
+    single, layouts = eps >= 1e-5 and k * size > 1, []
     for reach in (size * np.geomspace(0.02, 1.5, 30)).tolist():
         step = math.pi / (1.6 * k + 1.55 * efolds / reach)
         # A short wave puts all the kernel's weight near the grid's limit. At 16, rounding rules.
@@ -41,11 +43,11 @@ def lay_out(sides: list[float], sources: int, targets: int, k: float, eps: float
         nodes = tuple(int(side / step) + width + 2 for side in sides)
         within = math.prod(min(2.1 * reach / (side or reach), 1) for side in sides)
         cells = float(math.prod(nodes))
-        seconds = 1e-8 * within * sources * targets + 4e-7 * cells + 1e-4 * nodes[0]
-        seconds += 1e-9 * width**3 * (sources + targets)
+        seconds = 1e-8 * within * sources * targets + (2e-7 if single else 4e-7) * cells
+        seconds += 1e-4 * nodes[0] + 1e-9 * width**3 * (sources + targets)
         # The kernel is tabulated by the squared distance, which counts in a long and thin box.
         table = float(max(nodes)) ** 2
         seconds += 2e-7 * table
         memory = 90 * (cells + table) + 100 * (sources + targets)
-        layouts.append(Layout(reach, step, nodes, width, efolds, error, seconds, memory))
+        layouts.append(Layout(reach, step, nodes, width, efolds, error, single, seconds, memory))
     return min(layouts, key=lambda layout: layout.seconds)

@@ -128,7 +128,7 @@ def test_fmm3d(capfd):
 
 @pytest.mark.usefixtures("instruction_set")
 @pytest.mark.parametrize("k", [1e-9, 1, 4])
-@pytest.mark.parametrize("eps", [1e-3, 1e-8, 1e-12])
+@pytest.mark.parametrize("eps", [1e-3, 1e-5, 1e-8, 1e-12])
 def test_the_native_sum_in_3d(k, eps):
     points, charges = fg.Gas.random(1500, 3, seed=1).positions, truth.random_charges(1500)
     mesh = make_sum("native", points, points, k, eps, 2)
@@ -137,12 +137,13 @@ def test_the_native_sum_in_3d(k, eps):
     assert truth.relative(mesh(charges)[::9], expected) < eps
 
 
-def test_the_native_sum_in_3d_at_short_wavelengths(monkeypatch):
+@pytest.mark.parametrize(("eps", "scale"), [(1e-9, 1), (1e-5, 1e-80), (1e-5, 1e80)])
+def test_the_native_sum_in_3d_at_short_wavelengths(monkeypatch, eps, scale):
     monkeypatch.setattr(engines, "PAIR_SECONDS", 1.0)
     points, charges = fg.Gas.random(500, 3, seed=1).positions, truth.random_charges(500)
-    mesh = make_sum("native", points, points, 14, 1e-9, 2)
+    mesh = make_sum("native", points, points, 14, eps, 2)
     expected = -4 * np.pi / 14 * truth.green(points, points, 14) @ charges
-    assert truth.relative(mesh(charges), expected) < mesh.error < 2e-9
+    assert truth.relative(mesh(scale * charges) / scale, expected) < mesh.error < 2 * eps
 
 
 @pytest.mark.parametrize("squeeze", [[1, 1, 1], [1, 1, 0], [0, 3, 0]])
