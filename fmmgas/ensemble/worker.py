@@ -7,6 +7,7 @@ from fmmgas.ensemble.settings import Settings
 from fmmgas.ensemble.store import Row
 from fmmgas.runtime.blas import serial_blas
 from fmmgas.runtime.errors import AccuracyError, CapacityError
+from fmmgas.runtime.machine import release_memory
 from fmmgas.solvers.solve import solve
 
 # A smaller gas has too few rings for a fit.
@@ -16,7 +17,10 @@ _REPORTED = ("w2", "log10_flux", "cross_section", "error_estimate", "method", "s
 
 def solve_batch(settings: Settings, n: int, k: float, seeds: list[int]) -> list[Row]:
     with serial_blas():
-        return [_solve_one(settings, n, k, seed) for seed in seeds]
+        rows = [_solve_one(settings, n, k, seed) for seed in seeds]
+    # Other workers plan by the free memory, and loky takes a worker that has grown for a leak.
+    release_memory()
+    return rows
 
 
 def _solve_one(settings: Settings, n: int, k: float, seed: int) -> Row:
