@@ -75,19 +75,30 @@ class Relay:
         """The states to go on from, with tighter stages up to `edge`; none if that cannot help.
 
         The error was made where a path that has now taken over was still faint. Each retreat
-        goes twice as far as the one before.
+        goes twice as far as the one before, and to the source once that repeats half the work.
         """
         state = states[-1]
         retreats = state.retreats + 1 if state.radius < state.caution_until else 1
-        futile = schedule.at_limit or excess > state.missed_by / 2
+        unmoved = excess > state.missed_by / 2
         all_the_way = retreats > 1 and states[0].retreats == retreats - 1
-        if (futile and (all_the_way or retreats > 3)) or state.total_retreats >= _MOST_RETREATS:
+        futile = (schedule.at_limit and all_the_way) or (
+            retreats > 3 and (schedule.at_limit or unmoved)
+        )
+        if futile or state.total_retreats >= _MOST_RETREATS:
             return []
-        radius = min(edge, self._terrain.reach) - 8 * 2**retreats / state.rate
-        kept = states[:1] + [old for old in states[1:] if old.radius <= radius]
+        reached = min(edge, self._terrain.reach)
+        radius = reached - 8 * 2**retreats / state.rate
+        kept = states[:1]
+        if radius > 0.7 * reached:
+            kept += [old for old in states[1:] if old.radius <= radius]
+        caution = min(max(20 * excess, 30), 1e3)
+        if retreats > 1:
+            # An error that tighter stages left unmoved was made before them.
+            earlier = unmoved and not all_the_way
+            caution = max(caution, state.caution) if earlier else caution * state.caution
         logger.info("the error is too large; going back to r = %.4g", kept[-1].radius)
         kept[-1] = kept[-1]._replace(
-            caution=(state.caution if retreats > 1 else 1) * min(max(20 * excess, 30), 1e3),
+            caution=caution,
             caution_until=max(edge, state.caution_until),
             retreats=retreats,
             missed_by=excess,

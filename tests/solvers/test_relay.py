@@ -105,6 +105,24 @@ def test_a_thin_buffer_that_stays_is_flagged(deep, monkeypatch):
     )
 
 
+def test_an_error_made_near_the_source_is_cured_by_going_back(deep, monkeypatch, caplog):
+    gas, expected = deep
+    probe, stages = Stage._probe, []
+
+    def faulty_at_first(stage):
+        stages.append(stage)
+        return probe(stage) + 1e-7 * stage._size * (len(stages) == 1)
+
+    monkeypatch.setattr(Stage, "_probe", faulty_at_first)
+    monkeypatch.setattr(relay, "_RECOVERY", np.inf)
+    with caplog.at_level("INFO", "fmmgas"):
+        solution = fg.solve(gas, 1, SPHERES, method="relay")
+    retreats = [message for message in caplog.messages if "going back" in message]
+    assert 1 <= len(retreats) <= 2
+    assert retreats[-1].endswith("r = 0")
+    assert truth.gap(solution, expected) < 1e-6
+
+
 @needs_quad
 def test_a_cavity_in_a_buffer_does_not_slip_through():
     """A void is a resonator, sharp because the gas around it localizes."""
