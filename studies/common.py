@@ -24,8 +24,7 @@ class Folders(NamedTuple):
     results: Path
 
     @classmethod
-    def from_arguments(cls, description: str) -> "Folders":
-        parser = argparse.ArgumentParser(description=description)
+    def from_arguments(cls, parser: argparse.ArgumentParser) -> "Folders":
         parser.add_argument("--quick", metavar="FOLDER", help="a few small gases, written there")
         if quick := parser.parse_args().quick:
             folders = cls(True, Path(quick), Path(quick), Path(quick))
@@ -42,6 +41,13 @@ class Folders(NamedTuple):
             writer.writerow(columns)
             for row in zip(*columns.values(), strict=True):
                 writer.writerow(f"{x:.5g}" if isinstance(x, float) else x for x in row)
+
+    def kept(self, name: str) -> Table:
+        """Empty if there is no such table yet."""
+        if not (path := self.results / f"{name}.csv").exists():
+            return {}
+        rows = np.genfromtxt(path, delimiter=",", names=True, dtype=None, ndmin=1)
+        return {column: rows[column] for column in rows.dtype.names}
 
 
 def of_size(ensemble: fg.Ensemble, n: int) -> Table:

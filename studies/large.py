@@ -1,7 +1,10 @@
-"""Does ⟨w²⟩ at the peak tend to 1?  python studies/large.py [--quick FOLDER]
+"""Does ⟨w²⟩ at the peak tend to 1?  python studies/large.py [PART ...] [--quick FOLDER]
 
-Sweeps kς = 2 from N = 1e2 to 1e6, and N = 1e4 over kς.
+Sweeps kς = 2 from N = 1e2 to 1e6, and N = 1e4 over kς. That takes hours, so a part can be run
+alone; the tables keep the other parts' rows.
 """
+
+from argparse import ArgumentParser
 
 import numpy as np
 from common import Folders, Table, of_size
@@ -15,24 +18,24 @@ COUNTS = {100: 5000, 300: 2000, 1000: 2000, 3000: 500, 10**4: 1000, 10**5: 100, 
 WAVENUMBERS = [1e-3, 0.02, 0.1, 0.3, 0.6, 1, 1.4, 2, 2.5, 3, 4, 6]
 
 
-def at_the_peak(ensemble: fg.Ensemble) -> Table:
+def at_the_peak(ensemble: fg.Ensemble, n: int) -> Table:
     """Adds two angular widths to the summary.
 
     The spread √(-2 ln|w|) is the standard deviation of a single beam. 2π/C(0) is the angle that
     the wave would fill if it were even, however many beams there are.
     """
-    table, rows = ensemble.summary(), []
-    for n in table["n"]:
-        spread = np.sqrt(-np.log(ensemble.samples("w2", n, 2)))
-        spread = spread[~np.isnan(spread)]
-        medians = np.median(np.random.default_rng(0).choice(spread, (500, len(spread))), axis=1)
-        _, peak, error = (curve[0] for curve in ensemble.correlation(n, 2))
-        rows.append(
-            [np.median(spread), medians.std(), 2 * np.pi / peak, 2 * np.pi * error / peak**2]
-        )
-    names = ("spread_median", "spread_stderr", "filled", "filled_stderr")
-    widths = dict(zip(names, np.transpose(rows), strict=True))
-    return table | {"radius": fg.theory.ball_radius(table["n"])} | widths
+    spread = np.sqrt(-np.log(ensemble.samples("w2", n, 2)))
+    spread = spread[~np.isnan(spread)]
+    medians = np.median(np.random.default_rng(0).choice(spread, (500, len(spread))), axis=1)
+    _, peak, error = (curve[0] for curve in ensemble.correlation(n, 2))
+    more = {
+        "radius": fg.theory.ball_radius(n),
+        "spread_median": np.median(spread),
+        "spread_stderr": medians.std(),
+        "filled": 2 * np.pi / peak,
+        "filled_stderr": 2 * np.pi * error / peak**2,
+    }
+    return of_size(ensemble, n) | {name: np.atleast_1d(value) for name, value in more.items()}
 
 
 def draw(peak: Table, curve: Table) -> Figure:
@@ -65,15 +68,31 @@ def draw(peak: Table, curve: Table) -> Figure:
     return figure
 
 
+def merged(old: Table, new: Table) -> Table:
+    """By size, with the new row where both have one."""
+    both = {name: np.concatenate([new[name], old.get(name, new[name])]) for name in new}
+    first = np.unique(both["n"], return_index=True)[1]
+    return {name: column[first] for name, column in both.items()}
+
+
 def main() -> None:
-    folders = Folders.from_arguments(__doc__)
-    n, count = (300, 3) if folders.quick else (10**4, 60)
-    curve = of_size(fg.sweep(n, WAVENUMBERS, count, folders.work / "curve.db", tol=TOL), n)
-    folders.keep("large-curve", curve)
-    for n, count in ({30: 5, 100: 5} if folders.quick else COUNTS).items():
-        ensemble = fg.sweep(n, 2, count, folders.work / "peak.db", tol=TOL, correlation=True)
-    folders.keep("large-peak", peak := at_the_peak(ensemble))
-    draw(peak, curve).savefig(folders.figures / "large.png")
+    parser = ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"curve, or an N of {list(COUNTS)}; default: all")
+    folders = Folders.from_arguments(parser)
+    counts = {30: 5, 100: 5} if folders.quick else COUNTS
+    known = ["curve", *map(str, counts)]
+    parts = parser.parse_args().parts or known
+    if unknown := set(parts) - set(known):
+        parser.error(f"there is no part {unknown.pop()}")
+    if "curve" in parts:
+        n, count = (300, 3) if folders.quick else (10**4, 60)
+        ensemble = fg.sweep(n, WAVENUMBERS, count, folders.work / "curve.db", tol=TOL)
+        folders.keep("large-curve", of_size(ensemble, n))
+    for n in (int(part) for part in parts if part != "curve"):
+        ensemble = fg.sweep(n, 2, counts[n], folders.work / "peak.db", tol=TOL, correlation=True)
+        folders.keep("large-peak", merged(folders.kept("large-peak"), at_the_peak(ensemble, n)))
+    if (peak := folders.kept("large-peak")) and (curve := folders.kept("large-curve")):
+        draw(peak, curve).savefig(folders.figures / "large.png")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """Draw figures 2 to 5 of arXiv:2603.12432:  python studies/paper.py [--quick FOLDER]"""
 
+from argparse import ArgumentParser
+
 import numpy as np
 from common import Folders, Table, of_size
 from matplotlib.axes import Axes
@@ -158,7 +160,7 @@ def effective_wavelength(n: int, k: float, count: int) -> dict[str, list[float]]
 
 
 def main() -> None:
-    folders = Folders.from_arguments(__doc__)
+    folders = Folders.from_arguments(ArgumentParser(description=__doc__))
     quick = folders.quick
     sizes, pixels = ([5, 10, 30], 40) if quick else ([10, 100, 1000], 400)
     store, count = folders.work / "w2.db", 5 if quick else 5000
