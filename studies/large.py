@@ -55,7 +55,7 @@ def draw(peak: Table, curve: Table) -> Figure:
         ("filled", "filled_stderr", r"$2\pi/C(0)$"),
     ):
         width.errorbar(peak["radius"], peak[name], peak[error], label=label, **style)
-    width.set(xscale="log", yscale="log", xlabel=r"$R/\varsigma$", ylabel="angular width (rad)")
+    width.set(xscale="log", ylim=(0, 3), xlabel=r"$R/\varsigma$", ylabel="angular width (rad)")
     width.set_title(r"(c) $k\varsigma$ = 2")
     # Where only some gases are deep enough for a fit, their mean is biased.
     deep = curve["localized"] >= 0.95 * curve["solved"]
@@ -89,7 +89,9 @@ def main() -> None:
         ensemble = fg.sweep(n, WAVENUMBERS, count, folders.work / "curve.db", tol=TOL)
         folders.keep("large-curve", of_size(ensemble, n))
     for n in (int(part) for part in parts if part != "curve"):
-        ensemble = fg.sweep(n, 2, counts[n], folders.work / "peak.db", tol=TOL, correlation=True)
+        # These rows take hours, so they are kept with the results. Delete the file to redo them.
+        store = folders.results / "large-million.db" if n == 10**6 else folders.work / "peak.db"
+        ensemble = fg.sweep(n, 2, counts[n], store, tol=TOL, correlation=True)
         folders.keep("large-peak", merged(folders.kept("large-peak"), at_the_peak(ensemble, n)))
     if (peak := folders.kept("large-peak")) and (curve := folders.kept("large-curve")):
         draw(peak, curve).savefig(folders.figures / "large.png")
