@@ -9,13 +9,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
 
 from fmmgas import _core
 from fmmgas.runtime import progress
 from fmmgas.runtime.arrays import Complexes, Indices, Reals, bounds
 from fmmgas.solvers.costs import CELLS_IN_PATCH
 from fmmgas.solvers.system import System
+
+_BLOCK = 128
 
 
 class Patches:
@@ -49,13 +50,32 @@ class Patches:
         distances = np.linalg.norm(points - np.clip(points, low, high), axis=1)
         distances[cell] = np.inf
         margin = self._size - len(cell)
-        patch = np.concatenate([cell, np.argpartition(distances, margin)[:margin]])
-        matrix = _core.single_matrix(points[patch], points[patch], medium.k).T
+        patch = np.concatenate([np.argpartition(distances, margin)[:margin], cell])
+        matrix = _core.single_matrix(points[patch], points[patch], medium.k)
         np.fill_diagonal(matrix, complex(medium.detuning, 1))
-        units = np.eye(len(patch), len(cell), dtype=np.complex64, order="F")
-        factors, pivots, _ = lapack.cgetrf(matrix, overwrite_a=True)
-        # The matrix is symmetric, so these columns are the rows.
-        return patch, lapack.cgetrs(factors, pivots, units, overwrite_b=True)[0].T
+        return patch, last_rows_of_inverse(matrix, len(cell))
+
+
+def last_rows_of_inverse(matrix: NDArray[np.complex64], count: int) -> NDArray[np.complex64]:
+    """Of a symmetric matrix, which is overwritten. By blocks of L D Lᵀ, in half the work of LU.
+
+    It pivots only within a block. That will do, as the imaginary part is positive semidefinite.
+    """
+    n = len(matrix)
+    margin = n - count
+    blocks = [(start, min(start + _BLOCK, margin)) for start in range(0, margin, _BLOCK)]
+    for start, end in blocks:
+        # L goes below the diagonal blocks, and D Lᵀ above them.
+        column = matrix[start:, start:end] - matrix[start:, :start] @ matrix[:start, start:end]
+        pivot, below = column[: end - start], column[end - start :]
+        matrix[start:end, end:] = below.T
+        matrix[end:, start:end] = below @ np.linalg.inv(pivot)
+    rows = np.empty((count, n), dtype=np.complex64)
+    schur = matrix[margin:, margin:] - matrix[margin:, :margin] @ matrix[:margin, margin:]
+    rows[:, margin:] = np.linalg.inv(schur)
+    for start, end in reversed(blocks):
+        rows[:, start:end] = -(rows[:, end:] @ matrix[end:, start:end])
+    return rows
 
 
 def _split(points: Reals, members: Indices, count: int) -> list[Indices]:

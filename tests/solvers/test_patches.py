@@ -4,7 +4,7 @@ import truth
 
 import fmmgas as fg
 from fmmgas.problem.problem import Problem
-from fmmgas.solvers import planner
+from fmmgas.solvers import planner, schwarz
 from fmmgas.solvers.iterative import KrylovInverse, SchwarzInverse
 from fmmgas.solvers.system import System
 
@@ -43,6 +43,13 @@ def test_against_the_dense_solver(name, model, source, engine):
     assert found.report.iterations > 10
     assert truth.gap(found, dense) < found.report.error_estimate < 1e-6
     assert truth.relative(found.amplitudes, dense.amplitudes) < 1e-6
+
+
+@pytest.mark.parametrize(("n", "count"), [(1, 1), (130, 2), (131, 2), (500, 100)])
+def test_the_last_rows_of_an_inverse(n, count):
+    matrix = fg.operator(fg.Gas(BALL[:n]), 4.5, engine="direct") @ np.eye(n)
+    rows = schwarz.last_rows_of_inverse(matrix.astype(np.complex64), count)
+    assert truth.relative(rows, np.linalg.inv(matrix)[-count:]) < 1e-4
 
 
 def test_they_save_most_of_the_iterations():
