@@ -60,7 +60,7 @@ def may_localize(problem: Problem) -> bool:
 
 
 def scout(problem: Problem, tol: float, threads: int) -> Terrain:
-    """Solves ever larger disks until the decay is plain, or plainly harmless."""
+    """Solves ever larger disks until the decay clearly needs the relay, or is clearly harmless."""
     radii = distances(problem.points, problem.origin)
     order = np.argsort(radii)
     radii, turns = radii[order], front.turns_of(problem.points - problem.origin)[order]
@@ -74,9 +74,13 @@ def scout(problem: Problem, tol: float, threads: int) -> Terrain:
         rate = _decay_rate(problem, order[:n], radii[:n], radius, threads)
         # Diffusion alone makes the amplitudes fall by about this much over a disk.
         seen = max(rate * radius - 1.5, 0)
-        harmless = (seen + 2) * reach / radius < plain_depth(tol)
-        if seen > 2.5 or harmless or 4 * n > min(_LAST, problem.n / 8):
-            return terrain._replace(rate=float((seen + min(seen, 1)) / radius))
+        found = terrain._replace(rate=float((seen + min(seen, 1)) / radius))
+        # A resonance near the rim can hide this much, and a wrong guess wastes a plain solve.
+        hidden = 2 + min(problem.k * problem.extent.spacing, 2)
+        harmless = (seen + hidden) * reach / radius < plain_depth(tol)
+        clear = seen > 2.5 and found.depth > plain_depth(tol)
+        if clear or harmless or 4 * n > min(_LAST, problem.n / 8):
+            return found
         n *= 4
 
 

@@ -8,7 +8,9 @@ import pytest
 import truth
 
 import fmmgas as fg
+from fmmgas.problem.problem import Problem
 from fmmgas.solvers import relay
+from fmmgas.solvers.planner import Planner
 from fmmgas.solvers.stage import Stage
 
 DATA = Path(__file__).parents[1] / "data"
@@ -40,6 +42,11 @@ def test_auto_takes_the_relay_without_a_plain_solve(monkeypatch):
     assert solution.directionality == pytest.approx([-0.64424, -0.52274], abs=1e-5)
     assert solution.log10_flux == pytest.approx(-13.94065, abs=1e-5)
     assert solution.localization_length == pytest.approx(5, rel=0.3)
+
+
+def test_the_scout_looks_past_a_first_disk_that_shows_no_decay():
+    problem = Problem(fg.Gas.random(100_000, seed=3), 2, fg.Maximal(), fg.PointSource())
+    assert Planner(problem, "auto", "auto", 1e-2, 2).choose().method == "relay"
 
 
 @needs_quad
