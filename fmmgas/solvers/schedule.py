@@ -19,10 +19,12 @@ class Schedule:
     def __init__(self, terrain: Terrain, tol: float, caution: float = 1, until: float = 0) -> None:
         self._terrain = terrain
         self.tol = tol
-        self._final = min(tol, 1e-2) / 1000
         self._caution, self._until = caution, until
         # The wave that gets far takes the best paths, which a small disk does not show.
         self.rate = max(0.85 * terrain.rate, 0.5 / (terrain.reach or 1))
+        # The long steps of a loose tol often end in a retreat, if the gas is deep.
+        margin = 1e3 * min(max(terrain.reach * self.rate / 45, 1) ** 4, 10)
+        self._final = min(tol / 1e3, max(tol / margin, 1e-7), 1e-5)
         self.at_limit = self.target(min(until, terrain.reach)) <= _LEAST_TARGET
 
     def target(self, radius: float) -> float:
