@@ -15,6 +15,7 @@ import fmmgas as fg
 # Far under the statistical error.
 TOL = 1e-2
 COUNTS = {100: 5000, 300: 2000, 1000: 2000, 3000: 500, 10**4: 1000, 10**5: 100, 10**6: 10}
+KEPT = {10**5: "large-100000.db", 10**6: "large-million.db"}
 WAVENUMBERS = [1e-3, 0.02, 0.1, 0.3, 0.6, 1, 1.4, 2, 2.5, 3, 4, 6]
 
 
@@ -90,8 +91,10 @@ def main() -> None:
         folders.keep("large-curve", of_size(ensemble, n))
     for n in (int(part) for part in parts if part != "curve"):
         # These rows take hours, so they are kept with the results. Delete the file to redo them.
-        store = folders.results / "large-million.db" if n == 10**6 else folders.work / "peak.db"
-        ensemble = fg.sweep(n, 2, counts[n], store, tol=TOL, correlation=True)
+        store = folders.results / KEPT[n] if n in KEPT else folders.work / "peak.db"
+        # At this size and tol, auto would first try a plain solve on some gases, in vain.
+        method = "relay" if n == 10**5 else "auto"
+        ensemble = fg.sweep(n, 2, counts[n], store, method=method, tol=TOL, correlation=True)
         folders.keep("large-peak", merged(folders.kept("large-peak"), at_the_peak(ensemble, n)))
     if (peak := folders.kept("large-peak")) and (curve := folders.kept("large-curve")):
         draw(peak, curve).savefig(folders.figures / "large.png")
