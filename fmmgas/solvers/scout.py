@@ -75,7 +75,7 @@ def scout(problem: Problem, tol: float, threads: int) -> Terrain:
         # Diffusion alone makes the amplitudes fall by about this much over a disk.
         seen = max(rate * radius - 1.5, 0)
         found = terrain._replace(rate=float((seen + min(seen, 1)) / radius))
-        # A resonance near the rim can hide this much, and a wrong guess wastes a plain solve.
+        # A disk can hide this many e-folds, and a wrong guess wastes a plain solve.
         hidden = 2 + min(problem.k * problem.extent.spacing, 2)
         harmless = (seen + hidden) * reach / radius < plain_depth(tol)
         clear = seen > 2.5 and found.depth > plain_depth(tol)
