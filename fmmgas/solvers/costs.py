@@ -84,6 +84,7 @@ def patch_iterations(medium: Medium, patch: int) -> float:
 
 def patches(n: int, patch: int, threads: int) -> tuple[Cost, float]:
     """The cost of inverting them, and the seconds that applying them takes."""
+    # The last term is the work on the pivot blocks: about 8 times their size, schwarz._BLOCK.
     flops = (4 / 3 + 5 / CELLS_IN_PATCH) * patch**3 + 1000 * patch**2
     seconds = CELLS_IN_PATCH * n / patch * (flops * _FLOP / 2 + 1.2e-8 * patch**2 + 1e-5 * patch)
     return Cost(seconds, 8.0 * patch * (n + threads * patch)), 1.6e-9 * n * patch

@@ -6,7 +6,7 @@ import truth
 import fmmgas as fg
 from fmmgas import _core
 from fmmgas.sums import engines, fmm2d, fmm3d
-from fmmgas.sums.direct import TabulatedSum
+from fmmgas.sums.direct import RoughTable, TabulatedSum
 from fmmgas.sums.engines import make_sum
 from fmmgas.sums.far_field import FarField
 
@@ -50,6 +50,16 @@ def test_a_table_of_pairs_gives_the_same_sums(dim, n, threads):
     table = TabulatedSum(points, 1.7, threads)
     for q in (charges, charges[::-1]):
         assert truth.relative(table(q), make_sum("direct", points, points, 1.7, 0, 1)(q)) < 1e-14
+
+
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize(("n", "threads"), [(2, 3), (13, 1), (1103, 3)])
+@pytest.mark.parametrize("scale", [1e-60, 1e60])
+def test_a_rough_table_keeps_its_error_outside_the_range_of_a_float(n, threads, scale):
+    points, charges = fg.Gas.random(n, 3, seed=2).positions, truth.random_charges(n)
+    found = RoughTable(points, 4.5, threads)(scale * charges) / scale
+    expected = make_sum("direct", points, points, 4.5, 0, 1)(charges)
+    assert truth.relative(found, expected) < RoughTable.error
 
 
 @pytest.mark.parametrize("n", [0, 1])
