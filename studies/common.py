@@ -16,6 +16,12 @@ ROOT = Path(__file__).parents[1]
 Table = dict[str, np.ndarray]
 
 
+def make_parser(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--quick", metavar="FOLDER", help="a few small gases, written there")
+    return parser
+
+
 class Folders(NamedTuple):
     quick: bool
     work: Path
@@ -24,9 +30,8 @@ class Folders(NamedTuple):
     results: Path
 
     @classmethod
-    def from_arguments(cls, parser: argparse.ArgumentParser) -> "Folders":
-        parser.add_argument("--quick", metavar="FOLDER", help="a few small gases, written there")
-        if quick := parser.parse_args().quick:
+    def chosen(cls, quick: str | None) -> "Folders":
+        if quick:
             folders = cls(True, Path(quick), Path(quick), Path(quick))
         else:
             folders = cls(

@@ -4,10 +4,8 @@ Sweeps kς = 2 from N = 1e2 to 1e6, and N = 1e4 over kς. That takes hours, so a
 alone; the tables keep the other parts' rows.
 """
 
-from argparse import ArgumentParser
-
 import numpy as np
-from common import Folders, Table, of_size
+from common import Folders, Table, make_parser, of_size
 from matplotlib.figure import Figure
 
 import fmmgas as fg
@@ -77,12 +75,13 @@ def merged(old: Table, new: Table) -> Table:
 
 
 def main() -> None:
-    parser = ArgumentParser(description=__doc__)
+    parser = make_parser(__doc__)
     parser.add_argument("parts", nargs="*", help=f"curve, or an N of {list(COUNTS)}; default: all")
-    folders = Folders.from_arguments(parser)
+    options = parser.parse_args()
+    folders = Folders.chosen(options.quick)
     counts = {30: 5, 100: 5} if folders.quick else COUNTS
     known = ["curve", *map(str, counts)]
-    parts = parser.parse_args().parts or known
+    parts = options.parts or known
     if unknown := set(parts) - set(known):
         parser.error(f"there is no part {unknown.pop()}")
     if "curve" in parts:

@@ -1,9 +1,7 @@
 """Draw figures 2 to 5 of arXiv:2603.12432:  python studies/paper.py [--quick FOLDER]"""
 
-from argparse import ArgumentParser
-
 import numpy as np
-from common import Folders, Table, of_size
+from common import Folders, Table, make_parser, of_size
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -160,7 +158,7 @@ def effective_wavelength(n: int, k: float, count: int) -> dict[str, list[float]]
 
 
 def main() -> None:
-    folders = Folders.from_arguments(ArgumentParser(description=__doc__))
+    folders = Folders.chosen(make_parser(__doc__).parse_args().quick)
     quick = folders.quick
     sizes, pixels = ([5, 10, 30], 40) if quick else ([10, 100, 1000], 400)
     store, count = folders.work / "w2.db", 5 if quick else 5000

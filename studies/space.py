@@ -1,9 +1,7 @@
 """Is the peak of ⟨w²⟩ there in 3D?  python studies/space.py [--quick FOLDER]"""
 
-from argparse import ArgumentParser
-
 import numpy as np
-from common import Folders, of_size
+from common import Folders, make_parser, of_size
 from matplotlib.figure import Figure
 
 import fmmgas as fg
@@ -34,7 +32,7 @@ def draw(ensemble: fg.Ensemble, sizes: list[int]) -> Figure:
 
 
 def main() -> None:
-    folders = Folders.from_arguments(ArgumentParser(description=__doc__))
+    folders = Folders.chosen(make_parser(__doc__).parse_args().quick)
     counts = {10: 5, 30: 5} if folders.quick else COUNTS
     for n, count in counts.items():
         ensemble = fg.sweep(n, WAVENUMBERS, count, folders.work / "space.db", dim=3, tol=1e-4)
