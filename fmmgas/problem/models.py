@@ -1,5 +1,6 @@
 """Scatterer models. All are lossless, so each is one real number: 1/F = I0 (c + i)."""
 
+import functools
 import math
 import numbers
 from dataclasses import dataclass
@@ -33,13 +34,30 @@ class HardSphere(_Sphere):
     def _detuning(self, dim: int, k: float) -> float:
         z = k * self.alpha
         if z > 1e6:
-            raise ValueError(f"k alpha = {z:.3g} is over 1e6, where rounding blurs the phase shift")
+            raise ValueError(
+                f"k alpha = {z:.3g} is over 1e6, where the phase shift hangs on the last digits "
+                "of both: check their units"
+            )
+        if z > 1.5:
+            return _wide_sphere_detuning(dim, k, self.alpha)
         if dim == 3:
             return 1 / math.tan(z)
         from scipy.special import hankel1
 
         wave = complex(hankel1(0, z))
-        return -wave.imag / (wave.real or 1e-17)
+        return -wave.imag / wave.real
+
+
+@functools.lru_cache(maxsize=4096)
+def _wide_sphere_detuning(dim: int, k: float, alpha: float) -> float:
+    """In 160 bits. Near a zero of F, the rounding of k alpha alone would take every digit."""
+    import mpmath
+
+    # The global precision is the user's.
+    wide = mpmath.MPContext()
+    wide.prec = 160
+    z = wide.mpf(k) * alpha
+    return float(wide.cot(z) if dim == 3 else -wide.bessely(0, z) / wide.besselj(0, z))
 
 
 class SoftSphere(_Sphere):

@@ -1,6 +1,7 @@
 import multiprocessing
 from concurrent.futures import ThreadPoolExecutor
 
+import mpmath
 import numpy as np
 import pytest
 import truth
@@ -192,3 +193,19 @@ def test_threads_and_forks_give_the_same_answers():
         assert list(pool.map(directionality, range(3))) == expected
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(directionality, [0]).get(60) == expected[0]
+
+
+@pytest.mark.parametrize(
+    ("dim", "k", "alpha"),
+    [(2, 1, 2.404825557696), (2, 0.3, 8.016), (2, 7, 1e5 / 3), (3, 0.7, np.pi / 0.7), (3, 7, 0.2)],
+)
+def test_a_hard_sphere_near_a_zero_of_its_amplitude(dim, k, alpha):
+    gas, wave = fg.Gas(np.ones((1, dim))), fg.PlaneWave(np.eye(dim)[0])
+    report = fg.solve(gas, k, fg.HardSphere(alpha), wave).report
+    with mpmath.workdps(60):
+        z = mpmath.mpf(k) * alpha
+        if dim == 2:
+            expected = 4 / k * abs(mpmath.j0(z) / mpmath.hankel1(0, z)) ** 2
+        else:
+            expected = 4 * mpmath.pi * (mpmath.sin(z) / k) ** 2
+        assert abs(report.cross_section / expected - 1) < report.error_estimate < 1e-12
