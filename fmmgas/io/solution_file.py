@@ -1,6 +1,7 @@
 """Solutions in HDF5. docs/file-formats.md describes the layout."""
 
 import dataclasses
+import io
 import json
 from pathlib import Path
 from typing import Any
@@ -26,21 +27,22 @@ def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
 
     check_writable(path, overwrite)
     model, source = solution.model, solution.source
-    # Through a Python file, a full disk is an ordinary OSError.
-    with (
-        replacing(path) as temporary,
-        temporary.open("w+b") as stream,
-        h5py.File(stream, "w") as file,
-    ):
+    texts = {
+        "format": FORMAT,
+        "fmmgas_version": VERSION,
+        "model": model_name(model),
+        "source": "plane" if isinstance(source, PlaneWave) else "point",
+        "report": json.dumps(dataclasses.asdict(solution.report)),
+    }
+    # It is built in memory, since HDF5 crashes when a write fails.
+    image = io.BytesIO()
+    # From 1.10, HDF5 has a checksum on all its records, except texts of variable length.
+    with h5py.File(image, "w", libver=("v110", "v110")) as file:
         file.attrs.update(
-            format=FORMAT,
             format_version=FORMAT_VERSION,
-            fmmgas_version=VERSION,
             k=solution.k,
-            model=model_name(model),
-            source="plane" if isinstance(source, PlaneWave) else "point",
             amplitude_noise=solution._floor,
-            report=json.dumps(dataclasses.asdict(solution.report)),
+            **{name: np.bytes_(text) for name, text in texts.items()},
             **dataclasses.asdict(model),
             **{key: value for key, value in dataclasses.asdict(source).items() if value},
         )
@@ -55,6 +57,8 @@ def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
             for name in _SHELL_ARRAYS:
                 store(f"shells/{index}/{name}", getattr(shell, name))
             file[f"shells/{index}"].attrs["log_scale"] = shell.log_scale
+    with replacing(path) as temporary:
+        temporary.write_bytes(image.getbuffer())
 
 
 def read(path: PathLike) -> Solution:
@@ -64,11 +68,11 @@ def read(path: PathLike) -> Solution:
         raise ValueError(f"cannot read {path}: there is no such file")
     try:
         with h5py.File(path, "r", locking=False) as file:
-            ours = str(file.attrs.get("format")) == FORMAT
+            ours = np.array_equal(file.attrs.get("format"), np.bytes_(FORMAT))
             version = int(file.attrs["format_version"]) if ours else 0
             if version == FORMAT_VERSION:
                 return _solution(file)
-    except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
+    except (OSError, AttributeError, KeyError, TypeError, ValueError, RuntimeError) as error:
         raise ValueError(f"{path} is damaged, or is not a solution file: {error}") from None
     if not ours:
         raise ValueError(f"{path} is an HDF5 file, but not a solution saved by fmmgas")
@@ -83,9 +87,9 @@ def _solution(file: Any) -> Solution:
     report = Report(**fields | {"w": fields["w"] and tuple(fields["w"])})
     gas = Gas(file["positions"][()])
     gas._seed = report.seed
-    kind = MODELS[attributes["model"]]
+    kind = MODELS[attributes["model"].decode()]
     model = kind(*(attributes[field.name].item() for field in dataclasses.fields(kind)))
-    plane = attributes["source"] == "plane"
+    plane = attributes["source"] == b"plane"
     source = (
         PlaneWave(attributes["direction"]) if plane else PointSource(attributes.get("position"))
     )

@@ -1,3 +1,6 @@
+import resource
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -44,19 +47,42 @@ def test_the_frozen_sample_of_format_1_opens():
     assert loaded.angular_pdf([0, 1]) == pytest.approx(fresh.angular_pdf([0, 1]), abs=1e-5)
 
 
-def test_nothing_is_lost_by_a_failed_or_unasked_write(tmp_path, monkeypatch):
+def test_nothing_is_lost_by_a_failed_or_unasked_write(tmp_path):
     path, solution = tmp_path / "run.h5", fg.solve(fg.Gas.random(3, seed=1), 1)
     path.write_text("old")
     with pytest.raises(ValueError, match="exists"):
         solution.save(path)
-
-    def full(*_, **__):
-        raise OSError(28, "No space left on device")
-
-    monkeypatch.setattr(h5py.Group, "create_dataset", full)
-    with pytest.raises(OSError, match="No space"):
-        solution.save(path, overwrite=True)
+    done = subprocess.run(
+        [sys.executable, "-m", "fmmgas", "solve", "-n500", "-k2", "--overwrite", "--out", path],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)),
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 2
+    assert done.stderr.endswith("File too large\n")
+    assert "Traceback" not in done.stderr
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_flipped_bit_never_changes_what_is_loaded(tmp_path):
+    def content(x):
+        return x.report, x.model, x.source, x.k, x.amplitudes.tolist(), x.gas.positions.tolist()
+
+    path = tmp_path / "run.h5"
+    solution = fg.solve(fg.Gas.random(20, seed=1), 2, fg.SoftSphere(3), fg.PointSource([1, 0]))
+    solution.save(path)
+    whole, refused = path.read_bytes(), 0
+    for place in range(0, len(whole), 29):
+        data = bytearray(whole)
+        data[place] ^= 1 << place % 8
+        path.write_bytes(data)
+        try:
+            loaded = fg.Solution.load(path)
+        except ValueError:
+            refused += 1
+        else:
+            assert content(loaded) == content(solution)
+    assert refused > 50
 
 
 def test_other_files_are_refused(tmp_path):
