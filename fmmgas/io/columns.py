@@ -14,6 +14,7 @@ _PLACE = r"(?:pos|position|coord[a-z]*|r|centroid|cent(?:er|re)|loc|location)"
 _AXIS = re.compile(
     rf"(?:{_PLACE}[-_. ]?)?([xyz])[s0]?(?:[-_. ]?{_PLACE})?(?:[_ ](?:in )?{UNIT})?\s*(?:[(\[/].*)?"
 )
+_METRIC = re.compile(r"(?<![^\W_])(?:([kcmunpµμ]?)m|(micron)s?|(å))\W*$")
 _MAYBE_Z = re.compile(r"(?:z|height|depth|altitude|elevation)(?![a-z]).*")
 _INDEX = re.compile(r"index|idx|id|n|no\.?|num(?:ber)?|row")
 _NOT_X_THEN_Y = re.compile(
@@ -40,6 +41,15 @@ def names_an_index(header: list[str]) -> bool:
     return any(_INDEX.fullmatch(_plain(name)) for name in header)
 
 
+def refuse_mixed_units(labels: list[str]) -> None:
+    """`labels` are the axes' names, or their cells in a row of units."""
+    matches = (_METRIC.search(_plain(label)[-40:]) for label in labels)
+    prefixes = {re.sub("micron|µ|μ", "u", "".join(m.groups(""))) for m in matches if m}
+    if len(prefixes) > 1:
+        listed = ", ".join(repr(label.strip()[:40]) for label in labels)
+        raise ValueError(f"its coordinates are in different units ({listed}): convert them to one")
+
+
 def header_columns(header: list[str]) -> list[int] | None:
     """The named axes. Names that leave the meaning in doubt are refused."""
     axes, names = named_axes(header), [_plain(name)[:40] for name in header]
@@ -49,6 +59,7 @@ def header_columns(header: list[str]) -> list[int] | None:
             f"its column {third!r} could be z. Pass --columns {pair} for a 2D gas, "
             f"or --columns {pair},{names.index(third) + 1} for a 3D one"
         )
+    refuse_mixed_units([header[axis] for axis in axes or []])
     doubtful = names_an_index(names) or _NOT_X_THEN_Y.fullmatch(",".join(names))
     if not axes and len(names) == 2 and doubtful:
         raise ValueError(

@@ -2,7 +2,7 @@
 
 import re
 
-from fmmgas.io.columns import UNIT, named_axes, names_an_index
+from fmmgas.io.columns import UNIT, named_axes, names_an_index, refuse_mixed_units
 from fmmgas.io.text_lines import Line, delimiter_of, is_comment, is_number, quote, split
 
 _LABEL = re.compile(r"^[#%!/\s]*(?:(?:variables|columns|fields)\s*=|[^:,;\t]*:(?=\s))?", re.I)
@@ -27,15 +27,20 @@ def divide(
     _refuse_counts(content[first], top, content[first + 1 :], delimiter)
     above = [line for line in lines[: first + len(lines) - len(content)] if line < content[first]]
     unnamed = None
+    units: list[str] = []
     for line in reversed(above):
         names = _names(line[1], delimiter)
         if named_axes(names) and (header := _aligned(line, names, top, delimiter, chosen)):
+            if len(units) == len(header) and not chosen:
+                refuse_mixed_units([units[axis] for axis in named_axes(header) or []])
             return header, content[first:]
         if not is_comment(line[1]) and "=" not in line[1]:
             cells = split(line[1], delimiter)
             _refuse_damaged_row(line, cells, len(top), above, delimiter)
             if len(cells) == len(top) and not all(map(_UNDER_NAMES.fullmatch, cells)):
                 unnamed = unnamed or cells
+            elif len(cells) == len(top):
+                units = cells
     return unnamed, content[first:]
 
 
