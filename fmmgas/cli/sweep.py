@@ -21,8 +21,8 @@ def _logarithmic(text: str) -> list[float]:
     if len(parts) == 3:
         low, high, count = values.number(parts[0]), values.number(parts[1]), values.count(parts[2])
         if 0 < low <= high < np.inf and 0 < count <= 100_000:
-            # Rounded, so that a finer grid finds the points that it shares with a coarser one.
-            return [float(f"{k:.12g}") for k in np.geomspace(low, high, count)]
+            # The last bits would print 0.1 as 0.09999999999999999.
+            return [float(f"{k:.14g}") for k in np.geomspace(low, high, count)]
     raise argparse.ArgumentTypeError(f"{text!r} is not LOW:HIGH:COUNT, such as 0.01:100:9")
 
 

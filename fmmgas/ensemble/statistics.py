@@ -70,14 +70,11 @@ class Ensemble:
 
     def _point(self, n: int, k: float) -> tuple[int, float]:
         n, k = checks.whole("n", n), checks.positive("k", k)
-        statement = "SELECT n, k FROM solves WHERE n = ? AND k BETWEEN ? AND ? LIMIT 1"
-        found = self._store.query(statement, n, k, k)
-        found = found or self._store.query(statement, n, k * (1 - 1e-12), k * (1 + 1e-12))
-        if not found:
+        if (stored := self._store.stored_wavenumber(n, k)) is None:
             raise ValueError(
                 f"the sweep has no solve at n = {n}, k = {k:g}; summary() lists its points"
             )
-        return found[0][0], found[0][1]
+        return n, stored
 
     def _summary_rows(self) -> Iterator[dict[str, Any]]:
         main = "cross_section" if self._plane_wave else "w2"

@@ -130,6 +130,13 @@ class Store:
             done = {seed for (seed,) in self.query(f"SELECT seed {_DONE}", n, k, part[0], part[-1])}
             yield from (seed for seed in part if seed not in done)
 
+    def stored_wavenumber(self, n: int, k: float) -> float | None:
+        """The one that is k but for rounding, as two grids differ in a point that they share."""
+        statement = "SELECT k FROM solves WHERE n = ? AND k BETWEEN ? AND ? LIMIT 1"
+        found = self.query(statement, n, k, k)
+        found = found or self.query(statement, n, k * (1 - 1e-12), k * (1 + 1e-12))
+        return float(found[0][0]) if found else None
+
     def points(self) -> list[tuple[int, float]]:
         return self.query("SELECT DISTINCT n, k FROM solves ORDER BY n, k")
 

@@ -86,6 +86,7 @@ def sweep(
     check_writable(out, overwrite=True)
     points = list(_planned(settings, sizes, wavenumbers, first, local=scheduler is None))
     store = Store(out, settings.recorded())
+    points = [p._replace(k=store.stored_wavenumber(p.n, p.k) or p.k) for p in points]
     total = sum(p.seconds * store.count_missing(p.n, p.k, seeds) for p in points)
     if total:
         fit = machine.available_memory() / (1.3 * max(p.memory for p in points) + BASE_MEMORY)

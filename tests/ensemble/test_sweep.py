@@ -261,3 +261,9 @@ def test_other_files_are_not_taken_for_stores(tmp_path):
         db.execute("PRAGMA user_version = 99")
     with pytest.raises(ValueError, match="newer"):
         fg.Ensemble(path)
+
+
+def test_a_finer_grid_finds_the_points_of_a_coarser_one(tmp_path):
+    assert main(f"sweep -n 3 --k-log 0.01:100:9 --configs 2 --out {tmp_path}/a.db".split()) == 0
+    table = fg.sweep(3, np.geomspace(0.01, 100, 25), 2, tmp_path / "a.db").summary()
+    assert table["solved"].tolist() == [2] * 25
