@@ -82,6 +82,10 @@ class Checkpoint:
                 f"cannot use {folder} as a checkpoint folder: {error.strerror}"
             ) from None
 
+    @property
+    def begun(self) -> bool:
+        return self._folder is not None and self._path(0).exists()
+
     def _path(self, stage: int) -> Path:
         assert self._folder
         return self._folder / f"stage-{stage:04}.npz"

@@ -58,11 +58,15 @@ def solve(
         from fmmgas.solvers.checkpoint import Checkpoint
 
         # Another problem's folder is refused before any work.
-        Checkpoint(checkpoint, problem, tol)
+        if Checkpoint(checkpoint, problem, tol).begun:
+            planner = Planner(problem, "relay", engine, tol, threads)
     try:
         plan = planner.choose()
         if checkpoint is not None and plan.method != "relay":
-            logger.warning("the %s method is best here, and it keeps no checkpoint", plan.method)
+            logger.warning(
+                "trying the %s method first, as the quickest; only the relay keeps a checkpoint",
+                plan.method,
+            )
         plan, outcome = _run(problem, planner, plan, tol, threads, checkpoint)
         if outcome.error > tol and (rescue := _rescue(planner, plan, outcome, method)):
             with contextlib.suppress(CapacityError):

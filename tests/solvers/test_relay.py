@@ -195,6 +195,16 @@ def test_a_frozen_checkpoint_of_format_1_goes_on(tmp_path):
     assert truth.gap(resumed, fg.solve(gas, 1, SPHERES, method="relay")) < 1e-6
 
 
+def test_a_run_that_has_begun_goes_on_with_the_relay(tmp_path, caplog):
+    gas = fg.Gas.random(200, seed=1)
+    assert fg.solve(gas, 1, SPHERES, checkpoint=tmp_path).report.method != "relay"
+    assert "only the relay keeps a checkpoint" in caplog.text
+    fg.solve(gas, 1, SPHERES, method="relay", checkpoint=tmp_path)
+    caplog.clear()
+    assert fg.solve(gas, 1, SPHERES, checkpoint=tmp_path).report.method == "relay"
+    assert not caplog.text
+
+
 def test_a_folder_with_other_files_is_no_checkpoint(tmp_path):
     (tmp_path / "thesis.tex").touch()
     with pytest.raises(ValueError, match="holds other files"):
