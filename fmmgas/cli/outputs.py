@@ -7,6 +7,8 @@ from fmmgas.runtime.atomic import check_writable
 
 def check_outputs(outputs: list[str | None], others: list[str | None], overwrite: bool) -> None:
     """`others` are the paths that the command uses besides."""
+    if "-" in outputs:
+        raise ValueError("an output cannot go to stdout: name a file in place of -")
     paths = [os.path.realpath(path) for path in (*outputs, *others) if path is not None]
     if len(set(paths)) < len(paths):
         raise ValueError("each input and output must have a name of its own")

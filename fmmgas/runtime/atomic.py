@@ -17,8 +17,8 @@ def check_writable(path: PathLike, overwrite: bool, how: str = "overwrite=True")
     if not target.parent.is_dir():
         raise ValueError(f"cannot write {target}: the folder {target.parent} does not exist")
     try:
-        if target.exists() and not target.is_file():
-            raise ValueError(f"cannot write {target}: it is a folder or a device, not a file")
+        if Path(path).exists() and not Path(path).is_file():
+            raise ValueError(f"cannot write {path}: it is a folder or a device, not a file")
         if target.exists() and not overwrite:
             raise ValueError(f"{target} exists; choose another name, or replace it with {how}")
         trial = _temporary(target)

@@ -86,6 +86,8 @@ def test_a_file_is_solved_and_its_solution_drawn(run):
         ("solve -n 10 -k nan", 2, "finite"),
         ("solve -n 1.5 -k 1", 2, "whole number"),
         ("solve -n 1e6 -k 1 --out missing/a.h5", 2, "folder missing does not exist"),
+        ("solve -n 1e6 -k 1 --out -", 2, "name a file"),
+        ("solve -n 1e6 -k 1 --out /dev/null", 2, "a device"),
         ("solve -n 1e6 -k 1 --plot a.txt", 2, ".png"),
         ("solve --positions none.csv -k 1", 2, "cannot read"),
         ("solve -n 1e12 -k 1", 3, "take N under"),

@@ -118,3 +118,9 @@ def test_bad_input_is_named(call, message):
 def test_an_absurd_gas_is_refused_before_it_is_drawn():
     with pytest.raises(fg.CapacityError, match="take N under"):
         fg.Gas.random(10**13)
+
+
+def test_single_precision_numbers_are_taken_as_they_are():
+    gas = fg.Gas.random(5, seed=1)
+    found = fg.solve(gas, np.float32(2), fg.HardSphere(np.float32(0.25)), threads=np.int8(1))
+    assert found.report.w == fg.solve(gas, 2, fg.HardSphere(0.25)).report.w
