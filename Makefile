@@ -9,7 +9,7 @@ run: $(INSTALLED)
 	$(BIN)/fmmgas solve -n 10000 -k 2 --seed 1 --plot demo.png --overwrite
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
