@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from fmmgas.io import text_table
-from fmmgas.io.columns import Columns, named_axes, pick_columns
+from fmmgas.io import matlab_file, text_table
+from fmmgas.io.columns import Columns, named_axes, pick_columns, refuse_mixed_units
 from fmmgas.problem import checks
 from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Reals
 from fmmgas.runtime.atomic import PathLike
 
 LARGEST_FILE = 2_000_000_000
-_ARRAY_NAMES = ("positions", "pos", "points", "xy", "xyz")
+_LIKELY_NAMES = ("pos", "points", "xy", "xyz")
 
 
 def read(path: PathLike, columns: Columns | None = None) -> Reals:
@@ -53,17 +53,9 @@ def _check_size(size: int) -> None:
 
 
 def _arrays(data: bytes) -> dict[str, np.ndarray]:
+    if data.startswith(b"MATLAB"):
+        return matlab_file.read(data)
     try:
-        if data.startswith(b"MATLAB"):
-            from scipy.io import loadmat, whosmat
-
-            numeric = [
-                name
-                for name, _, kind in whosmat(io.BytesIO(data))
-                if kind in ("double", "single") or "int" in kind
-            ]
-            content = loadmat(io.BytesIO(data), variable_names=numeric)
-            return {name: content[name] for name in numeric}
         if data.startswith(b"\x93NUMPY"):
             return {"positions": np.load(io.BytesIO(data), allow_pickle=False)}
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -86,17 +78,33 @@ def _arrays(data: bytes) -> dict[str, np.ndarray]:
 
 def _choose(arrays: dict[str, np.ndarray]) -> np.ndarray:
     named = {name.lower(): np.asarray(array) for name, array in arrays.items()}
-    for name in _ARRAY_NAMES:
-        if name in named:
-            return named[name]
-    values = list(named.values())
-    if places := named_axes(list(named)):
-        axes = [values[place].ravel() for place in places]
-        if len({len(axis) for axis in axes}) > 1:
-            raise ValueError("its coordinate arrays differ in length")
-        return np.column_stack(axes)
-    tables = [array for array in values if array.ndim == 2 and array.size > 1]
-    if len(tables) != 1 or tables[0].size < max(array.size for array in values):
+    if "positions" in named:
+        return named["positions"]
+    guess = _guess(named)
+    # A table of the guess's length may be velocities; one of another length is another gas.
+    lengths = {_gas_length(array) for array in named.values()}
+    if guess is None or (lengths - {None, _gas_length(guess)}):
         held = ", ".join(arrays) or "no array of numbers outside a struct or a cell"
         raise ValueError(f"it holds {held}; name the array of positions 'positions'")
-    return tables[0]
+    return guess
+
+
+def _guess(named: dict[str, np.ndarray]) -> np.ndarray | None:
+    names, values = list(named), list(named.values())
+    if likely := [named[name] for name in _LIKELY_NAMES if name in named]:
+        height_apart = "z" in named and 2 in likely[0].shape
+        return None if len(likely) > 1 or height_apart else likely[0]
+    if places := named_axes(names):
+        refuse_mixed_units([names[place] for place in places])
+        if len({values[place].squeeze().shape for place in places}) > 1:
+            raise ValueError("its coordinate arrays differ in shape")
+        return np.column_stack([values[place].ravel() for place in places])
+    tables = [array for array in values if array.ndim == 2 and array.size > 1]
+    alone = len(tables) == 1 and all(array.size <= tables[0].size for array in values)
+    return tables[0] if alone and "z" not in named else None
+
+
+def _gas_length(array: np.ndarray) -> int | None:
+    """The number of scatterers, if the array's shape could be that of more than three."""
+    could = array.ndim == 2 and min(array.shape) in (2, 3) and max(array.shape) > 3
+    return max(array.shape) if could else None

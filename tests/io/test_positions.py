@@ -13,6 +13,8 @@ from fmmgas.io import positions
 EXPECTED = np.array([[1.5, -2.0], [0.001, 4.25], [3.0, 7.0], [-8.0, 0.5]])
 CLEAN = "1.5,-2\n0.001,4.25\n3,7\n-8,0.5\n"
 WIDE = CLEAN.replace("\n", ",0.1\n")
+# Each MATLAB file costs a process, so fewer are drawn.
+WRITERS = [np.save, np.savez] * 3 + [savemat]
 TEXTS = {
     "clean": CLEAN.encode(),
     "tabs, Windows": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-8-sig"),
@@ -59,8 +61,38 @@ def test_binary_files(tmp_path, array):
     savemat(tmp_path / "c.mat", {"k": 2.0, "P": array, "title": "gas"})
     savemat(tmp_path / "d.mat", {"x": EXPECTED[:, 0], "y": EXPECTED[:, 1]})
     np.savez(tmp_path / "e.npz", xs=EXPECTED[:, 0], ys=EXPECTED[:, 1], source=[[0.0, 1.0]])
+    np.savez(tmp_path / "f.npz", pos=array, velocities=array + 1, field=np.ones((9, 9)))
+    np.savez(tmp_path / "g.npz", positions=array, points=np.ones((9, 2)))
     for path in tmp_path.iterdir():
         assert np.array_equal(fg.Gas.load(path).positions, EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("arrays", "message"),
+    [
+        ({"pos": [[1.0, 2.0]], "atoms": EXPECTED}, "holds pos, atoms"),
+        ({"pos": EXPECTED, "points": EXPECTED + 1}, "holds pos, points"),
+        ({"xy": EXPECTED, "z": np.arange(4.0)}, "holds xy, z"),
+        ({"r": EXPECTED, "z": np.arange(4.0)}, "holds r, z"),
+        ({"x": np.arange(9.0), "y": np.arange(9.0), "r": EXPECTED}, "holds x, y, r"),
+        ({"x": EXPECTED, "y": EXPECTED.T}, "differ in shape"),
+        ({"x_um": EXPECTED[:, 0], "y_nm": EXPECTED[:, 1]}, "different units"),
+    ],
+)
+def test_arrays_that_leave_a_doubt_are_refused(tmp_path, arrays, message):
+    np.savez(tmp_path / "a.npz", **arrays)
+    with pytest.raises(ValueError, match=message):
+        fg.Gas.load(tmp_path / "a.npz")
+
+
+@pytest.mark.parametrize(("at", "bit"), [(145, 3), (192, 0), (193, 7)])
+def test_a_matlab_file_that_crashes_scipy_is_refused(tmp_path, at, bit):
+    stream = io.BytesIO()
+    savemat(stream, {"positions": EXPECTED, "k": 2})
+    data = bytearray(stream.getvalue())
+    data[at] ^= 1 << bit
+    with pytest.raises(ValueError, match="damaged"):
+        load(tmp_path, data)
 
 
 def test_an_index_or_a_third_dimension_is_asked_about(tmp_path):
@@ -133,7 +165,7 @@ def test_damaged_text_is_refused_or_keeps_its_other_rows(tmp_path_factory, data,
 
 
 @settings(max_examples=200)
-@given(st.sampled_from([np.save, np.savez, savemat]), st.integers(0, 330), st.binary(max_size=2))
+@given(st.sampled_from(WRITERS), st.integers(0, 330), st.binary(max_size=2))
 def test_a_damaged_binary_file_gives_a_gas_or_a_value_error(tmp_path_factory, save, at, junk):
     stream = io.BytesIO()
     save(stream, {"pos": EXPECTED} if save is savemat else EXPECTED)
