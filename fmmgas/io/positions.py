@@ -31,7 +31,7 @@ def _read(path: Path, columns: Columns | None) -> Reals:
     if path.is_char_device():
         raise ValueError("it is a device, not a file")
     data = path.read_bytes()
-    if data.startswith((b"\x89HDF", b"MATLAB 7.3")):
+    if data.startswith(b"\x89HDF", 512 if data.startswith(b"MATLAB") else 0):
         raise ValueError(
             "it is an HDF5 file. Save the positions as text or NPY, or in MATLAB with save -v7"
         )

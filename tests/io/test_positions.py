@@ -137,6 +137,8 @@ def test_an_index_or_a_third_dimension_is_asked_about(tmp_path):
         (b"1,2\n1,2\n", "coincide"),
         (b"5,2,3,4\n", "--columns"),
         (b"\x93NUMPY\x01", "gas.txt"),
+        (b"\x89HDF\r\n", "HDF5"),
+        (b"MATLAB 7.3".ljust(512) + b"\x89HDF\r\n", "save -v7"),
         (b"Positions of the atoms : __import__('os')", "not a list"),
     ],
 )
