@@ -36,6 +36,9 @@ def main(arguments: list[str] | None = None) -> int:
         if getattr(options, "verbose", False):
             logging.basicConfig(format="%(message)s")
             logging.getLogger("fmmgas").setLevel(logging.INFO)
+        elif getattr(options, "scheduler", None):
+            # Dask logs a lost scheduler with tracebacks, from several threads, until the exit.
+            logging.disable()
         options.run(options)
         sys.stdout.flush()
     except KeyboardInterrupt:

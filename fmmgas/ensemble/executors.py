@@ -78,5 +78,5 @@ def cluster(address: str) -> Iterator[tuple[Executor, int]]:
         except (distributed.KilledWorker, CancelledError) as error:
             raise CapacityError(
                 f"the cluster lost a batch ({type(error).__name__}). The finished solves are "
-                "kept: check the workers' memory, and repeat the command"
+                "kept: check the scheduler and the workers' memory, and repeat the command"
             ) from None

@@ -1,5 +1,6 @@
 import contextlib
 import csv
+import logging
 import os
 import random
 import shutil
@@ -134,9 +135,11 @@ def alive(process):
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
-def test_a_dask_cluster_that_loses_a_worker(tmp_path, undisturbed):
+def test_a_dask_cluster_that_loses_a_worker(tmp_path, undisturbed, request):
     import distributed
 
+    # The command turns logging off for its process.
+    request.addfinalizer(lambda: logging.disable(logging.NOTSET))
     store = tmp_path / "dask.db"
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
@@ -153,6 +156,33 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path, undisturbed):
         killer.join()
     assert stored[0] < 3600
     assert untimed(store) == undisturbed
+
+
+def test_a_dask_scheduler_that_dies(tmp_path):
+    store = tmp_path / "a.db"
+    scheduler = """if True:
+        import time, distributed
+        cluster = distributed.LocalCluster(
+            n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://",
+            host="127.0.0.1", dashboard_address="127.0.0.1:0",
+        )
+        print(cluster.scheduler_address, flush=True)
+        time.sleep(100)"""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", scheduler], **pipes) as cluster:
+        line = f"-m fmmgas sweep -n 10 -k 2 --configs 1e12 --out {store} --scheduler"
+        address = cluster.stdout.readline().strip()
+        with subprocess.Popen([sys.executable, *line.split(), address], **pipes) as sweep:
+            try:
+                wait_until(lambda: count(store))
+                cluster.kill()
+                message = sweep.communicate(timeout=60)[1]
+            finally:
+                cluster.kill()
+                sweep.kill()
+    assert sweep.returncode == 3
+    assert "Traceback" not in message
+    assert "finished solves are kept" in message
 
 
 def test_only_what_is_new_is_solved_and_other_physics_is_refused(tmp_path):
