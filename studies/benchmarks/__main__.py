@@ -22,11 +22,13 @@ def main() -> None:
     path = ROOT / "studies/results/benchmarks.json"
     results = json.loads(path.read_text()) if path.exists() else {}
     for name in names:
-        results[name] = []
+        rows = []
         for row in SECTIONS[name]():
             print(name, json.dumps(row), flush=True)
-            results[name].append(row)
-            path.write_text(json.dumps(results, indent=1) + "\n")
+            rows.append(row)
+        # Only a whole section is stored, so that a stopped run leaves the old one.
+        results[name] = rows
+        path.write_text(json.dumps(results, indent=1) + "\n")
     charts.draw_speedups(results, ROOT / "docs/figures/speed.png")
     for name, picture, shape in (("plane", "reach", "disk"), ("plane_3d", "reach-3d", "ball")):
         if name in results:
