@@ -181,6 +181,13 @@ def plane_3d() -> Iterator[Row]:
     return plane(3)
 
 
+def gap_3d() -> Iterator[Row]:
+    """The largest N up to 1e5 that the planner takes, between the skeleton and patches."""
+    for k in np.arange(20, 41) / 10:
+        fitting = (n for n in range(10**5, 0, -(10**4)) if predicted(f"-n {n} -k {k} --dim 3"))
+        yield {"k": k, "n": next(fitting)}
+
+
 def dense_3d() -> Iterator[Row]:
     gas = fg.Gas.random(20_000, 3, seed=1)
     theirs = seconds(lambda: baselines.dense_3d(gas.positions, 1.0))
@@ -203,4 +210,5 @@ def loading() -> Iterator[Row]:
 
 
 _ONE_GAS = products, small, krylov, threads, large, relay, reach, plane
-SECTIONS = {f.__name__: f for f in (*_ONE_GAS, sweep, rows, plane_3d, dense_3d, large_3d, loading)}
+_SPACE = plane_3d, gap_3d, dense_3d, large_3d
+SECTIONS = {f.__name__: f for f in (*_ONE_GAS, sweep, rows, *_SPACE, loading)}
