@@ -1,0 +1,64 @@
+"""An iterative solve of N = 1e6 at kς = 4, against plain sums:  python studies/million.py
+
+Nothing dense fits at this size. So NumPy and SciPy take, from the amplitudes alone, a sample
+of the system's rows, the far field, and the flux again from the field at the source.
+"""
+
+import argparse
+import json
+import sys
+
+import numpy as np
+from common import Folders, make_parser
+from scipy.special import j0, y0
+
+import fmmgas as fg
+
+K = 4.0
+I0 = 0.25
+ROWS = 300
+
+
+def green(offsets: np.ndarray) -> np.ndarray:
+    kr = K * np.hypot(*offsets.T)
+    return (y0(kr) - 1j * j0(kr)) / 4
+
+
+def residual(x: np.ndarray, a: np.ndarray) -> float:
+    """Relative to the source's wave, on a random sample of rows."""
+    rows = np.random.default_rng(0).choice(len(x), ROWS, replace=False)
+    scattered = [green(np.delete(x, i, 0) - x[i]) @ np.delete(a, i) for i in rows]
+    wave = green(x[rows])
+    return np.linalg.norm(1j * I0 * a[rows] - scattered - wave) / np.linalg.norm(wave)
+
+
+def flux_and_w(x: np.ndarray, a: np.ndarray) -> tuple[float, np.ndarray]:
+    # |A|² has 2kR harmonics, so the trapezoid rule on more angles is exact.
+    count = int(2.1 * K * np.hypot(*x.T).max()) + 100
+    angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
+    directions = np.column_stack([np.cos(angles), np.sin(angles)])
+    power = np.array([abs(1 + np.exp(-1j * K * (x @ d)) @ a) ** 2 for d in directions])
+    return power.mean(), power @ directions / power.sum()
+
+
+def main(arguments: argparse.Namespace) -> None:
+    folders = Folders.chosen(arguments.quick)
+    gas = fg.Gas.random(2000 if folders.quick else 10**6, seed=1)
+    solution = fg.solve(gas, K, method="iterative")
+    x, a, ours = gas.positions, solution.amplitudes, 10**solution.log10_flux
+    flux, w = flux_and_w(x, a)
+    apart = {
+        "w": np.abs(w - solution.directionality).max(),
+        "flux": abs(flux / ours - 1),
+        "flux_at_source": abs((1 - (green(x) @ a).imag / I0) / ours - 1),
+        "rows": residual(x, a),
+    }
+    found = {"flux": ours, "error_estimate": solution.report.error_estimate, "apart": apart}
+    text = json.dumps(found, indent=1)
+    print(text)
+    (folders.results / "million.json").write_text(text + "\n")
+    sys.exit(bool(max(apart.values()) > 1e-6))
+
+
+if __name__ == "__main__":
+    main(make_parser(__doc__).parse_args())
