@@ -9,27 +9,23 @@ import json
 import sys
 
 import numpy as np
-from common import Folders, make_parser
-from scipy.special import j0, y0
+from common import ROOT, Folders, make_parser
 
 import fmmgas as fg
 
+sys.path.insert(0, str(ROOT / "tests"))
+import truth
+
 K = 4.0
-I0 = 0.25
+I0 = truth.emission(2, K)
 ROWS = 300
 
 
-def green(offsets: np.ndarray) -> np.ndarray:
-    kr = K * np.hypot(*offsets.T)
-    return (y0(kr) - 1j * j0(kr)) / 4
-
-
-def residual(x: np.ndarray, a: np.ndarray) -> float:
+def residual(x: np.ndarray, a: np.ndarray, wave: np.ndarray) -> float:
     """Relative to the source's wave, on a random sample of rows."""
     rows = np.random.default_rng(0).choice(len(x), ROWS, replace=False)
-    scattered = [green(np.delete(x, i, 0) - x[i]) @ np.delete(a, i) for i in rows]
-    wave = green(x[rows])
-    return np.linalg.norm(1j * I0 * a[rows] - scattered - wave) / np.linalg.norm(wave)
+    scattered = [truth.green(x[[i]], x, K)[0] @ a for i in rows]
+    return truth.relative(1j * I0 * a[rows] - scattered, wave[rows])
 
 
 def flux_and_w(x: np.ndarray, a: np.ndarray) -> tuple[float, np.ndarray]:
@@ -46,18 +42,19 @@ def main(arguments: argparse.Namespace) -> None:
     gas = fg.Gas.random(2000 if folders.quick else 10**6, seed=1)
     solution = fg.solve(gas, K, method="iterative")
     x, a, ours = gas.positions, solution.amplitudes, 10**solution.log10_flux
+    wave = truth.green(np.zeros((1, 2)), x, K)[0]
     flux, w = flux_and_w(x, a)
     apart = {
         "w": np.abs(w - solution.directionality).max(),
         "flux": abs(flux / ours - 1),
-        "flux_at_source": abs((1 - (green(x) @ a).imag / I0) / ours - 1),
-        "rows": residual(x, a),
+        "flux_at_source": abs((1 - (wave @ a).imag / I0) / ours - 1),
+        "rows": residual(x, a, wave),
     }
     found = {"flux": ours, "error_estimate": solution.report.error_estimate, "apart": apart}
     text = json.dumps(found, indent=1)
     print(text)
     (folders.results / "million.json").write_text(text + "\n")
-    sys.exit(bool(max(apart.values()) > 1e-6))
+    sys.exit(not all(gap <= 1e-6 for gap in apart.values()))
 
 
 if __name__ == "__main__":
