@@ -273,11 +273,16 @@ void bind_mesh(py::module_& m) {
 PYBIND11_MODULE(_core, m) {
   m.def("instruction_sets", instruction_sets);
   m.def("select_instruction_set", select_instruction_set);
-  m.def("link_blas",
-        [](py::capsule dgemm, py::capsule zgemm, py::capsule dtrsm, py::capsule dgetrf) {
-          routines = {dgemm.get_pointer(), zgemm.get_pointer(), dtrsm.get_pointer(),
-                      dgetrf.get_pointer()};
-        });
+  m.def(
+      "link_blas", [](py::capsule dgemm, py::capsule zgemm, py::capsule dtrsm, py::capsule dgetrf) {
+        link_blas(
+            {dgemm.get_pointer(), zgemm.get_pointer(), dtrsm.get_pointer(), dgetrf.get_pointer()});
+      });
+  m.def("limit_helper_threads", [](const std::vector<std::uintptr_t>& addresses) {
+    std::vector<ThreadLimit> setters;
+    for (const auto address : addresses) setters.push_back(reinterpret_cast<ThreadLimit>(address));
+    limit_helper_threads(std::move(setters));
+  });
   bind_sums(m);
   bind_factors(m);
   bind_multipole(m);

@@ -1,6 +1,7 @@
 #include "blas.hpp"
 
 #include <algorithm>
+#include <cstdint>
 #include <numeric>
 #include <stdexcept>
 
@@ -8,9 +9,15 @@
 
 namespace fmmgas {
 
-Routines routines{};
-
 namespace {
+
+// Every integer is passed in 64 bits. A 32-bit library reads the first half, which is the same
+// number on a little-endian machine. Only the pivots, which come back in an array, differ.
+using Integer = std::int64_t;
+static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
+
+Routines routines{};
+bool wide_pivots = false;
 
 // Fortran takes every argument by reference.
 template <class... Args>
@@ -37,11 +44,20 @@ void solve_triangular(bool upper, View t, View b) {
       solve_triangular(upper, t.block(h, h, rest, rest), bottom);
     }
   } else if (t.rows && b.cols) {
-    const int m = b.rows, n = b.cols, ldt = t.stride, ldb = b.stride;
+    const Integer m = b.rows, n = b.cols, ldt = t.stride, ldb = b.stride;
     const double one = 1;
     call(routines.dtrsm, "L", upper ? "U" : "L", "N", upper ? "N" : "U", &m, &n, &one, t.data, &ldt,
          b.data, &ldb);
   }
+}
+
+void factor_panel(View a, Integer* pivots) {
+  const Integer height = a.rows, width = a.cols, stride = a.stride;
+  std::vector<Integer> info(1);
+  std::vector<std::int32_t> narrow(wide_pivots ? 0 : width);
+  void* const out = wide_pivots ? static_cast<void*>(pivots) : narrow.data();
+  call(routines.dgetrf, &height, &width, a.data, &stride, out, info.data());
+  std::copy(narrow.begin(), narrow.end(), pivots);
 }
 
 // Factors a in panels, so that the updates are threaded and can be stopped. Returns the row order.
@@ -49,11 +65,10 @@ std::vector<Index> factor_lu(View a, int threads) {
   const Index n = a.rows, panel = n < 600 ? n : 192;
   std::vector<Index> order(n);
   std::iota(order.begin(), order.end(), 0);
-  std::vector<int> pivots(panel);
+  std::vector<Integer> pivots(panel);
   for (Index j = 0; j < n; j += panel) {
-    const int height = n - j, width = std::min(panel, n - j), stride = a.stride;
-    std::vector<int> info(1);
-    call(routines.dgetrf, &height, &width, &a(j, j), &stride, pivots.data(), info.data());
+    const Integer width = std::min(panel, n - j);
+    factor_panel(a.block(j, j, n - j, width), pivots.data());
     const Index next = j + width;
     const auto swap_rows = [&](auto* column) {
       for (Index i = 0; i < width; ++i) std::swap(column[j + i], column[j + pivots[i] - 1]);
@@ -76,9 +91,20 @@ std::vector<Index> factor_lu(View a, int threads) {
 
 }  // namespace
 
+void link_blas(Routines given) {
+  routines = given;
+  // A capsule's signature may hide the width behind a type's name, so the library is asked: it
+  // writes the pivot 1 over all of -1, or over half of it.
+  double entry = 1;
+  Integer pivot = -1;
+  wide_pivots = true;
+  factor_panel({&entry, 1, 1, 1}, &pivot);
+  wide_pivots = pivot == 1;
+}
+
 void gemm(const char* ops, double alpha, View a, View b, double beta, View c) {
-  const int m = c.rows, n = c.cols, depth = ops[0] == 'N' ? a.cols : a.rows;
-  const int lda = a.stride, ldb = b.stride, ldc = c.stride;
+  const Integer m = c.rows, n = c.cols, depth = ops[0] == 'N' ? a.cols : a.rows;
+  const Integer lda = a.stride, ldb = b.stride, ldc = c.stride;
   if (m == 0 || n == 0 || (depth == 0 && beta == 1)) return;
   call(routines.dgemm, ops, ops + 1, &m, &n, &depth, &alpha, a.data, &lda, b.data, &ldb, &beta,
        c.data, &ldc);
@@ -86,7 +112,7 @@ void gemm(const char* ops, double alpha, View a, View b, double beta, View c) {
 
 void complex_gemm(Index rows, Index cols, Index depth, const Complex* a, const Complex* b,
                   Complex* c) {
-  const int m = rows, n = cols, d = depth;
+  const Integer m = rows, n = cols, d = depth;
   const Complex one = 1, zero = 0;
   call(routines.zgemm, "N", "N", &m, &n, &d, &one, a, &m, b, &d, &zero, c, &m);
 }

@@ -8,7 +8,8 @@ namespace fmmgas {
 struct Routines {
   void *dgemm, *zgemm, *dtrsm, *dgetrf;
 };
-extern Routines routines;
+// They may take integers of 32 or of 64 bits.
+void link_blas(Routines routines);
 
 struct View {
   double* data;

@@ -10,6 +10,8 @@ namespace fmmgas {
 namespace {
 
 thread_local Watch* current = nullptr;
+// Replaced whole and never freed, since loops on other threads may be reading it.
+std::atomic<const std::vector<ThreadLimit>*> helper_limits{new std::vector<ThreadLimit>};
 constexpr std::chrono::milliseconds kPollInterval{50};
 
 // Unwinds the threads that did not themselves fail.
@@ -35,6 +37,10 @@ void Watch::check() {
 
 void Watch::advance(double share) {
   if (current) current->billionths_ += static_cast<long long>(share * 1e9);
+}
+
+void limit_helper_threads(std::vector<ThreadLimit> setters) {
+  helper_limits = new std::vector<ThreadLimit>(std::move(setters));
 }
 
 void parallel_for(Index count, int threads, const std::function<void(Index)>& task) {
@@ -66,7 +72,10 @@ void parallel_for(Index count, int threads, const std::function<void(Index)>& ta
   std::vector<std::future<void>> helpers;
   try {
     for (Index t = 1; t < std::min<Index>(threads, count); ++t)
-      helpers.push_back(std::async(std::launch::async, work));
+      helpers.push_back(std::async(std::launch::async, [&] {
+        for (const ThreadLimit limit : *helper_limits) limit(1);
+        work();
+      }));
   } catch (const std::system_error&) {
     // The system has no more threads to give: those that started share the work.
   }

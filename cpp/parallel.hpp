@@ -7,6 +7,7 @@
 #include <chrono>
 #include <functional>
 #include <thread>
+#include <vector>
 
 #include "kernels.hpp"
 
@@ -31,6 +32,11 @@ class Watch {
   std::atomic<long long> billionths_{0};
   Watch* outer_;
 };
+
+// MKL and OpenMP count their threads for each calling thread, and a new one starts with them all.
+// So each thread that a loop starts first calls these with 1.
+using ThreadLimit = void (*)(int);
+void limit_helper_threads(std::vector<ThreadLimit> setters);
 
 // Runs task(0) .. task(count - 1) on at most `threads` threads, and rethrows the first failure.
 void parallel_for(Index count, int threads, const std::function<void(Index)>& task);

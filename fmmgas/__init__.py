@@ -1,25 +1,36 @@
 """Waves in a random Lorentz gas: the Foldy-Lax system for up to millions of point scatterers."""
 
-from fmmgas import theory
-from fmmgas.ensemble.statistics import Ensemble
-from fmmgas.ensemble.sweep import sweep
-from fmmgas.io import positions as _positions
-from fmmgas.io import solution_csv as _solution_csv
-from fmmgas.io import solution_file as _solution_file
-from fmmgas.problem.gas import Gas
-from fmmgas.problem.models import HardSphere, Maximal, Resonant, SoftSphere
-from fmmgas.problem.sources import PlaneWave, PointSource
-from fmmgas.runtime.errors import AccuracyError, CapacityError
-from fmmgas.runtime.version import VERSION as __version__
-from fmmgas.solution.solution import Solution
-from fmmgas.solvers.operator import operator
-from fmmgas.solvers.solve import solve
+import importlib as _importlib
+import logging as _logging
+import typing as _typing
 
-# The file formats lie below these classes in the order of imports, so they are tied on here.
-Gas._read = staticmethod(_positions.read)
-Solution._read = staticmethod(_solution_file.read)
-Solution._write = staticmethod(_solution_file.write)
-Solution._write_csv = staticmethod(_solution_csv.write)
+from fmmgas.runtime.version import VERSION as __version__
+
+if _typing.TYPE_CHECKING:
+    from fmmgas import theory
+    from fmmgas.ensemble.statistics import Ensemble
+    from fmmgas.ensemble.sweep import sweep
+    from fmmgas.problem.gas import Gas
+    from fmmgas.problem.models import HardSphere, Maximal, Resonant, SoftSphere
+    from fmmgas.problem.sources import PlaneWave, PointSource
+    from fmmgas.runtime.errors import AccuracyError, CapacityError
+    from fmmgas.solution.solution import Solution
+    from fmmgas.solvers.operator import operator
+    from fmmgas.solvers.solve import solve
+
+# A name is imported at its first use, so that the command line starts before NumPy loads, and
+# loads no more than its command needs.
+_HOMES = {
+    "ensemble.statistics": ["Ensemble"],
+    "ensemble.sweep": ["sweep"],
+    "problem.gas": ["Gas"],
+    "problem.models": ["HardSphere", "Maximal", "Resonant", "SoftSphere"],
+    "problem.sources": ["PlaneWave", "PointSource"],
+    "runtime.errors": ["AccuracyError", "CapacityError"],
+    "solution.solution": ["Solution"],
+    "solvers.operator": ["operator"],
+    "solvers.solve": ["solve"],
+}
 
 __all__ = [
     "AccuracyError",
@@ -39,3 +50,21 @@ __all__ = [
     "sweep",
     "theory",
 ]
+
+_logging.getLogger(__name__).addHandler(_logging.NullHandler())
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not _typing.TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name == "theory":
+            return _importlib.import_module("fmmgas.theory")
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(_importlib.import_module(f"fmmgas.{home}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'fmmgas' has no attribute {name!r}")

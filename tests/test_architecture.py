@@ -8,6 +8,8 @@ import fmmgas
 ROOT = Path(__file__).parents[1]
 LAYERS = ["_core", "runtime", "problem", "theory", "sums", "solution", "solvers", "ensemble"]
 LAYERS += ["io", "plot", "cli"]
+# Methods that import their worker when they are called.
+LATE = {"gas.py": ["io"], "solution.py": ["io"]}
 
 
 def imported_layers(path):
@@ -24,7 +26,8 @@ def test_a_folder_imports_only_from_those_above_it():
     paths = list((ROOT / "fmmgas").glob("*/*.py"))
     assert len(paths) > 30
     for path in paths:
-        assert set(imported_layers(path)) <= set(LAYERS[: LAYERS.index(path.parent.name) + 1]), path
+        allowed = {*LAYERS[: LAYERS.index(path.parent.name) + 1], *LATE.get(path.name, ())}
+        assert set(imported_layers(path)) <= allowed, path
 
 
 def test_importing_loads_no_heavy_library():

@@ -32,7 +32,7 @@ def run(options: argparse.Namespace) -> None:
         "instructions": _core.instruction_sets()[0],
         "engines": "direct, native" + ", fmm2d" * fmm2d.installed() + ", fmm3d" * fmm3d.installed(),
     }
-    cores, memory = machine.cores(), machine.available_memory()
+    cores, memory = machine.default_threads(), machine.available_memory()
     if options.json:
         print(json.dumps(facts | {"cores": cores, "free_memory_bytes": memory}))
     else:

@@ -1,46 +1,26 @@
-"""The entry point: picks the subcommand, and turns failures into messages and exit codes."""
+"""The entry point: turns failures into messages and exit codes, and warnings into lines.
 
+It imports next to nothing until it is ready for Ctrl-C.
+"""
+
+import contextlib
 import logging
 import os
+import signal
 import sys
+import threading
+import warnings
+from collections.abc import Iterator
 
-from fmmgas.cli import export, info, plot, solve, sweep
-from fmmgas.cli.parser import Parser
 from fmmgas.runtime.errors import AccuracyError
-from fmmgas.runtime.version import VERSION
 
 BAD_INPUT, OUT_OF_REACH, INTERRUPTED = 2, 3, 130
 
-_EXAMPLES = """examples:
-  fmmgas solve -n 1000 -k 2 --seed 1 --plot gas.png
-  fmmgas solve -n 1e6 -k 2 --seed 1 --plane-wave 1,0 --json
-  fmmgas solve --positions gas.csv -k 0.5 --model hard-sphere --alpha 0.1 --out run.h5
-  fmmgas sweep -n 10,100 --k-log 0.01:100:9 --configs 200 --out w.db
-  fmmgas plot w.db --out w.png
-
-exit codes: 0 done, 2 bad input, 3 out of reach in accuracy or size, 130 interrupted"""
-
 
 def main(arguments: list[str] | None = None) -> int:
-    parser = Parser(
-        prog="fmmgas",
-        description="Waves in a random Lorentz gas: amplitudes, far field and directionality.",
-        epilog=_EXAMPLES,
-    )
-    parser.add_argument("--version", action="version", version=f"fmmgas {VERSION}")
-    commands = parser.add_subparsers(title="commands", dest="command", required=True)
-    for command in (solve, sweep, export, plot, info):
-        command.register(commands)
     try:
-        options = parser.parse(sys.argv[1:] if arguments is None else arguments)
-        if getattr(options, "verbose", False):
-            logging.basicConfig(format="%(message)s")
-            logging.getLogger("fmmgas").setLevel(logging.INFO)
-        elif getattr(options, "scheduler", None):
-            # Dask logs a lost scheduler with tracebacks, from several threads, until the exit.
-            logging.disable()
-        options.run(options)
-        sys.stdout.flush()
+        with _plain_interrupts():
+            _run(sys.argv[1:] if arguments is None else arguments)
     except KeyboardInterrupt:
         return _fail("interrupted", INTERRUPTED)
     except BrokenPipeError:
@@ -60,6 +40,61 @@ def main(arguments: list[str] | None = None) -> int:
     return 0
 
 
-def _fail(message: str, code: int) -> int:
+def _run(arguments: list[str]) -> None:
+    from fmmgas.cli.commands import parse
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("default", category=UserWarning)
+        warnings.filterwarnings("default", category=RuntimeWarning)
+        warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+        options = parse(arguments)
+        if getattr(options, "scheduler", None):
+            # Dask logs a lost scheduler with tracebacks, from several threads, until the exit.
+            logging.disable()
+        with _log_lines(logging.INFO if getattr(options, "verbose", False) else logging.WARNING):
+            options.run(options)
+    sys.stdout.flush()
+
+
+@contextlib.contextmanager
+def _log_lines(level: int) -> Iterator[None]:
+    logger, handler = logging.getLogger("fmmgas"), logging.StreamHandler()
+    before = logger.level
+    logger.setLevel(level)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(before)
+
+
+@contextlib.contextmanager
+def _plain_interrupts() -> Iterator[None]:
+    """Ctrl-C during a library's import can come out as any error. This makes it Ctrl-C again."""
+    pressed = []
+
+    def interrupt(*_: object) -> None:
+        pressed.append(True)
+        raise KeyboardInterrupt
+
+    ours = threading.current_thread() is threading.main_thread()
+    ours &= signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if ours:
+        signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        if pressed:
+            raise KeyboardInterrupt
+
+
+def _say(message: str) -> None:
     print(f"fmmgas: {message}", file=sys.stderr)
+
+
+def _fail(message: str, code: int) -> int:
+    _say(message)
     return code

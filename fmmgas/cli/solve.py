@@ -31,7 +31,7 @@ def register(commands: values.Commands) -> None:
     gas.add_argument(
         "-n", type=values.count, help="the number of random scatterers, at mean spacing 1"
     )
-    gas.add_argument("--positions", metavar="FILE", help="a text, NPY, NPZ or MATLAB file")
+    gas.add_argument("--positions", metavar="FILE", help="a text, NPY, NPZ, MATLAB or HDF5 file")
     group.add_argument("--seed", type=values.count, metavar="S", help="default: drawn and printed")
     group.add_argument("--dim", type=values.count, metavar="D", help="2 or 3 (default: 2)")
     group.add_argument("--shape", help="ball, cube, lattice or gaussian (default: ball)")

@@ -1,110 +1,73 @@
 """Position files: picks the reader by content, and never evaluates or unpickles anything."""
 
-import io
-import zipfile
+import bz2
+import contextlib
+import gzip
+import lzma
+import tempfile
+import zlib
 from pathlib import Path
+from typing import IO, Any
 
-import numpy as np
-
-from fmmgas.io import matlab_file, text_table
-from fmmgas.io.columns import Columns, named_axes, pick_columns, refuse_mixed_units
-from fmmgas.problem import checks
+from fmmgas.io import array_files, text_table
+from fmmgas.problem.columns import Columns, flat_remark
 from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Reals
 from fmmgas.runtime.atomic import PathLike
+from fmmgas.runtime.errors import warn
 
 LARGEST_FILE = 2_000_000_000
-_LIKELY_NAMES = ("pos", "points", "xy", "xyz")
+_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_SIGNATURE_BYTES, _PIECE_BYTES = 4096, 1 << 20
 
 
 def read(path: PathLike, columns: Columns | None = None) -> Reals:
     try:
-        return _read(Path(path), columns)
-    except OSError as error:
-        raise ValueError(f"cannot read {path}: {error.strerror or 'it is damaged'}") from None
+        with contextlib.ExitStack() as stack:
+            stream = _opened(Path(path), stack)
+            if array_files.recognizes(_start(stream)):
+                positions, chosen = array_files.parse(stream.read(), columns, LARGEST_FILE)
+            else:
+                positions, chosen = text_table.parse(stream, columns, str(path))
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        cause = getattr(error, "strerror", None) or "it is damaged or cut short"
+        raise ValueError(f"cannot read {path}: {cause}") from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+    if columns is None and (remark := flat_remark(positions, chosen)):
+        warn(f"{path}: {remark}")
+    return positions
 
 
-def _read(path: Path, columns: Columns | None) -> Reals:
-    _check_size(path.stat().st_size)
+def _opened(path: Path, stack: contextlib.ExitStack) -> IO[bytes]:
+    """The unpacked content, as a stream that can be read twice."""
+    array_files.check_size(path.stat().st_size, LARGEST_FILE)
     if path.is_char_device():
         raise ValueError("it is a device, not a file")
-    data = path.read_bytes()
-    if data.startswith(b"\x89HDF", 512 if data.startswith(b"MATLAB") else 0):
-        raise ValueError(
-            "it is an HDF5 file. Save the positions as text or NPY, or in MATLAB with save -v7"
-        )
-    if not data.startswith((b"\x93NUMPY", b"PK", b"MATLAB")):
-        return text_table.parse(data, columns)
-    table = checks.real_array("positions", _choose(_arrays(data)))
-    if table.ndim != 2:
-        raise ValueError(f"its array has the shape {table.shape}, not (N, 2) or (N, 3)")
-    if len(table) in (2, 3) and table.shape[1] > 3 and columns is None:
-        table = table.T
-    return table[:, pick_columns(table, None, columns, "the array")]
+    stream: IO[bytes] = stack.enter_context(path.open("rb"))
+    if not stream.seekable():
+        pipe, stream = stream, stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        _drain(pipe, stream)
+    start = _start(stream)
+    for signature, unpack in _UNPACKERS.items():
+        if start.startswith(signature):
+            stream = stack.enter_context(unpack(stream))
+            _drain(stream, None)
+    return stream
 
 
-def _check_size(size: int) -> None:
-    if size > LARGEST_FILE:
-        raise ValueError(
-            f"it holds {wording.size(size)}, and the limit is {wording.size(LARGEST_FILE)}"
-        )
+def _start(stream: IO[bytes]) -> bytes:
+    stream.seek(0)
+    start = stream.read(_SIGNATURE_BYTES)
+    stream.seek(0)
+    return start
 
 
-def _arrays(data: bytes) -> dict[str, np.ndarray]:
-    if data.startswith(b"MATLAB"):
-        return matlab_file.read(data)
-    try:
-        if data.startswith(b"\x93NUMPY"):
-            return {"positions": np.load(io.BytesIO(data), allow_pickle=False)}
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            entries = archive.infolist()
-            if not all(entry.filename.endswith(".npy") for entry in entries):
-                raise ValueError("it is a workbook or an archive; save the positions as CSV")
-            _check_size(sum(entry.file_size for entry in entries))
-        with np.load(io.BytesIO(data), allow_pickle=False) as file:
-            return dict(file)
-    except ValueError as error:
-        if "allow_pickle" in str(error):
-            raise ValueError(
-                "it holds Python objects, which are never unpickled; save an array of floats"
-            ) from None
-        raise
-    except Exception as error:
-        # These parsers fail on damaged bytes in more ways than can be listed.
-        raise ValueError(f"it is damaged or cut short ({type(error).__name__})") from None
-
-
-def _choose(arrays: dict[str, np.ndarray]) -> np.ndarray:
-    named = {name.lower(): np.asarray(array) for name, array in arrays.items()}
-    if "positions" in named:
-        return named["positions"]
-    guess = _guess(named)
-    # A table of the guess's length may be velocities; one of another length is another gas.
-    lengths = {_gas_length(array) for array in named.values()}
-    if guess is None or (lengths - {None, _gas_length(guess)}):
-        held = ", ".join(arrays) or "no array of numbers outside a struct or a cell"
-        raise ValueError(f"it holds {held}; name the array of positions 'positions'")
-    return guess
-
-
-def _guess(named: dict[str, np.ndarray]) -> np.ndarray | None:
-    names, values = list(named), list(named.values())
-    if likely := [named[name] for name in _LIKELY_NAMES if name in named]:
-        height_apart = "z" in named and 2 in likely[0].shape
-        return None if len(likely) > 1 or height_apart else likely[0]
-    if places := named_axes(names):
-        refuse_mixed_units([names[place] for place in places])
-        if len({values[place].squeeze().shape for place in places}) > 1:
-            raise ValueError("its coordinate arrays differ in shape")
-        return np.column_stack([values[place].ravel() for place in places])
-    tables = [array for array in values if array.ndim == 2 and array.size > 1]
-    alone = len(tables) == 1 and all(array.size <= tables[0].size for array in values)
-    return tables[0] if alone and "z" not in named else None
-
-
-def _gas_length(array: np.ndarray) -> int | None:
-    """The number of scatterers, if the array's shape could be that of more than three."""
-    could = array.ndim == 2 and min(array.shape) in (2, 3) and max(array.shape) > 3
-    return max(array.shape) if could else None
+def _drain(stream: IO[bytes], copy: IO[bytes] | None) -> None:
+    """Reads a stream of unknown size to its end, or to the limit."""
+    size = 0
+    while piece := stream.read(_PIECE_BYTES):
+        if (size := size + len(piece)) > LARGEST_FILE:
+            raise ValueError(f"its content is over the limit of {wording.size(LARGEST_FILE)}")
+        if copy:
+            copy.write(piece)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fmmgas.problem.gas import Gas
+from fmmgas.problem.gas import gas_of
 from fmmgas.problem.models import MODELS, model_name
 from fmmgas.problem.problem import Problem
 from fmmgas.problem.sources import PlaneWave, PointSource
@@ -61,18 +61,33 @@ def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
         temporary.write_bytes(image.getbuffer())
 
 
-def read(path: PathLike) -> Solution:
+def _opened(path: PathLike) -> Any:
+    """Without a lock, which a cluster's file system may lack; or as the user has it open."""
     import h5py
 
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "locking" not in str(error):
+            raise
+        return h5py.File(path, "r")
+
+
+def read(path: PathLike) -> Solution:
     if not Path(path).is_file():
         raise ValueError(f"cannot read {path}: there is no such file")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with _opened(path) as file:
             ours = np.array_equal(file.attrs.get("format"), np.bytes_(FORMAT))
             version = int(file.attrs["format_version"]) if ours else 0
             if version == FORMAT_VERSION:
                 return _solution(file)
     except (OSError, AttributeError, KeyError, TypeError, ValueError, RuntimeError) as error:
+        if "open for write" in str(error):
+            raise ValueError(
+                f"{path} is open for writing in another program: close it there. If that program "
+                "has ended without closing it, run h5clear -s on the file"
+            ) from None
         raise ValueError(f"{path} is damaged, or is not a solution file: {error}") from None
     if not ours:
         raise ValueError(f"{path} is an HDF5 file, but not a solution saved by fmmgas")
@@ -85,8 +100,7 @@ def _solution(file: Any) -> Solution:
     attributes = file.attrs
     fields = json.loads(attributes["report"])
     report = Report(**fields | {"w": fields["w"] and tuple(fields["w"])})
-    gas = Gas(file["positions"][()])
-    gas._seed = report.seed
+    gas = gas_of(file["positions"][()], report.seed)
     kind = MODELS[attributes["model"].decode()]
     model = kind(*(attributes[field.name].item() for field in dataclasses.fields(kind)))
     plane = attributes["source"] == b"plane"

@@ -2,8 +2,15 @@
 
 import re
 
-from fmmgas.io.columns import UNIT, named_axes, names_an_index, refuse_mixed_units
-from fmmgas.io.text_lines import Line, delimiter_of, is_comment, is_number, quote, split
+from fmmgas.io.text_lines import Line, as_numbers, delimiter_of, is_comment, is_number, quote, split
+from fmmgas.problem.columns import (
+    SAMPLE_ROWS,
+    UNIT,
+    advice,
+    named_axes,
+    names_an_index,
+    refuse_mixed_units,
+)
 
 _LABEL = re.compile(r"^[#%!/\s]*(?:(?:variables|columns|fields)\s*=|[^:,;\t]*:(?=\s))?", re.I)
 _WORD = re.compile(r"""("[^"]*"|[^\s(\[]+)((?:\s*(?:\([^)]*\)|\[[^\]]*\]))*)""")
@@ -24,13 +31,12 @@ def divide(
     if top in (["", "0", "1"], ["", "0", "1", "2"]):
         # pandas writes this over an index and a bare array.
         return ["", "x", "y", "z"][: len(top)], content[first + 1 :]
-    _refuse_counts(content[first], top, content[first + 1 :], delimiter)
     above = [line for line in lines[: first + len(lines) - len(content)] if line < content[first]]
-    unnamed = None
+    sample, unnamed = content[first : first + SAMPLE_ROWS], None
     units: list[str] = []
     for line in reversed(above):
         names = _names(line[1], delimiter)
-        if named_axes(names) and (header := _aligned(line, names, top, delimiter, chosen)):
+        if named_axes(names) and (header := _aligned(line, names, sample, delimiter, chosen)):
             if len(units) == len(header) and not chosen:
                 refuse_mixed_units([units[axis] for axis in named_axes(header) or []])
             return header, content[first:]
@@ -64,9 +70,10 @@ def _names(line: str, delimiter: str | None) -> list[str]:
 
 
 def _aligned(
-    line: Line, names: list[str], top: list[str], delimiter: str | None, chosen: bool
+    line: Line, names: list[str], rows: list[Line], delimiter: str | None, chosen: bool
 ) -> list[str] | None:
     """A name for each column, or None for a title that only mentions x and y."""
+    top = split(rows[0][1], delimiter)
     axes, width = named_axes(names) or [], len(top)
     if not _PROSE & {name.lower() for name in names}:
         # Rows may leave their last cells empty.
@@ -81,7 +88,7 @@ def _aligned(
         return None
     raise ValueError(
         f"{quote(line)} names x and y, but does not match the {width} columns under it. "
-        "Say which are the coordinates, as in --columns 1,2"
+        + advice(as_numbers(rows, delimiter))
     )
 
 
@@ -104,17 +111,4 @@ def _refuse_damaged_row(
         raise ValueError(
             f"{quote(line)} is neither a header nor a row of numbers; "
             "if it is a title, start it with #"
-        )
-
-
-def _refuse_counts(line: Line, top: list[str], rest: list[Line], delimiter: str | None) -> None:
-    """pandas names a bare array's columns 0, 1 and 2, and some programs start with N and dim."""
-    if not rest:
-        return
-    below, cells = split(rest[0][1], delimiter), [cell.strip() for cell in top]
-    counts = (["0", "1"], ["0", "1", "2"], [str(len(rest)), str(len(below))])
-    if cells in counts and all("." in cell for cell in below):
-        raise ValueError(
-            f"{quote(line)} could be a header or a position; "
-            "start it with # if it is a header, or else write it with decimal points"
         )

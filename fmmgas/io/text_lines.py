@@ -1,43 +1,27 @@
-"""From the bytes of a text file to its lines and their cells."""
+"""The lines of a text, and their cells."""
 
-import codecs
 import csv
 import re
+
+import numpy as np
+
+from fmmgas.runtime.arrays import Reals
 
 # A spreadsheet's error in the first cell also starts with #.
 _COMMENT = re.compile(r'[ \t"]*(#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|#+[,;\t])|%|!|//)')
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)", re.I)
 _NOTE = re.compile(r"(?<=\s)(?:[#%!]|//).*")
 _BRACKETED = re.compile(r"\s*[(\[{]+\s*[-+.\d]")
-_PLAIN = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\x1a": None})
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MATHEMATICA = re.compile(r"\s*([-+]?[\d.]+)(?:``?[\d.]*)?(?:\*\^([-+]?\d+))?\s*")
 
 Line = tuple[int, str]
 
 
-def decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) / 3:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    # Numbers are the same in every code page; a byte that is not UTF-8 can only spoil a label.
-    text = data.decode(encoding, errors="replace")
-    if "\0" in text.rstrip("\0"):
-        raise ValueError("it is not a text, NPY, NPZ or MATLAB (-v6 or -v7) file")
-    text = text.rstrip("\0\x1a")
-    return text if text.isascii() else text.translate(_PLAIN)
-
-
-def filled_lines(text: str) -> list[Line]:
-    """With their numbers, and without the brackets of a printed list."""
-    lines = enumerate(text.replace("\r\n", "\n").replace("\r", "\n").split("\n"), 1)
+def filled_lines(text: str, first: int) -> list[Line]:
+    """With their numbers from `first` on, and without the brackets of a printed list."""
     return [
         (number, line.strip("()[]{},; \t") if _BRACKETED.match(line) else line)
-        for number, line in lines
+        for number, line in enumerate(text.split("\n"), first)
         if line.strip(' \t,;|"[]')
     ]
 
@@ -47,7 +31,31 @@ def is_comment(line: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell.strip()) is not None
+    return _NUMBER.fullmatch(plain_number(cell).strip()) is not None
+
+
+def plain_number(cell: str) -> str:
+    """Mathematica writes 4.*^-3 for 4.e-3, and may put the precision after a backtick."""
+    if ("^" in cell or "`" in cell) and (parts := _MATHEMATICA.fullmatch(cell)):
+        return f"{parts[1]}e{parts[2] or 0}"
+    return cell
+
+
+def as_numbers(rows: list[Line], delimiter: str | None) -> Reals:
+    """The cells of the rows that are as wide as the first, with NaN for text."""
+    table = [split(text, delimiter) for _, text in rows]
+    return np.array(
+        [
+            [value(cell) if is_number(cell) else np.nan for cell in cells]
+            for cells in table
+            if len(cells) == len(table[0])
+        ]
+    )
+
+
+def value(cell: str) -> float:
+    """Of a cell that is a number."""
+    return float(plain_number(cell).lower().replace("d", "e").replace(",", "."))
 
 
 def delimiter_of(lines: list[str]) -> str | None:

@@ -1,94 +1,100 @@
-"""Positions in text, as people and spreadsheets save them."""
+"""Positions in text, as people, spreadsheets and other programs save them."""
 
-import json
-import math
-import re
+from typing import IO
 
 import numpy as np
 
-from fmmgas.io import text_header, text_lines
-from fmmgas.io.columns import Columns, asked_columns, header_columns, pick_columns
-from fmmgas.io.text_lines import Line, is_number, quote, split
+from fmmgas.io import text_formats, text_header, text_preamble
+from fmmgas.io.text_lines import Line, as_numbers, delimiter_of, is_comment, is_number, quote, split
+from fmmgas.io.text_rows import Rows, Table
+from fmmgas.io.text_stream import Text
+from fmmgas.problem import columns as names
+from fmmgas.problem.columns import Columns
 from fmmgas.runtime.arrays import Reals
+from fmmgas.runtime.errors import warn
 
-_LORENT = re.compile(r"^Positions of the atoms\s*:(.*)$", re.M)
-_SUMMARY = re.compile(
-    r"\s*(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|min|max|std|stdev|count):?\s*", re.I
-)
+_FRAME_COLUMNS = ("frame", "timestep", "snapshot")
 
 
-def parse(data: bytes, columns: Columns | None) -> Reals:
-    text = text_lines.decode(data)
-    if saved := _LORENT.search(text):
-        return _lorent_positions(saved[1])
-    lines = text_lines.filled_lines(text)
-    sample = [line for _, line in lines[-2000:] if not text_lines.is_comment(line)]
-    delimiter = text_lines.delimiter_of(sample[-20:])
-    header, rows = text_header.divide(lines, delimiter, columns is not None)
+def parse(stream: IO[bytes], columns: Columns | None, name: str) -> tuple[Reals, list[int]]:
+    """The positions, and the columns that they came from."""
+    text = Text(stream)
+    if known := text_formats.parse(text, columns, name):
+        return known
+    first = 0
+    try:
+        table, rows = _under_header(text, columns is not None)
+        first = table.start
+        start = None if table.header else text_preamble.counted_start(text, table)
+        if start is None:
+            return _read(text, table, rows, columns)
+    except ValueError as error:
+        lower = text_preamble.table_at_the_end(text)
+        if not lower or lower.start <= first:
+            raise
+        # A flag that the error offers was made for the wrong line.
+        table, doubt = lower, str(error).partition(". ")[0] + ". "
+    else:
+        table = table._replace(start=start, width=len(split(text.tail[-1][1], table.delimiter)))
+        doubt = f"{quote(rows[0])} could be a header or a position, which needs a decimal point. "
+    rows = _rows_from(text, table.start)
+    if columns is None:
+        raise ValueError(
+            f"{doubt}If the table starts at line {table.start}: "
+            + _lowered(names.advice(as_numbers(rows, table.delimiter)))
+        )
+    found = _read(text, table, rows, columns)
+    warn(
+        f"{name}: all above line {table.start} is taken for a header, and {len(found[0])} rows read"
+    )
+    return found
+
+
+def _lowered(sentence: str) -> str:
+    return sentence[0].lower() + sentence[1:]
+
+
+def _rows_from(text: Text, start: int) -> list[Line]:
+    rows = [line for line in text.head if line[0] >= start and not is_comment(line[1])]
+    return rows[: names.SAMPLE_ROWS]
+
+
+def _under_header(text: Text, chosen: bool) -> tuple[Table, list[Line]]:
+    delimiter = delimiter_of([line for _, line in text.tail])
+    header, rows = text_header.divide(text.head, delimiter, chosen)
     if not rows:
         raise ValueError("it has no row under its header")
-    top, where = split(rows[0][1], delimiter), f"line {rows[0][0]}"
-    width = max(len(top), len(header or []))
+    width = max(len(split(rows[0][1], delimiter)), len(header or []))
+    return Table(rows[0][0], delimiter, width, header), rows[: names.SAMPLE_ROWS]
+
+
+def _read(
+    text: Text, table: Table, rows: list[Line], columns: Columns | None
+) -> tuple[Reals, list[int]]:
+    """`rows` are the table's first."""
     if columns is not None:
-        return _numbers(rows, delimiter, asked_columns(columns, header, width), width)
-    if header and (named := header_columns(header)):
-        return _numbers(rows, delimiter, named, width)
-    if len(top) > 2 and not is_number(top[0]):
-        rest = ",".join(map(str, range(2, min(len(top), 4) + 1)))
-        raise ValueError(
-            f"{quote(rows[0])} does not start with a number. If the first column is a label, "
-            f"say which are the coordinates, as in --columns {rest}"
-        )
-    table = _numbers(rows, delimiter, list(range(len(top))), len(top))
-    return table[:, pick_columns(table, header, None, where)]
-
-
-def _lorent_positions(listing: str) -> Reals:
-    """The save file of Balorent/multi_scattering_2022-2023 holds the printed form of a list."""
-    try:
-        rows = json.loads(re.sub(r"np\.float64\(([^()]*)\)", r"\1", listing))
-        return np.array(rows, dtype=np.float64)
-    except (ValueError, TypeError, RecursionError, OverflowError):
-        raise ValueError(
-            "the line 'Positions of the atoms' is not a list of pairs of numbers"
-        ) from None
-
-
-def _numbers(rows: list[Line], delimiter: str | None, wanted: list[int], width: int) -> Reals:
-    values: list[float] = []
-    marks: dict[str, int] = {}
-    # Between spaces, a missing value would shift the later ones.
-    least = max(wanted) + 1 if delimiter else width
-    for number, line in rows:
-        cells = split(line, delimiter)
-        if not least <= len(cells) <= width:
+        chosen = names.asked_columns(columns, table.header, table.width)
+        return Rows(text, table, chosen).read(), chosen
+    top, header = split(rows[0][1], table.delimiter), table.header or []
+    if named := names.header_columns(header) if header else None:
+        frames = [i for i, name in enumerate(header) if name.strip().lower() in _FRAME_COLUMNS]
+        frames = [i for i in frames if i < len(top) and is_number(top[i])]
+        numbers = Rows(text, table, named + frames).read()
+        if np.ptp(numbers[:, len(named) :], axis=0).any():
             raise ValueError(
-                f"line {number} has {len(cells)} values, not {width}: {line.strip()[:60]!r}"
+                f"its column {header[frames[0]]!r} counts several frames. A gas is one frame: "
+                "save one of them to a file of its own"
             )
-        if len(cells) > len(wanted) and any(map(_SUMMARY.fullmatch, cells)):
-            raise ValueError(
-                f"{quote((number, line))} looks like a summary, not a scatterer; start it with #"
-            )
-        values += [_number(cells[column], number, marks) for column in wanted]
-    if len(marks) == 2:
+        return numbers[:, : len(named)], named
+    if len(top) > 2 and not all(map(is_number, top)):
         raise ValueError(
-            f"line {marks[',']} has a decimal comma and line {marks['.']} a decimal point; "
-            "save the numbers with one of them, and without thousands separators"
+            f"{quote(rows[0])} is not all numbers. "
+            + names.advice(as_numbers(rows, table.delimiter))
         )
-    return np.array(values).reshape(len(rows), len(wanted))
-
-
-def _number(cell: str, line: int, marks: dict[str, int]) -> float:
-    try:
-        value = float(cell if "_" not in cell else "")
-    except ValueError:
-        if not is_number(cell):
-            raise ValueError(f"line {line}: {cell.strip()[:40]!r} is not a number") from None
-        value = float(cell.lower().replace("d", "e").replace(",", "."))
-        if "," in cell:
-            marks.setdefault(",", line)
-    if "." in cell:
-        marks.setdefault(".", line)
-    if not math.isfinite(value):
-        raise ValueError(f"line {line}: {cell.strip()[:40]} is not a finite number")
-    return value
+    table = table._replace(width=len(top))
+    if len(top) > 3:
+        # These rows are enough for the refusal.
+        numbers = as_numbers(rows, table.delimiter)
+    else:
+        numbers = Rows(text, table, list(range(len(top)))).read()
+    return numbers, names.pick_columns(numbers, table.header, None, f"line {table.start}")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fmmgas.runtime.arrays import Reals
-from fmmgas.runtime.machine import cores
+from fmmgas.runtime.machine import cores, default_threads
 from fmmgas.runtime.wording import suggestion
 
 # Squares and products of a few such numbers still fit in a double.
@@ -58,7 +58,7 @@ def tolerance(value: object) -> float:
 
 def thread_count(value: object) -> int:
     """More threads than cores would only slow the work."""
-    return cores() if value is None else min(whole("threads", value, 1), cores())
+    return default_threads() if value is None else min(whole("threads", value, 1), cores())
 
 
 def choice(name: str, value: object, choices: Collection[str]) -> str:
@@ -70,16 +70,27 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
     return value
 
 
+def refuse_masked(name: str, values: object) -> None:
+    """np.asarray would drop the mask, and use the numbers under it."""
+    rows = values if isinstance(values, list | tuple) else [values]
+    if any(hasattr(row, "recordmask") and np.ma.is_masked(row) for row in rows):
+        raise ValueError(f"{name} has masked entries: leave those rows out, or fill them")
+
+
 def real_array(name: str, values: ArrayLike) -> Reals:
     """A C-ordered copy in double precision."""
+    refuse_masked(name, values)
     try:
         given = np.asarray(values)
     except ValueError:
         raise ValueError(f"{name} must be an array of numbers, with rows of one length") from None
     if given.dtype.kind not in "iuf":
         raise ValueError(f"{name} must be real numbers, not {given.dtype}")
-    array = np.array(given, dtype=np.float64, order="C")
-    if array.size and not np.abs(array).max() <= LARGEST:
+    return bounded(name, np.array(given, dtype=np.float64, order="C"))
+
+
+def bounded(name: str, array: Reals) -> Reals:
+    if array.size and not -LARGEST <= array.min() <= array.max() <= LARGEST:
         where = np.argwhere(~(np.abs(np.atleast_1d(array)) <= LARGEST))[0]
         value = np.atleast_1d(array)[tuple(where)]
         raise ValueError(

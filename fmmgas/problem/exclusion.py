@@ -11,6 +11,7 @@ import numpy as np
 from fmmgas.problem import checks
 from fmmgas.problem.sources import PointSource, Source
 from fmmgas.runtime.arrays import Reals, distances
+from fmmgas.runtime.errors import GasError
 
 _MOST_ROUNDS = 100
 # In spacings, by dimension. Random addition jams at 0.83 and 0.90, and is slow well before.
@@ -62,7 +63,7 @@ class Exclusion(NamedTuple):
             if (len(offered) + 3) * rounds_left < n - len(kept):
                 break
             offered = draw()
-        raise ValueError(
+        raise GasError(
             f"only {len(kept)} of {n} scatterers found room outside the exclusion radii: "
             "take smaller ones"
         )

@@ -1,49 +1,59 @@
 """The scatterers' positions."""
 
 import functools
+import re
 import secrets
-from collections.abc import Callable, Sequence
-from typing import ClassVar
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from fmmgas.problem import checks
+from fmmgas.problem import checks, tables
+from fmmgas.problem.columns import Columns, asked_columns, flat_remark
 from fmmgas.problem.exclusion import Exclusion
 from fmmgas.problem.extent import Extent
 from fmmgas.problem.shapes import SHAPES
 from fmmgas.problem.sources import Source
+from fmmgas.problem.stream import Stream
 from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Reals
 from fmmgas.runtime.atomic import PathLike
-from fmmgas.runtime.errors import CapacityError
+from fmmgas.runtime.errors import CapacityError, warn
 from fmmgas.runtime.machine import available_memory
 
 
+class Geometry(NamedTuple):
+    """What the solvers read of a gas."""
+
+    points: Reals
+    extent: Extent
+    least_gap: float
+    """No two scatterers are closer than this."""
+
+
 class Gas:
-    """Point scatterers at fixed `positions`, an array of shape (N, 2) or (N, 3)."""
+    """Point scatterers at fixed `positions`: an array of shape (N, 2) or (N, 3), or named columns.
+
+    A data frame, a structured array or a mapping is read as a file with a header is. `columns`,
+    such as "x,y" or "2,3", picks the coordinates by name, or counted from 1.
+    """
 
     __module__ = "fmmgas"
-    # Set by the package's root, so that this layer need not import the file readers.
-    _read: ClassVar[Callable[..., Reals]]
 
-    def __init__(self, positions: ArrayLike) -> None:
-        array = checks.real_array("positions", positions)
-        if array.shape == (0,):
-            array = array.reshape(0, 2)
-        if array.ndim != 2 or array.shape[1] not in (2, 3):
-            turned = "; transpose it" if array.ndim == 2 and len(array) in (2, 3) else ""
-            raise ValueError(
-                f"positions must have the shape (N, 2) or (N, 3), not {array.shape}{turned}"
-            )
-        # No two scatterers are closer than this.
-        self._least_gap = float(np.diff(np.sort(array[:, 0])).min(initial=np.inf))
-        if self._least_gap == 0:
+    def __init__(self, positions: Any, columns: Columns | None = None) -> None:
+        try:
+            array, chosen = _table(positions, columns)
+        except ValueError as error:
+            raise ValueError(_for_python(str(error))) from None
+        self._adopt(array, None)
+        if columns is None and (remark := flat_remark(array, chosen)):
+            warn(_for_python(remark))
+
+    def _adopt(self, array: Reals, seed: int | None) -> None:
+        least_gap = float(np.diff(np.sort(array[:, 0])).min(initial=np.inf))
+        if least_gap == 0:
             _refuse_coincident(array)
         array.flags.writeable = False
-        self._positions = array
-        self._seed: int | None = None
-        self._extent = Extent.of(array)
+        self._geometry, self._seed = Geometry(array, Extent.of(array), least_gap), seed
 
     @classmethod
     def random(
@@ -74,35 +84,33 @@ class Gas:
                 f"so large a gas needs at least {wording.size(needed)}, "
                 f"and {wording.size(free)} are free: take N under {free / 250:.1e}"
             )
-        rng = np.random.default_rng(seed)
-        offer = functools.partial(draw, rng, n, dim, spacing)
+        offer = functools.partial(draw, Stream(seed), n, dim, spacing)
         if pair_exclusion == 0 and source_exclusion == 0:
-            gas = cls(offer())
-        else:
-            rule = Exclusion.checked(dim, shape, spacing, pair_exclusion, source_exclusion, source)
-            gas = cls(rule.fill(offer))
-        gas._seed = seed
-        return gas
+            return gas_of(offer(), seed, cls)
+        rule = Exclusion.checked(dim, shape, spacing, pair_exclusion, source_exclusion, source)
+        return gas_of(rule.fill(offer), seed, cls)
 
     @classmethod
-    def load(cls, path: PathLike, columns: str | Sequence[int | str] | None = None) -> "Gas":
-        """Read a text, NPY, NPZ or MATLAB file. `columns`, such as "2,3", picks the coordinates."""
-        positions = cls._read(path, columns)
+    def load(cls, path: PathLike, columns: Columns | None = None) -> "Gas":
+        """Read a file of positions. `columns`, such as "2,3", picks the coordinates."""
+        from fmmgas.io import positions
+
+        points = positions.read(path, columns)
         try:
-            return cls(positions)
+            return gas_of(points, None, cls)
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
 
     @property
     def positions(self) -> Reals:
         """Read-only, of shape (N, dim)."""
-        view = self._positions.view()
+        view = self._geometry.points.view()
         view.flags.writeable = False
         return view
 
     @property
     def dim(self) -> int:
-        return int(self._positions.shape[1])
+        return int(self._geometry.points.shape[1])
 
     @property
     def seed(self) -> int | None:
@@ -110,11 +118,50 @@ class Gas:
         return self._seed
 
     def __len__(self) -> int:
-        return len(self._positions)
+        return len(self._geometry.points)
 
     def __repr__(self) -> str:
         seed = "" if self._seed is None else f", seed {self._seed}"
         return f"<Gas of {len(self)} scatterers in {self.dim}D{seed}>"
+
+
+def gas_of(points: Reals, seed: int | None, kind: type[Gas] = Gas) -> Gas:
+    """A gas that takes `points` as its own, with no copy and no remark on their shape."""
+    gas = kind.__new__(kind)
+    gas._adopt(_shaped(checks.bounded("positions", np.ascontiguousarray(points, float))), seed)
+    return gas
+
+
+def geometry_of(gas: Gas) -> Geometry:
+    return gas._geometry
+
+
+def _table(positions: Any, columns: Columns | None) -> tuple[Reals, list[int]]:
+    if (named := tables.named_columns(positions)) is not None:
+        try:
+            return tables.from_named(named, columns)
+        except ValueError as error:
+            raise ValueError(f"the table of positions: {error}") from None
+    array = checks.real_array("positions", positions)
+    if columns is None or array.ndim != 2:
+        return _shaped(array), [0, 1, 2]
+    chosen = asked_columns(columns, None, array.shape[1])
+    return np.ascontiguousarray(array[:, chosen]), chosen
+
+
+def _shaped(array: Reals) -> Reals:
+    if array.shape == (0,):
+        return array.reshape(0, 2)
+    if array.ndim != 2 or array.shape[1] not in (2, 3):
+        turned = "; transpose it" if array.ndim == 2 and len(array) in (2, 3) else ""
+        raise ValueError(
+            f"positions must have the shape (N, 2) or (N, 3), not {array.shape}{turned}"
+        )
+    return array
+
+
+def _for_python(message: str) -> str:
+    return re.sub(r"--columns (\d[\d,]*\d)", r'columns="\1"', message)
 
 
 def _refuse_coincident(positions: Reals) -> None:

@@ -6,6 +6,7 @@ import numbers
 from dataclasses import dataclass
 
 from fmmgas.problem import checks
+from fmmgas.runtime.errors import warn
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,8 @@ class Resonant:
         pole = complex(checks.real("pole", self.pole.real), checks.real("pole", self.pole.imag))
         if pole.imag == 0:
             raise ValueError(f"pole needs an imaginary part, as in 2-0.1j, but is {pole}")
+        if pole.imag > 0:
+            warn(f"the pole {pole} is acausal: a causal one has Im pole < 0")
         object.__setattr__(self, "pole", pole)
 
     def _detuning(self, dim: int, k: float) -> float:

@@ -7,10 +7,11 @@ import numpy as np
 from fmmgas import _core
 from fmmgas.problem import checks, green
 from fmmgas.problem.crowding import closer_than
-from fmmgas.problem.gas import Gas
+from fmmgas.problem.gas import Gas, geometry_of
 from fmmgas.problem.models import Model, detuning
 from fmmgas.problem.sources import PlaneWave, PointSource, Source
 from fmmgas.runtime.arrays import Complexes, Reals
+from fmmgas.runtime.errors import GasError
 
 # A phase this large has lost all but four digits to rounding.
 LARGEST_PHASE = 1e12
@@ -26,7 +27,7 @@ class Medium:
         if not isinstance(gas, Gas):
             raise ValueError(f"gas must be a Gas, such as Gas(positions), not {type(gas).__name__}")
         self.gas, self.model = gas, model
-        self.points, self.extent = gas._positions, gas._extent
+        self.points, self.extent, least_gap = geometry_of(gas)
         self.n, self.dim = self.points.shape
         self.k = checks.positive("k", k)
         self.detuning = detuning(model, self.dim, self.k)
@@ -34,8 +35,8 @@ class Medium:
         if self.n > 1:
             check_phase("the gas's radius", self.k * self.extent.radius)
         least = SMALLEST_PHASE / self.k
-        if gas._least_gap < least and (pair := closer_than(self.points, least)):
-            raise ValueError(f"scatterers {pair[0]} and {pair[1]} all but coincide: remove one")
+        if least_gap < least and (pair := closer_than(self.points, least)):
+            raise GasError(f"scatterers {pair[0]} and {pair[1]} all but coincide: remove one")
 
     @property
     def mean_free_path(self) -> float:
@@ -84,7 +85,7 @@ class Problem(Medium):
     def _refuse_source_on_scatterer(self) -> None:
         near = np.abs(self.points - self.origin) < SMALLEST_PHASE / self.k
         if np.count_nonzero(near) and (hit := np.flatnonzero(near.all(axis=1))).size:
-            raise ValueError(
+            raise GasError(
                 f"the source at {tuple(self.origin.tolist())} lies on scatterer {hit[0]} "
                 "(counted from 0): move one of them"
             )
@@ -106,7 +107,7 @@ class Problem(Medium):
 
 def check_phase(length: str, phase: float) -> None:
     if not 1e-30 <= phase <= LARGEST_PHASE:
-        raise ValueError(
+        raise GasError(
             f"k times {length} is {phase:.3g}, outside the range from 1e-30 to "
             f"{LARGEST_PHASE:g} that double precision resolves: check the units of k and lengths"
         )

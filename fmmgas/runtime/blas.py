@@ -1,10 +1,12 @@
 """SciPy's BLAS, lent to the C++ and held to one thread while that runs its own."""
 
 import contextlib
+import ctypes
 import functools
 import os
 import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from fmmgas import _core
@@ -18,11 +20,23 @@ def thread_pools() -> Any:
 
     capsules = cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__
     _core.link_blas(*(capsules[name] for name in ("dgemm", "zgemm", "dtrsm", "dgetrf")))
-    return ThreadpoolController().select(user_api="blas")
+    pools = ThreadpoolController().select(user_api="blas")
+    setters = filter(None, map(_own_thread_setter, pools.lib_controllers))
+    _core.limit_helper_threads([ctypes.cast(setter, ctypes.c_void_p).value for setter in setters])
+    return pools
 
 
-class _Limit:
-    """The limit is the whole process's, so the last of several callers lifts it."""
+def _own_thread_setter(library: Any) -> Any:
+    """The C function that limits the library on the calling thread, if it counts by thread."""
+    if library.internal_api == "mkl":
+        return getattr(library.dynlib, "MKL_Set_Num_Threads_Local", None)
+    if getattr(library, "threading_layer", None) == "openmp":
+        return getattr(library.dynlib, "omp_set_num_threads", None)
+    return None
+
+
+class _SharedLimit:
+    """Of the libraries that have one count for the process. The last of its holders lifts it."""
 
     def __init__(self) -> None:
         self.reset()
@@ -33,30 +47,53 @@ class _Limit:
         self.original: list[tuple[Any, int]] = []
 
 
-def _set_threads(library: Any, count: int) -> None:
+_shared = _SharedLimit()
+os.register_at_fork(after_in_child=_shared.reset)
+
+
+def _set_shared(library: Any, count: int) -> None:
     # In version 3.8, threadpoolctl's public setter obeys only the Python thread that
     # first used it. Here any thread may be the first to enter, and another the last to leave.
     getattr(library, "_real_set_num_threads", library.set_num_threads)(count)
 
 
-_limit = _Limit()
-os.register_at_fork(after_in_child=_limit.reset)
+def _limit_this_thread() -> list[tuple[Any, int]]:
+    """Returns the setters that it called, each with the count that undoes the call."""
+    undo = []
+    for library in thread_pools().lib_controllers:
+        if setter := _own_thread_setter(library):
+            if library.internal_api == "mkl":
+                undo.append((setter, setter(1)))
+            else:
+                undo.append((setter, library.dynlib.omp_get_max_threads()))
+                setter(1)
+    return undo
 
 
 @contextlib.contextmanager
 def serial_blas() -> Iterator[None]:
-    with _limit.lock:
-        if not _limit.holders:
-            libraries = thread_pools().lib_controllers
-            _limit.original = [(library, library.get_num_threads()) for library in libraries]
+    with _shared.lock:
+        if not _shared.holders:
+            libraries = [x for x in thread_pools().lib_controllers if not _own_thread_setter(x)]
+            _shared.original = [(library, library.get_num_threads()) for library in libraries]
             for library in libraries:
-                _set_threads(library, 1)
-        _limit.holders += 1
+                _set_shared(library, 1)
+        _shared.holders += 1
+    undo = []
     try:
+        undo = _limit_this_thread()
         yield
     finally:
-        with _limit.lock:
-            _limit.holders -= 1
-            if not _limit.holders:
-                for library, count in _limit.original:
-                    _set_threads(library, count)
+        # Two libraries may share one OpenMP, so the first count that was read is restored last.
+        for setter, count in reversed(undo):
+            setter(count)
+        with _shared.lock:
+            _shared.holders -= 1
+            if not _shared.holders:
+                for library, count in _shared.original:
+                    _set_shared(library, count)
+
+
+def blas_threads(count: int) -> ThreadPoolExecutor:
+    """Python threads that keep the limit of a `serial_blas` around them."""
+    return ThreadPoolExecutor(count, initializer=_limit_this_thread)

@@ -1,5 +1,6 @@
 """The cores and memory that this process may use, within a batch scheduler's limits."""
 
+import contextlib
 import ctypes
 import functools
 import math
@@ -7,9 +8,15 @@ import os
 import resource
 import sys
 from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 
 _PEAK_AT_IMPORT = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+_NETWORK_FILE_SYSTEMS = (
+    *("nfs", "lustre", "gpfs", "beegfs", "ceph", "glusterfs", "panfs", "wekafs", "afs"),
+    *("cifs", "smb", "sshfs", "9p"),
+)
+_allowance: ContextVar[float] = ContextVar("allowance", default=math.inf)
 
 
 def _words(path: Path) -> list[str]:
@@ -49,16 +56,41 @@ def cores() -> int:
     return int(min(allowed or 1, _core_quota()))
 
 
+def default_threads() -> int:
+    """The cores, or fewer if OMP_NUM_THREADS says so. Its first entry is the outermost level's."""
+    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    return min(int(asked), cores()) if asked.isdecimal() and int(asked) else cores()
+
+
+@contextlib.contextmanager
+def memory_allowance(size: float) -> Iterator[None]:
+    """For a limit that only the caller knows: the process is to stay under `size` bytes."""
+    token = _allowance.set(size)
+    try:
+        yield
+    finally:
+        _allowance.reset(token)
+
+
+def _room_in(group: Path) -> float:
+    """Past memory.high a process is not killed, but it is throttled to a crawl."""
+    names = "memory.max", "memory.high", "memory.limit_in_bytes"
+    limits = [int(word) for name in names for word in _words(group / name) if word.isdigit()]
+    if not limits:
+        return math.inf
+    # Cached files are given back on demand. Shared memory, and files in /dev/shm, are not.
+    usage = group / "memory.stat"
+    keys = ("total_rss", "total_shmem") if _words(group / names[2]) else ("anon", "shmem")
+    return min(limits) - sum(_entry(usage, key) for key in keys)
+
+
 def available_memory() -> int:
     """Bytes that this process can still take."""
     import psutil
 
-    room = [psutil.virtual_memory().available]
-    for group in _control_groups("memory"):
-        limit = _words(group / "memory.max") or _words(group / "memory.limit_in_bytes")
-        if limit and limit[0].isdigit():
-            usage = group / "memory.stat"
-            room.append(int(limit[0]) - _entry(usage, "anon") - _entry(usage, "total_rss"))
+    room = [psutil.virtual_memory().available, *map(_room_in, _control_groups("memory"))]
+    if (allowance := _allowance.get()) < math.inf:
+        room.append(allowance - psutil.Process().memory_info().rss)
     cap = resource.getrlimit(resource.RLIMIT_AS)[0]
     if cap != resource.RLIM_INFINITY:
         # Threads and BLAS reserve address space that they hardly use.
@@ -81,3 +113,13 @@ def peak_memory() -> int:
         # On Linux that figure starts from the parent process's peak.
         peak = _entry(Path("/proc/self/status"), "VmHWM:") or peak
     return 1024 * peak
+
+
+def network_file_system(path: Path) -> str | None:
+    """The kind of file system that holds `path`, if other machines share it."""
+    words, place = _words(Path("/proc/self/mounts")), path.resolve()
+    # Six words a mount. Of two on one folder, the later hides the earlier.
+    mounts = zip(words[1::6], words[2::6], strict=False)
+    kinds = {Path(folder.replace(r"\040", " ")): kind for folder, kind in mounts}
+    kind = next((kinds[folder] for folder in (place, *place.parents) if folder in kinds), "")
+    return kind if kind.removeprefix("fuse.").startswith(_NETWORK_FILE_SYSTEMS) else None

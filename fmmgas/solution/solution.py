@@ -3,8 +3,6 @@
 import functools
 import math
 import warnings
-from collections.abc import Callable
-from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +14,7 @@ from fmmgas.problem.problem import LARGEST_PHASE, Problem
 from fmmgas.problem.sources import Source
 from fmmgas.runtime.arrays import Complexes, Reals, distances, unit_circle
 from fmmgas.runtime.atomic import PathLike
-from fmmgas.runtime.machine import cores
+from fmmgas.runtime.machine import default_threads
 from fmmgas.solution import profile, wave
 from fmmgas.solution.report import Report
 
@@ -25,10 +23,6 @@ class Solution:
     """What `solve` returns. `report` holds its figures and its error estimate."""
 
     __module__ = "fmmgas"
-    # Set by the package's root, so that this layer need not import the file formats.
-    _write: ClassVar[Callable[["Solution", PathLike, bool], None]]
-    _write_csv: ClassVar[Callable[["Solution", PathLike, str, int | None, bool], None]]
-    _read: ClassVar[Callable[[PathLike], "Solution"]]
 
     def __init__(
         self, problem: Problem, shells: list[wave.Shell], floor: float, report: Report
@@ -142,7 +136,9 @@ class Solution:
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         """Write an HDF5 file, whole or not at all."""
-        Solution._write(self, path, overwrite)
+        from fmmgas.io import solution_file
+
+        solution_file.write(self, path, overwrite)
 
     def save_csv(
         self, path: PathLike, table: str, *, samples: int | None = None, overwrite: bool = False
@@ -151,11 +147,16 @@ class Solution:
 
         `samples` is the number of angles in a turn, or of points along a side of the map.
         """
-        Solution._write_csv(self, path, table, samples, overwrite)
+        from fmmgas.io import solution_csv
+
+        solution_csv.write(self, path, table, samples, overwrite)
 
     @staticmethod
     def load(path: PathLike) -> "Solution":
-        return Solution._read(path)
+        """Read what `save` wrote."""
+        from fmmgas.io import solution_file
+
+        return solution_file.read(path)
 
     def __repr__(self) -> str:
         report = self.report
@@ -180,7 +181,7 @@ class Solution:
         if self.k * np.abs(array - self._problem.origin).max(initial=0) > LARGEST_PHASE:
             raise ValueError("a point is so far away that rounding hides its phase; see far_field")
         values, scales = wave.scaled_field(
-            self._problem, self._shells, array.reshape(-1, dim), cores()
+            self._problem, self._shells, array.reshape(-1, dim), default_threads()
         )
         return values.reshape(array.shape[:-1]), scales.reshape(array.shape[:-1])
 
@@ -199,7 +200,7 @@ class Solution:
             raise ValueError("directions must be unit vectors: divide each by its length")
         vectors = vectors / lengths
         points, charges = self._shells[-1].emitters(problem)
-        values = wave.far_field_of(problem, points, cores()).values(charges, vectors)
+        values = wave.far_field_of(problem, points, default_threads()).values(charges, vectors)
         if problem.direction is not None:
             values *= np.exp(-1j * self.k * (vectors @ problem.origin))
         return values.reshape(array.shape[:-1])

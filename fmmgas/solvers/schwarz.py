@@ -5,7 +5,6 @@ were the whole gas, and only the cell's part of the answer is kept.
 """
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 from fmmgas import _core
 from fmmgas.runtime import progress
 from fmmgas.runtime.arrays import Complexes, Indices, Reals, bounds
+from fmmgas.runtime.blas import blas_threads
 from fmmgas.solvers.costs import CELLS_IN_PATCH
 from fmmgas.solvers.system import System
 
@@ -24,7 +24,7 @@ class Patches:
         self._system, self._size, n = system, size, len(system.points)
         self._cells = _split(system.points, np.arange(n), math.ceil(CELLS_IN_PATCH * n / size))
         self._inverses = []
-        pool = ThreadPoolExecutor(system.threads)
+        pool = blas_threads(system.threads)
         try:
             for inverse in pool.map(self._invert, self._cells):
                 self._inverses.append(inverse)
@@ -39,7 +39,7 @@ class Patches:
             patch, rows = self._inverses[index]
             result[self._cells[index]] = rows @ single[patch]
 
-        with ThreadPoolExecutor(self._system.threads) as pool:
+        with blas_threads(self._system.threads) as pool:
             list(pool.map(solve_cell, range(len(self._cells))))
         return result
 

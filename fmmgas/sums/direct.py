@@ -1,12 +1,12 @@
 """Every pair, in vectorized C++: exact to rounding at any wavelength, in O(N²)."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from fmmgas import _core
 from fmmgas.runtime.arrays import Complexes, Reals
+from fmmgas.runtime.blas import blas_threads
 from fmmgas.runtime.machine import available_memory
 
 PAIR_SECONDS = 5.5e-9
@@ -47,7 +47,7 @@ class RoughTable(DirectSum):
     def __init__(self, points: Reals, k: float, threads: int) -> None:
         super().__init__(points, points, k, threads)
         parts = np.array_split(points, threads)
-        with ThreadPoolExecutor(threads) as pool:
+        with blas_threads(threads) as pool:
             self._rows = list(pool.map(lambda part: _core.single_matrix(part, points, k), parts))
 
     @staticmethod
@@ -57,6 +57,6 @@ class RoughTable(DirectSum):
     def __call__(self, charges: Complexes) -> Complexes:
         scale = float(np.abs(charges).max()) or 1.0
         single = (charges / scale).astype(np.complex64)
-        with ThreadPoolExecutor(self._threads) as pool:
+        with blas_threads(self._threads) as pool:
             parts = list(pool.map(lambda rows: rows @ single, self._rows))
         return scale * np.concatenate(parts, dtype=np.complex128)

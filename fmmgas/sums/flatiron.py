@@ -1,22 +1,18 @@
 """What the Flatiron Institute's two FMM libraries have in common.
 
-They fail on a lone source, leave out pairs that nearly coincide, and print to the standard output.
-Each is kept from happening here.
+They fail on a lone source, and leave out pairs that nearly coincide. Both are kept from happening.
 """
 
 import abc
-import contextlib
 import math
 import os
 import threading
-from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
 from fmmgas.problem.crowding import closer_than
 from fmmgas.runtime.arrays import Complexes, Reals, bounds
-from fmmgas.runtime.errors import AccuracyError, CapacityError
+from fmmgas.runtime.errors import AccuracyError, CapacityError, GasError
 from fmmgas.sums.direct import DirectSum
 
 BEST_ERROR = 1e-14
@@ -32,18 +28,9 @@ def _after_fork() -> None:
 os.register_at_fork(after_in_child=_after_fork)
 
 
-@contextlib.contextmanager
-def exclusive() -> Iterator[None]:
-    """One call at a time, with the standard output silenced."""
-    with _lock:
-        saved = os.dup(1)
-        try:
-            with Path(os.devnull).open("wb") as sink:
-                os.dup2(sink.fileno(), 1)
-            yield
-        finally:
-            os.dup2(saved, 1)
-            os.close(saved)
+def exclusive() -> threading.Lock:
+    """One call at a time: the Fortran keeps state between its routines."""
+    return _lock
 
 
 class FlatironSum(abc.ABC):
@@ -51,8 +38,6 @@ class FlatironSum(abc.ABC):
     rounded_phase = math.inf
 
     def __init__(self, sources: Reals, targets: Reals, k: float, eps: float, threads: int) -> None:
-        # Without this, the library's chatter would be flushed after the descriptor is restored.
-        os.environ.setdefault("GFORTRAN_UNBUFFERED_PRECONNECTED", "y")
         self.error = min(max(eps, BEST_ERROR), 1e-3)
         self._threads = threads
         self._direct: DirectSum | None = None
@@ -64,7 +49,7 @@ class FlatironSum(abc.ABC):
         size = float((high - low).max())
         self._check(sources.shape[1], k * size)
         if closer_than(points, 1e-14 * size):
-            raise ValueError(
+            raise GasError(
                 f"two points are under 1e-14 of the gas's size apart, and {self.name}py would "
                 "leave out their interaction; use engine auto"
             )

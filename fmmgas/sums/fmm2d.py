@@ -8,11 +8,13 @@ import ctypes
 import functools
 import importlib.util
 import os
+import struct
 from pathlib import Path
 
 import numpy as np
 
 from fmmgas.runtime.arrays import Complexes, Reals
+from fmmgas.runtime.errors import GasError
 from fmmgas.sums.flatiron import FlatironSum, exclusive
 
 LARGEST_SIZE = 1e5
@@ -41,7 +43,24 @@ def installed() -> bool:
 
 @functools.cache
 def _library() -> ctypes.CDLL:
-    return ctypes.CDLL(str(_shared_object()))
+    library = ctypes.CDLL(str(_shared_object()))
+    _silence(library)
+    return library
+
+
+def _silence(library: ctypes.CDLL) -> None:
+    """The library chatters on Fortran's unit 6, so this does OPEN(6, FILE="/dev/null").
+
+    That touches only the wheel's own Fortran runtime. To redirect the descriptor would swallow
+    what other threads print meanwhile.
+    """
+    has_status, has_file, name, status = 1 << 5, 1 << 8, os.devnull.encode(), ctypes.c_int32()
+    # The start of libgfortran 5's st_parameter_open. Its flags say which later fields are read.
+    request = ctypes.create_string_buffer(1024)
+    path = ctypes.create_string_buffer(name)
+    fields = has_status | has_file, 6, 0, 0, 0, 0, ctypes.addressof(status), 0
+    struct.pack_into("iiPiNPPqNP", request, 0, *fields, len(name), ctypes.addressof(path))
+    library["_gfortran_st_open"](request)
 
 
 def check(dim: int, size: float) -> None:
@@ -54,7 +73,7 @@ def check(dim: int, size: float) -> None:
             "use engine native"
         )
     if size > LARGEST_SIZE:
-        raise ValueError(
+        raise GasError(
             f"k times the gas's size is {size:.3g}, and fmm2dpy is not reliable past "
             f"{LARGEST_SIZE:g}; use engine native or direct"
         )

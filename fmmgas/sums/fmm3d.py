@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from fmmgas.runtime.arrays import Complexes, Reals
+from fmmgas.runtime.errors import GasError
 from fmmgas.sums.flatiron import FlatironSum, exclusive
 
 # Some 32 wavelengths. Past that the library turns to pairs, and is far slower than the direct sum.
@@ -25,7 +26,7 @@ def check(dim: int, size: float) -> None:
     if not installed():
         raise ValueError("the fmm3d engine needs fmm3dpy: install fmmgas with the extra [fmm3d]")
     if size > LARGEST_SIZE or 0 < size < SMALLEST_SIZE:
-        raise ValueError(
+        raise GasError(
             f"k times the gas's size is {size:.3g}, and fmm3dpy serves only from "
             f"{SMALLEST_SIZE:g} to {LARGEST_SIZE:g}; use engine auto"
         )

@@ -128,7 +128,7 @@ def test_an_index_or_a_third_dimension_is_asked_about(tmp_path):
         (b"index,x\n1,0.5\n2,1.5\n", "do not look like x and y"),
         (b"index,x,y\n1,0.5,\n2,1.5,\n", "does not match the 2 columns"),
         (b"spot_y,spot_x\n1,2\n", "order"),
-        (b"2\nwater\nH 0.5 1 2\nH 1.5 1 2\n", "--columns 2,3,4"),
+        (b"3\nwater\nH 0.5 1 2\nH 1.5 1 2\n", "declares 3 rows, but has 2"),
         (b"2 2\n0.5 1.5\n2.5 1.5\n", "header or a position"),
         (b"0,1\n0.5,1.5\n", "header or a position"),
         (b"1,2\n3\n5,6\n", "line 2 has 1 values"),
@@ -137,8 +137,8 @@ def test_an_index_or_a_third_dimension_is_asked_about(tmp_path):
         (b"1,2\n1,2\n", "coincide"),
         (b"5,2,3,4\n", "--columns"),
         (b"\x93NUMPY\x01", "gas.txt"),
-        (b"\x89HDF\r\n", "HDF5"),
-        (b"MATLAB 7.3".ljust(512) + b"\x89HDF\r\n", "save -v7"),
+        (b"\x89HDF\r\n", "damaged"),
+        (b"MATLAB 7.3".ljust(512) + b"\x89HDF\r\n", "damaged"),
         (b"Positions of the atoms : __import__('os')", "not a list"),
     ],
 )
@@ -158,6 +158,7 @@ def test_pickles_missing_and_huge_files_are_refused(tmp_path, monkeypatch):
         load(tmp_path, CLEAN.encode())
 
 
+@pytest.mark.filterwarnings("ignore:.*flat gas")
 @settings(max_examples=400)
 @given(st.sampled_from(list(TEXTS.values())), st.integers(0, 90), st.binary(max_size=4))
 def test_damaged_text_is_refused_or_keeps_its_other_rows(tmp_path_factory, data, at, junk):

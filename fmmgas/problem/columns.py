@@ -9,6 +9,8 @@ from fmmgas.runtime.arrays import Reals
 
 Columns = str | Sequence[int | str]
 
+# Enough to tell a column of whole numbers from one of coordinates.
+SAMPLE_ROWS = 100
 UNIT = r"(?:[kcmunpµμ\ufffd]?m|microns?|met(?:er|re)s?|å|angstroms?|px|pixels?|a\.?u\.?)"
 _PLACE = r"(?:pos|position|coord[a-z]*|r|centroid|cent(?:er|re)|loc|location)"
 _AXIS = re.compile(
@@ -24,6 +26,44 @@ _NOT_X_THEN_Y = re.compile(
 
 def _plain(name: str) -> str:
     return name.strip().strip("'").lower()
+
+
+def flag(columns: Sequence[int]) -> str:
+    return "--columns " + ",".join(str(column + 1) for column in columns)
+
+
+def advice(rows: Reals) -> str:
+    """Flags that would read a table with these first `rows`, in which text is NaN.
+
+    The 3D reading comes first: to drop a coordinate gives a plausible wrong gas.
+    """
+    numeric = np.flatnonzero(np.isfinite(rows).all(axis=0)).tolist()
+    likely = [column for column in numeric if (rows[:, column] % 1).any()]
+    if len(likely) < 2:
+        # A lattice: all but a first column that counts the rows.
+        counts = len(numeric) > 3 and (np.diff(rows[:, numeric[0]]) == 1).all()
+        likely = numeric[1:] if counts else numeric
+    if len(likely) < 2:
+        return "It needs two or three columns of numbers"
+    if len(likely) == 2 and (later := [column for column in numeric if column > likely[0]])[1:]:
+        # z may hold whole numbers.
+        likely = [likely[0], *later]
+    if len(likely) == 2:
+        return f"Say which are the coordinates, as in {flag(likely)}"
+    return (
+        f"Say which are the coordinates, as in {flag(likely[:3])} for a 3D gas, "
+        f"or {flag(likely[:2])} for a 2D one"
+    )
+
+
+def flat_remark(positions: Reals, chosen: Sequence[int]) -> str | None:
+    """For positions that were taken from the `chosen` columns."""
+    if positions.shape[1] == 3 and len(positions) > 1 and not np.ptp(positions[:, 2]):
+        return (
+            f"every z is {positions[0, 2]:g}, so this is a flat gas in 3D, with the 3D Green "
+            f"function. For a 2D gas, pass {flag(chosen[:2])}"
+        )
+    return None
 
 
 def named_axes(header: list[str]) -> list[int] | None:
@@ -54,10 +94,9 @@ def header_columns(header: list[str]) -> list[int] | None:
     """The named axes. Names that leave the meaning in doubt are refused."""
     axes, names = named_axes(header), [_plain(name)[:40] for name in header]
     if axes and len(axes) == 2 and (third := next(filter(_MAYBE_Z.fullmatch, names), None)):
-        pair = f"{axes[0] + 1},{axes[1] + 1}"
         raise ValueError(
-            f"its column {third!r} could be z. Pass --columns {pair} for a 2D gas, "
-            f"or --columns {pair},{names.index(third) + 1} for a 3D one"
+            f"its column {third!r} could be z. Pass {flag([*axes, names.index(third)])} for a 3D "
+            f"gas, or {flag(axes)} for a 2D one"
         )
     refuse_mixed_units([header[axis] for axis in axes or []])
     doubtful = names_an_index(names) or _NOT_X_THEN_Y.fullmatch(",".join(names))
@@ -83,7 +122,7 @@ def asked_columns(columns: Columns, header: list[str] | None, width: int) -> lis
                 f"it has no column {word!r}; columns are named, or counted from 1 to {width}"
             )
     if len(chosen) not in (2, 3) or len(set(chosen)) < len(chosen):
-        raise ValueError(f"columns must name 2 or 3 different columns, as in 2,3, not {columns!r}")
+        raise ValueError(f"columns must name 2 or 3 different columns, not {columns!r}")
     return chosen
 
 
@@ -99,14 +138,14 @@ def pick_columns(
         first = table[:, 0]
         if len(table) and (first == np.rint(first)).all() and len(np.unique(first)) == len(first):
             raise ValueError(
-                f"{where}: the first of three columns holds distinct whole numbers. If it is an "
-                "index, pass --columns 2,3; if the gas is 3D, pass --columns 1,2,3"
+                f"{where}: the first of three columns holds distinct whole numbers. If the gas "
+                "is 3D, pass --columns 1,2,3; if that is an index, pass --columns 2,3"
             )
         return [0, 1, 2]
     if width < 2:
         raise ValueError(f"{where}: there is one column, and a position needs 2 or 3")
     rows = "; if each row is a coordinate, save a row per scatterer" * (len(table) in (2, 3))
     raise ValueError(
-        f"{where}: there are {width} columns, and none are named x and y. "
-        f"Say which are the coordinates, as in --columns 2,3{rows}"
+        f"{where}: there are {width} columns, and none are named x and y{rows}. "
+        + advice(table[:SAMPLE_ROWS])
     )

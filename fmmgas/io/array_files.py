@@ -1,0 +1,113 @@
+"""Positions in a file of named arrays: NPY, NPZ, MATLAB or HDF5."""
+
+import io
+import zipfile
+
+import numpy as np
+
+from fmmgas.io import foreign_arrays
+from fmmgas.problem import checks, tables
+from fmmgas.problem.columns import (
+    Columns,
+    asked_columns,
+    named_axes,
+    pick_columns,
+    refuse_mixed_units,
+)
+from fmmgas.runtime import wording
+from fmmgas.runtime.arrays import Reals
+
+_LIKELY_NAMES = ("pos", "points", "xy", "xyz")
+# These count only where no vectors are named x and y.
+_USUAL_NAMES = ("position", "coords", "coordinates")
+
+
+def recognizes(start: bytes) -> bool:
+    return start.startswith((b"\x93NUMPY", b"PK")) or foreign_arrays.recognizes(start)
+
+
+def parse(data: bytes, columns: Columns | None, limit: int) -> tuple[Reals, list[int]]:
+    """The positions, and the columns that they came from."""
+    array = _choose(_arrays(data, limit))
+    if (named := tables.named_columns(array)) is not None:
+        return tables.from_named(named, columns)
+    table = checks.real_array("positions", array)
+    if table.ndim == 3 and table.shape[2] in (2, 3):
+        if len(table) != 1:
+            raise ValueError(
+                f"its array of the shape {table.shape} holds several frames; save one of them"
+            )
+        table = table[0]
+    if table.ndim != 2:
+        raise ValueError(f"its array has the shape {table.shape}, not (N, 2) or (N, 3)")
+    if len(table) in (2, 3) and table.shape[1] > 3:
+        # It has a row for each coordinate, unless `columns` names one past those.
+        asked = [0] if columns is None else asked_columns(columns, None, table.shape[1])
+        table = table.T if max(asked) < len(table) else table
+    chosen = pick_columns(table, None, columns, "the array")
+    return table[:, chosen], chosen
+
+
+def check_size(size: int, limit: int) -> None:
+    if size > limit:
+        raise ValueError(f"it holds {wording.size(size)}, and the limit is {wording.size(limit)}")
+
+
+def _arrays(data: bytes, limit: int) -> dict[str, np.ndarray]:
+    if foreign_arrays.recognizes(data):
+        return foreign_arrays.read(data, limit)
+    try:
+        if data.startswith(b"\x93NUMPY"):
+            return {"positions": np.load(io.BytesIO(data), allow_pickle=False)}
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            entries = archive.infolist()
+            if not all(entry.filename.endswith(".npy") for entry in entries):
+                raise ValueError("it is a workbook or an archive; save the positions as CSV")
+            check_size(sum(entry.file_size for entry in entries), limit)
+        with np.load(io.BytesIO(data), allow_pickle=False) as file:
+            return dict(file)
+    except ValueError as error:
+        if "allow_pickle" in str(error):
+            raise ValueError(
+                "it holds Python objects, which are never unpickled; save an array of floats"
+            ) from None
+        raise
+    except Exception as error:
+        # These parsers fail on damaged bytes in more ways than can be listed.
+        raise ValueError(f"it is damaged or cut short ({type(error).__name__})") from None
+
+
+def _choose(arrays: dict[str, np.ndarray]) -> np.ndarray:
+    named = {name.lower(): np.asarray(array) for name, array in arrays.items()}
+    if len(named) == 1 or "positions" in named:
+        return named.get("positions", next(iter(named.values())))
+    guess = _guess(named)
+    # A table of the guess's length may be velocities; one of another length is another gas.
+    lengths = {_gas_length(array) for array in named.values()}
+    if guess is None or (lengths - {None, _gas_length(guess)}):
+        held = ", ".join(arrays) or "no array of numbers outside a struct or a cell"
+        raise ValueError(f"it holds {held}; name the array of positions 'positions'")
+    return guess
+
+
+def _guess(named: dict[str, np.ndarray]) -> np.ndarray | None:
+    names, values = list(named), list(named.values())
+    if likely := [named[name] for name in _LIKELY_NAMES if name in named]:
+        height_apart = "z" in named and 2 in likely[0].shape
+        return None if len(likely) > 1 or height_apart else likely[0]
+    if places := named_axes(names):
+        refuse_mixed_units([names[place] for place in places])
+        if len({values[place].squeeze().shape for place in places}) > 1:
+            raise ValueError("its coordinate arrays differ in shape")
+        return np.column_stack([values[place].ravel() for place in places])
+    if usual := [named[name] for name in _USUAL_NAMES if name in named]:
+        return usual[0] if len(usual) == 1 and "z" not in named else None
+    wide = [array for array in values if array.ndim == 2 and array.size > 1]
+    alone = len(wide) == 1 and all(array.size <= wide[0].size for array in values)
+    return wide[0] if alone and "z" not in named else None
+
+
+def _gas_length(array: np.ndarray) -> int | None:
+    """The number of scatterers, if the array's shape could be that of more than three."""
+    could = array.ndim == 2 and min(array.shape) in (2, 3) and max(array.shape) > 3
+    return max(array.shape) if could else None

@@ -1,0 +1,140 @@
+"""The numeric arrays of a MATLAB or HDF5 file.
+
+Their readers segfault on some damaged files, so this file runs them as a script of its own.
+"""
+
+import io
+import struct
+import subprocess
+import sys
+from typing import Any
+
+import numpy as np
+
+_HDF5 = b"\x89HDF\r\n"
+_REFUSED = 3
+# HDF5 can loop for ever on a damaged file. A sound one is read at far over a megabyte a second.
+_SECONDS, _SECONDS_PER_BYTE = 60, 1e-6
+
+
+def recognizes(start: bytes) -> bool:
+    return _is_hdf5(start) or start.startswith(b"MATLAB") or _is_version_4(start)
+
+
+def read(data: bytes, limit: int) -> dict[str, np.ndarray]:
+    """`limit` is on the bytes that they unpack to."""
+    try:
+        # -P keeps this folder off the child's import path.
+        child = subprocess.run(
+            [sys.executable, "-P", __file__, str(limit)],
+            input=data,
+            capture_output=True,
+            timeout=_SECONDS + _SECONDS_PER_BYTE * len(data),
+        )
+    except subprocess.TimeoutExpired:
+        raise ValueError("it is damaged: its reader does not end") from None
+    if child.returncode == _REFUSED:
+        raise ValueError(child.stdout.decode())
+    if child.returncode:
+        raise ValueError("it is damaged or cut short, or too large for the free memory")
+    stream = io.BytesIO(child.stdout)
+    return {str(name): np.load(stream) for name in np.load(stream)}
+
+
+def _is_hdf5(start: bytes) -> bool:
+    """MATLAB's -v7.3 puts 512 bytes of its own first."""
+    return any(start.startswith(_HDF5, at) for at in (0, 512, 1024, 2048))
+
+
+def _is_version_4(start: bytes) -> bool:
+    """It has no signature, but starts with a matrix's type, shape, complex flag and name."""
+    for order, machine in ("<", 0), (">", 1):
+        kind, rows, columns, imaginary, length = struct.unpack(f"{order}5i", start[:20].ljust(20))
+        if kind // 100 == 10 * machine and min(rows, columns) >= 0 and imaginary in (0, 1):
+            return 1 < length < 100 and start[19 + length : 20 + length] == b"\0"
+    return False
+
+
+class _RefusedError(Exception):
+    pass
+
+
+def _of_matlab(data: bytes) -> dict[str, np.ndarray]:
+    from scipy.io import loadmat
+
+    # Not whosmat, which fails on an object such as a string.
+    content = loadmat(io.BytesIO(data))
+    logical = {
+        name
+        for name, array in loadmat(io.BytesIO(data), mat_dtype=True).items()
+        if getattr(array, "dtype", None) == np.dtype(bool)
+    }
+    return {
+        name: array
+        for name, array in content.items()
+        if isinstance(array, np.ndarray) and array.dtype.kind in "iufc"
+        if not name.startswith("__") and name not in logical
+    }
+
+
+def _of_hdf5(data: bytes, limit: int) -> dict[str, np.ndarray]:
+    import h5py
+
+    found: dict[str, Any] = {}
+
+    def visit(path: str, node: Any) -> None:
+        if "pandas_type" in node.attrs:
+            raise _RefusedError(
+                "it is a pandas store. Pass pandas.read_hdf(...) to Gas, or save it as CSV"
+            )
+        # Data that lie in other files are never opened.
+        ours = isinstance(node, h5py.Dataset) and not node.is_virtual and not node.external
+        if ours and node.shape and not path.startswith("#") and _is_numeric(node):
+            # H5MD keeps an array that changes with time under this name.
+            found[path.removesuffix("/value")] = node
+
+    with h5py.File(io.BytesIO(data), "r") as file:
+        file.visititems(visit)
+        tails = [path.rpartition("/")[2] for path in found]
+        if "positions" in found:
+            found = {"positions": found["positions"]}
+        else:
+            found = {
+                tail if tails.count(tail) == 1 else path: node
+                for tail, (path, node) in zip(tails, found.items(), strict=True)
+            }
+        if (size := sum(node.nbytes for node in found.values())) > limit:
+            raise _RefusedError(f"its arrays hold {size:,} bytes, and the limit is {limit:,}")
+        return {name: _values(node) for name, node in found.items()}
+
+
+def _is_numeric(dataset: Any) -> bool:
+    kind = np.asarray(dataset.attrs.get("MATLAB_class", b"double")).astype(str).item()
+    numeric = dataset.dtype.kind in "iuf" or dataset.dtype.names
+    return bool(numeric and kind.startswith(("double", "single", "int", "uint")))
+
+
+def _values(dataset: Any) -> np.ndarray:
+    if dataset.dtype.names:
+        names = [name for name in dataset.dtype.names if dataset.dtype[name].kind in "iuf"]
+        return np.asarray(dataset.fields(names)[()])
+    # MATLAB stores its arrays by columns.
+    return np.asarray(dataset[()].T if "MATLAB_class" in dataset.attrs else dataset[()])
+
+
+def _main() -> None:
+    """Writes a series of NPY arrays: the names, then each one's values."""
+    data = sys.stdin.buffer.read()
+    try:
+        arrays = _of_hdf5(data, int(sys.argv[1])) if _is_hdf5(data) else _of_matlab(data)
+    except _RefusedError as error:
+        print(error, end="")
+        sys.exit(_REFUSED)
+    for array in (np.array(list(arrays), dtype=str), *arrays.values()):
+        stream = io.BytesIO()
+        np.save(stream, array, allow_pickle=False)
+        sys.stdout.buffer.write(stream.getbuffer())
+
+
+if __name__ == "__main__":
+    _main()

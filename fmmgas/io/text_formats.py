@@ -1,0 +1,146 @@
+"""Other programs' text files, which say in their first lines what their columns are."""
+
+import json
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from fmmgas.io.text_lines import Line, is_number, value
+from fmmgas.io.text_rows import Rows, Table
+from fmmgas.io.text_stream import Text
+from fmmgas.problem.columns import Columns, asked_columns, named_axes
+from fmmgas.runtime.arrays import Reals
+
+_LORENT = re.compile(r"Positions of the atoms\s*:(.*)")
+_PROPERTIES = re.compile(r'Properties\s*=\s*"?((?:\w+:[SRIL]:\d{1,3}:?)+)', re.I)
+# Lengths before fractions of the box, and wrapped ones before unwrapped.
+_LAMMPS_SUFFIXES = ("", "u", "s", "su")
+
+
+class _Format(NamedTuple):
+    table: Table
+    declared: int
+    """The number of rows, as the file gives it."""
+    axes: list[int]
+    cell: tuple[Reals, Reals] | None = None
+    """An origin and a row for each axis, if the coordinates are in those terms."""
+
+
+def parse(text: Text, columns: Columns | None, name: str) -> tuple[Reals, list[int]] | None:
+    """The positions and their columns, or None if the text is in no such format."""
+    if saved := next(filter(None, (_LORENT.match(line) for _, line in text.head)), None):
+        return _lorent_positions(saved[1]), [0, 1]
+    found = _lammps(text.head) or _ddscat(text.head, columns) or _xyz(text.head, name)
+    if not found:
+        return None
+    table, count, axes, cell = found
+    chosen = axes if columns is None else asked_columns(columns, table.header, table.width)
+    if len(chosen) < 2:
+        raise ValueError(f"it has no coordinates among its columns {' '.join(table.header or [])}")
+    if cell and set(chosen) <= set(axes):
+        origin, sides = cell[0][: len(axes)], cell[1][: len(axes), : len(axes)]
+        picked = [axes.index(column) for column in chosen]
+        positions = origin[picked] + Rows(text, table, axes).read() @ sides[:, picked]
+    else:
+        positions = Rows(text, table, chosen).read()
+    if len(positions) != count:
+        raise ValueError(f"it declares {count} rows, but has {len(positions)}")
+    return positions, chosen
+
+
+def _lorent_positions(listing: str) -> Reals:
+    """The save file of Balorent/multi_scattering_2022-2023 holds the printed form of a list."""
+    try:
+        rows = json.loads(re.sub(r"np\.float64\(([^()]*)\)", r"\1", listing))
+        return np.array(rows, dtype=np.float64).reshape(len(rows), 2)
+    except (ValueError, TypeError, RecursionError, OverflowError):
+        raise ValueError(
+            "the line 'Positions of the atoms' is not a list of pairs of numbers"
+        ) from None
+
+
+def _leading_numbers(line: str, count: int) -> list[float]:
+    cells = line.replace(",", " ").split()[:count]
+    if len(cells) < count or not all(map(is_number, cells)):
+        raise ValueError(f"its header has {line.strip()[:40]!r} in place of {count} numbers")
+    return list(map(value, cells))
+
+
+def _lammps(head: list[Line]) -> _Format | None:
+    """A dump of the styles atom and custom."""
+    if not head or not head[0][1].startswith("ITEM:"):
+        return None
+    lines = [line for _, line in head[:100]]
+
+    def item(title: str, length: int) -> int:
+        places = (i for i, line in enumerate(lines[:-length]) if line.startswith(f"ITEM: {title}"))
+        if (place := next(places, None)) is None:
+            raise ValueError(f"it is a LAMMPS dump with nothing under ITEM: {title}")
+        return place
+
+    atoms, count = item("ATOMS", 1), lines[item("NUMBER OF ATOMS", 1) + 1].strip()
+    header = lines[atoms].split()[2:]
+    suffix = next((s for s in _LAMMPS_SUFFIXES if {"x" + s, "y" + s} <= set(header)), "")
+    axes = [header.index(axis + suffix) for axis in "xyz" if axis + suffix in header]
+    cell = None
+    if suffix.startswith("s"):
+        box = item("BOX BOUNDS", 3)
+        cell = _lammps_cell(lines[box], lines[box + 1 : box + 4])
+    table = Table(head[atoms][0] + 1, None, len(header), header)
+    return _Format(table, int(count) if count.isdecimal() else -1, axes, cell)
+
+
+def _lammps_cell(title: str, lines: list[str]) -> tuple[Reals, Reals]:
+    if "abc" in title:
+        rows = np.array([_leading_numbers(line, 4) for line in lines])
+        return rows[:, 3], rows[:, :3]
+    rows = np.array([_leading_numbers(line, 3 if "xy" in title else 2) for line in lines])
+    xy, xz, yz = rows[:, 2] if "xy" in title else (0, 0, 0)
+    # A tilted box is given by the bounds of the upright one around it.
+    shifts = np.array([[0, xy, xz, xy + xz], [0, 0, 0, yz], [0, 0, 0, 0]])
+    low, high = rows[:, 0] - shifts.min(axis=1), rows[:, 1] - shifts.max(axis=1)
+    return low, np.diag(high - low) + np.array([[0, 0, 0], [xy, 0, 0], [xz, yz, 0]])
+
+
+def _ddscat(head: list[Line], columns: Columns | None) -> _Format | None:
+    """A shape file. Its sites are whole numbers, on a lattice of the spacings that it gives."""
+    count = next((i for i, (_, s) in enumerate(head[:2]) if re.match(r"\s*\d+\s*=\s*NAT", s)), None)
+    if count is None:
+        return None
+    lines = [line for _, line in head[count:]]
+    names = next((i for i, line in enumerate(lines[:7]) if "IX" in line.upper().split()), 0)
+    if not names or len(lines) == names + 1:
+        return None
+    cell = None
+    if columns is None and names > 3:
+        spacings = np.array(_leading_numbers(lines[3], 3))
+        offset = _leading_numbers(lines[4], 3) if names > 4 else [0, 0, 0]
+        cell = spacings * offset, np.diag(spacings)
+    start, top = head[count + names + 1]
+    table = Table(start, None, len(top.split()), ["ja", "ix", "iy", "iz"])
+    return _Format(table, int(lines[0].partition("=")[0]), [1, 2, 3], cell)
+
+
+def _xyz(head: list[Line], name: str) -> _Format | None:
+    """A count, a comment, and rows of an element and x, y, z, or of what the comment lists."""
+    rows = [line for line in head[:3] if line[0] == 3]
+    if not rows or head[0][0] != 1 or not head[0][1].strip().isdecimal():
+        return None
+    comment, top = head[1][1] if head[1][0] == 2 else "", rows[0][1].split()
+    header = ["species", "x", "y", "z"]
+    if listed := _PROPERTIES.search(comment):
+        words, header = listed[1].split(":"), []
+        for label, size in zip(words[::3], map(int, words[2::3]), strict=False):
+            header += list("xyz"[:size]) if label.lower() == "pos" else [label] * size
+    elif len(top) < 4 or not all(map(is_number, top[1:4])):
+        return None
+    elif len(comment.split()) == len(top) and named_axes(comment.split()):
+        # That is a header, and decides.
+        return None
+    elif is_number(top[0]) and not (top[0].isdecimal() and ".xyz" in name.lower()):
+        # Only the file's name tells an atomic number from a coordinate.
+        return None
+    axes = [header.index(axis) for axis in "xyz" if axis in header]
+    width = len(header) if listed else len(top)
+    return _Format(Table(3, None, width, header), int(head[0][1]), axes)

@@ -1,0 +1,126 @@
+"""The numbers in a text table's rows."""
+
+import io
+import math
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from fmmgas.io.text_lines import Line, is_comment, is_number, quote, split, value
+from fmmgas.io.text_stream import Block, Text
+from fmmgas.runtime.arrays import Reals
+
+_SUMMARY = re.compile(
+    r"\s*(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|min|max|std|stdev|count):?\s*", re.I
+)
+_FRAME = re.compile(r"frame|step|time|snapshot|config|\bt\s*=", re.I)
+_DIGITS = re.compile(r"[-+]?\d[-+.\deE]*")
+
+
+class Table(NamedTuple):
+    start: int
+    """The number of its first line."""
+    delimiter: str | None
+    width: int
+    header: list[str] | None = None
+
+
+class FramesError(ValueError):
+    def __init__(self, line: Line) -> None:
+        super().__init__(
+            f"it holds several frames, the second from {quote(line)}. A gas is one frame: "
+            "save one of them to a file of its own"
+        )
+
+
+class Rows:
+    def __init__(self, text: Text, table: Table, wanted: list[int]) -> None:
+        self._text, self._table, self._wanted = text, table, wanted
+        above = [line for number, line in text.head if number < table.start]
+        self._count = text.row_count - sum(not is_comment(line) for line in above)
+        self._preamble = set(map(_form, above))
+        self._marks: dict[str, int] = {}
+
+    def read(self) -> Reals:
+        result, done, start = np.empty((self._count, len(self._wanted))), 0, self._table.start
+        for block in self._text.blocks():
+            part = self._at_once(block) if block.first > start and block.is_regular else None
+            if part is None:
+                rows = (self._row(line) for line in block.lines() if line[0] >= start)
+                part = np.array([row for row in rows if row]).reshape(-1, len(self._wanted))
+            result[done : done + len(part)] = part
+            done += len(part)
+        if len(marks := self._marks) == 2:
+            raise ValueError(
+                f"line {marks[',']} has a decimal comma and line {marks['.']} a decimal point; "
+                "save the numbers with one of them, and without thousands separators"
+            )
+        return result[:done]
+
+    def _at_once(self, block: Block) -> Reals | None:
+        """By NumPy's parser, which is ten times as fast. None if a row needs a closer look."""
+        delimiter, top = self._table.delimiter, block.text.partition("\n")[0]
+        numeric = [is_number(cell) for cell in top.split(delimiter)]
+        if len(numeric) != self._table.width or not all(numeric[i] for i in self._wanted):
+            return None
+        fields = np.dtype([("", "f8" if number else "U16") for number in numeric])
+        try:
+            rows = np.loadtxt(io.StringIO(block.text), fields, None, delimiter, ndmin=1)
+        except ValueError:
+            return None
+        labels = (rows[f"f{i}"].tolist() for i, number in enumerate(numeric) if not number)
+        part = np.column_stack([rows[f"f{i}"] for i in self._wanted])
+        if not np.isfinite(part).all() or any(map(_SUMMARY.fullmatch, set().union(*labels))):
+            return None
+        if (fractional := (part % 1).any(axis=1)).any():
+            self._marks.setdefault(".", block.first + int(fractional.argmax()))
+        return part
+
+    def _row(self, line: Line) -> list[float]:
+        """Empty for a comment."""
+        if is_comment(line[1]):
+            if _FRAME.search(line[1]) and _form(line[1]) in self._preamble:
+                raise FramesError(line)
+            return []
+        try:
+            return self._numbers(line)
+        except ValueError:
+            if _form(line[1]) in self._preamble:
+                raise FramesError(line) from None
+            raise
+
+    def _numbers(self, line: Line) -> list[float]:
+        (number, text), wanted = line, self._wanted
+        _, delimiter, width, _ = self._table
+        cells = split(text, delimiter)
+        # Between spaces, a missing value would shift the later ones.
+        if not (max(wanted) + 1 if delimiter else width) <= len(cells) <= width:
+            raise ValueError(
+                f"line {number} has {len(cells)} values, not {width}: {text.strip()[:60]!r}"
+            )
+        if len(cells) > len(wanted) and any(map(_SUMMARY.fullmatch, cells)):
+            raise ValueError(
+                f"{quote(line)} looks like a summary, not a scatterer; start it with #"
+            )
+        return [self._number(cells[column], number) for column in wanted]
+
+    def _number(self, cell: str, line: int) -> float:
+        try:
+            number = float(cell if "_" not in cell else "")
+        except ValueError:
+            if not is_number(cell):
+                raise ValueError(f"line {line}: {cell.strip()[:40]!r} is not a number") from None
+            number = value(cell)
+            if "," in cell:
+                self._marks.setdefault(",", line)
+        if "." in cell:
+            self._marks.setdefault(".", line)
+        if not math.isfinite(number):
+            raise ValueError(f"line {line}: {cell.strip()[:40]} is not a finite number")
+        return number
+
+
+def _form(line: str) -> str:
+    """What a line shares with its twin in the next frame."""
+    return " ".join(_DIGITS.sub("0", line[:200]).split())
