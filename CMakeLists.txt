@@ -12,7 +12,9 @@ find_package(Threads REQUIRED)
 
 add_compile_options(-Wall -Wextra -Wno-psabi -fno-math-errno -ffp-contract=fast)
 
-file(GLOB sources CONFIGURE_DEPENDS cpp/*.cpp)
+include_directories(cpp)
+file(GLOB sources CONFIGURE_DEPENDS cpp/*/*.cpp)
+list(FILTER sources EXCLUDE REGEX "/cpp/vector/")
 # No link-time optimization: it could move wide instructions into the code that all processors run.
 pybind11_add_module(_core NO_EXTRAS ${sources})
 target_link_libraries(_core PRIVATE Threads::Threads)

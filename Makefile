@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
-NATIVE := pyproject.toml CMakeLists.txt $(wildcard cpp/*.?pp cpp/vector/*.?pp)
+NATIVE := pyproject.toml CMakeLists.txt $(wildcard cpp/*/*.?pp)
 
 .PHONY: run test lint sanitize install clean
 

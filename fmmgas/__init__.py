@@ -8,6 +8,7 @@ from fmmgas.runtime.version import VERSION as __version__
 
 if _typing.TYPE_CHECKING:
     from fmmgas import theory
+    from fmmgas.ensemble.scan import scan
     from fmmgas.ensemble.statistics import Ensemble
     from fmmgas.ensemble.sweep import sweep
     from fmmgas.problem.gas import Gas
@@ -15,12 +16,13 @@ if _typing.TYPE_CHECKING:
     from fmmgas.problem.sources import PlaneWave, PointSource
     from fmmgas.runtime.errors import AccuracyError, CapacityError
     from fmmgas.solution.solution import Solution
+    from fmmgas.solvers.medium import Medium, solve
     from fmmgas.solvers.operator import operator
-    from fmmgas.solvers.solve import solve
 
 # A name is imported at its first use, so that the command line starts before NumPy loads, and
 # loads no more than its command needs.
 _HOMES = {
+    "ensemble.scan": ["scan"],
     "ensemble.statistics": ["Ensemble"],
     "ensemble.sweep": ["sweep"],
     "problem.gas": ["Gas"],
@@ -29,7 +31,7 @@ _HOMES = {
     "runtime.errors": ["AccuracyError", "CapacityError"],
     "solution.solution": ["Solution"],
     "solvers.operator": ["operator"],
-    "solvers.solve": ["solve"],
+    "solvers.medium": ["Medium", "solve"],
 }
 
 __all__ = [
@@ -39,6 +41,7 @@ __all__ = [
     "Gas",
     "HardSphere",
     "Maximal",
+    "Medium",
     "PlaneWave",
     "PointSource",
     "Resonant",
@@ -46,6 +49,7 @@ __all__ = [
     "Solution",
     "__version__",
     "operator",
+    "scan",
     "solve",
     "sweep",
     "theory",

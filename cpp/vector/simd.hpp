@@ -6,7 +6,7 @@
 #include <cstdint>
 #include <cstring>
 
-#include "../kernels.hpp"
+#include "core/kernels.hpp"
 #if defined(__AVX2__)
 #include <immintrin.h>
 #endif

@@ -30,7 +30,8 @@ const Kernels FMMGAS_TABLE = {
     kStrip,
     tile_update,
     tile_solve,
-    strip_solve,
+    strip_forward,
+    strip_backward,
 };
 
 }  // namespace fmmgas

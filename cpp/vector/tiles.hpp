@@ -79,47 +79,45 @@ FMMGAS_INLINE void multiply(double& re, double& im, const double* entry) {
   re = next;
 }
 
-void strip_solve(const double* factor, Index strips, Split x) {
-  for (Index s = 0; s < strips; ++s) {
-    const double* column = factor + kStrip * kStrip * s * (s + 1);
-    const Index top = s * kStrip;
-    Vec re[kStripVectors], im[kStripVectors];
-    for (int v = 0; v < kStripVectors; ++v)
-      re[v] = load(x.re + top + v * kLanes), im[v] = load(x.im + top + v * kLanes);
-    for (Index j = 0; j < top + kStrip; ++j, column += kColumn) {
-      if (j >= top) {
-        const Index r = j - top;
-        x.re[j] = re[r / kLanes][r % kLanes], x.im[j] = im[r / kLanes][r % kLanes];
-        multiply(x.re[j], x.im[j], column + r);
-      }
+void strip_forward(const double* strip, Index s, Split x) {
+  const double* column = strip;
+  const Index top = s * kStrip;
+  Vec re[kStripVectors], im[kStripVectors];
+  for (int v = 0; v < kStripVectors; ++v)
+    re[v] = load(x.re + top + v * kLanes), im[v] = load(x.im + top + v * kLanes);
+  for (Index j = 0; j < top + kStrip; ++j, column += kColumn) {
+    if (j >= top) {
+      const Index r = j - top;
+      x.re[j] = re[r / kLanes][r % kLanes], x.im[j] = im[r / kLanes][r % kLanes];
+      multiply(x.re[j], x.im[j], column + r);
+    }
 #pragma GCC unroll 2
-      for (int v = 0; v < kStripVectors; ++v) {
-        const Vec lr = load(column + v * kLanes), li = load(column + kStrip + v * kLanes);
-        re[v] -= lr * x.re[j] - li * x.im[j], im[v] -= lr * x.im[j] + li * x.re[j];
-      }
+    for (int v = 0; v < kStripVectors; ++v) {
+      const Vec lr = load(column + v * kLanes), li = load(column + kStrip + v * kLanes);
+      re[v] -= lr * x.re[j] - li * x.im[j], im[v] -= lr * x.im[j] + li * x.re[j];
     }
   }
-  for (Index s = strips - 1; s >= 0; --s) {
-    const double* strip = factor + kStrip * kStrip * s * (s + 1);
-    const Index top = s * kStrip;
-    for (Index j = top + kStrip - 1; j >= top; --j) {
-      multiply(x.re[j], x.im[j], strip + j * kColumn + j - top);
-      for (Index i = top; i < j; ++i) {
-        double re = x.re[j], im = x.im[j];
-        multiply(re, im, strip + i * kColumn + j - top);
-        x.re[i] -= re, x.im[i] -= im;
-      }
+}
+
+void strip_backward(const double* strip, Index s, Split x) {
+  const Index top = s * kStrip;
+  for (Index j = top + kStrip - 1; j >= top; --j) {
+    multiply(x.re[j], x.im[j], strip + j * kColumn + j - top);
+    for (Index i = top; i < j; ++i) {
+      double re = x.re[j], im = x.im[j];
+      multiply(re, im, strip + i * kColumn + j - top);
+      x.re[i] -= re, x.im[i] -= im;
     }
-    for (Index j = 0; j < top; ++j) {
-      Vec re{}, im{};
+  }
+  for (Index j = 0; j < top; ++j) {
+    Vec re{}, im{};
 #pragma GCC unroll 2
-      for (int v = 0; v < kStrip; v += kLanes) {
-        const Vec lr = load(strip + j * kColumn + v), li = load(strip + j * kColumn + kStrip + v);
-        const Vec xr = load(x.re + top + v), xi = load(x.im + top + v);
-        re += lr * xr - li * xi, im += lr * xi + li * xr;
-      }
-      x.re[j] -= sum(re), x.im[j] -= sum(im);
+    for (int v = 0; v < kStrip; v += kLanes) {
+      const Vec lr = load(strip + j * kColumn + v), li = load(strip + j * kColumn + kStrip + v);
+      const Vec xr = load(x.re + top + v), xi = load(x.im + top + v);
+      re += lr * xr - li * xi, im += lr * xi + li * xr;
     }
+    x.re[j] -= sum(re), x.im[j] -= sum(im);
   }
 }
 

@@ -1,41 +1,51 @@
 """Progress bars on stderr, for work that takes more than a moment."""
 
 import contextlib
+import math
 import sys
+import time
 from collections.abc import Iterator
+from typing import Any
 
 from fmmgas.runtime import progress
 
 
+class _Bars:
+    """tqdm is imported only once a bar is due, since that takes as long as a small solve."""
+
+    def __init__(self) -> None:
+        self._terminal = sys.stderr.isatty()
+        self._bar: Any = None
+        self._task, self._share, self._started = "", math.inf, 0.0
+
+    def listen(self, task: str, share: float) -> None:
+        if task != self._task or share < self._share:
+            self.close()
+            self._task, self._started = task, time.time()
+        self._share = share
+        if self._bar is None and time.time() - self._started > (1 if self._terminal else 5):
+            from tqdm import tqdm
+
+            self._bar = tqdm(
+                desc=task,
+                total=1.0,
+                delay=1,
+                mininterval=0.2 if self._terminal else 10,
+                miniters=0,
+                leave=False,
+                bar_format="{desc} {percentage:3.0f}% |{bar:30}| {elapsed}, {remaining} left",
+            )
+            self._bar.start_t = self._bar.last_print_t = self._started
+        if self._bar is not None:
+            self._bar.update(share - self._bar.n)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+        self._bar = None
+
+
 @contextlib.contextmanager
 def progress_bars() -> Iterator[None]:
-    from tqdm import tqdm
-
-    bars: list[tqdm] = []
-    terminal = sys.stderr.isatty()
-
-    def listen(task: str, share: float) -> None:
-        if not bars or bars[0].desc != task or share < bars[0].n:
-            close()
-            bars.append(
-                tqdm(
-                    desc=task,
-                    total=1.0,
-                    delay=1 if terminal else 5,
-                    mininterval=0.2 if terminal else 10,
-                    miniters=0,
-                    leave=False,
-                    bar_format="{desc} {percentage:3.0f}% |{bar:30}| {elapsed}, {remaining} left",
-                )
-            )
-        bars[0].update(share - bars[0].n)
-
-    def close() -> None:
-        while bars:
-            bars.pop().close()
-
-    try:
-        with progress.listening(listen):
-            yield
-    finally:
-        close()
+    with contextlib.closing(_Bars()) as bars, progress.listening(bars.listen):
+        yield

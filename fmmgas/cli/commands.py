@@ -7,7 +7,7 @@ from fmmgas.cli.parser import Parser
 from fmmgas.runtime.version import VERSION
 
 # Each is a module here, with `register` and `run`.
-COMMANDS = ("solve", "sweep", "export", "plot", "info")
+COMMANDS = ("solve", "sweep", "validate", "benchmark", "export", "plot", "info")
 
 _EXAMPLES = """examples:
   fmmgas solve -n 1000 -k 2 --seed 1 --plot gas.png
@@ -15,6 +15,8 @@ _EXAMPLES = """examples:
   fmmgas solve --positions gas.csv -k 0.5 --model hard-sphere --alpha 0.1 --out run.h5
   fmmgas sweep -n 10,100 --k-log 0.01:100:9 --configs 200 --out w.db
   fmmgas plot w.db --out w.png
+  fmmgas validate -n 1000 -k 2 --seed 1
+  fmmgas benchmark -n 1e3,1e4,1e5 -k 2 --plot scaling.png
 
 exit codes: 0 done, 2 bad input, 3 out of reach in accuracy or size, 130 interrupted"""
 

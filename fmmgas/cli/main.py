@@ -4,6 +4,7 @@ It imports next to nothing until it is ready for Ctrl-C.
 """
 
 import contextlib
+import functools
 import logging
 import os
 import signal
@@ -46,7 +47,8 @@ def _run(arguments: list[str]) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("default", category=UserWarning)
         warnings.filterwarnings("default", category=RuntimeWarning)
-        warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+        say_once = functools.cache(_say)
+        warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
         options = parse(arguments)
         if getattr(options, "scheduler", None):
             # Dask logs a lost scheduler with tracebacks, from several threads, until the exit.

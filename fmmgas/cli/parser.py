@@ -4,6 +4,7 @@ import argparse
 import re
 from typing import Any, NoReturn
 
+from fmmgas.runtime.errors import warn
 from fmmgas.runtime.wording import suggestion
 
 _NEGATIVE = re.compile(r"-(\.?\d|inf|nan)", re.I)
@@ -73,6 +74,26 @@ def number(text: str) -> float:
 
 def vector(text: str) -> list[float]:
     return [number(part) for part in text.strip("()[] ").split(",")]
+
+
+def counts(text: str) -> list[int]:
+    sizes = [count(part) for part in _listed(text)]
+    if re.fullmatch(r"[1-9],\d{3}(?:,\d{3})*", text):
+        warn(f"{text} is read as the {len(sizes)} sizes {' and '.join(map(str, sizes))}")
+    return sizes
+
+
+def numbers(text: str) -> list[float]:
+    return [number(part) for part in _listed(text)]
+
+
+def _listed(text: str) -> list[str]:
+    """No one writes a list's entry as 000 or 05: that comma was meant to be inside a number."""
+    if re.search(r",0\d", text):
+        raise argparse.ArgumentTypeError(
+            f"commas separate the values in {text!r}; write a number without them, as 1000 or 1.05"
+        )
+    return text.strip("()[] ").split(",")
 
 
 def pole(text: str) -> complex:

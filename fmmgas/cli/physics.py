@@ -1,15 +1,15 @@
 """The flags that state the model, the source and the accuracy."""
 
 import argparse
-import dataclasses
 
 from fmmgas.cli import parser as values
 from fmmgas.problem import checks
-from fmmgas.problem.models import MODELS, Model
+from fmmgas.problem.models import MODELS, PARAMETERS, Model
 from fmmgas.problem.sources import PlaneWave, PointSource, Source
+from fmmgas.solvers.planning.methods import NAMES
 
 
-def add_flags(parser: argparse.ArgumentParser) -> None:
+def add_flags(parser: argparse.ArgumentParser, several_methods: bool = False) -> None:
     group = parser.add_argument_group("physics")
     group.add_argument("--model", default="maximal", help=f"{', '.join(MODELS)} (default: maximal)")
     group.add_argument(
@@ -30,7 +30,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     )
     group = parser.add_argument_group("solver")
     group.add_argument(
-        "--method", default="auto", metavar="M", help="auto, dense, iterative or relay"
+        "--method", default="auto", metavar="M,M" if several_methods else "M", help=", ".join(NAMES)
     )
     group.add_argument(
         "--engine", default="auto", metavar="E", help="auto, direct, fmm2d, fmm3d or native"
@@ -44,17 +44,15 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_exclusion_flags(group: argparse._ActionsContainer) -> None:
-    for flag, place in (("source", "around the source"), ("pair", "between scatterers")):
-        text = f"the least distance {place} (default: 0)"
-        group.add_argument(
-            f"--{flag}-exclusion", type=values.number, default=0.0, metavar="R", help=text
-        )
+def add_running_flags(group: argparse._ActionsContainer) -> None:
+    group.add_argument("--threads", type=values.count, metavar="T", help="default: all cores")
+    group.add_argument("--json", action="store_true", help="print one JSON object")
+    group.add_argument("--verbose", action="store_true", help="log the solver's steps to stderr")
 
 
 def model(options: argparse.Namespace) -> Model:
     kind = MODELS[checks.choice("--model", options.model, MODELS)]
-    needed = [field.name for field in dataclasses.fields(kind)]
+    needed = PARAMETERS[options.model]
     for name in ("alpha", "pole"):
         if name in needed and getattr(options, name) is None:
             raise ValueError(f"--model {options.model} needs --{name}")

@@ -23,11 +23,6 @@ def register(commands: Commands) -> None:
 def run(options: argparse.Namespace) -> None:
     output.picture_format(options.out)
     check_outputs([options.out], [options.file], options.overwrite)
-    from fmmgas.plot import ensemble, solution
-
-    if is_store(options.file):
-        figure = ensemble.draw(Ensemble(options.file))
-    else:
-        figure = solution.draw(solution_file.read(options.file))
-    output.save(figure, options.out)
+    drawn = Ensemble(options.file) if is_store(options.file) else solution_file.read(options.file)
+    output.save(drawn.plot(), options.out)
     print(f"wrote {options.out}", file=sys.stderr)

@@ -1,14 +1,31 @@
 """A solution in words. Numbers show no more digits than the error estimate supports."""
 
+import dataclasses
 import math
+from collections.abc import Sequence
+from typing import Any
 
 from fmmgas.runtime import wording
 from fmmgas.solution.solution import Solution
 
 
-def table(rows: list[tuple[str, str]]) -> str:
-    width = max(len(label) for label, _ in rows)
-    return "\n".join(f"{label:<{width}}  {value}" for label, value in rows)
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """In aligned columns. A short row's last cell may run over the later columns."""
+    count = max(map(len, rows))
+    widths = [max(len(row[i]) for row in rows if i < len(row) - 1) for i in range(count - 1)]
+    return "\n".join(
+        "  ".join([*map(str.ljust, row[:-1], widths), row[-1]]).rstrip() for row in rows
+    )
+
+
+def fields(solution: Solution) -> dict[str, Any]:
+    """What `--json` prints."""
+    given = dataclasses.asdict(solution.report)
+    result = {key: value for key, value in given.items() if value is not None or key == "seed"}
+    if solution.report.w is not None:
+        length = solution.localization_length
+        result["localization_length"] = length if math.isfinite(length) else None
+    return result
 
 
 def describe(solution: Solution, origin: str) -> str:

@@ -5,15 +5,13 @@ import sys
 
 import numpy as np
 
+from fmmgas.cli import gases, physics
 from fmmgas.cli import parser as values
-from fmmgas.cli import physics
 from fmmgas.cli.bars import progress_bars
+from fmmgas.ensemble.scan import scan
+from fmmgas.ensemble.statistics import Ensemble
 from fmmgas.ensemble.sweep import sweep
 from fmmgas.runtime.errors import AccuracyError
-
-
-def _sizes(text: str) -> list[int]:
-    return [values.count(part) for part in text.split(",")]
 
 
 def _logarithmic(text: str) -> list[float]:
@@ -29,65 +27,64 @@ def _logarithmic(text: str) -> list[float]:
 def register(commands: values.Commands) -> None:
     parser = commands.add_parser(
         "sweep",
-        help="solve many random gases into a store",
-        description="Solve many random gases. Repeat the command to go on, or to add more.",
-        epilog="example:\n  fmmgas sweep -n 10,100 --k-log 0.01:100:9 --configs 200 --out w.db",
+        help="solve many gases, or many wavenumbers, into a store",
+        description="Solve many random gases, or your own, at many wavenumbers.\n"
+        "Repeat the command to go on, or to add more.",
+        epilog="examples:\n  fmmgas sweep -n 10,100 --k-log 0.01:100:9 --configs 200 --out w.db\n"
+        "  fmmgas sweep --positions a.csv b.csv --k-log 0.5:5:100 --out own.db",
     )
     parser.set_defaults(run=run)
-    parser.add_argument("-n", type=_sizes, required=True, metavar="N,N", help="the gases' sizes")
-    waves = parser.add_mutually_exclusive_group(required=True)
-    waves.add_argument("-k", type=values.vector, metavar="K,K", help="the wavenumbers")
+    group = parser.add_argument_group("gases")
+    gas = group.add_mutually_exclusive_group(required=True)
+    gas.add_argument("-n", type=values.counts, metavar="N,N", help="the sizes of random gases")
+    gas.add_argument("--positions", nargs="+", metavar="FILE", help="your own gases, a file each")
+    gases.add_columns(group)
+    group.add_argument(
+        "--configs", type=values.count, metavar="C", help="random gases for each n and k"
+    )
+    gases.add_drawing(group, "the first gas's (default: 0)")
+    waves = group.add_mutually_exclusive_group(required=True)
+    waves.add_argument("-k", type=values.numbers, metavar="K,K", help="the wavenumbers")
     waves.add_argument(
         "--k-log", dest="k", type=_logarithmic, metavar="LOW:HIGH:COUNT", help="even in log k"
     )
-    parser.add_argument(
-        "--configs", type=values.count, required=True, metavar="C", help="gases for each n and k"
-    )
-    parser.add_argument("--seed", type=values.count, default=0, metavar="FIRST", help="default: 0")
-    parser.add_argument("--dim", type=values.count, default=2, metavar="D", help="2 or 3")
-    parser.add_argument("--shape", default="ball", help="ball, cube, lattice or gaussian")
-    physics.add_exclusion_flags(parser)
-    parser.add_argument(
+    physics.add_flags(parser)
+    group = parser.add_argument_group("running and output")
+    group.add_argument("--out", required=True, metavar="STORE", help="an SQLite file")
+    group.add_argument(
         "--correlation", action="store_true", help="keep the angular correlation too"
     )
-    parser.add_argument("--out", required=True, metavar="STORE", help="an SQLite file")
-    where = parser.add_mutually_exclusive_group()
+    where = group.add_mutually_exclusive_group()
     where.add_argument("--workers", type=values.count, metavar="W", help="default: all cores")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
-    physics.add_flags(parser)
+
+
+def _solve(options: argparse.Namespace) -> Ensemble:
+    names = ("out", "method", "engine", "tol", "correlation", "workers", "scheduler")
+    shared = {name: getattr(options, name) for name in names}
+    shared |= {"model": physics.model(options), "source": physics.source(options)}
+    if options.positions is None:
+        if options.configs is None:
+            raise ValueError("-n needs --configs, the number of gases of each size")
+        return sweep(options.n, options.k, options.configs, **shared, **gases.drawing(options))
+    if options.configs is not None:
+        raise ValueError("--configs is for random gases, and does not go with --positions")
+    return scan(
+        {path: gases.loaded(path, options) for path in options.positions}, options.k, **shared
+    )
 
 
 def run(options: argparse.Namespace) -> None:
-    names = (
-        "seed",
-        "dim",
-        "shape",
-        "pair_exclusion",
-        "source_exclusion",
-        "method",
-        "engine",
-        "tol",
-        "correlation",
-        "workers",
-        "scheduler",
-    )
     with progress_bars():
-        ensemble = sweep(
-            options.n,
-            options.k,
-            options.configs,
-            options.out,
-            model=physics.model(options),
-            source=physics.source(options),
-            **{name: getattr(options, name) for name in names},
-        )
-    table, name = ensemble.summary(), "cross_section" if ensemble._plane_wave else "w2"
+        table = _solve(options).summary()
+    name = "w2" if "w2_mean" in table else "cross_section"
     print(f"{'n':>9} {'k':>10} {'solved':>8} {'failed':>7}  mean {name} +- standard error")
     columns = (
         table[key] for key in ("n", "k", "solved", "failed", f"{name}_mean", f"{name}_stderr")
     )
     for n, k, solved, failed, mean, error in zip(*columns, strict=True):
-        print(f"{n:9} {k:10.4g} {solved:8} {failed:7}  {mean:.4g} +- {error:.2g}")
+        spread = f" +- {error:.2g}" * bool(solved > 1)
+        print(f"{n:9} {k:10.4g} {solved:8} {failed:7}  {mean:.4g}{spread}")
     if failed := table["failed"].sum():
         message = f"{failed} solves failed, and the means lack them; fmmgas export lists the causes"
         if not table["solved"].any():

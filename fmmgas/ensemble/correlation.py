@@ -9,7 +9,7 @@ import numpy as np
 
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Reals, even_directions
-from fmmgas.solution.solution import Solution
+from fmmgas.solution.solution import Solution, wave_of
 from fmmgas.sums.sphere import bandwidth, fourier_series, power_by_degree, quadrature
 from fmmgas.theory import ball_radius
 
@@ -18,9 +18,12 @@ _EVEN, _CLOSE = 181, 120
 _LARGEST_SIZE = {2: 3e6, 3: 300}
 
 
-def angles(n: int, k: float, dim: int) -> Reals:
-    """Every degree to π, and a finer grid over the first speckle grains, which are 1/kR wide."""
-    size = k * float(ball_radius(max(n, 1), dim))
+def angles(n: int, phase: float, dim: int) -> Reals:
+    """Every degree to π, and a finer grid over the first speckle grains, which are 1/kR wide.
+
+    `phase` is kς.
+    """
+    size = phase * float(ball_radius(max(n, 1), dim))
     close = np.linspace(0, min(np.pi, 30 / size), _CLOSE + 2)[1:-1]
     return np.sort(np.concatenate([np.linspace(0, np.pi, _EVEN), close]))
 
@@ -37,7 +40,7 @@ def correlation_seconds(problem: Problem) -> float:
 
 
 def correlation(solution: Solution, tau: Reals) -> Reals:
-    top = 2 * bandwidth(solution.k * solution._problem.radius)
+    top = 2 * bandwidth(solution.k * wave_of(solution).problem.radius)
     if solution.gas.dim == 3:
         power = power_by_degree(4 * math.pi * solution.angular_pdf(quadrature(3, top)[0]), top)
         return np.asarray(np.polynomial.legendre.legval(np.cos(tau), power))

@@ -1,14 +1,56 @@
 """Where a sweep's batches run: local processes, or a Dask cluster."""
 
+import abc
 import contextlib
 import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Executor
+import warnings
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from typing import Any
 
 from fmmgas.runtime.errors import CapacityError
+from fmmgas.runtime.version import VERSION
+
+# Batches under way for each thread, so that none waits for its next one.
+_QUEUED = 3
+# Workers may join a cluster later, so many batches wait at its scheduler.
+_CLUSTER_WINDOW = 1000
+
+
+class Pool(abc.ABC):
+    threads: int
+    window: int
+    """How many batches may be under way."""
+
+    def submit(self, payload: bytes) -> Future[Any]:
+        """Its result is the batch's rows, or the worker's version if that is not ours."""
+
+        # A nested function travels as code, so it runs whatever the worker has installed.
+        def run(version: str, payload: bytes) -> object:
+            try:
+                from fmmgas import __version__ as theirs
+            except ModuleNotFoundError:
+                return "no copy"
+            if theirs != version:
+                return f"version {theirs}"
+            from fmmgas.ensemble.worker import solve_batch
+
+            return solve_batch(payload)
+
+        return self._submit(run, VERSION, payload)
+
+    @abc.abstractmethod
+    def _submit(self, work: Callable[..., object], *arguments: object) -> Future[Any]: ...
+
+    @abc.abstractmethod
+    def is_lost(self, future: Future[Any]) -> bool:
+        """Whether that ended batch went down with its worker. Any other failure is raised."""
+
+    @abc.abstractmethod
+    def close(self) -> None: ...
 
 
 def _follow(parent: int) -> None:
@@ -36,47 +78,97 @@ def _start_deaf(pool: Executor) -> None:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-@contextlib.contextmanager
-def local(workers: int) -> Iterator[tuple[Executor, int]]:
-    # Unlike the standard pools, loky's neither forks threads nor reruns the user's script.
-    import loky
+class Local(Pool):
+    """When one worker dies, loky ends them all. New ones start with the next batch."""
 
-    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    pool = loky.ProcessPoolExecutor(
-        workers, initializer=_follow, initargs=(os.getpid(),), env=one_thread
-    )
-    try:
-        _start_deaf(pool)
-        yield pool, 3 * workers
-    except BrokenExecutor:
-        raise CapacityError(
-            "a worker was killed, most likely for lack of memory. The finished solves are kept: "
-            "repeat the command, with fewer workers"
-        ) from None
-    finally:
-        pool.shutdown(kill_workers=True)
+    def __init__(self, workers: int) -> None:
+        self.threads, self.window = workers, _QUEUED * workers
+        self._pool: Any = None
 
+    def _submit(self, work: Callable[..., object], *arguments: object) -> Future[Any]:
+        # Unlike the standard pools, loky's neither forks threads nor reruns the user's script.
+        import loky
 
-@contextlib.contextmanager
-def cluster(address: str) -> Iterator[tuple[Executor, int]]:
-    try:
-        import distributed
-    except ImportError:
-        raise ValueError("a scheduler needs Dask: install fmmgas with the extra [dask]") from None
-    from concurrent.futures import CancelledError
-
-    try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
-    except OSError:
-        raise ValueError(
-            f"no Dask scheduler answers at {address}; start one with dask scheduler"
-        ) from None
-    with client:
+        with contextlib.suppress(BrokenExecutor):
+            if self._pool:
+                return self._pool.submit(work, *arguments)  # type: ignore[no-any-return]
+        self.close()
+        one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+        self._pool = loky.ProcessPoolExecutor(
+            self.threads, initializer=_follow, initargs=(os.getpid(),), env=one_thread
+        )
         try:
-            # Workers may join later, so many batches wait at the scheduler.
-            yield client.get_executor(pure=False), max(1000, 3 * sum(client.nthreads().values()))
-        except (distributed.KilledWorker, CancelledError) as error:
-            raise CapacityError(
-                f"the cluster lost a batch ({type(error).__name__}). The finished solves are "
-                "kept: check the scheduler and the workers' memory, and repeat the command"
+            _start_deaf(self._pool)
+            return self._pool.submit(work, *arguments)  # type: ignore[no-any-return]
+        except BrokenExecutor as error:
+            lost: Future[Any] = Future()
+            lost.set_exception(error)
+            return lost
+
+    def is_lost(self, future: Future[Any]) -> bool:
+        return _failed_by(future, BrokenExecutor)
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(kill_workers=True)
+
+
+class Cluster(Pool):
+    def __init__(self, address: str) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise ValueError(
+                "a scheduler needs Dask: install fmmgas with the extra [dask]"
             ) from None
+        try:
+            self._client = distributed.Client(address, timeout=10, set_as_default=False)
+        except OSError:
+            raise ValueError(
+                f"no Dask scheduler answers at {address}; start one with dask scheduler"
+            ) from None
+        self._executor, self._killed = (
+            self._client.get_executor(pure=False),
+            distributed.KilledWorker,
+        )
+        self.threads = max(sum(self._client.nthreads().values()), 1)
+        self.window = max(_CLUSTER_WINDOW, _QUEUED * self.threads)
+
+    def _submit(self, work: Callable[..., object], *arguments: object) -> Future[Any]:
+        if self._client.status != "running":
+            raise _scheduler_lost()
+        with warnings.catch_warnings():
+            # A scan's gases travel with its batches, whose bytes under way are bounded.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._executor.submit(work, *arguments)  # type: ignore[no-any-return]
+
+    def is_lost(self, future: Future[Any]) -> bool:
+        try:
+            return _failed_by(future, self._killed)
+        except CancelledError:
+            raise _scheduler_lost() from None
+
+    def close(self) -> None:
+        self._client.close()
+
+
+def _failed_by(future: Future[Any], kind: type[Exception]) -> bool:
+    try:
+        future.result()
+    except kind:
+        return True
+    except CancelledError:
+        raise
+    except Exception as error:
+        raise CapacityError(
+            f"a worker could not start its solves ({type(error).__name__}: {error}). The finished "
+            "solves are kept: mend its installation, and repeat the command"
+        ) from None
+    return False
+
+
+def _scheduler_lost() -> CapacityError:
+    return CapacityError(
+        "the cluster dropped its batches. The finished solves are kept: check the scheduler, "
+        "and repeat the command"
+    )

@@ -4,22 +4,28 @@ import dataclasses
 from typing import Any
 
 from fmmgas.problem.gas import Gas
-from fmmgas.problem.models import Model, model_name
+from fmmgas.problem.models import Model, model_name, model_parameters
 from fmmgas.problem.sources import PlaneWave, Source
+
+# The shape of a scan, whose gases are the user's own.
+OWN = "own"
 
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
     dim: int
-    shape: str
     model: Model
     source: Source
     method: str
     engine: str
     tol: float
     correlation: bool
-    pair_exclusion: float
-    source_exclusion: float
+    shape: str = OWN
+    aspect: float = 1.0
+    pair_exclusion: float = 0.0
+    source_exclusion: float = 0.0
+    spacing: float = 1.0
+    """It sets the angles of C(τ). A scan's is that of the first gas in its store."""
 
     def gas(self, n: int, seed: int) -> Gas:
         return Gas.random(
@@ -27,17 +33,30 @@ class Settings:
             self.dim,
             seed,
             self.shape,
+            aspect=self.aspect,
             pair_exclusion=self.pair_exclusion,
             source_exclusion=self.source_exclusion,
             source=self.source,
         )
 
     def recorded(self) -> dict[str, Any]:
-        """As JSON values. A store takes no more solves unless these are its own."""
-        plane = isinstance(self.source, PlaneWave)
-        (vector,) = dataclasses.astuple(self.source)
-        parameters = {key: str(value) for key, value in dataclasses.asdict(self.model).items()}
-        return vars(self) | {
+        """As the store names them, in JSON values."""
+        if isinstance(self.source, PlaneWave):
+            source = {"direction": list(self.source.direction)}
+        else:
+            source = {"position": list(self.source.position or [0.0] * self.dim)}
+        parameters = {key: str(value) for key, value in model_parameters(self.model).items()}
+        return {
+            "shape": self.shape,
+            "dim": self.dim,
+            "aspect": self.aspect,
             "model": {"name": model_name(self.model), **parameters},
-            "source": {"direction" if plane else "position": list(vector or [0.0] * self.dim)},
+            "source": source,
+            "method": self.method,
+            "engine": self.engine,
+            "tol": self.tol,
+            "correlation": self.correlation,
+            "pair_exclusion": self.pair_exclusion,
+            "source_exclusion": self.source_exclusion,
+            "spacing": self.spacing,
         }

@@ -1,22 +1,29 @@
 """The SQLite file of a sweep. docs/file-formats.md describes it.
 
 It uses the rollback journal, not WAL, which needs shared memory that a cluster's file system lacks.
-A row is keyed by (n, k, seed) and does not depend on who solved it, so writers cannot conflict.
+A row is keyed by (n, k, seed) and does not depend on who solved it, so writers cannot conflict. In
+a scan, the seed is the gas's number in the table `gases`.
 """
 
+import bisect
 import contextlib
-import dataclasses
+import itertools
 import json
+import os
 import sqlite3
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fmmgas.ensemble.settings import Settings
-from fmmgas.runtime.atomic import PathLike
+from fmmgas.ensemble.settings import OWN
+from fmmgas.problem import fingerprint
+from fmmgas.runtime.arrays import Reals
+from fmmgas.runtime.atomic import PathLike, check_writable, remark_on_name
+from fmmgas.runtime.errors import warn
+from fmmgas.runtime.machine import network_file_system
 from fmmgas.runtime.version import VERSION
 
-APPLICATION_ID, FORMAT_VERSION = int.from_bytes(b"fmmg"), 1
+APPLICATION_ID, FORMAT_VERSION = int.from_bytes(b"fmmg"), 2
 
 _SCHEMA = (
     "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
@@ -27,11 +34,34 @@ _SCHEMA = (
         correlation BLOB, failure TEXT, retry INTEGER NOT NULL,
         PRIMARY KEY (n, k, seed))""",
     f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
 )
+_TO_VERSION_2 = (
+    """CREATE TABLE gases (
+        number INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, n INTEGER NOT NULL,
+        sketch TEXT NOT NULL)""",
+    # Version 1 took any ValueError for the gas's own, even that of a broken installation.
+    "UPDATE solves SET retry = 1 WHERE failure NOT LIKE 'the error %'",
+    "PRAGMA user_version = 2",
+)
+_COLUMNS = (
+    *("n", "k", "seed", "w_x", "w_y", "w_z", "w2", "log10_flux", "cross_section"),
+    *("localization_length", "error_estimate", "method", "seconds", "correlation"),
+    *("failure", "retry"),
+)
+_SETTINGS = (
+    *("dim", "shape", "model", "source", "method", "engine", "tol", "correlation"),
+    *("pair_exclusion", "source_exclusion"),
+)
+# Those that version 1 lacks.
+_DEFAULTS = {"aspect": 1.0, "spacing": 1.0}
+_PAGE = 5000
+# Two grids differ by rounding in a wavenumber that they share.
+_SAME_K = 1e-12
 
 
 class Row(NamedTuple):
+    """In the order of the columns."""
+
     n: int
     k: float
     seed: int
@@ -51,8 +81,8 @@ class Row(NamedTuple):
     """Whether the failure was the machine's, not the problem's."""
 
 
-_DONE = "FROM solves WHERE n = ? AND k = ? AND NOT retry AND seed BETWEEN ? AND ?"
-_COLUMNS = ", ".join(Row._fields)
+_DONE = "FROM solves WHERE n = ? AND NOT retry AND seed BETWEEN ? AND ?"
+_LISTED = ", ".join(_COLUMNS)
 
 
 def is_store(path: PathLike) -> bool:
@@ -62,11 +92,28 @@ def is_store(path: PathLike) -> bool:
         return file.read(6) == b"SQLite"
 
 
+def check_new(path: PathLike) -> None:
+    """Before any work, for a store that is to be written."""
+    if os.fspath(path) == ":memory:":
+        raise ValueError("a store is a file, so that the sweep can go on after a stop: name one")
+    check_writable(path, overwrite=True)
+    if not Path(path).exists():
+        remark_on_name(path, "an SQLite")
+    if kind := network_file_system(Path(path)):
+        warn(
+            f"{path} is on a network file system ({kind}), where SQLite's locks are not "
+            "dependable. While this sweep runs, let no other machine write or read the file; "
+            "or keep it on a local disk"
+        )
+
+
 class Store:
     """Opens an existing store; with `settings`, one for those settings, made if need be."""
 
     def __init__(self, path: PathLike, settings: dict[str, Any] | None = None) -> None:
         self.path = Path(path)
+        # SQLite gives some relative names a meaning, and the working folder may change.
+        self._file = self.path.absolute()
         if settings is None and not self.path.is_file():
             raise ValueError(f"cannot read {path}: there is no such file")
         with self._connection() as db:
@@ -78,30 +125,54 @@ class Store:
                 db.executemany(
                     "INSERT INTO settings VALUES (?, ?)", [(k, json.dumps(v)) for k, v in entries]
                 )
-            if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
-                raise ValueError(f"{path} is not the store of an fmmgas sweep")
-            if db.execute("PRAGMA user_version").fetchone()[0] > FORMAT_VERSION:
-                raise ValueError(f"{path} was written by a newer fmmgas; upgrade to open it")
-            self.settings = {k: json.loads(v) for k, v in db.execute("SELECT * FROM settings")}
             # SQLite would read the lost end of a last page as zeros.
             cut = self.path.stat().st_size % db.execute("PRAGMA page_size").fetchone()[0]
-        if cut or any(field.name not in self.settings for field in dataclasses.fields(Settings)):
-            raise ValueError(f"{path} is damaged or cut short; copy it again, or name a new store")
-        for name, value in (settings or {}).items():
-            if self.settings[name] != value:
+            if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+                raise ValueError(f"{path} is not the store of an fmmgas sweep")
+            if (version := db.execute("PRAGMA user_version").fetchone()[0]) > FORMAT_VERSION:
+                raise ValueError(f"{path} was written by a newer fmmgas; upgrade to open it")
+            stored = {k: json.loads(v) for k, v in db.execute("SELECT * FROM settings")}
+            if cut or not stored.keys() >= set(_SETTINGS):
                 raise ValueError(
-                    f"{path} holds a sweep with {name} = {self.settings[name]}, not {value}; "
+                    f"{path} is damaged or cut short; copy it again, or name a new store"
+                )
+            self.settings: dict[str, Any] = _DEFAULTS | stored
+            if settings is not None:
+                self._refuse_other(settings)
+                for statement in _TO_VERSION_2 if version < 2 else ():
+                    db.execute(statement)
+
+    def _refuse_other(self, settings: dict[str, Any]) -> None:
+        if self.is_scan != (settings["shape"] == OWN):
+            held = "your own gases" if self.is_scan else "random gases"
+            raise ValueError(f"{self.path} holds {held}; name a new store")
+        for name, value in settings.items():
+            if self.settings[name] != value and name != "spacing":
+                raise ValueError(
+                    f"{self.path} holds a sweep with {name} = {self.settings[name]}, not {value}; "
                     "repeat its settings, or name a new store"
                 )
+
+    @property
+    def is_scan(self) -> bool:
+        return bool(self.settings["shape"] == OWN)
+
+    @property
+    def is_plane_wave(self) -> bool:
+        return "direction" in self.settings["source"]
 
     @contextlib.contextmanager
     def _connection(self) -> Iterator[sqlite3.Connection]:
         """One transaction. No lock is held between calls, so a slow reader never blocks a sweep."""
         try:
-            with contextlib.closing(sqlite3.connect(self.path, timeout=120)) as db, db:
+            with contextlib.closing(sqlite3.connect(self._file, timeout=120)) as db, db:
                 yield db
         except sqlite3.OperationalError as error:
-            raise OSError(f"{self.path}: {error}; the solves stored so far are kept") from None
+            kind = network_file_system(self._file)
+            hint = f". It is on {kind}, which may lack locks: try a local disk" if kind else ""
+            raise OSError(
+                f"{self.path}: {error}; the solves stored so far are kept{hint}"
+            ) from None
         except sqlite3.DatabaseError as error:
             raise ValueError(
                 f"{self.path} is damaged, or is not a sweep's store: {error}"
@@ -113,38 +184,74 @@ class Store:
 
     def add(self, rows: Iterable[Row]) -> None:
         """A row that another writer stored first stays, unless it awaits a retry."""
-        marks = ", ".join("?" * len(Row._fields))
-        news = ", ".join(f"{name} = excluded.{name}" for name in Row._fields[3:])
-        statement = f"INSERT INTO solves ({_COLUMNS}) VALUES ({marks})"
+        marks = ", ".join("?" * len(_COLUMNS))
+        news = ", ".join(f"{name} = excluded.{name}" for name in _COLUMNS[3:])
+        statement = f"INSERT INTO solves ({_LISTED}) VALUES ({marks})"
         statement += f" ON CONFLICT (n, k, seed) DO UPDATE SET {news} WHERE solves.retry"
         with self._connection() as db:
             db.executemany(statement, rows)
 
-    def count_missing(self, n: int, k: float, seeds: range) -> int:
-        ((done,),) = self.query(f"SELECT count(*) {_DONE}", n, k, seeds[0], seeds[-1])
-        return len(seeds) - int(done)
+    def enrol(self, gases: list[tuple[str | None, Reals]]) -> list[int]:
+        """The numbers of a scan's gases. One that is known keeps its own, under any name."""
+        sketches, numbers = [fingerprint.sketch(points) for _, points in gases], []
+        with self._connection() as db:
+            db.execute("BEGIN IMMEDIATE")
+            rows = db.execute("SELECT number, name, sketch FROM gases").fetchall()
+            names, known = {name: number for number, name, _ in rows}, fingerprint.Register()
+            for number, _, text in rows:
+                known.add(json.loads(text), number)
+            for (name, points), sketch in zip(gases, sketches, strict=True):
+                number = known.find(sketch)
+                if name in names and names[name] != number:
+                    raise ValueError(
+                        f"{self.path} holds another gas under the name {name}; "
+                        "rename this one, or name a new store"
+                    )
+                if number is None:
+                    number = len(names)
+                    name = name or next(
+                        label for i in itertools.count(number) if (label := f"gas {i}") not in names
+                    )
+                    entry = number, name, len(points), json.dumps(sketch)
+                    db.execute("INSERT INTO gases VALUES (?, ?, ?, ?)", entry)
+                    names[name] = number
+                    known.add(sketch, number)
+                numbers.append(number)
+        return numbers
+
+    def names(self) -> dict[int, str]:
+        """Of a scan's gases, by number."""
+        return dict(self.query("SELECT number, name FROM gases")) if self.is_scan else {}
+
+    def counts_done(self, n: int, seeds: range) -> dict[float, int]:
+        """By wavenumber."""
+        return dict(self.query(f"SELECT k, count(*) {_DONE} GROUP BY k", n, seeds[0], seeds[-1]))
 
     def missing(self, n: int, k: float, seeds: range) -> Iterator[int]:
-        for start in range(0, len(seeds), 10_000):
-            part = seeds[start : start + 10_000]
-            done = {seed for (seed,) in self.query(f"SELECT seed {_DONE}", n, k, part[0], part[-1])}
+        for start in range(0, len(seeds), _PAGE):
+            part = seeds[start : start + _PAGE]
+            found = self.query(f"SELECT seed {_DONE} AND k = ?", n, part[0], part[-1], k)
+            done = {seed for (seed,) in found}
             yield from (seed for seed in part if seed not in done)
 
-    def stored_wavenumber(self, n: int, k: float) -> float | None:
-        """The one that is k but for rounding, as two grids differ in a point that they share."""
-        statement = "SELECT k FROM solves WHERE n = ? AND k BETWEEN ? AND ? LIMIT 1"
-        found = self.query(statement, n, k, k)
-        found = found or self.query(statement, n, k * (1 - 1e-12), k * (1 + 1e-12))
-        return float(found[0][0]) if found else None
+    def as_stored(self, n: int, wavenumbers: list[float]) -> list[float | None]:
+        """For each, the stored one that is the same but for rounding, if there is one."""
+        low, high = min(wavenumbers) * (1 - _SAME_K), max(wavenumbers) * (1 + _SAME_K)
+        statement = "SELECT DISTINCT k FROM solves WHERE n = ? AND k BETWEEN ? AND ? ORDER BY k"
+        stored = [k for (k,) in self.query(statement, n, low, high)]
 
-    def points(self) -> list[tuple[int, float]]:
-        return self.query("SELECT DISTINCT n, k FROM solves ORDER BY n, k")
+        def nearest(k: float) -> float | None:
+            place = bisect.bisect(stored, k)
+            near = (x for x in stored[max(place - 1, 0) : place + 1] if abs(x - k) <= _SAME_K * k)
+            return min(near, key=lambda x: abs(x - k), default=None)
 
-    def rows(self, n: int, k: float) -> Iterator[Row]:
-        """By seed, a page at a time."""
-        statement = f"SELECT {_COLUMNS} FROM solves WHERE n = ? AND k = ? AND seed > ?"
-        statement += " ORDER BY seed LIMIT 5000"
-        last = -1
-        while page := self.query(statement, n, k, last):
+        return list(map(nearest, wavenumbers))
+
+    def rows(self, point: tuple[int, float] | None = None) -> Iterator[Row]:
+        """All, or those of one n and k; in the order of n, k and seed, a page at a time."""
+        last, end = (*point, -1) if point else (-1, 0.0, -1), point or (2**62, 0.0)
+        statement = f"SELECT {_LISTED} FROM solves WHERE (n, k, seed) > (?, ?, ?)"
+        statement += f" AND (n, k) <= (?, ?) ORDER BY n, k, seed LIMIT {_PAGE}"
+        while page := self.query(statement, *last, *end):
             yield from map(Row._make, page)
-            last = page[-1][2]
+            last = page[-1][:3]

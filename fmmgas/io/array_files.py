@@ -28,7 +28,8 @@ def recognizes(start: bytes) -> bool:
 
 def parse(data: bytes, columns: Columns | None, limit: int) -> tuple[Reals, list[int]]:
     """The positions, and the columns that they came from."""
-    array = _choose(_arrays(data, limit))
+    arrays = _arrays(data, limit)
+    array = _choose(arrays)
     if (named := tables.named_columns(array)) is not None:
         return tables.from_named(named, columns)
     table = checks.real_array("positions", array)
@@ -44,6 +45,9 @@ def parse(data: bytes, columns: Columns | None, limit: int) -> tuple[Reals, list
         # It has a row for each coordinate, unless `columns` names one past those.
         asked = [0] if columns is None else asked_columns(columns, None, table.shape[1])
         table = table.T if max(asked) < len(table) else table
+    if "positions" in arrays and columns is None and table.shape[1] == 3:
+        # By its name, it has no column for an index.
+        return table, [0, 1, 2]
     chosen = pick_columns(table, None, columns, "the array")
     return table[:, chosen], chosen
 
@@ -58,7 +62,7 @@ def _arrays(data: bytes, limit: int) -> dict[str, np.ndarray]:
         return foreign_arrays.read(data, limit)
     try:
         if data.startswith(b"\x93NUMPY"):
-            return {"positions": np.load(io.BytesIO(data), allow_pickle=False)}
+            return {"array": np.load(io.BytesIO(data), allow_pickle=False)}
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             entries = archive.infolist()
             if not all(entry.filename.endswith(".npy") for entry in entries):

@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -9,6 +10,14 @@ import numpy as np
 from fmmgas.runtime.atomic import PathLike, replacing
 
 _ROWS_AT_ONCE = 50_000
+_NOT_TEXT = re.compile(
+    r"\s*[=+\-@\t\r]|[-+\d\s.,:/e%]*$|(?:nan|inf|na|null|none|true|false)$", re.I
+)
+
+
+def as_text(name: str) -> str:
+    """With the apostrophe that keeps a spreadsheet from taking it for a formula or a number."""
+    return "'" * bool(_NOT_TEXT.match(name)) + name.replace("\r", "\\r")
 
 
 def rows_of(columns: Mapping[str, np.ndarray]) -> Iterator[Sequence[object]]:

@@ -10,7 +10,7 @@ from fmmgas.problem import checks
 from fmmgas.runtime.arrays import Complexes, Reals
 from fmmgas.runtime.atomic import PathLike, check_writable
 from fmmgas.solution import grids
-from fmmgas.solution.solution import Solution
+from fmmgas.solution.solution import Solution, remark_on_miss, wave_of
 
 Columns = dict[str, Reals]
 
@@ -28,6 +28,8 @@ def write(
         if samples ** (2 if table == "field" else solution.gas.dim - 1) > _MOST_ROWS:
             raise ValueError(f"{samples} samples make over {_MOST_ROWS:.0e} rows; take fewer")
     check_writable(path, overwrite)
+    if table != "positions":
+        remark_on_miss(solution)
     csv_file.write(csv_file.rows_of(make(solution, samples)), path)
 
 
@@ -51,11 +53,12 @@ def _positions(solution: Solution, _: int | None) -> Columns:
 
 
 def _amplitudes(solution: Solution, _: int | None) -> Columns:
-    return _coordinates(solution.gas.positions) | _wave("a", solution.log_amplitudes)
+    values = _wave("a", solution.log_amplitudes) | {"a_noise": solution.amplitude_noise}
+    return _coordinates(solution.gas.positions) | values
 
 
 def _angular(solution: Solution, samples: int | None) -> Columns:
-    angles, directions = grids.sky(solution._problem, samples)
+    angles, directions = grids.sky(wave_of(solution).problem, samples)
     columns = {name: angle.ravel() for name, angle in angles.items()}
     if solution.report.w is None:
         values = solution.differential_cross_section(directions)
@@ -64,8 +67,9 @@ def _angular(solution: Solution, samples: int | None) -> Columns:
 
 
 def _field(solution: Solution, samples: int | None) -> Columns:
-    points = grids.plane(solution._problem, samples or 200).reshape(-1, solution.gas.dim)
-    return _coordinates(points) | _wave("psi", solution.log_field(points))
+    points = grids.plane(wave_of(solution).problem, samples or 200).reshape(-1, solution.gas.dim)
+    values = _wave("psi", solution.log_field(points)) | {"psi_noise": solution.field_noise(points)}
+    return _coordinates(points) | values
 
 
 TABLES: dict[str, Callable[[Solution, int | None], Columns]] = {

@@ -1,38 +1,49 @@
 """Solutions in HDF5. docs/file-formats.md describes the layout."""
 
-import dataclasses
 import io
 import json
+import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fmmgas.problem.gas import gas_of
-from fmmgas.problem.models import MODELS, model_name
-from fmmgas.problem.problem import Problem
+from fmmgas.problem.models import MODELS, PARAMETERS, model_name, model_parameters
+from fmmgas.problem.problem import Matrix, Problem
 from fmmgas.problem.sources import PlaneWave, PointSource
-from fmmgas.runtime.atomic import PathLike, check_writable, replacing
+from fmmgas.runtime.atomic import PathLike, check_writable, remark_on_name, replacing
 from fmmgas.runtime.version import VERSION
 from fmmgas.solution.report import Report
-from fmmgas.solution.solution import Solution
-from fmmgas.solution.wave import Shell, scaled_amplitudes
+from fmmgas.solution.solution import Solution, remark_on_miss, wave_of
+from fmmgas.solution.wave import Shell, Wave, scaled_amplitudes
 
-FORMAT, FORMAT_VERSION = "fmmgas solution", 1
-_SHELL_ARRAYS = ("start", "members", "charges", "feed_points", "feed_charges")
+FORMAT, FORMAT_VERSION = "fmmgas solution", 2
+_SHELL_ARRAYS = {
+    **{"start": "f", "members": "i", "charges": "c"},
+    **{"feed_points": "f", "feed_charges": "c", "noise": "f"},
+}
+_REPORT = (
+    *("n", "dim", "k", "seed", "w", "w2", "log10_flux", "cross_section", "error_estimate"),
+    *("method", "engine", "iterations", "residual", "seconds", "peak_memory_bytes"),
+)
 
 
 def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
     import h5py
 
     check_writable(path, overwrite)
-    model, source = solution.model, solution.source
+    remark_on_name(path, "an HDF5")
+    remark_on_miss(solution)
+    wave, source = wave_of(solution), solution.source
+    plane = isinstance(source, PlaneWave)
+    vector = source.direction if isinstance(source, PlaneWave) else source.position
     texts = {
         "format": FORMAT,
         "fmmgas_version": VERSION,
-        "model": model_name(model),
-        "source": "plane" if isinstance(source, PlaneWave) else "point",
-        "report": json.dumps(dataclasses.asdict(solution.report)),
+        "model": model_name(solution.model),
+        "source": "plane" if plane else "point",
+        "report": json.dumps({name: getattr(solution.report, name) for name in _REPORT}),
     }
     # It is built in memory, since HDF5 crashes when a write fails.
     image = io.BytesIO()
@@ -41,22 +52,23 @@ def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
         file.attrs.update(
             format_version=FORMAT_VERSION,
             k=solution.k,
-            amplitude_noise=solution._floor,
+            tol=wave.tol,
+            amplitude_noise=wave.floor,
             **{name: np.bytes_(text) for name, text in texts.items()},
-            **dataclasses.asdict(model),
-            **{key: value for key, value in dataclasses.asdict(source).items() if value},
+            **model_parameters(solution.model),
+            **({"direction" if plane else "position": vector} if vector else {}),
         )
 
         def store(name: str, array: np.ndarray) -> None:
             file.create_dataset(name, data=array, fletcher32=array.size > 0)
 
         store("positions", solution.gas.positions)
-        values, log_scales = scaled_amplitudes(solution._shells, len(solution.gas))
+        values, log_scales = scaled_amplitudes(wave.shells, len(solution.gas))
         store("amplitudes", values * np.exp(log_scales))
-        for index, shell in enumerate(solution._shells):
+        for index, shell in enumerate(wave.shells):
             for name in _SHELL_ARRAYS:
                 store(f"shells/{index}/{name}", getattr(shell, name))
-            file[f"shells/{index}"].attrs["log_scale"] = shell.log_scale
+            file[f"shells/{index}"].attrs.update(log_scale=shell.log_scale, spill=shell.spill)
     with replacing(path) as temporary:
         temporary.write_bytes(image.getbuffer())
 
@@ -80,8 +92,8 @@ def read(path: PathLike) -> Solution:
         with _opened(path) as file:
             ours = np.array_equal(file.attrs.get("format"), np.bytes_(FORMAT))
             version = int(file.attrs["format_version"]) if ours else 0
-            if version == FORMAT_VERSION:
-                return _solution(file)
+            if 1 <= version <= FORMAT_VERSION:
+                return _solution(file, version)
     except (OSError, AttributeError, KeyError, TypeError, ValueError, RuntimeError) as error:
         if "open for write" in str(error):
             raise ValueError(
@@ -96,26 +108,42 @@ def read(path: PathLike) -> Solution:
     )
 
 
-def _solution(file: Any) -> Solution:
+def _solution(file: Any, version: int) -> Solution:
     attributes = file.attrs
-    fields = json.loads(attributes["report"])
-    report = Report(**fields | {"w": fields["w"] and tuple(fields["w"])})
-    gas = gas_of(file["positions"][()], report.seed)
-    kind = MODELS[attributes["model"].decode()]
-    model = kind(*(attributes[field.name].item() for field in dataclasses.fields(kind)))
+    stored = json.loads(attributes["report"])
+    stored["w"] = stored["w"] and tuple(stored["w"])
+    report = Report(**{name: stored[name] for name in _REPORT})
+    gas, name = gas_of(file["positions"][()], report.seed), attributes["model"].decode()
+    model = MODELS[name](*(attributes[key].item() for key in PARAMETERS[name]))
     plane = attributes["source"] == b"plane"
     source = (
         PlaneWave(attributes["direction"]) if plane else PointSource(attributes.get("position"))
     )
-    shells = []
-    for index in range(len(file["shells"])):
-        group = file[f"shells/{index}"]
-        arrays = {name: group[name][()] for name in _SHELL_ARRAYS}
-        if "".join(array.dtype.kind for array in arrays.values()) != "ficfc":
-            raise ValueError("an array has the wrong type")
-        shell = Shell(log_scale=float(group.attrs["log_scale"]), **arrays)
-        if shell.members.shape != shell.charges.shape or (shell.members >= len(gas)).any():
-            raise ValueError("its amplitudes do not match its positions")
-        shells.append(shell)
-    problem = Problem(gas, float(attributes["k"]), model, source)
-    return Solution(problem, shells, float(attributes["amplitude_noise"]), report)
+    floor = float(attributes["amplitude_noise"])
+    shells = [
+        _shell(file[f"shells/{index}"], len(gas), floor if version == 1 else None)
+        for index in range(len(file["shells"]))
+    ]
+    problem = Problem(Matrix(gas, float(attributes["k"]), model), source)
+    tol = math.nan if version == 1 else float(attributes["tol"])
+    return Solution(Wave(problem, shells, floor, tol), report)
+
+
+def _shell(group: Any, n: int, floor: float | None) -> Shell:
+    """Version 1 has only the `floor`: the rms noise of a plain solve, or 0."""
+    arrays = {name: group[name][()] for name in _SHELL_ARRAYS if name != "noise" or floor is None}
+    if floor is None:
+        spill = float(group.attrs["spill"])
+    else:
+        # All of that noise could lie on one scatterer.
+        spill = floor * math.sqrt(n) or math.nan
+        arrays["noise"] = np.full(arrays["charges"].shape, spill)
+    if any(arrays[name].dtype.kind != kind for name, kind in _SHELL_ARRAYS.items()):
+        raise ValueError("an array has the wrong type")
+    shell = Shell(log_scale=float(group.attrs["log_scale"]), spill=spill, **arrays)
+    if (
+        not shell.members.shape == shell.charges.shape == shell.noise.shape
+        or (shell.members >= n).any()
+    ):
+        raise ValueError("its amplitudes do not match its positions")
+    return shell

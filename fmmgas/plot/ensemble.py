@@ -1,93 +1,91 @@
-"""A sweep: the statistics against k, and the distributions at its most directional point."""
+"""A sweep: its statistics, and the distributions at its most directional point."""
 
-import math
+import functools
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fmmgas import theory
-from fmmgas.ensemble.statistics import Ensemble
+from fmmgas.ensemble.statistics import Ensemble, store_of
+from fmmgas.ensemble.store import Store
+from fmmgas.plot import labels
+from fmmgas.plot.curves import Curves
+from fmmgas.plot.panels import Panel, figure_of
+from fmmgas.runtime.arrays import Reals
+
+# Fewer gases make no distribution, and more make no better cloud of points.
+_FEWEST, _MOST_POINTS = 10, 5000
+_FLUX = r"$\log_{10}\mu/\mu_0$"
 
 
-def draw(ensemble: Ensemble) -> Figure:
-    table = ensemble.summary()
+def draw(ensemble: Ensemble, panel: str | None, axes: Axes | None) -> Figure:
+    store, table = store_of(ensemble), ensemble.summary()
     if not table or not table["solved"].any():
         raise ValueError("the sweep has no finished solve to draw")
-    plane, settings = ensemble._plane_wave, ensemble._store.settings
-    figure = Figure(figsize=(7, 4.5) if plane else (13, 8), dpi=110, layout="constrained")
-    if failed := table["failed"].sum():
-        figure.suptitle(
-            f"{failed} failed solves are missing from these statistics", color="crimson"
-        )
-    if plane:
-        _draw_curves(figure.subplots(), table, "cross_section", r"$\sigma$")
-        return figure
-    panels = figure.subplot_mosaic("AAB;CDE")
-    _draw_curves(panels["A"], table, "w2", "$w^2$")
-    papers = {
-        "shape": "ball",
-        "pair_exclusion": 0,
-        "source_exclusion": 0,
-        "model": {"name": "maximal"},
-        "source": {"position": [0] * settings["dim"]},
-    }
-    if papers.items() <= settings.items():
-        _draw_theory(panels["A"], table, settings["dim"])
-    _draw_curves(
-        panels["B"], table, "localization_length", r"$\xi$, where the gas is over $3\xi$ deep"
-    )
-    if not table["localized"].any():
-        note = "no gas is that deep"
-        panels["B"].text(0.5, 0.5, note, ha="center", transform=panels["B"].transAxes)
-    best = np.nanargmax(table["w2_mean"])
-    n, k = int(table["n"][best]), float(table["k"][best])
-    for key, values, label in (
-        ("C", np.sqrt(ensemble.samples("w2", n, k)), "$|w|$"),
-        ("D", math.log(10) * ensemble.samples("log10_flux", n, k), r"$\ln \mu/\mu_0$"),
-    ):
-        panels[key].hist(values[~np.isnan(values)], bins="sqrt", density=True)
-        panels[key].set(xlabel=label, ylabel="density", title=f"N = {n:,}, k = {k:.3g}")
-    if settings["correlation"]:
-        tau, mean, error = ensemble.correlation(n, k)
-        panels["E"].plot(tau, mean)
-        panels["E"].fill_between(tau, mean - error, mean + error, alpha=0.3)
-        panels["E"].set(xlabel=r"$\tau$", ylabel=r"$C(\tau)$", title=f"N = {n:,}, k = {k:.3g}")
+    curves, dim = Curves(store, table), store.settings["dim"]
+    unit = "length units" if store.is_scan else r"$\varsigma$"
+
+    def curve(name: str, label: str) -> Panel:
+        return Panel(functools.partial(curves.draw, name, label))
+
+    if store.is_plane_wave:
+        panels = {
+            "cross_section": curve("cross_section", rf"$\sigma$ ({unit}{'$^2$' * (dim == 3)})")
+        }
     else:
-        panels["E"].plot(
-            ensemble.samples("w_x", n, k)[:5000],
-            ensemble.samples("w_y", n, k)[:5000],
-            ".",
-            markersize=3,
+        panels = {"w2": curve("w2", "$w^2$"), "flux": curve("log10_flux", _FLUX)}
+        if table["localized"].any():
+            label = rf"$\xi$ ({unit}), of the gases over $3\xi$ deep"
+            panels["localization_length"] = curve("localization_length", label)
+        enough = table["solved"] >= min(_FEWEST, table["solved"].max())
+        best = np.nanargmax(np.where(enough, table["w2_mean"], np.nan))
+        n, k = int(table["n"][best]), float(table["k"][best])
+        title = f"At the largest mean $w^2$: $N$ = {n:,}, {curves.k_symbol} = {k:.3g}"
+        panels |= _at_point(
+            ensemble, n, k, title, panel is not None or table["solved"][best] >= _FEWEST
         )
-        panels["E"].set(xlabel="$w_x$", ylabel="$w_y$", xlim=(-1, 1), ylim=(-1, 1), aspect="equal")
-    return figure
+    title = _title(store)
+    if failed := table["failed"].sum():
+        title += f"\n{failed} failed solves are missing from these statistics"
+    return figure_of(panels, title, panel, axes)
 
 
-def _draw_curves(axes: Axes, table: dict[str, np.ndarray], name: str, label: str) -> None:
-    for index, n in enumerate(np.unique(table["n"])):
-        rows = {key: column[table["n"] == n] for key, column in table.items()}
-        style = {"color": f"C{index}", "marker": "o", "markersize": 3, "label": f"N = {n:,}"}
-        axes.errorbar(rows["k"], rows[f"{name}_mean"], rows[f"{name}_stderr"], **style)  # type: ignore[arg-type]
-        if f"{name}_q1" in rows:
-            axes.fill_between(
-                rows["k"], rows[f"{name}_q1"], rows[f"{name}_q3"], color=f"C{index}", alpha=0.15
-            )
-            axes.set_title("Mean with its standard error, and quartiles")
-    axes.set_xlim(table["k"].min() / 1.3, table["k"].max() * 1.3)
-    axes.set(xscale="log", xlabel=r"$k\varsigma$", ylabel=label)
-    axes.legend()
+def _title(store: Store) -> str:
+    settings = store.settings
+    if store.is_scan:
+        count = len(store.names())
+        gases = f"{count} given {'gas' if count == 1 else 'gases'}"
+    else:
+        aspect = f" of aspect {settings['aspect']:g}" * (settings["aspect"] != 1)
+        gases = rf"Random gases, {settings['shape']}{aspect}, of mean spacing $\varsigma$,"
+    source = "plane wave" if store.is_plane_wave else "point source"
+    return f"{gases} in {settings['dim']}D\n{labels.of_recorded_model(settings['model'])}; {source}"
 
 
-def _draw_theory(axes: Axes, table: dict[str, np.ndarray], dim: int) -> None:
-    k, limits = np.geomspace(*axes.get_xlim(), 200), axes.get_ylim()
-    path = theory.mean_free_path(k, dim=dim)
-    for index, n in enumerate(np.unique(table["n"])):
-        radius = theory.ball_radius(max(n, 1), dim)
-        if dim == 2:
-            axes.plot(k, theory.random_w2(k * radius), "--", color=f"C{index}", linewidth=1)
-        ballistic = theory.ballistic_w2(k * radius, k * path, dim)
-        axes.plot(k, np.where(path > radius / 2, ballistic, np.nan), ":", color=f"C{index}")
-    axes.set_ylim(limits)
-    key = "; dashed: random model" * (dim == 2) + "; dotted: ballistic theory"
-    axes.set_title(axes.get_title() + key)
+def _at_point(ensemble: Ensemble, n: int, k: float, title: str, many: bool) -> dict[str, Panel]:
+    def histogram(values: Reals, label: str, axes: Axes) -> None:
+        axes.hist(values[~np.isnan(values)], bins="sqrt", density=True)
+        axes.set(xlabel=label, ylabel="probability density", title=title)
+
+    def correlation(axes: Axes) -> None:
+        tau, mean, error = ensemble.correlation(n, k)
+        axes.plot(tau, mean)
+        axes.fill_between(tau, mean - error, mean + error, alpha=0.3)
+        axes.set(xlabel=r"$\tau$ (rad)", ylabel=r"$C(\tau)$", title=title, xlim=(0, np.pi))
+
+    def directions(axes: Axes) -> None:
+        x, y = (ensemble.samples(name, n, k)[:_MOST_POINTS] for name in ("w_x", "w_y"))
+        turn = np.linspace(0, 2 * np.pi, 200)
+        axes.plot(np.cos(turn), np.sin(turn), color="0.6", linewidth=0.8)
+        axes.plot(x, y, ".", markersize=3)
+        axes.set(xlabel="$w_x$", ylabel="$w_y$", aspect="equal", title=title)
+
+    panels = {}
+    if many:
+        w, flux = np.sqrt(ensemble.samples("w2", n, k)), ensemble.samples("log10_flux", n, k)
+        panels["w_distribution"] = Panel(functools.partial(histogram, w, "$|w|$"))
+        panels["flux_distribution"] = Panel(functools.partial(histogram, flux, _FLUX))
+        panels["directions"] = Panel(directions)
+    if store_of(ensemble).settings["correlation"]:
+        panels["correlation"] = Panel(correlation)
+    return panels

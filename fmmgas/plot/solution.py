@@ -1,116 +1,159 @@
 """One solution: the map of |ψ|², the angular distribution, and the radial profile."""
 
+import functools
 import math
 
 import numpy as np
+from matplotlib import colormaps, patheffects, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fmmgas.plot import labels
+from fmmgas.plot.panels import Panel, figure_of
 from fmmgas.runtime.arrays import Reals
 from fmmgas.solution import grids
-from fmmgas.solution.solution import Solution
+from fmmgas.solution.solution import Solution, remark_on_miss, sample_field, wave_of
+from fmmgas.solution.wave import logarithm
 
 _PIXELS = 480
+# Up to so many scatterers are marked on the map.
+_MOST_MARKED = 300
+# Of a differential cross section, under its forward peak.
+_DECADES_SHOWN = 6
+_W_COLOUR = "crimson"
 
 
-def draw(solution: Solution) -> Figure:
-    report = solution.report
-    localized = report.w is not None and math.isfinite(solution.localization_length)
-    figure = Figure(figsize=(15.5 if localized else 11, 5), dpi=110, layout="constrained")
-    grid = figure.add_gridspec(1, 2 + localized, width_ratios=[1.2, 1, 1][: 2 + localized])
-    _draw_map(figure, figure.add_subplot(grid[0]), solution)
-    if report.dim == 2:
-        _draw_angles(figure.add_subplot(grid[1], projection="polar"), solution)
-    else:
-        _draw_sky(figure, figure.add_subplot(grid[1], projection="hammer"), solution)
-    if localized:
-        _draw_profile(figure.add_subplot(grid[2]), solution)
+def draw(solution: Solution, panel: str | None, axes: Axes | None) -> Figure:
+    remark_on_miss(solution)
+    report, spacing = solution.report, wave_of(solution).problem.geometry.layout.spacing
+    angular, projection = (_draw_angles, "polar") if report.dim == 2 else (_draw_sky, "hammer")
+    panels = {
+        "map": Panel(functools.partial(_draw_map, solution)),
+        "angular": Panel(functools.partial(angular, solution), projection),
+    }
+    if report.w is not None and (panel == "profile" or math.isfinite(solution.localization_length)):
+        panels["profile"] = Panel(functools.partial(_draw_profile, solution))
     seed = "" if report.seed is None else f", seed {report.seed}"
-    figure.suptitle(f"N = {report.n:,}, k = {report.k:g}{seed}; error {report.error_estimate:.0e}")
-    return figure
+    mean = rf" (mean spacing $\varsigma \approx$ {spacing:.2g})" if report.n > _MOST_MARKED else ""
+    title = (
+        f"$N$ = {report.n:,} in {report.dim}D{seed}; {labels.of_model(solution.model)}\n"
+        f"$k$ = {report.k:g} per length unit{mean}; error estimate {report.error_estimate:.0e}"
+    )
+    return figure_of(panels, title, panel, axes)
 
 
-def _draw_map(figure: Figure, axes: Axes, solution: Solution) -> None:
-    problem = solution._problem
+def _draw_map(solution: Solution, axes: Axes) -> None:
+    problem = wave_of(solution).problem
     points = grids.plane(problem, _PIXELS)
     centre = problem.origin + problem.anchor
     across, up = grids.plane_axes(problem)
     half = (centre[across] - points[0, 0, across]) * _PIXELS / (_PIXELS - 1)
-    decades = solution.log_field(points).real * (2 / math.log(10))
-    low, high = np.percentile(decades[np.isfinite(decades)], [0.5, 99.99])
-    noise = 2 * math.log10(10 * solution._floor * problem.emission or 1e-300)
-    clipped = solution._floor > 0 and noise > low
+    sample = sample_field(solution, points)
+    decades = logarithm(sample.values, sample.log_scales).real * (2 / math.log(10))
+    # The source is the brightest place, not a missing one.
+    decades = np.minimum(decades, decades[np.isfinite(decades)].max())
+    lost = sample.lost & ~sample.lost.all()
+    low, high = np.percentile(decades[np.isfinite(decades) & ~lost], [0.5, 99.99])
     x, y = centre[across], centre[up]
     image = axes.imshow(
-        decades,
+        np.ma.masked_where(lost, decades),
         origin="lower",
         extent=(x - half, x + half, y - half, y + half),
-        cmap="inferno",
-        vmin=min(noise, high) if clipped else low,
+        cmap=colormaps["inferno"].with_extremes(bad="0.6"),
+        vmin=low,
         vmax=high,
     )
-    label = r"$\log_{10}|\psi|^2$" + (" (black: under the solve's noise)" if clipped else "")
-    figure.colorbar(image, ax=axes, label=label, shrink=0.9)
-    if problem.n <= 300 and problem.dim == 2:
+    label = r"$\log_{10}|\psi|^2$" + " (grey: under the solve's noise)" * bool(lost.any())
+    axes.figure.colorbar(image, ax=axes, label=label, shrink=0.9)
+    if problem.n <= _MOST_MARKED and problem.dim == 2:
         axes.plot(*solution.gas.positions.T, ".", color="cyan", markersize=4)
     if problem.direction is None:
         axes.plot(x, y, "*", color="white", markeredgecolor="black", markersize=9)
     normal = 3 - across - up
-    plane = f" in the plane {'xyz'[normal]} = {centre[normal]:.3g}" if problem.dim == 3 else ""
-    axes.set(xlabel="xyz"[across], ylabel="xyz"[up], title=f"Intensity{plane}")
+    plane = f" in the plane ${'xyz'[normal]}$ = {centre[normal]:.3g}" if problem.dim == 3 else ""
+    xlabel, ylabel = (f"${'xyz'[axis]}$ (length units)" for axis in (across, up))
+    axes.set(xlabel=xlabel, ylabel=ylabel, title=f"Intensity{plane}")
 
 
-def _angular_law(solution: Solution, directions: Reals) -> tuple[Reals, str]:
-    """The values to draw, and their title. A forward peak takes a logarithmic scale."""
-    report = solution.report
-    if report.w is not None:
-        return solution.angular_pdf(directions), rf"$dP/d\Omega$ and $w$; $w^2$ = {report.w2:.3f}"
+def _angular_law(solution: Solution, directions: Reals) -> tuple[Reals, str, str]:
+    """The values to draw, their label, and the answer. A forward peak takes a logarithm."""
+    report, angle = solution.report, "rad" if solution.report.dim == 2 else "sr"
+    if report.w2 is not None:
+        answer = f"$|w|$ = {math.sqrt(report.w2):.3f}, $w^2$ = {report.w2:.3f}"
+        return solution.angular_pdf(directions), rf"$dP/d\Omega$ (1/{angle})", answer
     values = np.log10(solution.differential_cross_section(directions) + 1e-300)
-    title = rf"$\log_{{10}} d\sigma/d\Omega$; $\sigma$ = {report.cross_section:.5g}"
-    return np.maximum(values, values.max() - 6), title
+    unit = "length units" + "$^2$" * (report.dim == 3)
+    label = rf"$\log_{{10}} d\sigma/d\Omega$ ({unit}/{angle})"
+    answer = rf"$\sigma$ = {report.cross_section:.5g} {unit}"
+    return np.maximum(values, values.max() - _DECADES_SHOWN), label, answer
 
 
-def _draw_angles(axes: Axes, solution: Solution) -> None:
-    named, directions = grids.sky(solution._problem)
-    values, title = _angular_law(solution, directions)
+def _draw_angles(solution: Solution, axes: Axes) -> None:
+    named, directions = grids.sky(wave_of(solution).problem)
+    values, label, answer = _angular_law(solution, directions)
     angles, values = np.append(named["theta"], 2 * np.pi), np.append(values, values[0])
-    axes.plot(angles, values, linewidth=0.8)
-    if (w := solution.report.w) is None:
-        axes.set_title(title)
+    polar, w = axes.name == "polar", solution.report.w
+    scale = 1 if polar else 180 / np.pi
+    axes.plot(scale * angles, values, linewidth=0.8)
+    axes.set_title(f"{label}\n{answer}" if polar else answer)
+    if not polar:
+        axes.set(
+            xlabel=r"$\theta$ (degrees)", ylabel=label, xlim=(0, 360), xticks=range(0, 361, 90)
+        )
+    axes.yaxis.set_major_locator(ticker.MaxNLocator(4, prune="upper" if polar else None))
+    if w is None:
         return
-    axes.fill(angles, values, alpha=0.3, linewidth=0)
-    rim = 1.05 * values.max()
-    tip = math.atan2(w[1], w[0]), rim * math.hypot(*w)
-    arrow = {"arrowstyle": "-|>", "color": "crimson", "linewidth": 2.2, "shrinkA": 0, "shrinkB": 0}
-    axes.annotate("", tip, (0, 0), arrowprops=arrow)
-    axes.set(ylim=(0, rim), title=f"{title} (rim: $|w| = 1$)")
+    axes.fill_between(scale * angles, values, alpha=0.3, linewidth=0)
+    axes.set_ylim(0, 1.05 * values.max())
+    if math.hypot(*w) <= solution.report.error_estimate:
+        return
+    # A line across the whole scale shows a direction, and no length that could be read on it.
+    bearing = math.atan2(w[1], w[0]) % (2 * np.pi)
+    axes.axvline(scale * bearing, color=_W_COLOUR, linestyle="--", label="direction of $w$")
+    if polar:
+        # Away from the beam, and between two spokes.
+        axes.set_rlabel_position((math.degrees(bearing) + 180) // 45 * 45 + 22.5)  # type: ignore[attr-defined]
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.07), frameon=False)
+    else:
+        axes.legend()
 
 
-def _draw_sky(figure: Figure, axes: Axes, solution: Solution) -> None:
-    """In an equal-area projection, with +x at the centre and +z at the top."""
-    directions = grids.sky(solution._problem)[1]
-    values, title = _angular_law(solution, directions)
-    rings, count = values.shape
+def _draw_sky(solution: Solution, axes: Axes) -> None:
+    """By longitude from +x and latitude towards +z; on axes of our own, at equal areas."""
+    values, label, answer = _angular_law(solution, grids.sky(wave_of(solution).problem)[1])
+    (rings, count), plain = values.shape, axes.name == "rectilinear"
+    scale = 180 / np.pi if plain else 1
     longitudes = np.clip((np.arange(count + 2) - 0.5) * 2 * np.pi / count - np.pi, -np.pi, np.pi)
     values = values[:, (np.arange(count + 1) + count // 2) % count]
     latitudes = np.linspace(np.pi / 2, -np.pi / 2, rings + 1)
-    image = axes.pcolormesh(longitudes, latitudes, values, cmap="inferno", rasterized=True)
-    figure.colorbar(image, ax=axes, location="bottom", shrink=0.7)
-    if w := solution.report.w:
-        place = math.atan2(w[1], w[0]), math.atan2(w[2], math.hypot(*w[:2]))
-        axes.plot(*place, "+", color="cyan", markersize=14, markeredgewidth=2)
-    axes.set(xticklabels=[], yticks=np.radians([-60, -30, 0, 30, 60]))
-    axes.set_title(f"{title}\n+x at the centre, +y to its right, +z at the top", pad=14)
-
-
-def _draw_profile(axes: Axes, solution: Solution) -> None:
-    radii, profile = solution.radial_profile
-    length = solution.localization_length
-    middle = slice(len(radii) // 6, len(radii) * 5 // 6)
-    intercept = np.mean(profile[middle] + 2 * radii[middle] / length)
-    axes.plot(radii, profile, label="mean over a ring")
-    axes.plot(
-        radii, intercept - 2 * radii / length, "--", label=rf"$-2r/\xi$, $\xi$ = {length:.3g}"
+    image = axes.pcolormesh(
+        scale * longitudes, scale * latitudes, values, cmap="viridis", rasterized=True
     )
-    axes.set(xlabel="distance from the source", ylabel=r"$\ln|\psi|^2$", title="Radial profile")
+    axes.figure.colorbar(image, ax=axes, location="bottom", shrink=0.7, label=label)
+    if w := solution.report.w:
+        place = scale * math.atan2(w[1], w[0]), scale * math.atan2(w[2], math.hypot(*w[:2]))
+        axes.plot(*place, "+", color=_W_COLOUR, markersize=14, markeredgewidth=2.5)
+        answer += "; the cross is its direction"
+    axes.set_xticks(scale * np.radians([-120, -60, 0, 60, 120]))
+    axes.set_yticks(scale * np.radians([-60, -30, 0, 30, 60]))
+    axes.grid(color="white", alpha=0.4, linewidth=0.5)
+    if not plain:
+        for tick in axes.get_xticklabels():
+            tick.set(
+                color="white", path_effects=[patheffects.withStroke(linewidth=2, foreground="k")]
+            )
+    axes.set(xlabel="longitude from $+x$ towards $+y$", ylabel="latitude towards $+z$")
+    axes.set_title(answer, pad=14)
+
+
+def _draw_profile(solution: Solution, axes: Axes) -> None:
+    radii, profile = solution.radial_profile
+    decades, length = profile / math.log(10), solution.localization_length
+    axes.plot(radii, decades, label="mean over a ring of scatterers")
+    if math.isfinite(length):
+        slope, middle = -2 / (length * math.log(10)), slice(len(radii) // 6, len(radii) * 5 // 6)
+        fit = np.mean(decades[middle] - slope * radii[middle]) + slope * radii
+        axes.plot(radii, fit, "--", label=rf"$e^{{-2r/\xi}}$, $\xi$ = {length:.3g}")
+    axes.set(xlabel="$r$ from the source (length units)", ylabel=r"$\log_{10}|\psi|^2$")
+    axes.set_title("Radial profile")
     axes.legend()

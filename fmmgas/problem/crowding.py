@@ -1,4 +1,4 @@
-"""Points too close together for a sum to tell apart."""
+"""Points that are too close together."""
 
 import numpy as np
 
@@ -18,3 +18,11 @@ def closer_than(points: Reals, distance: float) -> tuple[int, int] | None:
     if apart[nearest, 0] >= distance:
         return None
     return int(first[nearest]), int(first[other[nearest, 0]])
+
+
+def least_distance(points: Reals) -> float:
+    from scipy.spatial import KDTree
+
+    tree = KDTree(points, balanced_tree=False)
+    # In the tree's own order, neighbours are near in memory too.
+    return float(tree.query(points[tree.indices], [2])[0].min(initial=np.inf))

@@ -3,15 +3,15 @@
 import functools
 import re
 import secrets
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from fmmgas.problem import checks, tables
+from fmmgas.problem import checks, crowding, shapes, tables
 from fmmgas.problem.columns import Columns, asked_columns, flat_remark
 from fmmgas.problem.exclusion import Exclusion
 from fmmgas.problem.extent import Extent
-from fmmgas.problem.shapes import SHAPES
+from fmmgas.problem.layout import Layout
 from fmmgas.problem.sources import Source
 from fmmgas.problem.stream import Stream
 from fmmgas.runtime import wording
@@ -21,13 +21,25 @@ from fmmgas.runtime.errors import CapacityError, warn
 from fmmgas.runtime.machine import available_memory
 
 
-class Geometry(NamedTuple):
+class Geometry:
     """What the solvers read of a gas."""
 
-    points: Reals
-    extent: Extent
-    least_gap: float
-    """No two scatterers are closer than this."""
+    def __init__(self, points: Reals) -> None:
+        self.least_gap = float(np.diff(np.sort(points[:, 0])).min(initial=np.inf))
+        """No two scatterers are closer than this."""
+        if self.least_gap == 0:
+            _refuse_coincident(points)
+        points.flags.writeable = False
+        self.points, self.extent = points, Extent.of(points)
+
+    @functools.cached_property
+    def layout(self) -> Layout:
+        return Layout.of(self.points, self.extent)
+
+    @functools.cached_property
+    def closest(self) -> float:
+        """The least distance between two scatterers."""
+        return crowding.least_distance(self.points)
 
 
 class Gas:
@@ -44,16 +56,10 @@ class Gas:
             array, chosen = _table(positions, columns)
         except ValueError as error:
             raise ValueError(_for_python(str(error))) from None
-        self._adopt(array, None)
+        self._geometry = Geometry(array)
+        self._seed: int | None = None
         if columns is None and (remark := flat_remark(array, chosen)):
             warn(_for_python(remark))
-
-    def _adopt(self, array: Reals, seed: int | None) -> None:
-        least_gap = float(np.diff(np.sort(array[:, 0])).min(initial=np.inf))
-        if least_gap == 0:
-            _refuse_coincident(array)
-        array.flags.writeable = False
-        self._geometry, self._seed = Geometry(array, Extent.of(array), least_gap), seed
 
     @classmethod
     def random(
@@ -64,6 +70,7 @@ class Gas:
         shape: str = "ball",
         spacing: float = 1.0,
         *,
+        aspect: float = 1.0,
         pair_exclusion: float = 0.0,
         source_exclusion: float = 0.0,
         source: Source | None = None,
@@ -71,11 +78,13 @@ class Gas:
         """`n` scatterers around the origin, at the mean `spacing` ς.
 
         `shape` is ball, cube, lattice or gaussian. With no `seed`, one is drawn: see `gas.seed`.
+        `aspect` stretches a ball or a cube at a fixed volume: it is the length along x over the
+        width along the other axes.
         No two scatterers are closer than `pair_exclusion`, and none is within `source_exclusion`
         of the PointSource `source`, which is at the origin by default.
         """
         n, dim = checks.whole("n", n), checks.dimension(dim)
-        draw = SHAPES[checks.choice("shape", shape, SHAPES)]
+        draw = shapes.drawing(shape, aspect)
         spacing = checks.positive("spacing", spacing)
         seed = secrets.randbits(32) if seed is None else checks.whole("seed", seed)
         # No solve gets by on less than this per scatterer.
@@ -101,6 +110,15 @@ class Gas:
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
 
+    def save(self, path: PathLike, overwrite: bool = False) -> None:
+        """Write the positions to the last bit, in the format that the name's ending says.
+
+        That is .npy, .npz, .mat or .h5; any other gives text, with commas for .csv.
+        """
+        from fmmgas.io import gas_file
+
+        gas_file.write(self.positions, path, overwrite)
+
     @property
     def positions(self) -> Reals:
         """Read-only, of shape (N, dim)."""
@@ -117,6 +135,9 @@ class Gas:
         """The seed of a random gas."""
         return self._seed
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return gas_of, (np.array(self._geometry.points), self._seed, type(self))
+
     def __len__(self) -> int:
         return len(self._geometry.points)
 
@@ -128,7 +149,8 @@ class Gas:
 def gas_of(points: Reals, seed: int | None, kind: type[Gas] = Gas) -> Gas:
     """A gas that takes `points` as its own, with no copy and no remark on their shape."""
     gas = kind.__new__(kind)
-    gas._adopt(_shaped(checks.bounded("positions", np.ascontiguousarray(points, float))), seed)
+    points = _shaped(checks.bounded("positions", np.ascontiguousarray(points, float)))
+    gas._geometry, gas._seed = Geometry(points), seed
     return gas
 
 

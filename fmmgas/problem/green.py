@@ -5,6 +5,12 @@ The solvers work with M/I0, which has no unit: h off the diagonal and c + i on i
 
 import math
 
+import numpy as np
+
+from fmmgas.runtime.arrays import Reals
+
+_NEAREST = 1e-150
+
 
 def emission(dim: int, k: float) -> float:
     """I0 = -Im G(0)."""
@@ -18,6 +24,14 @@ def magnitude(dim: int, z: float) -> float:
     if dim == 3:
         return 1 / z
     return 0.8 / math.sqrt(z) if z > 0.64 else 1 + 0.64 * math.log(0.64 / z)
+
+
+def magnitudes(dim: int, z: Reals) -> Reals:
+    """The same for an array, in which a point with itself counts as very near."""
+    z = np.maximum(z, _NEAREST)
+    if dim == 3:
+        return np.asarray(1 / z)
+    return np.where(z > 0.64, 0.8 / np.sqrt(z), 1 + 0.64 * np.log(0.64 / z))
 
 
 def sphere_area(dim: int) -> float:

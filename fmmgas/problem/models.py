@@ -6,6 +6,7 @@ import numbers
 from dataclasses import dataclass
 
 from fmmgas.problem import checks
+from fmmgas.problem.diagonal import Diagonal
 from fmmgas.runtime.errors import warn
 
 
@@ -102,12 +103,24 @@ MODELS: dict[str, type[Model]] = {
 }
 
 
+# As flags and stored files name them.
+PARAMETERS: dict[str, tuple[str, ...]] = {
+    "maximal": (),
+    "hard-sphere": ("alpha",),
+    "soft-sphere": ("alpha",),
+    "resonant": ("pole",),
+}
+
+
+def model_parameters(model: Model) -> dict[str, complex]:
+    return {name: getattr(model, name) for name in PARAMETERS[model_name(model)]}
+
+
 def model_name(model: Model) -> str:
     return next(name for name, kind in MODELS.items() if isinstance(model, kind))
 
 
-def detuning(model: Model, dim: int, k: float) -> float:
-    """c = Re 1/(F I0), which is minus the cotangent of the phase shift."""
+def diagonal(model: Model, dim: int, k: float) -> Diagonal:
     if not isinstance(model, Model):
         raise ValueError(
             f"model must be Maximal(), HardSphere(alpha), SoftSphere(alpha) or Resonant(pole), "
@@ -116,4 +129,4 @@ def detuning(model: Model, dim: int, k: float) -> float:
     value = model._detuning(dim, k)
     if not abs(value) < 1e30:
         raise ValueError(f"{model} hardly scatters at k = {k:g}: |F| I0 is under 1e-30")
-    return value
+    return Diagonal(value)

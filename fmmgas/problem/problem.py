@@ -8,10 +8,10 @@ from fmmgas import _core
 from fmmgas.problem import checks, green
 from fmmgas.problem.crowding import closer_than
 from fmmgas.problem.gas import Gas, geometry_of
-from fmmgas.problem.models import Model, detuning
+from fmmgas.problem.models import HardSphere, Model, diagonal
 from fmmgas.problem.sources import PlaneWave, PointSource, Source
 from fmmgas.runtime.arrays import Complexes, Reals
-from fmmgas.runtime.errors import GasError
+from fmmgas.runtime.errors import GasError, warn
 
 # A phase this large has lost all but four digits to rounding.
 LARGEST_PHASE = 1e12
@@ -20,40 +20,61 @@ SMALLEST_PHASE = 1e-140
 _ONE = np.ones(1, dtype=np.complex128)
 
 
-class Medium:
-    """The Foldy-Lax matrix's data: M/I0 has `detuning` + i on its diagonal."""
+class Matrix:
+    """What defines the Foldy-Lax matrix M: `points`, `k` and `diagonal`. It holds no entries."""
 
     def __init__(self, gas: Gas, k: float, model: Model) -> None:
         if not isinstance(gas, Gas):
             raise ValueError(f"gas must be a Gas, such as Gas(positions), not {type(gas).__name__}")
         self.gas, self.model = gas, model
-        self.points, self.extent, least_gap = geometry_of(gas)
+        self.geometry = geometry_of(gas)
+        self.points, self.extent = self.geometry.points, self.geometry.extent
         self.n, self.dim = self.points.shape
         self.k = checks.positive("k", k)
-        self.detuning = detuning(model, self.dim, self.k)
+        self.diagonal = diagonal(model, self.dim, self.k)
         self.emission = green.emission(self.dim, self.k)
         if self.n > 1:
             check_phase("the gas's radius", self.k * self.extent.radius)
         least = SMALLEST_PHASE / self.k
-        if least_gap < least and (pair := closer_than(self.points, least)):
+        if self.geometry.least_gap < least and (pair := closer_than(self.points, least)):
             raise GasError(f"scatterers {pair[0]} and {pair[1]} all but coincide: remove one")
+
+    @property
+    def cross_section(self) -> float:
+        """Of one scatterer alone."""
+        return 1 / (self.k * self.emission * (1 + self.diagonal.detuning**2))
 
     @property
     def mean_free_path(self) -> float:
         """ℓ = 1/(nσ), for independent scatterers."""
-        cross_section = 1 / (self.k * self.emission * (1 + self.detuning**2))
-        return math.pow(self.extent.spacing, self.dim) / cross_section
+        return math.pow(self.geometry.layout.spacing, self.dim) / self.cross_section
+
+    @property
+    def optical_depth(self) -> float:
+        """R/ℓ in an even ball: the mean number of scatterings on a straight way out."""
+        return self.geometry.layout.column * self.cross_section
+
+    def remark_on_overlap(self) -> None:
+        if isinstance(self.model, HardSphere) and self.n > 1:
+            diameter = 2 * self.model.alpha
+            # Spheres that were placed to touch may fall short by a rounding of their positions.
+            if (closest := self.geometry.closest) < diameter * (1 - 1e-6):
+                warn(
+                    f"hard spheres overlap: two centres are {closest:.3g} apart, under the "
+                    f"diameter {diameter:g}. They are solved as points, with a sphere's s-wave"
+                )
 
 
-class Problem(Medium):
+class Problem(Matrix):
     """`origin` is the point source, or the gas's centre. `radius` reaches every point from it.
 
     `points` and `origin` are measured from `anchor`. It is zero unless a point source and its gas
     lie far away, where the points that the relay adds would be rounded.
     """
 
-    def __init__(self, gas: Gas, k: float, model: Model, source: Source) -> None:
-        super().__init__(gas, k, model)
+    def __init__(self, matrix: Matrix, source: Source) -> None:
+        # The matrix has been checked, and serves many sources.
+        self.__dict__.update(matrix.__dict__)
         self.source = source
         self.direction: Reals | None = None
         if isinstance(source, PlaneWave):

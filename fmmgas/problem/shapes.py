@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fmmgas.problem import checks
 from fmmgas.problem.stream import Stream
 from fmmgas.runtime.arrays import Reals
 
@@ -39,9 +40,25 @@ def _gaussian(rng: Stream, n: int, dim: int, spacing: float) -> Reals:
     return width * rng.normal((n, dim))
 
 
-SHAPES: dict[str, Callable[[Stream, int, int, float], Reals]] = {
+Drawing = Callable[[Stream, int, int, float], Reals]
+
+SHAPES: dict[str, Drawing] = {
     "ball": _ball,
     "cube": _cube,
     "lattice": _lattice,
     "gaussian": _gaussian,
 }
+
+
+def drawing(shape: str, aspect: float) -> Drawing:
+    draw = SHAPES[checks.choice("shape", shape, SHAPES)]
+    if (aspect := checks.positive("aspect", aspect)) == 1:
+        return draw
+    if shape not in ("ball", "cube"):
+        raise ValueError(f"an aspect is for a ball or a cube, not for the shape {shape}")
+
+    def stretched(rng: Stream, n: int, dim: int, spacing: float) -> Reals:
+        scales = np.array([aspect, 1, 1][:dim]) / aspect ** (1 / dim)
+        return np.asarray(draw(rng, n, dim, spacing) * scales)
+
+    return stretched

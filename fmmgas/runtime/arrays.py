@@ -1,6 +1,8 @@
 """The array types that the layers pass each other."""
 
 import math
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +10,9 @@ from numpy.typing import NDArray
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.intp]
+Size = TypeVar("Size", float, Reals)
+Block = list[Complexes]
+"""Vectors of one length, which go through the sums and the factors together."""
 
 ROUNDING = 2.0**-53
 
@@ -18,6 +23,13 @@ def norm(vector: Complexes | Reals) -> float:
 
 def rms(vector: Complexes) -> float:
     return norm(vector) / math.sqrt(max(len(vector), 1))
+
+
+def side_by_side(work: Callable[[Complexes], Complexes], vectors: Block) -> Block:
+    """For a `work` that takes one vector, or several as the columns of an array."""
+    if len(vectors) == 1:
+        return [work(vectors[0])]
+    return list(np.ascontiguousarray(work(np.ascontiguousarray(np.transpose(vectors))).T))
 
 
 def distances(points: Reals, origin: Reals) -> Reals:
@@ -37,3 +49,8 @@ def unit_circle(angles: Reals) -> Reals:
 
 def even_directions(count: int) -> Reals:
     return unit_circle(np.linspace(0.0, 2 * np.pi, count, endpoint=False))
+
+
+def phase_rounding(phase: Size) -> Size:
+    """The typical relative error of a wave whose phase kr is rounded, and whose value is too."""
+    return ROUNDING * (2 + 0.7 * phase)

@@ -6,7 +6,14 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
+from fmmgas.runtime.errors import warn
+
 PathLike = str | os.PathLike[str]
+
+_OTHER_KINDS = (
+    *(".csv", ".tsv", ".txt", ".dat", ".json", ".xlsx", ".npy", ".npz", ".mat"),
+    *(".png", ".pdf", ".svg", ".jpg"),
+)
 
 
 def check_writable(path: PathLike, overwrite: bool, how: str = "overwrite=True") -> None:
@@ -26,6 +33,15 @@ def check_writable(path: PathLike, overwrite: bool, how: str = "overwrite=True")
         trial.unlink()
     except OSError as error:
         raise ValueError(f"cannot write {target}: {error.strerror}") from None
+
+
+def remark_on_name(path: PathLike, kind: str) -> None:
+    """For a file of that `kind` whose name promises another."""
+    if (suffix := Path(path).suffix.lower()) in _OTHER_KINDS:
+        warn(
+            f"{path} will be {kind} file, whatever its {suffix} says; "
+            "fmmgas export makes a CSV table of it, and fmmgas plot a picture"
+        )
 
 
 def _temporary(target: Path) -> Path:

@@ -1,28 +1,66 @@
-"""SciPy's BLAS, lent to the C++ and held to one thread while that runs its own."""
+"""The BLAS of NumPy or SciPy, lent to the C++ and held to one thread while that runs its own."""
 
 import contextlib
 import ctypes
 import functools
 import os
+import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
+
 from fmmgas import _core
+
+ROUTINES = ("dgemm", "zgemm", "dtrsm", "dgetrf")
+
+
+def numpys_routines() -> dict[str, int] | None:
+    """The addresses in the library that NumPy's wheels bring. It is loaded already."""
+    try:
+        library = ctypes.CDLL(sys.modules[f"{np.linalg.__name__}._umath_linalg"].__file__)
+        return {name: _address(library[f"scipy_{name}_64_"]) for name in ROUTINES}
+    except (KeyError, AttributeError, OSError):
+        return None
+
+
+def scipys_routines() -> dict[str, int]:
+    """Any build of SciPy has them, but its import takes as long as ten small solves."""
+    from scipy.linalg import cython_blas, cython_lapack
+
+    capsules = cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__
+    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
+    pointer_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    name = name_of(("PyCapsule_GetName", ctypes.pythonapi))
+    pointer = pointer_of(("PyCapsule_GetPointer", ctypes.pythonapi))
+    return {key: pointer(capsules[key], name(capsules[key])) for key in ROUTINES}
+
+
+def _address(function: Any) -> int:
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
 @functools.cache
+def _link() -> None:
+    _core.link_blas(**(numpys_routines() or scipys_routines()))
+
+
 def thread_pools() -> Any:
-    """Links the C++ to BLAS, and returns the controller of its thread pools."""
-    from scipy.linalg import cython_blas, cython_lapack
+    """Links the C++ to BLAS, and returns the controller of the thread pools that are loaded."""
+    _link()
+    return _pools("scipy.linalg" in sys.modules)
+
+
+@functools.cache
+def _pools(with_scipy: bool) -> Any:
+    """SciPy brings a pool of its own, so they are looked up again once it is imported."""
     from threadpoolctl import ThreadpoolController
 
-    capsules = cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__
-    _core.link_blas(*(capsules[name] for name in ("dgemm", "zgemm", "dtrsm", "dgetrf")))
     pools = ThreadpoolController().select(user_api="blas")
     setters = filter(None, map(_own_thread_setter, pools.lib_controllers))
-    _core.limit_helper_threads([ctypes.cast(setter, ctypes.c_void_p).value for setter in setters])
+    _core.limit_helper_threads([_address(setter) for setter in setters])
     return pools
 
 
@@ -44,7 +82,7 @@ class _SharedLimit:
     def reset(self) -> None:
         self.lock = threading.Lock()
         self.holders = 0
-        self.original: list[tuple[Any, int]] = []
+        self.original: dict[str, tuple[Any, int]] = {}
 
 
 _shared = _SharedLimit()
@@ -73,10 +111,9 @@ def _limit_this_thread() -> list[tuple[Any, int]]:
 @contextlib.contextmanager
 def serial_blas() -> Iterator[None]:
     with _shared.lock:
-        if not _shared.holders:
-            libraries = [x for x in thread_pools().lib_controllers if not _own_thread_setter(x)]
-            _shared.original = [(library, library.get_num_threads()) for library in libraries]
-            for library in libraries:
+        for library in thread_pools().lib_controllers:
+            if library.filepath not in _shared.original and not _own_thread_setter(library):
+                _shared.original[library.filepath] = library, library.get_num_threads()
                 _set_shared(library, 1)
         _shared.holders += 1
     undo = []
@@ -90,8 +127,8 @@ def serial_blas() -> Iterator[None]:
         with _shared.lock:
             _shared.holders -= 1
             if not _shared.holders:
-                for library, count in _shared.original:
-                    _set_shared(library, count)
+                while _shared.original:
+                    _set_shared(*_shared.original.popitem()[1])
 
 
 def blas_threads(count: int) -> ThreadPoolExecutor:

@@ -1,7 +1,6 @@
 """The figures of one solve."""
 
 import dataclasses
-from typing import Any
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,9 +22,3 @@ class Report:
     residual: float
     seconds: float
     peak_memory_bytes: int
-
-
-def json_fields(report: Report) -> dict[str, Any]:
-    """What `--json` prints."""
-    fields = dataclasses.asdict(report)
-    return {key: value for key, value in fields.items() if value is not None or key == "seed"}

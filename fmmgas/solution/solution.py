@@ -2,21 +2,29 @@
 
 import functools
 import math
-import warnings
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fmmgas.problem import checks, green
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.models import Model
-from fmmgas.problem.problem import LARGEST_PHASE, Problem
+from fmmgas.problem.problem import LARGEST_PHASE
 from fmmgas.problem.sources import Source
-from fmmgas.runtime.arrays import Complexes, Reals, distances, unit_circle
+from fmmgas.runtime.arrays import Complexes, Reals, distances, phase_rounding, unit_circle
 from fmmgas.runtime.atomic import PathLike
+from fmmgas.runtime.errors import warn
 from fmmgas.runtime.machine import default_threads
 from fmmgas.solution import profile, wave
+from fmmgas.solution.noise import Noise
 from fmmgas.solution.report import Report
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_DEFAULT_TOL = 1e-6
 
 
 class Solution:
@@ -24,12 +32,8 @@ class Solution:
 
     __module__ = "fmmgas"
 
-    def __init__(
-        self, problem: Problem, shells: list[wave.Shell], floor: float, report: Report
-    ) -> None:
-        self._problem, self._shells = problem, shells
-        # The noise in an amplitude. A relay has none that is the same at every radius: 0.
-        self._floor = floor
+    def __init__(self, solved: wave.Wave, report: Report) -> None:
+        self._wave, self._problem, self._shells = solved, solved.problem, solved.shells
         self.report = report
 
     @property
@@ -71,22 +75,31 @@ class Solution:
     @functools.cached_property
     def amplitudes(self) -> Complexes:
         """a, in the order of `gas.positions`. Read-only."""
-        values = _unscaled(*wave.scaled_amplitudes(self._shells, len(self.gas)), "log_amplitudes")
+        values = _unscaled(*self._scaled_amplitudes(), "log_amplitudes")
         values.flags.writeable = False
         return values
 
     @property
     def log_amplitudes(self) -> Complexes:
         """ln a = ln |a| + i arg a, which cannot underflow."""
-        return _logarithm(*wave.scaled_amplitudes(self._shells, len(self.gas)))
+        return wave.logarithm(*self._scaled_amplitudes())
+
+    @property
+    def amplitude_noise(self) -> Reals:
+        """For each amplitude, a size that its error is very unlikely to pass."""
+        return np.exp(self._noise.of_amplitudes)
 
     def field(self, points: ArrayLike) -> Complexes:
         """ψ at `points`, of shape (..., dim). It is infinite on a scatterer and on the source."""
-        return _unscaled(*self._scaled_field(points), "log_field")
+        return _unscaled(*self._checked_field(points), "log_field")
 
     def log_field(self, points: ArrayLike) -> Complexes:
         """ln ψ = ln |ψ| + i arg ψ, which cannot underflow."""
-        return _logarithm(*self._scaled_field(points))
+        return wave.logarithm(*self._checked_field(points))
+
+    def field_noise(self, points: ArrayLike) -> Reals:
+        """For ψ at each of `points`, a size that its error is very unlikely to pass."""
+        return np.exp(sample_field(self, points).log_noise)
 
     def far_field(self, directions: ArrayLike) -> Complexes:
         """A(Ω), or T(Ω) for a plane wave, at unit vectors (..., dim) or, in 2D, at angles (m,)."""
@@ -115,10 +128,12 @@ class Solution:
         It ends where a plain solve's amplitudes sink into their noise.
         """
         self._needs_point_source("radial_profile", "field")
-        problem, logarithms = self._problem, np.maximum(self.log_amplitudes.real, -1e300)
+        problem = self._problem
+        logarithms = wave.logarithm(*wave.scaled_amplitudes(self._shells, problem.n)).real
+        logarithms = np.maximum(logarithms, -1e300)
         radii, means = profile.radial_means(distances(problem.points, problem.origin), logarithms)
-        resolved = np.logical_and.accumulate(np.exp(means) >= 10 * self._floor)
-        inverse_f = problem.emission * math.hypot(problem.detuning, 1)
+        resolved = np.logical_and.accumulate(np.exp(means) >= 10 * self._wave.floor)
+        inverse_f = problem.emission * problem.diagonal.magnitude
         return radii[resolved], 2 * (means[resolved] + math.log(inverse_f))
 
     @functools.cached_property
@@ -133,6 +148,15 @@ class Solution:
             log_intensity = log_intensity + 2 * np.log(radii)
         rate = profile.decay_rate(radii, log_intensity, reach)
         return 1 / rate if rate * reach > 3 else math.nan
+
+    def plot(self, panel: str | None = None, ax: "Axes | None" = None) -> "Figure":
+        """A matplotlib figure of every panel that applies, or of one: map, angular or profile.
+
+        One panel can be drawn on your own `ax`; the map is the one if none is named.
+        """
+        from fmmgas.plot import solution
+
+        return solution.draw(self, panel, ax)
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         """Write an HDF5 file, whole or not at all."""
@@ -158,6 +182,10 @@ class Solution:
 
         return solution_file.read(path)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without what is cached."""
+        return Solution, (self._wave, self.report)
+
     def __repr__(self) -> str:
         report = self.report
         if report.w is None:
@@ -173,17 +201,26 @@ class Solution:
         if self._problem.direction is not None:
             raise ValueError(f"{name} needs a PointSource; for a PlaneWave see {instead}")
 
-    def _scaled_field(self, points: ArrayLike) -> tuple[Complexes, Reals]:
-        array, dim = checks.real_array("points", points), self.gas.dim
-        if array.shape[-1:] != (dim,):
-            raise ValueError(f"points must have the shape (..., {dim}), not {array.shape}")
-        array -= self._problem.anchor
-        if self.k * np.abs(array - self._problem.origin).max(initial=0) > LARGEST_PHASE:
-            raise ValueError("a point is so far away that rounding hides its phase; see far_field")
-        values, scales = wave.scaled_field(
-            self._problem, self._shells, array.reshape(-1, dim), default_threads()
-        )
-        return values.reshape(array.shape[:-1]), scales.reshape(array.shape[:-1])
+    @functools.cached_property
+    def _noise(self) -> Noise:
+        return Noise(self._wave, self.report)
+
+    def _scaled_amplitudes(self) -> tuple[Complexes, Reals]:
+        if count := self._noise.noisy_amplitudes():
+            _warn_of_noise(count, len(self.gas), "amplitudes", "amplitude_noise")
+        return wave.scaled_amplitudes(self._shells, len(self.gas))
+
+    def _checked_field(self, points: ArrayLike) -> tuple[Complexes, Reals]:
+        sample = sample_field(self, points)
+        if sample.blur > self._wave.tol:
+            warn(
+                f"a point is so far away that rounding blurs its phase by {sample.blur:.0e}; "
+                "see far_field",
+                RuntimeWarning,
+            )
+        elif count := int(sample.noisy.sum()):
+            _warn_of_noise(count, sample.noisy.size, "values of the field", "field_noise")
+        return sample.values, sample.log_scales
 
     def _scaled_far_field(self, directions: ArrayLike) -> Complexes:
         problem, array = self._problem, checks.real_array("directions", directions)
@@ -206,15 +243,66 @@ class Solution:
         return values.reshape(array.shape[:-1])
 
 
+class FieldSample(NamedTuple):
+    """ψ is `values` times exp(log_scales)."""
+
+    values: Complexes
+    log_scales: Reals
+    log_noise: Reals
+    noisy: NDArray[np.bool_]
+    """Where the noise is more than the manual promises."""
+    lost: NDArray[np.bool_]
+    """Where it leaves no digit."""
+    blur: float
+    """The rounding of the farthest point's phase."""
+
+
+def wave_of(solution: Solution) -> wave.Wave:
+    return solution._wave
+
+
+def sample_field(solution: Solution, points: ArrayLike) -> FieldSample:
+    """With no warning."""
+    problem, array = solution._problem, checks.real_array("points", points)
+    if array.shape[-1:] != (problem.dim,):
+        raise ValueError(f"points must have the shape (..., {problem.dim}), not {array.shape}")
+    flat = array.reshape(-1, problem.dim) - problem.anchor
+    if (phase := problem.k * np.abs(flat - problem.origin).max(initial=0)) > LARGEST_PHASE:
+        raise ValueError("a point is so far away that rounding hides its phase; see far_field")
+    values, scales = wave.scaled_field(solution._wave, flat, default_threads())
+    with np.errstate(invalid="ignore"):
+        levels, noisy, lost = solution._noise.of_field(flat, wave.logarithm(values, scales).real)
+    shape, blur = array.shape[:-1], phase_rounding(float(phase))
+    return FieldSample(
+        values.reshape(shape),
+        scales.reshape(shape),
+        levels.reshape(shape),
+        noisy.reshape(shape),
+        lost.reshape(shape),
+        blur,
+    )
+
+
+def remark_on_miss(solution: Solution) -> None:
+    """For an export, in which the error estimate may not be seen."""
+    error, tol = solution.report.error_estimate, solution._wave.tol
+    if error > tol:
+        warn(f"this solution missed its tol of {tol:g}: its error is about {error:.1e}")
+    elif math.isnan(tol) and error > _DEFAULT_TOL:
+        warn(f"this solution's error is about {error:.1e}, and its file does not record tol")
+
+
+def _warn_of_noise(count: int, total: int, what: str, levels: str) -> None:
+    warn(
+        f"{count:,} of {total:,} {what} are noisier than the manual promises, and may have no "
+        f"digit. `{levels}` gives each one's noise",
+        RuntimeWarning,
+    )
+
+
 def _unscaled(values: Complexes, log_scales: Reals | float, instead: str) -> Complexes:
     if np.min(log_scales, initial=0) < -650:
-        message = f"some values are too small for double precision; use {instead}"
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        warn(f"some values are too small for double precision; use {instead}", RuntimeWarning)
     # Part by part, so that an infinite value does not turn into NaN.
     scales = np.exp(log_scales)
     return np.asarray(values.real * scales + 1j * (values.imag * scales))
-
-
-def _logarithm(values: Complexes, log_scales: Reals) -> Complexes:
-    with np.errstate(divide="ignore"):
-        return np.asarray(np.log(values) + log_scales)

@@ -7,6 +7,7 @@ A plain solve has one shell, fed by the source itself.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,15 +27,29 @@ class Shell:
     charges: Complexes
     feed_points: Reals
     feed_charges: Complexes
+    noise: Reals
+    """One random sample of the size of each charge's error; NaN where that was not kept."""
+    spill: float
+    """The error that it leaves on the scatterers of earlier shells that are not its members."""
 
     @classmethod
-    def whole(cls, problem: Problem, amplitudes: Complexes) -> "Shell":
-        return cls(np.zeros(1), 0.0, np.arange(problem.n), amplitudes, *source_feed(problem))
+    def whole(cls, problem: Problem, amplitudes: Complexes, noise: Reals) -> "Shell":
+        members = np.arange(problem.n)
+        return cls(np.zeros(1), 0.0, members, amplitudes, *source_feed(problem), noise, 0.0)
 
     def emitters(self, problem: Problem) -> tuple[Reals, Complexes]:
         """The points and charges that make the field outside this shell's `start`."""
         points = np.concatenate([self.feed_points, problem.points.take(self.members, axis=0)])
         return points, np.concatenate([self.feed_charges, self.charges])
+
+
+class Wave(NamedTuple):
+    problem: Problem
+    shells: list[Shell]
+    floor: float
+    """The rms noise in an amplitude, if all lie on one scale; 0 if each depth has its own."""
+    tol: float
+    """As it was asked for; NaN where that was not kept."""
 
 
 def source_feed(problem: Problem) -> tuple[Reals, Complexes]:
@@ -58,10 +73,9 @@ def scaled_amplitudes(shells: list[Shell], n: int) -> tuple[Complexes, Reals]:
     return values, scales
 
 
-def scaled_field(
-    problem: Problem, shells: list[Shell], points: Reals, threads: int
-) -> tuple[Complexes, Reals]:
+def scaled_field(wave: Wave, points: Reals, threads: int) -> tuple[Complexes, Reals]:
     """The same for ψ, which is infinite on a scatterer and on the source."""
+    problem, shells = wave.problem, wave.shells
     radii, turns = distances(points, problem.origin), front.turns_of(points - problem.origin)
     zones = np.zeros(len(points), dtype=np.intp)
     for shell in shells[1:]:
@@ -84,6 +98,11 @@ def scaled_field(
         values += problem.plane_wave(points)
     values[_among(points, np.concatenate([shells[0].feed_points, problem.points]))] = np.inf
     return values, np.array([shell.log_scale for shell in shells])[zones]
+
+
+def logarithm(values: Complexes, log_scales: Reals) -> Complexes:
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(values) + log_scales)
 
 
 def _among(points: Reals, others: Reals) -> Indices:

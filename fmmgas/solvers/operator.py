@@ -1,16 +1,16 @@
 """The Foldy-Lax matrix as a SciPy operator, for users' own solvers."""
 
-from typing import TYPE_CHECKING
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from fmmgas.problem import checks
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.models import Maximal, Model
-from fmmgas.problem.problem import Medium
-from fmmgas.runtime import machine, wording
-from fmmgas.runtime.arrays import Complexes
+from fmmgas.problem.problem import Matrix
+from fmmgas.runtime import wording
+from fmmgas.runtime.arrays import Block
 from fmmgas.runtime.errors import CapacityError
+from fmmgas.solvers.method import shortage
+from fmmgas.solvers.plain.system import System
 from fmmgas.sums import engines
 
 if TYPE_CHECKING:
@@ -27,25 +27,31 @@ def operator(
     threads: int | None = None,
 ) -> "LinearOperator":
     """M, with M_ij = δ_ij/F - (1 - δ_ij) G(|x_i - x_j|). `tol` is a product's relative error."""
-    from scipy.sparse.linalg import LinearOperator
+    from fmmgas.solvers.linear import Symmetric
 
-    medium = Medium(gas, k, model)
-    tol, threads = checks.tolerance(tol), checks.thread_count(threads)
-    engine = engines.check(engine, medium.dim, 2 * medium.k * medium.extent.radius)
-    size = medium.k * medium.extent.bulk_radius
-    engine = engines.choose(engine, medium.dim, medium.n, size, tol)
-    memory = engines.cost(engine, medium.dim, medium.n, size, tol).memory
-    if memory > 1e8 and memory > machine.available_memory():
-        raise CapacityError(
-            f"the {engine} engine would need {wording.size(memory)}; use engine direct"
-        )
-    coupling = engines.make_sum(engine, medium.points, medium.points, medium.k, tol, threads)
+    product = _Product(gas, k, model, engine, tol, threads)
+    return Symmetric(len(gas), product)
 
-    def product(vector: Complexes) -> Complexes:
-        amplitudes = np.ascontiguousarray(vector, dtype=np.complex128).ravel()
-        return medium.emission * (complex(medium.detuning, 1) * amplitudes + coupling(amplitudes))
 
-    def adjoint(vector: Complexes) -> Complexes:
-        return product(np.conj(vector)).conj()
+class _Product:
+    def __init__(
+        self, gas: Gas, k: float, model: Model, engine: str, tol: float, threads: int | None
+    ) -> None:
+        self._arguments = gas, k, model, engine, tol, threads
+        self._matrix = matrix = Matrix(gas, k, model)
+        tol, threads = checks.tolerance(tol), checks.thread_count(threads)
+        engine = engines.check(engine, matrix.dim, 2 * matrix.k * matrix.extent.radius)
+        size = matrix.k * matrix.extent.bulk_radius
+        engine = engines.choose(engine, matrix.dim, matrix.n, size, tol)
+        if shortage(memory := engines.cost(engine, matrix.dim, matrix.n, size, tol).memory):
+            raise CapacityError(
+                f"the {engine} engine would need {wording.size(memory)}; use engine direct"
+            )
+        self._system = System(matrix, matrix.points, engine, tol, threads)
 
-    return LinearOperator((medium.n, medium.n), product, adjoint, dtype=np.complex128)
+    def __call__(self, amplitudes: Block) -> Block:
+        return [self._matrix.emission * one for one in self._system.products(amplitudes)]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """An engine's plan lives in C++, so a copy makes its own."""
+        return _Product, self._arguments

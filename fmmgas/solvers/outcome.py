@@ -1,5 +1,6 @@
 """What a solver hands back."""
 
+import enum
 from typing import NamedTuple
 
 from fmmgas.solution.wave import Shell
@@ -8,6 +9,22 @@ from fmmgas.sums.far_field import Moments
 # A far field that is off by the fraction ρ moves the flux by at most 2ρ and w by at most 4ρ.
 # ρ comes from one random sample, and the other factor of 2 is for that.
 SAFETY = 8.0
+
+
+class Obstacle(enum.Enum):
+    """What keeps the error from falling. Each value says so to the user."""
+
+    FLOOR = "the far field is lost in rounding, being what is left when larger terms cancel"
+    SHELLS = (
+        "rounding limits the relay: tol is too near the precision of a double, or the gas does "
+        "not screen one shell from the next"
+    )
+    STALL = "the iteration stalled after {progress}"
+    MEMORY = (
+        "the iteration stalled after {progress}, and too little memory is free for a tighter "
+        "factorization"
+    )
+    LIMIT = "the iteration reached its limit of {progress}"
 
 
 class Outcome(NamedTuple):
@@ -19,5 +36,6 @@ class Outcome(NamedTuple):
     """The noise in an amplitude, where it is the same everywhere."""
     iterations: int
     residual: float
-    obstacle: str
-    """What keeps the error from falling: floor, stall, limit, memory or relay."""
+    obstacle: Obstacle
+    engine: str | None
+    """The one that did the sums, if one did them all."""

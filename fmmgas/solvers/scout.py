@@ -1,4 +1,8 @@
-"""How fast the wave decays around a point source, from the nearest few thousand scatterers."""
+"""How fast the wave decays around a point source, from the nearest few thousand scatterers.
+
+An e-fold is a fall of the amplitude by the factor e. The constants were set on gases of 1e4 to 1e6
+near kς = 2. They steer the choice of method and the relay's first step, never the error estimate.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,15 +10,36 @@ from typing import NamedTuple
 import numpy as np
 
 from fmmgas.problem.problem import Problem
-from fmmgas.runtime.arrays import Indices, Reals, distances
+from fmmgas.runtime.arrays import Indices, Reals, distances, norm
+from fmmgas.runtime.blas import serial_blas
 from fmmgas.solution import front, profile
-from fmmgas.solvers.iterative import SkeletonInverse
-from fmmgas.solvers.system import System
+from fmmgas.solvers.method import Job
+from fmmgas.solvers.plain.skeleton import SkeletonInverse
+from fmmgas.solvers.plain.system import System
 
-_FIRST, _LAST = 1500, 24000
+# Scatterers in the first disk and in the largest, which is at most an eighth of the gas.
+_FIRST, _LAST, _LARGEST_SHARE = 1500, 24000, 1 / 8
+# Too few scatterers, or a rim too near the source, show no decay.
+_FEWEST, _FEWEST_ENCLOSED = 50, 20
+# In 2D, ξ grows as exp(πkℓ/2): past this kℓ no gas in reach is that deep.
+_NEVER_LOCALIZED = 12
+# The far field takes the best paths, and so falls by only this share of a small disk's rate.
+_BEST_PATH = 0.7
+# A plain solve's rounding, over the largest amplitude; the share of the e-folds above it that is
+# counted on; and the e-folds that any tol affords.
+_PLAIN_FLOOR, _PLAIN_MARGIN, _ALWAYS_AFFORDED = 5e-14, 0.85, 3
+# The e-folds by which diffusion alone makes the amplitudes fall over a disk, and those past that
+# which leave no doubt of a decay.
+_DIFFUSION, _CLEAR = 1.5, 2.5
+# A disk can hide up to twice this many e-folds, the more the shorter the wave.
+_HIDDEN = 2
+# The disk's residual, and the intensity down to which its solution is trusted.
+_ACCURACY, _RESOLVED = 1e-12, 1e-20
 
 
-class Terrain(NamedTuple):
+class Surroundings(NamedTuple):
+    """The gas as the source sees it."""
+
     order: Indices
     """The scatterers, by distance from the source."""
     radii: Reals
@@ -33,8 +58,8 @@ class Terrain(NamedTuple):
 
     @property
     def depth(self) -> float:
-        """The e-folds by which the far field falls. A small disk's rate overstates them."""
-        return 0.7 * self.rate * self.reach
+        """The e-folds by which the far field falls."""
+        return _BEST_PATH * self.rate * self.reach
 
     def between(self, inner: Reals, outer: Reals | None) -> Indices:
         """The places in `order` of the scatterers outside one front and within another, if any."""
@@ -49,37 +74,35 @@ class Terrain(NamedTuple):
 
 
 def plain_depth(tol: float) -> float:
-    """The e-folds of decay that a plain solve can afford, with a margin for the gas's luck."""
-    return max(0.85 * math.log(tol / 5e-14), 3)
+    """The e-folds of decay that a plain solve can afford."""
+    return max(_PLAIN_MARGIN * math.log(tol / _PLAIN_FLOOR), _ALWAYS_AFFORDED)
 
 
 def may_localize(problem: Problem) -> bool:
-    """In 2D, ξ grows as exp(πkℓ/2)."""
-    path = problem.mean_free_path
-    return problem.dim == 2 and problem.direction is None and problem.k * path < 12
+    from_point = problem.dim == 2 and problem.direction is None
+    return from_point and problem.k * problem.mean_free_path < _NEVER_LOCALIZED
 
 
-def scout(problem: Problem, tol: float, threads: int) -> Terrain:
-    """Solves ever larger disks until the decay clearly needs the relay, or is clearly harmless."""
+def scout(job: Job) -> Surroundings:
+    """Solves ever larger disks until the decay is clearly too deep, or clearly harmless."""
+    problem, afforded = job.problem, plain_depth(job.tol)
     radii = distances(problem.points, problem.origin)
     order = np.argsort(radii)
     radii, turns = radii[order], front.turns_of(problem.points - problem.origin)[order]
-    terrain = Terrain(order, radii, turns, profile.rim(turns, radii), 0.0)
-    reach = terrain.reach
+    around = Surroundings(order, radii, turns, profile.rim(turns, radii), 0.0)
     n = min(_FIRST, problem.n)
     while True:
-        radius = min(radii[n - 1], reach) if n else 0.0
-        if n < 50 or radius <= radii[20]:
-            return terrain
-        rate = _decay_rate(problem, order[:n], radii[:n], radius, threads)
-        # Diffusion alone makes the amplitudes fall by about this much over a disk.
-        seen = max(rate * radius - 1.5, 0)
-        found = terrain._replace(rate=float((seen + min(seen, 1)) / radius))
-        # A disk can hide this many e-folds, and a wrong guess wastes a plain solve.
-        hidden = 2 + min(problem.k * problem.extent.spacing, 2)
-        harmless = (seen + hidden) * reach / radius < plain_depth(tol)
-        clear = seen > 2.5 and found.depth > plain_depth(tol)
-        if clear or harmless or 4 * n > min(_LAST, problem.n / 8):
+        radius = min(radii[n - 1], around.reach) if n else 0.0
+        if n < _FEWEST or radius <= radii[_FEWEST_ENCLOSED]:
+            return around
+        with serial_blas():
+            rate = _decay_rate(problem, order[:n], radii[:n], radius, job.threads)
+        seen = max(rate * radius - _DIFFUSION, 0)
+        found = around._replace(rate=float((seen + min(seen, 1)) / radius))
+        hidden = _HIDDEN + min(problem.k * problem.extent.spacing, _HIDDEN)
+        harmless = (seen + hidden) * around.reach / radius < afforded
+        clear = seen > _CLEAR and found.depth > afforded
+        if clear or harmless or 4 * n > min(_LAST, _LARGEST_SHARE * problem.n):
             return found
         n *= 4
 
@@ -87,11 +110,11 @@ def scout(problem: Problem, tol: float, threads: int) -> Terrain:
 def _decay_rate(
     problem: Problem, members: Indices, radii: Reals, reach: float, threads: int
 ) -> float:
-    system = System(problem, problem.points[members], radii[-1], "auto", 1e-12, threads)
+    system = System(problem, problem.points[members], "auto", _ACCURACY, threads)
     rhs = problem.right_hand_side(system.points)
-    amplitudes = np.abs(SkeletonInverse(system).improve(rhs, None, 1e-12))
-    rings, power = profile.radial_means(radii, amplitudes**2)
-    resolved = np.logical_and.accumulate(power > 1e-20 * power[0])
+    (amplitudes,), _ = SkeletonInverse(system).solve([rhs], [_ACCURACY * norm(rhs)])
+    rings, power = profile.radial_means(radii, np.abs(amplitudes) ** 2)
+    resolved = np.logical_and.accumulate(power > _RESOLVED * power[0])
     if not resolved.all():
-        return 23 / float(rings[np.argmin(resolved)])
+        return -math.log(_RESOLVED) / 2 / float(rings[np.argmin(resolved)])
     return profile.decay_rate(rings, np.log(power), reach)

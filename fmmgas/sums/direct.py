@@ -5,16 +5,17 @@ import math
 import numpy as np
 
 from fmmgas import _core
-from fmmgas.runtime.arrays import Complexes, Reals
-from fmmgas.runtime.blas import blas_threads
+from fmmgas.runtime.arrays import Block, Complexes, Reals, side_by_side
+from fmmgas.runtime.blas import blas_threads, serial_blas
 from fmmgas.runtime.machine import available_memory
+from fmmgas.sums.protocol import FEWEST_IN_BLOCK, Sum
 
 PAIR_SECONDS = 5.5e-9
 # A table of so many points takes 128 MB.
 MOST_TABULATED = 4000
 
 
-class DirectSum:
+class DirectSum(Sum):
     name = "direct"
     error = 0.0
     rounded_phase = math.inf
@@ -26,6 +27,14 @@ class DirectSum:
         if self._targets is self._sources:
             return _core.mutual_sum(self._sources, self._k, charges, self._threads)
         return _core.target_sum(self._sources, self._targets, self._k, charges, self._threads)
+
+    def block(self, charges: Block) -> Block:
+        if len(charges) < FEWEST_IN_BLOCK or self._targets is not self._sources:
+            return super().block(charges)
+        with serial_blas():
+            return side_by_side(
+                lambda q: _core.mutual_block_sum(self._sources, self._k, q, self._threads), charges
+            )
 
 
 class TabulatedSum(DirectSum):
@@ -55,8 +64,11 @@ class RoughTable(DirectSum):
         return 8 * n * n < available_memory() / 3
 
     def __call__(self, charges: Complexes) -> Complexes:
-        scale = float(np.abs(charges).max()) or 1.0
+        scale = np.maximum(np.abs(charges).max(axis=0), np.finfo(float).tiny)
         single = (charges / scale).astype(np.complex64)
         with blas_threads(self._threads) as pool:
             parts = list(pool.map(lambda rows: rows @ single, self._rows))
-        return scale * np.concatenate(parts, dtype=np.complex128)
+        return np.asarray(scale * np.concatenate(parts, dtype=np.complex128))
+
+    def block(self, charges: Block) -> Block:
+        return side_by_side(self, charges)

@@ -1,6 +1,7 @@
 """The choice of an engine, by name or by predicted cost."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,10 +32,10 @@ def check(engine: str, dim: int, size: float) -> str:
     return engine
 
 
-def cost(engine: str, dim: int, n: int, size: float, eps: float) -> Cost:
-    """Of one sum over an even gas of n points and radius size/k."""
+def cost(engine: str, dim: int, n: int, size: float, eps: float, box: Sequence[float] = ()) -> Cost:
+    """Of one sum over n points in the radius size/k, or in a `box` of those sides over k."""
     if engine == "native" and dim == 3:
-        layout = _mesh([2 * size] * 3, n, n, n * n / 2, 1.0, eps)
+        layout = _mesh([*box] or [2 * size] * 3, n, n, n * n / 2, 1.0, eps)
         return Cost(layout.seconds, layout.memory) if layout else cost("direct", dim, n, size, eps)
     if engine == "direct":
         return Cost(PAIR_SECONDS * n * n / 2, 120.0 * n)
@@ -49,17 +50,19 @@ def cost(engine: str, dim: int, n: int, size: float, eps: float) -> Cost:
     return Cost(seconds, memory)
 
 
-def choose(engine: str, dim: int, n: int, size: float, eps: float) -> str:
+def choose(
+    engine: str, dim: int, n: int, size: float, eps: float, box: Sequence[float] = ()
+) -> str:
     """At sizes that can be solved, the Flatiron engines are never the fastest."""
     if engine != "auto":
         return engine
     if n < 4000:
         return "direct"
     # The direct sum needs next to no memory, and the solver needs the other half.
-    memory = cost("native", dim, n, size, eps).memory
+    memory = cost("native", dim, n, size, eps, box).memory
     if memory > 2e9 and memory > available_memory() / 2:
         return "direct"
-    return min(("direct", "native"), key=lambda name: cost(name, dim, n, size, eps).seconds)
+    return min(("direct", "native"), key=lambda name: cost(name, dim, n, size, eps, box).seconds)
 
 
 def make_sum(

@@ -14,6 +14,7 @@ from fmmgas.problem.crowding import closer_than
 from fmmgas.runtime.arrays import Complexes, Reals, bounds
 from fmmgas.runtime.errors import AccuracyError, CapacityError, GasError
 from fmmgas.sums.direct import DirectSum
+from fmmgas.sums.protocol import Sum
 
 BEST_ERROR = 1e-14
 
@@ -33,8 +34,7 @@ def exclusive() -> threading.Lock:
     return _lock
 
 
-class FlatironSum(abc.ABC):
-    name: str
+class FlatironSum(Sum):
     rounded_phase = math.inf
 
     def __init__(self, sources: Reals, targets: Reals, k: float, eps: float, threads: int) -> None:

@@ -15,11 +15,12 @@ from scipy import fft, special
 from fmmgas import _core
 from fmmgas.runtime.arrays import Complexes, Indices, Reals
 from fmmgas.sums.mesh_layout import Layout
+from fmmgas.sums.protocol import Sum
 
 _COLUMNS_IN_REACH = 3
 
 
-class MeshSum:
+class MeshSum(Sum):
     name = "native"
     rounded_phase = math.inf
 
@@ -49,10 +50,19 @@ class MeshSum:
         grid = _convolve(grid.astype(self._spectrum.dtype, copy=False), self._spectrum, threads)
         grid = grid.astype(np.complex128, copy=False)
         field = _core.gather(self._on_grid(self._targets), grid, *self._stencil, threads)
-        columns = self._counts[0], self._low[0], self._low[1], self._side
-        screen = self._k * self._layout.reach, self._series
         field += _core.short_range_sum(
-            self._sources, self._starts, *columns, self._targets, self._k, *screen, charges, threads
+            sources=self._sources,
+            starts=self._starts,
+            rows=self._counts[0],
+            x=self._low[0],
+            y=self._low[1],
+            side=self._side,
+            targets=self._targets,
+            k=self._k,
+            reach=self._k * self._layout.reach,
+            series=self._series,
+            charges=charges,
+            threads=threads,
         )
         result = np.empty_like(field)
         result[self._target_order] = scale * field

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fmmgas import _core
-from fmmgas.runtime.arrays import Complexes, Reals, bounds
+from fmmgas.runtime.arrays import Block, Complexes, Reals, bounds
 from fmmgas.runtime.blas import serial_blas
 from fmmgas.sums.expansions import POWERS_OF_I, WIDE_GAIN, Expansion, Wide, batches, rough_width
+from fmmgas.sums.protocol import FEWEST_IN_BLOCK, Sum
 
 BEST_ERROR = 5e-15
 
@@ -51,7 +52,8 @@ class Tree:
         finest = 2.0**-44 * np.abs([low, high]).max()
         sizes = [k * side / 2**d for d in range(48) if d == 0 or side / 2**d > finest]
         costs = [link_cost(size, eps) for size in sizes]
-        self._tree = _core.Quadtree(sources, targets, *self.centre.tolist(), side, costs)  # type: ignore[call-arg]
+        x, y = self.centre.tolist()
+        self._tree = _core.Quadtree(sources, targets, x=x, y=y, side=side, link_cost=costs)
         self._source_order = self._tree.source_order()
         self.rounded_phase = k * self._tree.direct_reach + WIDE_GAIN * k * side
         self.levels: list[_Level] = []
@@ -82,7 +84,13 @@ class Tree:
             rows = np.zeros((len(level.parents), basis.width), dtype=np.complex128)
             if len(level.leaves):
                 self._tree.form_multipoles(
-                    level.depth, self._k, basis.scale, basis.sampled, charges, rows, self._threads
+                    level=level.depth,
+                    k=self._k,
+                    scale=basis.scale,
+                    sampled=basis.sampled,
+                    charges=charges,
+                    rows=rows,
+                    threads=self._threads,
                 )
             if below:
                 self._merge(below, result[0], basis, rows)
@@ -103,7 +111,7 @@ class Tree:
             )
 
 
-class MultipoleSum(Tree):
+class MultipoleSum(Tree, Sum):
     name = "native"
 
     def __init__(self, sources: Reals, targets: Reals, k: float, eps: float, threads: int) -> None:
@@ -114,6 +122,24 @@ class MultipoleSum(Tree):
         charges = charges[self._source_order]
         field = np.zeros(len(self._target_order), dtype=np.complex128)
         self._tree.near_sum(self._k, charges, field, self._threads)
+        return self._with_far_part(charges, field)
+
+    def block(self, charges: Block) -> Block:
+        """The neighbours are summed for all at once. Translations are matrix products already."""
+        if len(charges) < FEWEST_IN_BLOCK:
+            return super().block(charges)
+        columns = np.transpose(charges).take(self._source_order, axis=0)
+        near = np.zeros((len(self._target_order), len(charges)), dtype=np.complex128)
+        with serial_blas():
+            self._tree.near_block_sum(self._k, columns, near, self._threads)
+        del columns
+        return [
+            self._with_far_part(one[self._source_order], field.copy())
+            for one, field in zip(charges, near.T, strict=True)
+        ]
+
+    def _with_far_part(self, charges: Complexes, field: Complexes) -> Complexes:
+        """From the tree's order back to the targets'."""
         with serial_blas():
             multipoles = self._multipoles(charges)
             above: tuple[Expansion, Complexes] | None = None
@@ -129,7 +155,13 @@ class MultipoleSum(Tree):
                     rows = basis.to_samples(rows, basis.width, self._threads)
                 if len(level.leaves):
                     self._tree.evaluate_locals(
-                        level.depth, self._k, basis.scale, basis.sampled, rows, field, self._threads
+                        level=level.depth,
+                        k=self._k,
+                        scale=basis.scale,
+                        sampled=basis.sampled,
+                        rows=rows,
+                        field=field,
+                        threads=self._threads,
                     )
                 above = basis, rows
         result = np.empty_like(field)

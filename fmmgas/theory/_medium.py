@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fmmgas.problem import checks, green
-from fmmgas.problem.models import Maximal, Model, detuning
+from fmmgas.problem.models import Maximal, Model, diagonal
 from fmmgas.runtime.arrays import Complexes, Reals
 
 
@@ -17,7 +17,7 @@ def ball_radius(n: ArrayLike, dim: int = 2, spacing: float = 1.0) -> Reals:
 def _self_energy(k: Reals, model: Model, dim: int, spacing: float) -> Complexes:
     """nF"""
     density = checks.positive("spacing", spacing) ** -checks.dimension(dim)
-    inverse = [green.emission(dim, x) * complex(detuning(model, dim, x), 1) for x in k.flat]
+    inverse = [green.emission(dim, x) * diagonal(model, dim, x).value for x in k.flat]
     return np.asarray(density / np.reshape(inverse, k.shape))
 
 

@@ -29,7 +29,7 @@ def test_json_is_all_that_stdout_holds(run):
         fg.Gas.random(100, seed=1), 2, fg.Resonant(2 - 0.5j), fg.PointSource([-1, 2])
     )
     assert code == 0
-    assert json.loads(out).keys() == KEYS | {"w", "w2", "log10_flux"}
+    assert json.loads(out).keys() == KEYS | {"w", "w2", "log10_flux", "localization_length"}
     assert json.loads(out)["w"] == list(expected.directionality)
     assert json.loads(run("solve -n 9 -k 2 --plane-wave -1,0 --json")[1]).keys() == KEYS | {
         "cross_section"

@@ -59,7 +59,8 @@ def undisturbed(tmp_path_factory):
 
 def test_a_row_is_the_solve_of_its_seed(undisturbed):
     row = undisturbed[-1]
-    assert ",".join(row) == "n,dim,k,seed,w_x,w_y,w2,log10_flux,error_estimate,method,seconds"
+    released = "n,dim,k,seed,w_x,w_y,w2,log10_flux,error_estimate,method,seconds"
+    assert ",".join(row) == released + ",localization_length"
     assert (len(undisturbed), row["seed"]) == (3600, "899")
     assert float(row["w_x"]) == fg.solve(fg.Gas.random(150, seed=899), 2).directionality[0]
 
@@ -82,8 +83,8 @@ def test_a_killed_sweep_goes_on_to_the_same_rows(tmp_path, undisturbed):
     assert untimed(store) == undisturbed
 
 
-@pytest.mark.parametrize(("stop", "code"), [("early Ctrl-C", 130), ("Ctrl-C", 130), ("worker", 3)])
-def test_an_endless_sweep_stops_cleanly(tmp_path, stop, code):
+@pytest.mark.parametrize("stop", ["early Ctrl-C", "Ctrl-C", "Ctrl-C after a worker's death"])
+def test_an_endless_sweep_stops_cleanly(tmp_path, stop):
     store = tmp_path / "a.db"
     with subprocess.Popen(
         [sys.executable, *f"-m fmmgas sweep -n 10 -k 2 --configs 1e12 --out {store}".split()],
@@ -100,11 +101,13 @@ def test_an_endless_sweep_stops_cleanly(tmp_path, stop, code):
         try:
             wait_until(workers if stop == "early Ctrl-C" else lambda: count(store))
             time.sleep(0.1)
-            if stop == "worker":
+            if "death" in stop:
                 workers()[0].kill()
-            else:
-                os.killpg(process.pid, signal.SIGINT)
-            assert process.wait(20) == code
+                before = count(store)
+                wait_until(lambda: count(store) > before + 3000)
+                assert not fg.Ensemble(store).summary()["failed"].any()
+            os.killpg(process.pid, signal.SIGINT)
+            assert process.wait(20) == 130
         finally:
             process.kill()
         assert "Traceback" not in process.stderr.read()

@@ -3,8 +3,8 @@ import pytest
 import truth
 
 from fmmgas.solution import front
-from fmmgas.solvers.contour import Contour
-from fmmgas.solvers.relief import advance
+from fmmgas.solvers.relay.contour import Contour
+from fmmgas.solvers.relay.levels import advance
 
 ANGLES = np.arange(64) * np.pi / 32
 

@@ -1,12 +1,14 @@
+import inner
 import numpy as np
 import pytest
 import truth
 
 import fmmgas as fg
-from fmmgas.problem.problem import Problem
-from fmmgas.solvers import planner, schwarz
-from fmmgas.solvers.iterative import KrylovInverse, SchwarzInverse
-from fmmgas.solvers.system import System
+from fmmgas.solvers.plain import patches
+from fmmgas.solvers.plain.dense import Dense
+from fmmgas.solvers.plain.iterative import KrylovInverse
+from fmmgas.solvers.plain.system import System
+from fmmgas.solvers.planning import planner
 
 BALL = fg.Gas.random(2000, 3, seed=1).positions
 GASES = {
@@ -19,12 +21,7 @@ GASES = {
 
 @pytest.fixture
 def only_patches(monkeypatch):
-    everything = planner.Planner.candidates
-    monkeypatch.setattr(
-        planner.Planner,
-        "candidates",
-        lambda self: [plan for plan in everything(self) if plan.patch or plan.method == "dense"],
-    )
+    monkeypatch.setattr(planner, "METHODS", (Dense, patches.Patched))
 
 
 @pytest.mark.usefixtures("only_patches")
@@ -48,24 +45,37 @@ def test_against_the_dense_solver(name, model, source, engine):
 @pytest.mark.parametrize(("n", "count"), [(1, 1), (130, 2), (131, 2), (500, 100)])
 def test_the_last_rows_of_an_inverse(n, count):
     matrix = fg.operator(fg.Gas(BALL[:n]), 4.5, engine="direct") @ np.eye(n)
-    rows = schwarz.last_rows_of_inverse(matrix.astype(np.complex64), count)
+    rows = patches.last_rows_of_inverse(matrix.astype(np.complex64), count)
     assert truth.relative(rows, np.linalg.inv(matrix)[-count:]) < 1e-4
 
 
 def test_they_save_most_of_the_iterations():
-    problem = Problem(fg.Gas(BALL), 4.5, fg.Maximal(), fg.PointSource())
-    system = System(problem, problem.points, problem.radius, "direct", 0, 2)
-    rhs = problem.right_hand_side(problem.points)
-    inverses = SchwarzInverse(system, 100, 400, 500), KrylovInverse(system, 900, 900)
-    for inverse in inverses:
-        assert truth.relative(system.product(inverse.improve(rhs, None, 1e-7)), rhs) < 1e-7
-    assert 5 * inverses[0].iterations < inverses[1].iterations
+    problem = inner.problem(fg.Gas(BALL), 4.5)
+    system = System(problem, problem.points, "direct", 0, 2)
+    rhs, counts = problem.right_hand_side(problem.points), []
+    for inverse in (
+        patches.PatchedInverse(system, 100, 400, 500),
+        KrylovInverse(system, 900, 900, False),
+    ):
+        solutions, (count,) = inverse.solve([rhs], [1e-7 * np.linalg.norm(rhs)])
+        assert truth.relative(system.products(solutions)[0], rhs) < 1e-7
+        counts.append(count)
+    assert 5 * counts[0] < counts[1]
 
 
 def test_the_planner_takes_them_in_the_diffusive_band_in_3d_alone():
     def title(dim, k):
-        problem = Problem(fg.Gas.random(30_000, dim, seed=1), k, fg.Maximal(), fg.PointSource())
-        return planner.Planner(problem, "auto", "auto", 1e-6, 2).choose().title
+        return inner.planner(fg.Gas.random(30_000, dim, seed=1), k).choose().method.title
 
     assert title(3, 7) == "iterative (patches)"
     assert "iterative (patches)" not in {title(3, 0.5), title(3, 300), title(2, 30)}
+
+
+@pytest.mark.usefixtures("only_patches")
+def test_several_sources_go_through_them_together():
+    sources = [fg.PointSource([0.1 * i, 0, 0]) for i in range(4)]
+    found, dense = (
+        fg.Medium(fg.Gas(BALL), 4.5, method=method).solve_many(sources)
+        for method in ("iterative", "dense")
+    )
+    assert max(map(truth.gap, found, dense)) < 1e-6

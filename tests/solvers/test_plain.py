@@ -11,7 +11,7 @@ import fmmgas as fg
 from fmmgas import _core
 from fmmgas.runtime import machine
 from fmmgas.runtime.blas import serial_blas
-from fmmgas.solvers import costs, iterative, skeleton
+from fmmgas.solvers.plain import iterative, skeleton, skeleton_cost
 from fmmgas.sums import fmm2d
 
 PLANE = fg.PlaneWave([1, 2])
@@ -127,9 +127,9 @@ def test_a_far_field_under_the_floor_is_refused(method):
 
 
 def test_the_iteration_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(costs, "gmres_iterations", lambda medium: 1)
+    monkeypatch.setattr(iterative, "iterations", lambda matrix: 1)
     monkeypatch.setattr(machine, "available_memory", lambda: 0)
-    monkeypatch.setattr(costs, "skeleton", lambda *_: costs.Cost(1e9, 1e12))
+    monkeypatch.setattr(skeleton_cost, "factors", lambda *_: skeleton_cost.Factors(1e9, 1e12, 0))
     with pytest.raises(fg.AccuracyError, match=r"stalled|reached its limit"):
         fg.solve(fg.Gas.random(600, seed=1), 2, method="iterative")
 
@@ -137,14 +137,14 @@ def test_the_iteration_limit_is_refused(monkeypatch):
 def test_a_poor_preconditioner_is_rebuilt(monkeypatch):
     gas = fg.Gas.random(2000, seed=1)
     monkeypatch.setattr(skeleton, "FAST", skeleton.Grade(1.0, 0.0))
-    monkeypatch.setattr(iterative, "SKELETON_RESTART", 3)
+    monkeypatch.setattr(skeleton, "RESTART", 3)
     assert truth.gap(fg.solve(gas, 2, method="iterative"), fg.solve(gas, 2, method="dense")) < 1e-6
 
 
 def test_a_stall_for_lack_of_memory_says_so(monkeypatch):
     monkeypatch.setattr(skeleton, "FAST", skeleton.Grade(1e3, 0.0))
-    monkeypatch.setattr(iterative, "SKELETON_RESTART", 2)
-    monkeypatch.setattr(iterative, "available_memory", lambda: 0)
+    monkeypatch.setattr(skeleton, "RESTART", 2)
+    monkeypatch.setattr(skeleton, "available_memory", lambda: 0)
     with pytest.raises(fg.CapacityError, match="too little memory") as caught:
         fg.solve(fg.Gas.random(2000, seed=1), 2, method="iterative")
     assert caught.value.solution.report.error_estimate > 1e-6
@@ -153,7 +153,7 @@ def test_a_stall_for_lack_of_memory_says_so(monkeypatch):
 def test_a_failed_factorization_falls_back_on_lu(monkeypatch):
     gas, factor = fg.Gas.random(200, seed=1), _core.SymmetricFactor
     expected = fg.solve(gas, 2)
-    monkeypatch.setattr(_core, "SymmetricFactor", lambda x, k, *rest: factor(x, 2 * k, *rest))
+    monkeypatch.setattr(_core, "SymmetricFactor", lambda k, **rest: factor(k=2 * k, **rest))
     assert truth.gap(fg.solve(gas, 2), expected) < 1e-9
 
 
@@ -174,12 +174,13 @@ def test_scatterers_that_nearly_touch():
     assert_methods_agree(fg.Gas(np.vstack([points, points[:200] + 1e-12])), 2, fg.Maximal(), PLANE)
 
 
-def test_a_job_that_does_not_fit_is_refused_with_figures():
+def test_a_job_that_does_not_fit_is_refused_with_figures(monkeypatch):
+    monkeypatch.setattr(machine, "available_memory", lambda: 20e9)
     gas = fg.Gas.random(1_000_000, seed=1)
     with pytest.raises(fg.CapacityError, match=r"(?s)dense: about.*TB.*auto it would work"):
         fg.solve(gas, 2, source=PLANE, method="dense", tol=1e-3)
     with pytest.raises(fg.CapacityError, match=r"(?s)skeleton.*N up to about"):
-        fg.solve(gas, 1e-3 if machine.available_memory() < 2e9 else 60, method="iterative")
+        fg.solve(gas, 60, method="iterative")
 
 
 def directionality(seed):

@@ -1,17 +1,18 @@
+import dataclasses
 import json
 import shutil
 from pathlib import Path
 
 import extended
+import inner
 import numpy as np
 import pytest
 import truth
 
 import fmmgas as fg
-from fmmgas.problem.problem import Problem
-from fmmgas.solvers import relay
-from fmmgas.solvers.planner import Planner
-from fmmgas.solvers.stage import Stage
+from fmmgas.solution.solution import wave_of
+from fmmgas.solvers.relay import march as relay
+from fmmgas.solvers.relay.stage import Stage
 
 DATA = Path(__file__).parents[1] / "data"
 DEEP = json.loads((DATA / "reference/deep.json").read_text())["cases"]
@@ -37,7 +38,7 @@ def test_the_high_precision_cases(case):
 
 
 def test_auto_takes_the_relay_without_a_plain_solve(monkeypatch):
-    monkeypatch.setattr("fmmgas.solvers.solve.solve_plain", None)
+    monkeypatch.setattr("fmmgas.solvers.plain.method.refine", None)
     solution = fg.solve(fg.Gas.random(20_000, seed=1), 2)
     assert solution.directionality == pytest.approx([-0.64424, -0.52274], abs=1e-5)
     assert solution.log10_flux == pytest.approx(-13.94065, abs=1e-5)
@@ -45,8 +46,7 @@ def test_auto_takes_the_relay_without_a_plain_solve(monkeypatch):
 
 
 def test_the_scout_looks_past_a_first_disk_that_shows_no_decay():
-    problem = Problem(fg.Gas.random(100_000, seed=3), 2, fg.Maximal(), fg.PointSource())
-    assert Planner(problem, "auto", "auto", 1e-2, 2).choose().method == "relay"
+    assert inner.planner(fg.Gas.random(100_000, seed=3), 2, tol=1e-2).choose().method.keeps_digits
 
 
 @needs_quad
@@ -151,7 +151,10 @@ def test_a_source_outside_the_gas_takes_one_stage():
 def test_values_under_the_range_of_doubles_are_not_lost_silently(deep):
     solution = deep[1]
     shells = [type(s)(**vars(s) | {"log_scale": s.log_scale - 800}) for s in solution._shells]
-    tiny = fg.Solution(solution._problem, shells, 0.0, solution.report)
+    report = dataclasses.replace(
+        solution.report, log10_flux=solution.log10_flux - 1600 / np.log(10)
+    )
+    tiny = fg.Solution(wave_of(solution)._replace(shells=shells), report)
     restored = np.exp(tiny.log_amplitudes + 800)
     assert restored == pytest.approx(solution.amplitudes, rel=1e-9, abs=0)
     assert tiny.log_field([20, 1]) == pytest.approx(solution.log_field([20, 1]) - 800)

@@ -1,0 +1,78 @@
+#include "sums/direct.hpp"
+
+#include "bindings/convert.hpp"
+#include "sums/block_sum.hpp"
+
+namespace fmmgas {
+
+void bind_direct(py::module_& m) {
+  m.def(
+      "mutual_sum",
+      [](In<double> x, double k, In<Complex> q, int threads) {
+        const Positions p = positions(x);
+        const Complex* charges = values(q, p.size);
+        return filled(p.size, [&](Complex* out) { mutual_sum(p, k, charges, out, threads); });
+      },
+      "points"_a, "k"_a, "charges"_a, "threads"_a);
+  m.def(
+      "mutual_block_sum",
+      [](In<double> x, double k, In<Complex> q, int threads) {
+        const Positions p = positions(x);
+        return transformed(q, p.size, [&](Complex* out, Index count) {
+          mutual_block_sum(p, k, q.data(), count, out, threads);
+        });
+      },
+      "points"_a, "k"_a, "charges"_a, "threads"_a);
+  py::class_<PairTable>(m, "PairTable")
+      .def(py::init([](In<double> x, double k, int threads) {
+             const Positions p = positions(x);
+             return released([&] { return PairTable(p, k, threads); });
+           }),
+           "points"_a, "k"_a, "threads"_a)
+      .def(
+          "sum",
+          [](const PairTable& table, In<Complex> q, int threads) {
+            const Complex* charges = values(q, table.size());
+            return filled(table.size(), [&](Complex* out) { table.sum(charges, out, threads); });
+          },
+          "charges"_a, "threads"_a);
+  m.def(
+      "target_sum",
+      [](In<double> x, In<double> y, double k, In<Complex> q, int threads) {
+        const Positions p = positions(x), t = positions(y);
+        const Complex* charges = values(q, p.size);
+        require(p.dim == t.dim, "dimensions differ");
+        return filled(t.size, [&](Complex* out) { target_sum(p, t, k, charges, out, threads); });
+      },
+      "sources"_a, "targets"_a, "k"_a, "charges"_a, "threads"_a);
+  m.def(
+      "single_matrix",
+      [](In<double> x, In<double> y, double k) {
+        const Positions p = positions(x), t = positions(y);
+        require(p.dim == t.dim, "dimensions differ");
+        py::array_t<std::complex<float>> matrix({p.size, t.size});
+        std::complex<float>* out = matrix.mutable_data();
+        released([&] { single_matrix(p, t, k, out); });
+        return matrix;
+      },
+      "targets"_a, "sources"_a, "k"_a);
+  m.def(
+      "wave_sum",
+      [](In<double> x, In<double> waves, In<Complex> q, int threads) {
+        const Positions p = positions(x), w = positions(waves);
+        const Complex* charges = values(q, p.size);
+        require(p.dim == w.dim, "dimensions differ");
+        return filled(w.size, [&](Complex* out) { wave_sum(p, w, charges, out, threads); });
+      },
+      "points"_a, "waves"_a, "charges"_a, "threads"_a);
+  m.def(
+      "pair_moments",
+      [](In<double> x, double k, In<Complex> q, int threads) {
+        const Positions p = positions(x);
+        const Complex* charges = values(q, p.size);
+        return released([&] { return pair_moments(p, k, charges, threads); });
+      },
+      "points"_a, "k"_a, "charges"_a, "threads"_a);
+}
+
+}  // namespace fmmgas

@@ -1,0 +1,31 @@
+// fmmgas._core
+#include "bindings/convert.hpp"
+#include "core/blas.hpp"
+#include "core/dispatch.hpp"
+
+using namespace fmmgas;
+
+PYBIND11_MODULE(_core, m) {
+  m.def("instruction_sets", instruction_sets);
+  m.def("select_instruction_set", select_instruction_set, "name"_a);
+  m.def(
+      "link_blas",
+      [](std::uintptr_t dgemm, std::uintptr_t zgemm, std::uintptr_t dtrsm, std::uintptr_t dgetrf) {
+        const auto at = [](std::uintptr_t address) { return reinterpret_cast<void*>(address); };
+        link_blas({at(dgemm), at(zgemm), at(dtrsm), at(dgetrf)});
+      },
+      "dgemm"_a, "zgemm"_a, "dtrsm"_a, "dgetrf"_a);
+  m.def(
+      "limit_helper_threads",
+      [](const std::vector<std::uintptr_t>& addresses) {
+        std::vector<ThreadLimit> setters;
+        for (const auto address : addresses)
+          setters.push_back(reinterpret_cast<ThreadLimit>(address));
+        limit_helper_threads(std::move(setters));
+      },
+      "setters"_a);
+  bind_direct(m);
+  bind_multipole(m);
+  bind_mesh(m);
+  bind_factors(m);
+}

@@ -1,0 +1,93 @@
+// The vectorized loops, as a table of functions. vector/table.cpp is compiled once per
+// instruction set, and dispatch.cpp picks the best table that the processor runs.
+//
+// Throughout, h(z) = -G/I0 at z = kr: i H0(z) in 2D and exp(iz)/z in 3D.
+#pragma once
+#include <cstddef>
+
+namespace fmmgas {
+
+using Index = std::ptrdiff_t;
+
+// Points, one array per coordinate.
+struct Points {
+  int dim;
+  Index size;
+  const double* axis[3];
+};
+
+// Complex numbers, with the real and imaginary parts apart.
+struct Split {
+  double* re;
+  double* im;
+};
+
+// The smooth step S(z) = x P(2 x^2 - 1) at x = z / reach <= 1, with P as a Chebyshev series.
+struct Screen {
+  double reach;
+  const double* series;
+  Index terms;
+};
+
+struct Kernels {
+  const char* name;
+
+  // out[i] = h(k|x_i - y|), and 0 where x_i = y. out.im may be null.
+  void (*green_column)(double k, const Points& x, const double* y, Split out);
+  // out[i] = weight Im h(k|x_i - y|) + the sum of Re h(k|x_i - image|) over 3-vectors `images`.
+  void (*gram_column)(double k, const Points& x, const double* y, double weight,
+                      const double* images, int image_count, double* out);
+  // total += sum of q_i h(k|x_i - y|). If back.re is not null, back[i] += charge h as well.
+  void (*green_sum)(double k, const Points& x, Split q, const double* y, double* total,
+                    const double* charge, Split back);
+  // The same with `back`, from n stored values of h.
+  void (*stored_sum)(Index n, Split h, Split q, double* total, const double* charge, Split back);
+  // Adds the pairs (x_i, y) to total = (flux, flux w), by the closed forms.
+  void (*pair_moments)(double k, const Points& x, Split q, const double* y, const double* charge,
+                       double* total);
+  // total += sum of q_i exp(i wave.x_i)
+  void (*wave_sum)(const Points& x, Split q, const double* wave, double* total);
+
+  // total += sum of q_i (1 - S) Re h(k|x_i - y|) in 3D. Where x_i = y the term is minus the rest
+  // of h.
+  void (*screened_sum)(double k, const Points& x, Split q, const double* y, const Screen& screen,
+                       double* total);
+  // Row j of `to` += weights[j] times row j of `from`, for `count` rows of n numbers.
+  void (*add_rows)(Index count, const double* weights, Index n, const double* from,
+                   Index from_stride, double* to, Index to_stride);
+
+  // Cylindrical expansions of orders -order..order, as interleaved complex numbers. The points
+  // are relative to the centre, and times k. `work` holds 100 (order + 32) doubles.
+  void (*form_multipole)(const Points& x, Split q, int order, double scale, double* out,
+                         double* work);
+  void (*evaluate_local)(const Points& x, const double* local, int order, double scale, Split out,
+                         double* work);
+  // out += a b, for interleaved complex numbers.
+  void (*multiply_add)(Index n, const double* a, const double* b, double* out);
+  // A row is n numbers, and n more from `half` on; so are `turns`, the cosines and then the sines.
+  // `turned` is the row after those rotations, with its second part from `apart` on.
+  void (*turn)(Index n, const double* turns, Index half, const double* row, double* turned,
+               Index apart);
+  void (*add_turned_back)(Index n, const double* turns, Index half, double* row,
+                          const double* turned, Index apart);
+
+  // y -= A x, or y -= A^T x, for a real column-major A.
+  void (*subtract_product32)(const float* a, Index rows, Index cols, bool transposed, Split x,
+                             Split y);
+  void (*subtract_product64)(const double* a, Index rows, Index cols, bool transposed, Split x,
+                             Split y);
+
+  // Strips of `strip` rows; a column is `strip` real parts, then as many imaginary ones.
+  Index strip;
+  // tile -= a b^T over `count` columns.
+  void (*tile_update)(double* tile, const double* a, const double* b, Index count);
+  // tile = tile L^-T, with L the factored tile `diagonal`. If they are one tile, factors it.
+  void (*tile_solve)(double* tile, const double* diagonal, double smallest_pivot);
+  // Strip s of the two substitutions in x = L^-T L^-1 x: forwards from 0, and then back.
+  void (*strip_forward)(const double* strip, Index s, Split x);
+  void (*strip_backward)(const double* strip, Index s, Split x);
+};
+
+const Kernels& kernels();
+
+}  // namespace fmmgas

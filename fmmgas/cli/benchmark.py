@@ -1,0 +1,121 @@
+"""`fmmgas benchmark`"""
+
+import argparse
+import dataclasses
+import json
+import math
+import sys
+from typing import Any
+
+from fmmgas.cli import gases, physics
+from fmmgas.cli import parser as values
+from fmmgas.cli.outputs import check_outputs
+from fmmgas.ensemble import scaling
+from fmmgas.ensemble.scaling import Point
+from fmmgas.ensemble.settings import Settings
+from fmmgas.io import csv_file
+from fmmgas.plot import output
+from fmmgas.problem import checks
+from fmmgas.problem.problem import Matrix, Problem
+from fmmgas.runtime import wording
+from fmmgas.runtime.errors import AccuracyError
+from fmmgas.solvers.method import Job
+from fmmgas.solvers.planning.planner import Planner
+
+_LINE = "{:<10} {:>10}  {:<17} {:>10} {:>10} {:>9} {:>10} {:>11}"
+_HEADER = ("method", "N", "used", "time", "predicted", "memory", "predicted", "iterations")
+
+
+def register(commands: values.Commands) -> None:
+    parser = commands.add_parser(
+        "benchmark",
+        help="measure time and memory against N",
+        description="Measure time, peak memory and iterations against N, each in a fresh process.",
+        epilog="example:\n  fmmgas benchmark -n 1e3,3e3,1e4 -k 2 --method dense,iterative",
+    )
+    parser.set_defaults(run=run)
+    group = parser.add_argument_group("gases")
+    group.add_argument("-n", type=values.counts, required=True, metavar="N,N", help="their sizes")
+    gases.add_drawing(group, "default: 1")
+    group.add_argument("-k", type=values.number, required=True, help="the wavenumber")
+    physics.add_flags(parser, several_methods=True)
+    group = parser.add_argument_group("running and output")
+    physics.add_running_flags(group)
+    group.add_argument("--csv", metavar="FILE.csv", help="write a row for each solve")
+    group.add_argument("--plot", metavar="FILE.png", help="draw them on logarithmic axes")
+    group.add_argument("--overwrite", action="store_true", help="replace existing output files")
+
+
+def run(options: argparse.Namespace) -> None:
+    drawing: dict[str, Any] = {"dim": 2, "shape": "ball", "seed": 1} | gases.drawing(options)
+    seed, threads = drawing.pop("seed"), checks.thread_count(options.threads)
+    sizes = sorted({checks.whole("n", n, 1) for n in options.n})
+    methods = list(dict.fromkeys(name.strip() for name in options.method.split(",")))
+    settings = Settings(
+        model=physics.model(options),
+        source=physics.source(options),
+        method="auto",
+        engine=options.engine,
+        tol=checks.tolerance(options.tol),
+        correlation=False,
+        **drawing,
+    )
+    if options.plot is not None:
+        output.picture_format(options.plot)
+    check_outputs([options.csv, options.plot], [], options.overwrite)
+    # Bad input shows on the smallest gas.
+    matrix = Matrix(settings.gas(sizes[0], seed), options.k, settings.model)
+    for method in methods:
+        Planner(
+            Job(Problem(matrix, settings.source), settings.engine, settings.tol, threads), method
+        )
+    matrix.remark_on_overlap()
+    series: dict[str, list[Point]] = {method: [] for method in methods}
+    stream = sys.stderr if options.json else sys.stdout
+    print(_LINE.format(*_HEADER), file=stream)
+    try:
+        for method, points in series.items():
+            for n in sizes:
+                asked = dataclasses.replace(settings, method=method)
+                points.append(scaling.measure(asked, n, options.k, seed, threads))
+                print(_line(points[-1]), file=stream, flush=True)
+    finally:
+        # Also on Ctrl-C: hours of measurement are not lost to the last size.
+        _deliver(series, settings, {"k": options.k, "seed": seed, "threads": threads}, options)
+    if not any(point.seconds for points in series.values() for point in points):
+        raise AccuracyError("no size could be solved")
+
+
+def _line(point: Point) -> str:
+    if point.failure:
+        return f"{point.method:<10} {point.n:>10,}  not solved: {point.failure}"
+    times = (wording.duration(x or 0) for x in (point.seconds, point.predicted_seconds))
+    sizes = (wording.size(x or 0) for x in (point.peak_memory_bytes, point.predicted_memory_bytes))
+    used = f"{point.used_method}, {point.engine}"
+    return _LINE.format(point.method, f"{point.n:,}", used, *times, *sizes, point.iterations)
+
+
+def _deliver(
+    series: dict[str, list[Point]],
+    settings: Settings,
+    facts: dict[str, float],
+    options: argparse.Namespace,
+) -> None:
+    fitted = {method: scaling.exponent(points) for method, points in series.items()}
+    exponents = {method: None if math.isnan(x) else x for method, x in fitted.items()}
+    rows = [point._asdict() for points in series.values() for point in points]
+    facts = {"dim": settings.dim, **facts}
+    if options.json:
+        print(json.dumps(facts | {"time_exponents": exponents, "rows": rows}))
+    for method, power in exponents.items():
+        if power is not None and not options.json:
+            print(f"{method}: the time grows as N^{power:.2f}, the fitted exponent")
+    if options.csv and rows:
+        table = [row | facts | {"time_exponent": exponents[row["method"]]} for row in rows]
+        csv_file.write([list(table[0]), *(list(row.values()) for row in table)], options.csv)
+        print(f"wrote {options.csv}", file=sys.stderr)
+    if options.plot and any(row["seconds"] for row in rows):
+        from fmmgas.plot.scaling import draw
+
+        output.save(draw(series, settings, options.k, int(facts["threads"])), options.plot)
+        print(f"wrote {options.plot}", file=sys.stderr)

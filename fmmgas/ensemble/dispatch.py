@@ -1,0 +1,110 @@
+"""Sends a sweep's tasks to a pool in batches, stores their rows, and finds a gas that kills.
+
+A worker's death takes other batches with it. Those are run again alone, and halved while they
+still fail, until one gas is left. Only that gas gets a failed row.
+"""
+
+import pickle
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any, NamedTuple
+
+from fmmgas.ensemble.executors import Pool
+from fmmgas.ensemble.settings import Settings
+from fmmgas.ensemble.store import Row, Store
+from fmmgas.ensemble.worker import Task
+from fmmgas.runtime import progress
+from fmmgas.runtime.errors import CapacityError
+from fmmgas.runtime.version import VERSION
+
+# Long enough to hide the cost of sending and storing a batch, and little to lose to a kill.
+_BATCH_SECONDS = 0.25
+# Of the batches under way, unless the threads need more to be busy.
+_MOST_BYTES = 2e8
+# After so many gases in a row have killed their workers, the fault is not the gases'.
+_MOST_KILLS = 5
+_KILLED = "it killed its worker, most likely for lack of memory"
+
+
+class _Sent(NamedTuple):
+    tasks: list[Task]
+    size: int
+    alone: bool
+
+
+class Dispatcher:
+    def __init__(self, pool: Pool, settings: Settings, store: Store) -> None:
+        self._pool, self._settings, self._store = pool, settings, store
+        self._running: dict[Future[Any], _Sent] = {}
+        self._suspects: list[list[Task]] = []
+        self._done, self._kills = 0.0, 0
+
+    def run(self, tasks: Iterator[Task], seconds: float) -> None:
+        """Only a window of batches is under way, so memory does not grow with the sweep."""
+        batches = _batches(tasks)
+        while True:
+            if self._suspects and not self._running:
+                self._send(self._suspects.pop(), alone=True)
+            while self._has_room() and (batch := next(batches, None)):
+                self._send(batch, alone=False)
+            if not self._running:
+                return
+            progress.report("sweep", self._done / seconds)
+            try:
+                wait(self._running, return_when=FIRST_COMPLETED)
+            finally:
+                # Also on Ctrl-C: what has finished is kept.
+                ended = [future for future in self._running if future.done()]
+                self._store.add(row for future in ended for row in _rows(future))
+            for future in ended:
+                self._account(future, self._running.pop(future))
+
+    def _has_room(self) -> bool:
+        sent = self._running.values()
+        if self._suspects or len(sent) >= self._pool.window or any(one.alone for one in sent):
+            return False
+        return len(sent) <= self._pool.threads or sum(one.size for one in sent) < _MOST_BYTES
+
+    def _send(self, tasks: list[Task], alone: bool) -> None:
+        payload = pickle.dumps((self._settings, tasks))
+        self._running[self._pool.submit(payload)] = _Sent(tasks, len(payload), alone)
+
+    def _account(self, future: Future[Any], sent: _Sent) -> None:
+        tasks, half = sent.tasks, len(sent.tasks) // 2
+        if not self._pool.is_lost(future):
+            if isinstance(theirs := future.result(), str):
+                raise ValueError(
+                    f"a worker has {theirs} of fmmgas, and this is {VERSION}; install the same "
+                    "everywhere. The finished solves are kept"
+                )
+            self._kills = 0
+        elif not sent.alone or half:
+            self._suspects += [tasks[half:], tasks[:half]] if sent.alone else [tasks]
+            return
+        else:
+            self._store.add([Row(*tasks[0][:3], failure=_KILLED, retry=True)])
+            self._kills += 1
+            if self._kills == _MOST_KILLS:
+                raise CapacityError(
+                    f"{_MOST_KILLS} gases in a row killed their workers, most likely for lack of "
+                    "memory. The finished solves are kept: repeat the command with more"
+                )
+        self._done += sum(task.seconds for task in tasks)
+
+
+def _rows(future: Future[Any]) -> list[Row]:
+    result = None if future.cancelled() or future.exception() else future.result()
+    return result if isinstance(result, list) else []
+
+
+def _batches(tasks: Iterator[Task]) -> Iterator[list[Task]]:
+    batch: list[Task] = []
+    seconds = 0.0
+    for task in tasks:
+        if batch and seconds + task.seconds > _BATCH_SECONDS:
+            yield batch
+            batch, seconds = [], 0.0
+        batch.append(task)
+        seconds += task.seconds
+    if batch:
+        yield batch

@@ -1,0 +1,49 @@
+"""A benchmark: time, memory and iterations against N."""
+
+import functools
+import math
+
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fmmgas.ensemble.scaling import Point, exponent
+from fmmgas.ensemble.settings import Settings
+from fmmgas.plot import labels
+from fmmgas.plot.panels import Panel, figure_of
+from fmmgas.problem.sources import PlaneWave
+
+
+def draw(series: dict[str, list[Point]], settings: Settings, k: float, threads: int) -> Figure:
+    def curves(measured: str, predicted: str | None, unit: float, label: str, axes: Axes) -> None:
+        for index, (method, points) in enumerate(series.items()):
+            if not (solved := [point for point in points if point.seconds]):
+                continue
+            power = exponent(solved) if measured == "seconds" else math.nan
+            name = method + ("" if math.isnan(power) else f": $N^{{{power:.2f}}}$")
+            for field, style, text in (measured, "o-", name), (predicted, "x:", None):
+                if field:
+                    values = [getattr(point, field) / unit for point in solved]
+                    axes.plot([p.n for p in solved], values, style, color=f"C{index}", label=text)
+        if predicted:
+            axes.plot([], [], "x:", color="0.3", label="predicted")
+            axes.set_yscale("log")
+        else:
+            axes.set_ylim(bottom=0)
+            axes.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+        axes.set(xscale="log", xlabel="$N$", ylabel=label)
+        axes.legend()
+
+    quantities = {
+        "time": ("seconds", "predicted_seconds", 1, "time (s)"),
+        "memory": ("peak_memory_bytes", "predicted_memory_bytes", 1e6, "peak memory (MB)"),
+    }
+    if any(point.iterations for points in series.values() for point in points):
+        quantities["iterations"] = ("iterations", "", 1, "iterations")
+    panels = {name: Panel(functools.partial(curves, *rest)) for name, rest in quantities.items()}
+    source = "plane wave" if isinstance(settings.source, PlaneWave) else "point source"
+    title = (
+        rf"Random {settings.shape} in {settings.dim}D at $k\varsigma$ = {k:g}; "
+        f"{labels.of_model(settings.model)}; {source}; tol = {settings.tol:g}; threads: {threads}"
+    )
+    return figure_of(panels, title, None, None)

@@ -1,0 +1,158 @@
+"""The noise level of each amplitude and of ψ, and whether it is what the manual promises.
+
+A solver leaves one random sample of each amplitude's error. A sample may be small by chance, so a
+level is a multiple of the largest sample nearby. All is in logarithms, which cannot underflow.
+"""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fmmgas.problem import green
+from fmmgas.runtime.arrays import Indices, Reals, distances, phase_rounding
+from fmmgas.solution.report import Report
+from fmmgas.solution.wave import Wave, logarithm, scaled_amplitudes
+
+# `python studies/accuracy.py` counts how often the true error passes the level that these give.
+_NEIGHBOURS, _SAFETY = 8, 4.0
+# The promise: a level of at most this many times tol, over the reference of `_references`.
+PROMISE = 100
+# A value has no digit if its level passes this share of the wave on the spot.
+_NO_DIGIT = 0.3
+_POINTS_AT_ONCE = 200_000
+
+Flags = NDArray[np.bool_]
+
+
+class Noise:
+    def __init__(self, wave: Wave, report: Report) -> None:
+        self._wave, self._problem, self._report = wave, wave.problem, report
+        self._promise = PROMISE * wave.tol
+        self._no_digit = max(_NO_DIGIT, self._promise)
+
+    @functools.cached_property
+    def of_amplitudes(self) -> Reals:
+        """ln of their levels."""
+        return self._around_scatterers[0]
+
+    def noisy_amplitudes(self) -> int:
+        """How many miss the promise."""
+        if not self._problem.n or math.isnan(self._promise):
+            return 0
+        if self._wave.floor:
+            worst = self._samples.max() + math.log(_SAFETY / self._promise)
+            if worst <= self._sizes.max():
+                return 0
+        levels, nearby = self._around_scatterers
+        noisy = levels > math.log(self._promise) + self._references(self._problem.points)
+        if not self._wave.floor:
+            noisy |= levels > math.log(self._no_digit) + nearby
+        return int(noisy.sum())
+
+    def of_field(self, points: Reals, log_sizes: Reals) -> tuple[Reals, Flags, Flags]:
+        """From ln |ψ|: ln of the levels, where they miss the promise, and where ψ is lost."""
+        problem, finite = self._problem, log_sizes < np.inf
+        radii = distances(points, problem.origin)
+        # The incident wave and each scatterer's carry the rounding of their phases.
+        levels = np.log(_SAFETY * phase_rounding(problem.k * radii)) + log_sizes
+        nearby = references = log_sizes
+        if problem.n:
+            local, nearby = self._beside_scatterers(points)
+            # The far field's own error leaves in every direction.
+            leaving = np.log(
+                green.magnitudes(problem.dim, problem.k * np.maximum(radii, problem.radius))
+            )
+            levels = np.logaddexp(levels, np.logaddexp(local, leaving + self._log_stray))
+            nearby = np.maximum(nearby, log_sizes)
+            references = np.maximum(self._references(points) + self._log_wave_per_amplitude, nearby)
+        lost = finite & (levels > math.log(self._no_digit) + nearby)
+        return levels, lost | (finite & (levels > math.log(self._promise) + references)), lost
+
+    @functools.cached_property
+    def _sizes(self) -> Reals:
+        return logarithm(*scaled_amplitudes(self._wave.shells, self._problem.n)).real
+
+    @functools.cached_property
+    def _samples(self) -> Reals:
+        """Each shell adds its error to its members, and its spill to the scatterers behind them."""
+        total, solved = np.full(self._problem.n, -np.inf), np.zeros(self._problem.n, dtype=bool)
+        for shell in self._wave.shells:
+            own = np.where(solved, shell.spill, 0.0)
+            own[shell.members], solved[shell.members] = shell.noise, True
+            with np.errstate(divide="ignore", invalid="ignore"):
+                total = np.logaddexp(total, np.log(own) + shell.log_scale)
+        return total
+
+    @functools.cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree(self._problem.points, balanced_tree=False)
+
+    def _nearest(self, points: Reals) -> tuple[Reals, Indices]:
+        return self._tree.query(points, range(1, min(_NEIGHBOURS, self._problem.n) + 1))  # type: ignore[no-any-return]
+
+    @functools.cached_property
+    def _around_scatterers(self) -> tuple[Reals, Reals]:
+        """For each: its noise level, and the largest amplitude nearby."""
+        levels, nearby = np.zeros((2, self._problem.n))
+        for top in range(0, self._problem.n, _POINTS_AT_ONCE):
+            # In the tree's own order, neighbours are near in memory too.
+            part = self._tree.indices[top : top + _POINTS_AT_ONCE]
+            others = self._nearest(self._problem.points[part])[1]
+            levels[part] = self._samples[others].max(axis=1) + math.log(_SAFETY)
+            nearby[part] = self._sizes[others].max(axis=1)
+        return levels, nearby
+
+    def _beside_scatterers(self, points: Reals) -> tuple[Reals, Reals]:
+        """The same for ψ at `points`.
+
+        Between scatterers ψ is about the wave a/F on them. It is larger right beside one, and
+        falls as a free wave does away from the gas.
+        """
+        problem, (levels, nearby) = self._problem, np.zeros((2, len(points)))
+        between = green.magnitude(problem.dim, problem.k * problem.geometry.layout.spacing) or 1
+        for top in range(0, len(points), _POINTS_AT_ONCE):
+            part = slice(top, top + _POINTS_AT_ONCE)
+            apart, others = self._nearest(points[part])
+            free = green.magnitudes(problem.dim, problem.k * apart)
+            gain = free + problem.diagonal.magnitude * np.minimum(free / between, 1)
+            gain = np.log(problem.emission * gain)
+            levels[part] = (self._samples[others] + gain).max(axis=1) + math.log(_SAFETY)
+            nearby[part] = (self._sizes[others] + gain).max(axis=1)
+        return levels, nearby
+
+    def _references(self, points: Reals) -> Reals:
+        """ln of the largest amplitude: in the gas, or at about that distance from the source."""
+        problem = self._problem
+        if self._wave.floor:
+            return np.full(len(points), self._sizes.max())
+        radii = distances(problem.points, problem.origin)
+        count = math.ceil(math.sqrt(problem.n) / 2)
+
+        def rings(values: Reals) -> Indices:
+            return np.asarray(np.minimum(values * (count / radii.max()), count - 1) + 1, np.intp)
+
+        largest = np.full(count + 2, -np.inf)
+        np.maximum.at(largest, rings(radii), self._sizes)
+        # A ring with no scatterer takes the last one within it.
+        largest = largest[np.maximum.accumulate(np.arange(count + 2) * (largest > -np.inf))]
+        own = rings(distances(points, problem.origin))
+        return np.asarray(np.maximum.reduce([largest[own + shift] for shift in (-1, 0, 1)]))
+
+    @property
+    def _log_wave_per_amplitude(self) -> float:
+        return math.log(self._problem.emission * self._problem.diagonal.magnitude)
+
+    @property
+    def _log_stray(self) -> float:
+        """Of I0 times the rms error of the far field."""
+        report, problem = self._report, self._problem
+        if report.log10_flux is not None:
+            log_flux = report.log10_flux * math.log(10)
+        else:
+            log_flux = math.log((report.cross_section or 1e-300) * problem.k / problem.emission)
+        return math.log(problem.emission * (report.error_estimate or 1e-300)) + log_flux / 2

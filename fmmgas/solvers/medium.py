@@ -1,0 +1,280 @@
+"""The public `Medium` and `solve`: plan, prepare once, and answer each source."""
+
+import contextlib
+import functools
+import logging
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from fmmgas.problem import checks
+from fmmgas.problem.gas import Gas
+from fmmgas.problem.models import Maximal, Model
+from fmmgas.problem.problem import Matrix, Problem
+from fmmgas.problem.sources import PlaneWave, PointSource, Source
+from fmmgas.runtime import machine
+from fmmgas.runtime.arrays import Block
+from fmmgas.runtime.atomic import PathLike
+from fmmgas.runtime.errors import AccuracyError, CapacityError
+from fmmgas.solution.solution import Solution
+from fmmgas.solvers import verdict
+from fmmgas.solvers.method import Job, ReusableSolver
+from fmmgas.solvers.outcome import Outcome
+from fmmgas.solvers.planning.methods import NAMES
+from fmmgas.solvers.planning.plan import Plan
+from fmmgas.solvers.planning.planner import Planner
+from fmmgas.sums import engines
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+logger = logging.getLogger(__name__)
+
+# A wider block of sources runs no faster. It takes at most this share of the free memory.
+_WIDEST_BLOCK, _BLOCK_SHARE = 32, 0.5
+# A preconditioner is planned as for so many sources, which favours real factors.
+_MANY = 1000
+# The error of `operator`'s product, over tol: the residual that a solve starts by aiming at.
+_OPERATOR_SHARE = 1e-3
+
+
+class _Kept(NamedTuple):
+    plan: Plan
+    solver: ReusableSolver
+
+
+class Medium:
+    """`gas` at the wavenumber `k`, factored once for any number of sources.
+
+    `method` is auto, dense, iterative or relay, and `engine` auto, direct, native, fmm2d or
+    fmm3d. `tol` is the error accepted in each answer: absolute in each component of w and relative
+    in the flux, or relative in the cross section. `threads` defaults to the cores this process may
+    use. The work starts with the first source, and the factors are held as long as the medium is.
+    """
+
+    __module__ = "fmmgas"
+
+    def __init__(
+        self,
+        gas: Gas,
+        k: float,
+        model: Model = Maximal(),
+        method: str = "auto",
+        engine: str = "auto",
+        tol: float = 1e-6,
+        threads: int | None = None,
+    ) -> None:
+        self._matrix = matrix = Matrix(gas, k, model)
+        self._tol, self._threads = checks.tolerance(tol), checks.thread_count(threads)
+        self._method = checks.choice("method", method, NAMES)
+        self._engine = engines.check(engine, matrix.dim, 2 * matrix.k * matrix.extent.radius)
+        self._kept: _Kept | None = None
+        self._lock = threading.RLock()
+        matrix.remark_on_overlap()
+
+    @property
+    def gas(self) -> Gas:
+        return self._matrix.gas
+
+    @property
+    def k(self) -> float:
+        return self._matrix.k
+
+    @property
+    def model(self) -> Model:
+        return self._matrix.model
+
+    def solve(
+        self, source: Source = PointSource(), *, checkpoint: PathLike | None = None
+    ) -> Solution:
+        """`checkpoint` is a folder where the relay keeps its stages, to go on after a kill.
+
+        Raises ValueError for bad input, and AccuracyError where `tol` cannot be met.
+        """
+        planner = self._planner(source, 1, checkpoint)
+        if checkpoint is not None:
+            planner.resume()
+        return _delivered(self._answers([planner])[0])
+
+    def solve_many(self, sources: Iterable[Source]) -> Iterator[Solution]:
+        """Their solutions in order, solved a block at a time as the iterator is read.
+
+        All sources are checked first. One that misses `tol` raises AccuracyError in its turn,
+        and the iterator can then be read on.
+        """
+        if isinstance(sources, Source) or not isinstance(sources, Iterable):
+            raise ValueError(f"sources must be a list of sources, not {sources!r}")
+        listed = list(sources)
+        for place, source in enumerate(listed):
+            try:
+                self._planner(source, 1)
+            except ValueError as error:
+                raise ValueError(f"source {place} (counted from 0): {error}") from None
+        return map(_delivered, self._blocks(listed))
+
+    @functools.cached_property
+    def operator(self) -> "LinearOperator":
+        """M, as a SciPy operator. A product's relative error is under a thousandth of `tol`."""
+        from fmmgas.solvers.operator import operator
+
+        tol = _OPERATOR_SHARE * self._tol
+        return operator(self.gas, self.k, self.model, self._engine, tol, threads=self._threads)
+
+    @property
+    def preconditioner(self) -> "LinearOperator":
+        """About the inverse of M, as a SciPy operator. It uses the medium's own factors."""
+        from fmmgas.solvers.linear import Symmetric
+
+        self._reusable()
+        return Symmetric(self._matrix.n, self._precondition)
+
+    def __repr__(self) -> str:
+        held = f", prepared for {self._kept.plan.method.title}" if self._kept else ""
+        return f"<Medium of {self._matrix.n} scatterers at k = {self.k:g}{held}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy in another process factors for itself."""
+        settings = self._method, self._engine, self._tol, self._threads
+        return Medium, (self.gas, self.k, self.model, *settings)
+
+    def _planner(self, source: Source, count: int, checkpoint: PathLike | None = None) -> Planner:
+        problem = Problem(self._matrix, source)
+        job = Job(problem, self._engine, self._tol, self._threads, count, checkpoint)
+        return Planner(job, self._method)
+
+    def _reusable(self) -> ReusableSolver:
+        with self._lock, _memory_refusal:
+            if not self._kept:
+                # Any source gives the same factors, and a plane wave is never on a scatterer.
+                wave = PlaneWave((1, 0, 0)[: self._matrix.dim])
+                try:
+                    plan = self._planner(wave, _MANY).choose()
+                except ValueError:
+                    raise ValueError(
+                        f"the {self._method} method keeps no factors, and so has no "
+                        "preconditioner; use method auto"
+                    ) from None
+                solver = plan.prepare()
+                assert isinstance(solver, ReusableSolver)
+                self._kept = _Kept(plan, solver)
+            return self._kept.solver
+
+    def _precondition(self, vectors: Block) -> Block:
+        with self._lock:
+            return [one / self._matrix.emission for one in self._reusable().precondition(vectors)]
+
+    def _blocks(self, sources: list[Source]) -> Iterator[Solution | AccuracyError]:
+        done = 0
+        while done < len(sources):
+            block = sources[done : done + _WIDEST_BLOCK]
+            for answer in self._answers([self._planner(one, len(sources) - done) for one in block]):
+                if isinstance(answer, AccuracyError):
+                    answer.args = (f"source {done} (counted from 0): {answer}",)
+                done += 1
+                yield answer
+
+    def _answers(self, planners: list[Planner]) -> list[Solution | AccuracyError]:
+        """For the first source, and for as many of the next as go along with it."""
+        with self._lock, _memory_refusal:
+            started = time.perf_counter()
+            plan, outcomes = self._first_try(planners)
+            each = (time.perf_counter() - started) / len(outcomes)
+            pairs = zip(planners, outcomes, strict=False)
+            return [self._answer(planner, plan, outcome, each) for planner, outcome in pairs]
+
+    def _first_try(self, planners: list[Planner]) -> tuple[Plan, list[Outcome]]:
+        job = planners[0].job
+        if not self._kept or job.checkpoint is not None:
+            plan = planners[0].choose()
+            logger.info("plan: %s", plan)
+            if job.checkpoint is not None and not plan.method.keeps_checkpoint:
+                logger.warning(
+                    "trying the %s method first, as the quickest; "
+                    "only the relay keeps a checkpoint",
+                    plan.method.name,
+                )
+            if not self._kept or plan.method.keeps_checkpoint:
+                if not isinstance(solver := plan.prepare(), ReusableSolver):
+                    return plan, solver.solve([job.problem])
+                self._kept = _Kept(plan, solver)
+        plan, kept = self._kept
+        if len(planners) > 1:
+            room = _BLOCK_SHARE * machine.available_memory() / (kept.bytes_per_source or 1)
+            planners = planners[: max(int(room), 1)]
+        return plan, kept.solve([planner.job.problem for planner in planners])
+
+    def _answer(
+        self, planner: Planner, plan: Plan, outcome: Outcome, seconds: float
+    ) -> Solution | AccuracyError:
+        if outcome.error > self._tol:
+            started = time.perf_counter()
+            plan, outcome = self._second_try(planner, plan, outcome)
+            seconds += time.perf_counter() - started
+        if not outcome.engine:
+            outcome = outcome._replace(engine=plan.engine)
+        problem = planner.job.problem
+        solution = verdict.solution_of(problem, outcome, plan.method.name, self._tol, seconds)
+        if outcome.error <= self._tol:
+            return solution
+        return verdict.failure(planner, outcome, solution, self._method != "auto")
+
+    def _second_try(self, planner: Planner, plan: Plan, first: Outcome) -> tuple[Plan, Outcome]:
+        """By another method, if the user allowed one that may do better."""
+        job = planner.job
+        if job.sources == 1 and planner.has_other_methods():
+            # The factors have failed their only source, and the next method may need their room.
+            self._kept = None
+        if rescue := planner.rescue(type(plan.method), first.obstacle):
+            logger.info("plan: %s", rescue)
+            with contextlib.suppress(CapacityError):
+                solver = rescue.prepare()
+                if (second := solver.solve([job.problem])[0]).error < first.error:
+                    if isinstance(solver, ReusableSolver):
+                        self._kept = _Kept(rescue, solver)
+                    return rescue, second
+        return plan, first
+
+
+def solve(
+    gas: Gas,
+    k: float,
+    model: Model = Maximal(),
+    source: Source = PointSource(),
+    method: str = "auto",
+    engine: str = "auto",
+    tol: float = 1e-6,
+    *,
+    threads: int | None = None,
+    checkpoint: PathLike | None = None,
+) -> Solution:
+    """Solve the Foldy-Lax system of `gas` at the wavenumber `k`, for one source.
+
+    `method` is auto, dense, iterative or relay, and `engine` auto, direct, native, fmm2d or
+    fmm3d. `tol` is the error accepted in the answer: absolute in each component of w and relative
+    in the flux, or relative in the cross section. `threads` defaults to the cores this process may
+    use. `checkpoint` is a folder where the relay keeps its stages, to go on after a kill.
+
+    Raises ValueError for bad input, and AccuracyError where `tol` cannot be met.
+    """
+    return Medium(gas, k, model, method, engine, tol, threads).solve(source, checkpoint=checkpoint)
+
+
+def _delivered(answer: Solution | AccuracyError) -> Solution:
+    if isinstance(answer, AccuracyError):
+        raise answer
+    return answer
+
+
+class _MemoryRefusal:
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind and issubclass(kind, MemoryError):
+            raise CapacityError(
+                "the machine ran out of memory; free some, or take a smaller N"
+            ) from None
+
+
+_memory_refusal = _MemoryRefusal()

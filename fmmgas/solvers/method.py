@@ -1,0 +1,116 @@
+"""What every method is asked: does it apply, what will it cost, prepare, and solve."""
+
+import abc
+import dataclasses
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+from fmmgas.problem.problem import Problem
+from fmmgas.runtime import machine, wording
+from fmmgas.runtime.arrays import Block
+from fmmgas.runtime.atomic import PathLike
+from fmmgas.solvers.outcome import Outcome
+from fmmgas.sums import engines
+from fmmgas.sums.engines import Cost
+
+T = TypeVar("T")
+
+# Under this many bytes a need is not checked: to ask the system would slow a small solve.
+_SURELY_FREE = 1e8
+# For the error of a predicted memory.
+_MEMORY_MARGIN = 1.1
+
+
+@dataclasses.dataclass
+class Job:
+    """What is asked. `problem` has the first of `sources` sources."""
+
+    problem: Problem
+    engine: str
+    tol: float
+    threads: int
+    sources: int = 1
+    checkpoint: PathLike | None = None
+    _known: dict[Any, Any] = dataclasses.field(default_factory=dict, init=False)
+
+    def once(self, find: Callable[["Job"], T]) -> T:
+        """`find(self)`, for a fact that several methods need and that takes work to find."""
+        if find not in self._known:
+            self._known[find] = find(self)
+        return self._known[find]  # type: ignore[no-any-return]
+
+    def product(self, n: int, eps: float) -> tuple[str, Cost]:
+        """The engine for a sum over n of the scatterers, and that sum's cost."""
+        problem = self.problem
+        scale = problem.k * (n / max(problem.n, 1)) ** (1 / problem.dim)
+        size = scale * problem.extent.bulk_radius
+        box = [scale * side for side in problem.extent.sides]
+        engine = engines.choose(self.engine, problem.dim, n, size, eps, box)
+        return engine, engines.cost(engine, problem.dim, n, size, eps, box)
+
+
+class Price(NamedTuple):
+    """Seconds are those of one core of the reference machine."""
+
+    engine: str
+    memory: float
+    seconds: float
+    """For the first source."""
+    further_seconds: float
+    """For each further one."""
+    flaw: str = ""
+    """Why the method cannot be used, if the reason is its own."""
+
+
+class Solver(abc.ABC):
+    """A method that is ready for sources."""
+
+    @abc.abstractmethod
+    def solve(self, problems: list[Problem]) -> list[Outcome]: ...
+
+
+class ReusableSolver(Solver):
+    """One that serves any source, and so is worth keeping."""
+
+    bytes_per_source: float
+
+    @abc.abstractmethod
+    def precondition(self, vectors: Block) -> Block:
+        """About the inverse of M/I0."""
+
+
+class Method(abc.ABC):
+    """One way to do one job."""
+
+    name: ClassVar[str]
+    """As users ask for it. Several variants may share one."""
+    title: ClassVar[str]
+    keeps_digits: ClassVar[bool] = False
+    """Whether it resolves a far field that is far under the rounding of the largest amplitude."""
+    dependable: ClassVar[bool] = True
+    """Whether it converges in any gas, and so can take over from a method that did not."""
+    keeps_checkpoint: ClassVar[bool] = False
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+    def refusal(self) -> str:
+        """Why it does not apply to the job; empty if it does."""
+        return ""
+
+    def has_begun(self) -> bool:
+        """Whether the job's checkpoint holds its work. Raises if that is another problem's."""
+        return False
+
+    @abc.abstractmethod
+    def price(self) -> Price: ...
+
+    @abc.abstractmethod
+    def prepare(self, engine: str) -> Solver: ...
+
+
+def shortage(memory: float) -> str:
+    """Empty if so many bytes are free."""
+    if memory > _SURELY_FREE and _MEMORY_MARGIN * memory > (free := machine.available_memory()):
+        return f"only {wording.size(free)} of memory are free"
+    return ""

@@ -1,0 +1,86 @@
+"""The dense solver: O(N³) time and 8 N² bytes, for any gas at any wavenumber.
+
+It factors the symmetric matrix without pivoting, at half the cost of LU, and refines. Should that
+fail to converge, it falls back on LAPACK's LU with partial pivoting.
+"""
+
+import functools
+import math
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from fmmgas import _core
+from fmmgas.runtime import progress
+from fmmgas.runtime.arrays import Block, Complexes, side_by_side
+from fmmgas.runtime.blas import serial_blas
+from fmmgas.runtime.machine import available_memory
+from fmmgas.solvers.method import Price
+from fmmgas.solvers.plain.method import FLOP, PlainMethod
+from fmmgas.solvers.plain.system import System
+
+# Seconds for an entry: to evaluate it, and to pass it in the two solves of one source.
+_ENTRY_SECONDS, _SOLVE_SECONDS = 8e-9, 2e-9
+# A smaller gas's vectors are too short for BLAS to start its threads.
+_SMALL = 2000
+
+
+class Dense(PlainMethod):
+    name = title = "dense"
+
+    def price(self) -> Price:
+        (engine, product), n = self.product(), self.job.problem.n
+        seconds = 4 / 3 * n**3 * FLOP + _ENTRY_SECONDS * n * n + product.seconds
+        further = _SOLVE_SECONDS * n * n + product.seconds
+        return Price(engine, 8.0 * n * n + product.memory, seconds, further)
+
+    def calls_blas(self, engine: str) -> bool:
+        # To set the limit would be much of a small solve's time.
+        return self.job.problem.n >= _SMALL or engine != "direct"
+
+    def inverse(self, system: System) -> "DenseInverse":
+        return DenseInverse(system)
+
+
+class DenseInverse:
+    limit, free_passes = math.inf, 1
+
+    def __init__(self, system: System) -> None:
+        self._system, matrix = system, system.matrix
+        self.cramped = self._pivoted = False
+        factors = _core.SymmetricFactor(
+            points=system.points,
+            k=matrix.k,
+            diagonal=matrix.diagonal.detuning,
+            threads=system.threads,
+            progress=functools.partial(progress.report, "factoring"),
+        )
+        self._solve: Callable[[Complexes], Complexes]
+        self._solve = lambda vectors: factors.solve(vectors, system.threads)
+
+    def solve(self, rhs: Block, targets: list[float]) -> tuple[Block, list[int]]:
+        return self.precondition(rhs), [1] * len(rhs)
+
+    def precondition(self, rhs: Block) -> Block:
+        return side_by_side(self._solve, rhs)
+
+    estimate = precondition
+
+    def strengthen(self) -> bool:
+        points, k = self._system.points, self._system.matrix.k
+        self.cramped = not self._pivoted and 17 * len(points) ** 2 > available_memory()
+        if self._pivoted or self.cramped:
+            return False
+        from scipy import linalg
+
+        self._pivoted = True
+        entries = np.empty((len(points), len(points)), dtype=np.complex128, order="F")
+        for j, point in enumerate(points):
+            entries[:, j] = _core.target_sum(point[None], points, k, [1], 1)
+        np.fill_diagonal(entries, self._system.matrix.diagonal.value)
+        quiet = warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning)
+        with quiet, serial_blas():
+            factors = linalg.lu_factor(entries, overwrite_a=True, check_finite=False)
+        self._solve = functools.partial(linalg.lu_solve, factors, check_finite=False)
+        return True

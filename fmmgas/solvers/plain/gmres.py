@@ -1,0 +1,100 @@
+"""One cycle of flexible GMRES (Saad 1993), for several right-hand sides in step.
+
+Each has a Krylov space of its own, and they share the calls of the product and the preconditioner.
+That is applied on the right, so the residual that is minimized is the true one. The libraries'
+versions take one right-hand side, and pyamg's crashes once its basis passes 2³¹ numbers.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from fmmgas.runtime import progress
+from fmmgas.runtime.arrays import ROUNDING, Block, Complexes, norm
+
+Map = Callable[[Block], Block]
+
+
+class _Space:
+    """Arnoldi's basis, and the least-squares problem on it, kept triangular by rotations."""
+
+    def __init__(self, rhs: Complexes, target: float, restart: int) -> None:
+        self._first, self._target, self._restart = norm(rhs), target, restart
+        # The system backs a row with memory only once it is written.
+        self._basis = np.empty((restart + 1, len(rhs)), dtype=np.complex128)
+        self._basis[0] = rhs / (self._first or 1)
+        self._directions: Block = []
+        self._columns: list[Complexes] = []
+        self._rotations: list[tuple[complex, float]] = []
+        self._goal = [complex(self._first)]
+        self.open = self._first > target
+
+    @property
+    def iterations(self) -> int:
+        return len(self._columns)
+
+    @property
+    def newest(self) -> Complexes:
+        return np.asarray(self._basis[self.iterations])
+
+    @property
+    def share(self) -> float:
+        """Of the digits that are to be gained."""
+        left = abs(self._goal[-1])
+        return math.log(self._first / left) / math.log(self._first / self._target)
+
+    def extend(self, direction: Complexes, image: Complexes) -> None:
+        basis, size = self._basis[: self.iterations + 1], norm(image)
+        if not 0 < size < math.inf:
+            self.open = False
+            return
+        # Classical Gram-Schmidt is as good as Householder's reflections if it is done twice.
+        weights = np.zeros(len(basis), dtype=np.complex128)
+        for _ in range(2):
+            part = (basis @ image.conj()).conj()
+            image -= part @ basis
+            weights += part
+        rest, column = norm(image), weights.tolist()
+        for i, (cosine, sine) in enumerate(self._rotations):
+            above, below = column[i : i + 2]
+            column[i] = cosine.conjugate() * above + sine * below
+            column[i + 1] = cosine * below - sine * above
+        if not (length := math.hypot(abs(column[-1]), rest)):
+            self.open = False
+            return
+        cosine, sine, column[-1] = column[-1] / length, rest / length, length
+        self._goal[-1:] = cosine.conjugate() * self._goal[-1], -sine * self._goal[-1]
+        self._rotations.append((cosine, sine))
+        self._columns.append(np.array(column, dtype=np.complex128))
+        self._directions.append(direction)
+        self.open = abs(self._goal[-1]) > self._target and self.iterations < self._restart
+        self.open &= rest > ROUNDING * size
+        if self.open:
+            np.divide(image, rest, out=self._basis[self.iterations])
+
+    def solution(self) -> Complexes:
+        goal, result = np.array(self._goal), np.zeros_like(self._basis[0])
+        for column, direction in zip(self._columns[::-1], self._directions[::-1], strict=True):
+            weight = goal[len(column) - 1] / column[-1]
+            goal[: len(column)] -= weight * column
+            result += weight * direction
+        return np.asarray(result)
+
+
+def gmres(
+    products: Map, precondition: Map | None, rhs: Block, targets: list[float], restart: int
+) -> tuple[Block, list[int]]:
+    """Until each residual's norm is under its target, or for `restart` iterations."""
+    spaces = [
+        _Space(one, target, min(restart, len(one)))
+        for one, target in zip(rhs, targets, strict=True)
+    ]
+    while active := [space for space in spaces if space.open]:
+        progress.report("iterating", min(space.share for space in active))
+        directions = [space.newest for space in active]
+        if precondition:
+            directions = precondition(directions)
+        for space, direction, image in zip(active, directions, products(directions), strict=True):
+            space.extend(direction, image)
+    return [space.solution() for space in spaces], [space.iterations for space in spaces]

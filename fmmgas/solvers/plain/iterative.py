@@ -1,0 +1,82 @@
+"""GMRES as a way to solve a System, and GMRES with no preconditioner as a method.
+
+The gas is full of sharp resonances, so without a preconditioner only the ballistic side converges.
+"""
+
+from fmmgas.problem.problem import Matrix
+from fmmgas.runtime.arrays import Block, norm
+from fmmgas.solvers.method import Price
+from fmmgas.solvers.plain.gmres import gmres
+from fmmgas.solvers.plain.method import WORK_VECTORS, PlainMethod
+from fmmgas.solvers.plain.system import System
+from fmmgas.sums.engines import Cost
+
+# The residual that leaves a solution about one digit.
+_ONE_DIGIT = 0.03
+# Iterations, as a polynomial in the optical depth: a fit to even gases, with tol = 1e-6.
+_ITERATIONS = 8, 42, 13
+# The probe adds this much to them. A basis has that room too, and some spare vectors.
+_WITH_PROBE, _SPARE = 1.3, 10
+# Past so many, convergence has not been seen; and the cycles after which it is given up.
+_MOST_ITERATIONS, _MOST_CYCLES = 6000, 4
+# Seconds of an iteration: for each number of the basis, and in Python.
+_BASIS_SECONDS, _OVERHEAD = 4e-9, 1e-4
+
+
+class KrylovInverse:
+    """Restarted every `restart` iterations, and given up after `limit`."""
+
+    free_passes = 0
+
+    def __init__(self, system: System, restart: int, limit: float, preconditioned: bool) -> None:
+        self._system, self._restart, self._preconditioned = system, restart, preconditioned
+        self.limit, self.cramped = limit, False
+        system.expect_many_products()
+
+    def solve(self, rhs: Block, targets: list[float]) -> tuple[Block, list[int]]:
+        return self._cycle(rhs, targets)
+
+    def estimate(self, rhs: Block) -> Block:
+        return self._cycle(rhs, [_ONE_DIGIT * norm(one) for one in rhs])[0]
+
+    def precondition(self, rhs: Block) -> Block:
+        return [one / self._system.matrix.diagonal.value for one in rhs]
+
+    def strengthen(self) -> bool:
+        return False
+
+    def _cycle(self, rhs: Block, targets: list[float]) -> tuple[Block, list[int]]:
+        precondition = self.precondition if self._preconditioned else None
+        return gmres(self._system.products, precondition, rhs, targets, self._restart)
+
+
+class Bare(PlainMethod):
+    name, title, dependable = "iterative", "iterative (no preconditioner)", False
+
+    def price(self) -> Price:
+        engine, product = self.product(tabulated=True)
+        count, restart = iterations(self.job.problem), self.basis_vectors()
+        seconds, memory = krylov_cost(self.job.problem.n, count, restart, product)
+        flaw = "it is not known to converge in so thick a gas" * (count > _MOST_ITERATIONS)
+        return Price(engine, memory, seconds, seconds, flaw)
+
+    def basis_vectors(self) -> int:
+        problem = self.job.problem
+        return int(min(_WITH_PROBE * iterations(problem) + _SPARE, max(problem.n, 1)))
+
+    def inverse(self, system: System) -> KrylovInverse:
+        restart = self.basis_vectors()
+        return KrylovInverse(system, restart, _MOST_CYCLES * restart, preconditioned=False)
+
+
+def iterations(matrix: Matrix) -> float:
+    """Without a preconditioner. They grow with the optical depth, until they reach N."""
+    depth = min(matrix.optical_depth, matrix.n)
+    return min(sum(c * depth**power for power, c in enumerate(_ITERATIONS)), matrix.n)
+
+
+def krylov_cost(n: int, count: float, restart: int, step: Cost, bases: int = 1) -> Cost:
+    """Of `count` iterations, each with one `step`. A preconditioner takes a second basis."""
+    each = step.seconds + _BASIS_SECONDS * n * min(count, restart) + _OVERHEAD
+    vectors = bases * restart + WORK_VECTORS
+    return Cost(_WITH_PROBE * count * each, 16.0 * (n * vectors + restart**2) + step.memory)

@@ -1,0 +1,62 @@
+"""What the plain methods have in common: each is a sum and an inverse, refined."""
+
+import abc
+import contextlib
+
+from fmmgas.problem.problem import Problem
+from fmmgas.runtime.arrays import Block
+from fmmgas.runtime.blas import serial_blas
+from fmmgas.solvers.method import Method, ReusableSolver
+from fmmgas.solvers.outcome import Outcome
+from fmmgas.solvers.plain.refinement import first_eps, refine
+from fmmgas.solvers.plain.system import Inverse, System
+from fmmgas.sums.direct import MOST_TABULATED
+from fmmgas.sums.engines import Cost
+
+# Seconds for one operation in a matrix product, on a core of the reference machine.
+FLOP = 1 / 22e9
+# Vectors that a source holds besides a Krylov basis: its own, its probe's, and the sums' copies.
+WORK_VECTORS = 10
+
+
+class PlainMethod(Method):
+    @abc.abstractmethod
+    def inverse(self, system: System) -> Inverse: ...
+
+    def basis_vectors(self) -> int:
+        """How many a source's Krylov space holds at most."""
+        return 0
+
+    def calls_blas(self, engine: str) -> bool:
+        return True
+
+    def prepare(self, engine: str) -> ReusableSolver:
+        return _PlainSolver(self, engine)
+
+    def product(self, tabulated: bool = False) -> tuple[str, Cost]:
+        """The engine and a sum's cost. `tabulated`: a small gas's pairs will be kept."""
+        problem = self.job.problem
+        engine, cost = self.job.product(problem.n, first_eps(self.job.tol, problem.dim))
+        if tabulated and engine == "direct" and problem.n <= MOST_TABULATED:
+            cost = cost._replace(memory=cost.memory + 8.0 * problem.n**2)
+        return engine, cost
+
+
+class _PlainSolver(ReusableSolver):
+    def __init__(self, method: PlainMethod, engine: str) -> None:
+        job, problem = method.job, method.job.problem
+        self._tol = job.tol
+        self._limit = serial_blas if method.calls_blas(engine) else contextlib.nullcontext
+        self.bytes_per_source = 16.0 * problem.n * (method.basis_vectors() + WORK_VECTORS)
+        with self._limit():
+            eps = first_eps(job.tol, problem.dim)
+            self._system = System(problem, problem.points, engine, eps, job.threads)
+            self._inverse = method.inverse(self._system)
+
+    def solve(self, problems: list[Problem]) -> list[Outcome]:
+        with self._limit():
+            return refine(problems, self._system, self._inverse, self._tol)
+
+    def precondition(self, vectors: Block) -> Block:
+        with self._limit():
+            return self._inverse.precondition(vectors)

@@ -1,0 +1,195 @@
+"""The restricted additive Schwarz preconditioner (Cai and Sarkis 1999), for a diffusive gas.
+
+The gas is cut into cells. Each is solved together with a margin around it, its patch, as if that
+were the whole gas, and only the cell's part of the answer is kept. A digit takes some tens of
+iterations, but unlike the skeleton's their cost does not grow with k.
+"""
+
+import functools
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fmmgas import _core
+from fmmgas.runtime import progress
+from fmmgas.runtime.arrays import Block, Complexes, Indices, Reals, bounds, norm, side_by_side
+from fmmgas.runtime.blas import blas_threads
+from fmmgas.solvers.method import Price, shortage
+from fmmgas.solvers.plain.iterative import KrylovInverse, krylov_cost
+from fmmgas.solvers.plain.method import FLOP, PlainMethod
+from fmmgas.solvers.plain.system import System
+from fmmgas.sums import engines
+from fmmgas.sums.direct import RoughTable
+
+_BLOCK = 128
+_CELLS_IN_PATCH = 5
+# The sizes of patch that are weighed. A gas must hold four of them.
+_SIZES = 500, 1000, 1500, 2000, 3000, 4000, 6000, 8000
+# Under this kℓ, and in 2D, patches were measured to gain little.
+_DIFFUSIVE = 4
+# Of the sums inside a cycle, and so the most that one cycle gains.
+_ROUGH_EPS = 1e-5
+# A basis has room for so many digits, and the iteration ends after so many cycles.
+_DIGITS_IN_CYCLE, _MOST_CYCLES = 7, 8
+# Digits of the residual past those of tol, and the accurate sums that start the cycles.
+_MORE_DIGITS, _EXACT_SUMS = 2.5, 5
+# Seconds for a single-precision entry: to read it in a sum, in a patch's rows, and to make it.
+_TABLE_SECONDS, _APPLY_SECONDS, _ENTRY_SECONDS = 9e-10, 1.6e-9, 1.2e-8
+
+
+class Patched(PlainMethod):
+    name, title, dependable = "iterative", "iterative (patches)", False
+
+    def refusal(self) -> str:
+        problem = self.job.problem
+        serve = problem.dim == 3 and problem.n >= 4 * _SIZES[0]
+        if serve and problem.k * problem.mean_free_path > _DIFFUSIVE:
+            return ""
+        return "patches are for a large diffusive gas in 3D"
+
+    def price(self) -> Price:
+        return self._price(self._size)
+
+    def basis_vectors(self) -> int:
+        return 2 * self._restart(self._size)
+
+    def inverse(self, system: System) -> "PatchedInverse":
+        restart = self._restart(self._size)
+        return PatchedInverse(system, restart, _MOST_CYCLES * restart, self._size)
+
+    @functools.cached_property
+    def _size(self) -> int:
+        prices = {size: self._price(size) for size in _SIZES if 4 * size <= self.job.problem.n}
+        return min(prices, key=lambda x: (bool(shortage(prices[x].memory)), prices[x].seconds))
+
+    def _iterations(self, size: int) -> float:
+        """For each digit of the residual: a fit to balls of N = 2000 to 1e5."""
+        problem = self.job.problem
+        return math.pow(problem.n / size, 0.47) * (1.5 + 0.1 * problem.optical_depth**2)
+
+    def _restart(self, size: int) -> int:
+        return int(min(_DIGITS_IN_CYCLE * self._iterations(size) + 10, self.job.problem.n))
+
+    def _price(self, size: int) -> Price:
+        job, n, exact = self.job, self.job.problem.n, self.product()[1]
+        engine, rough = job.product(n, _ROUGH_EPS)
+        # The coarse mesh is in single precision, and shares the fine one's work arrays.
+        rough = rough._replace(memory=rough.memory / 4)
+        table = engines.Cost(_TABLE_SECONDS * n * n, 8.0 * n * n)
+        if (
+            job.engine in ("auto", "direct")
+            and RoughTable.fits(n)
+            and table.seconds < rough.seconds
+        ):
+            engine, rough, exact = "direct", table, engines.cost("direct", 3, n, 0, 0)
+        # The last term is the work on the pivot blocks. Single precision is twice as fast.
+        flops = (4 / 3 + 5 / _CELLS_IN_PATCH) * size**3 + 8 * _BLOCK * size**2
+        setup = _CELLS_IN_PATCH * n / size * (flops * FLOP / 2 + _ENTRY_SECONDS * size**2)
+        step = engines.Cost(rough.seconds + _APPLY_SECONDS * n * size, exact.memory + rough.memory)
+        count = self._iterations(size) * (_MORE_DIGITS - math.log10(job.tol))
+        cycles = krylov_cost(n, count, self._restart(size), step, bases=2)
+        solve = cycles.seconds + _EXACT_SUMS * exact.seconds
+        return Price(
+            engine, 8.0 * size * (n + job.threads * size) + cycles.memory, setup + solve, solve
+        )
+
+
+class PatchedInverse(KrylovInverse):
+    """Its hundreds of iterations use a rough sum. The system's own gives each cycle's residual."""
+
+    def __init__(self, system: System, restart: int, limit: float, size: int) -> None:
+        super().__init__(system.rough(_ROUGH_EPS), restart, limit, preconditioned=True)
+        self._exact, self._patches = system, Patches(system, size)
+
+    def solve(self, rhs: Block, targets: list[float]) -> tuple[Block, list[int]]:
+        solutions, counts = [np.zeros_like(one) for one in rhs], [0] * len(rhs)
+        residuals = dict(enumerate(rhs))
+        while residuals:
+            sizes = {i: norm(residual) for i, residual in residuals.items()}
+            goals = [max(0.9 * targets[i], _ROUGH_EPS * size) for i, size in sizes.items()]
+            for i, step, count in zip(
+                sizes, *self._cycle([*residuals.values()], goals), strict=True
+            ):
+                solutions[i] += step
+                counts[i] += count
+            going = [
+                i for i in sizes if targets[i] < _ROUGH_EPS * sizes[i] and counts[i] < self.limit
+            ]
+            products = zip(going, self._exact.products([solutions[i] for i in going]), strict=True)
+            left = {i: rhs[i] - product for i, product in products}
+            residuals = {i: one for i, one in left.items() if targets[i] < norm(one) < sizes[i] / 2}
+        return solutions, counts
+
+    def precondition(self, rhs: Block) -> Block:
+        return side_by_side(self._patches.solve, rhs)
+
+
+class Patches:
+    def __init__(self, system: System, size: int) -> None:
+        self._system, self._size, n = system, size, len(system.points)
+        self._cells = _split(system.points, np.arange(n), math.ceil(_CELLS_IN_PATCH * n / size))
+        self._inverses = []
+        pool = blas_threads(system.threads)
+        try:
+            for inverse in pool.map(self._invert, self._cells):
+                self._inverses.append(inverse)
+                progress.report("factoring", len(self._inverses) / len(self._cells))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def solve(self, vector: Complexes) -> Complexes:
+        """For a vector, or for several as columns."""
+        single, result = vector.astype(np.complex64), np.empty_like(vector)
+
+        def solve_cell(index: int) -> None:
+            patch, rows = self._inverses[index]
+            result[self._cells[index]] = rows @ single[patch]
+
+        with blas_threads(self._system.threads) as pool:
+            list(pool.map(solve_cell, range(len(self._cells))))
+        return result
+
+    def _invert(self, cell: Indices) -> tuple[Indices, NDArray[np.complex64]]:
+        """The cell's patch, and the cell's rows of that patch's inverse."""
+        points, k = self._system.points, self._system.matrix.k
+        low, high = bounds(points[cell])
+        distances = np.linalg.norm(points - np.clip(points, low, high), axis=1)
+        distances[cell] = np.inf
+        margin = self._size - len(cell)
+        patch = np.concatenate([np.argpartition(distances, margin)[:margin], cell])
+        matrix = _core.single_matrix(points[patch], points[patch], k)
+        np.fill_diagonal(matrix, self._system.matrix.diagonal.value)
+        return patch, last_rows_of_inverse(matrix, len(cell))
+
+
+def last_rows_of_inverse(matrix: NDArray[np.complex64], count: int) -> NDArray[np.complex64]:
+    """Of a symmetric matrix, which is overwritten. By blocks of L D Lᵀ, in half the work of LU.
+
+    It pivots only within a block. That will do, as the imaginary part is positive semidefinite.
+    """
+    n = len(matrix)
+    margin = n - count
+    blocks = [(start, min(start + _BLOCK, margin)) for start in range(0, margin, _BLOCK)]
+    for start, end in blocks:
+        # L goes below the diagonal blocks, and D Lᵀ above them.
+        column = matrix[start:, start:end] - matrix[start:, :start] @ matrix[:start, start:end]
+        pivot, below = column[: end - start], column[end - start :]
+        matrix[start:end, end:] = below.T
+        matrix[end:, start:end] = below @ np.linalg.inv(pivot)
+    rows = np.empty((count, n), dtype=np.complex64)
+    schur = matrix[margin:, margin:] - matrix[margin:, :margin] @ matrix[:margin, margin:]
+    rows[:, margin:] = np.linalg.inv(schur)
+    for start, end in reversed(blocks):
+        rows[:, start:end] = -(rows[:, end:] @ matrix[end:, start:end])
+    return rows
+
+
+def _split(points: Reals, members: Indices, count: int) -> list[Indices]:
+    """Into `count` compact cells of equal numbers."""
+    if count == 1:
+        return [members]
+    axis = np.ptp(points[members], axis=0).argmax()
+    members, half = members[np.argsort(points[members, axis])], count // 2
+    cut = len(members) * half // count
+    return _split(points, members[:cut], half) + _split(points, members[cut:], count - half)

@@ -1,0 +1,131 @@
+"""One solve of the whole gas, continued until the answer, not the residual, is good enough.
+
+A small residual proves nothing when the far field is what is left of a cancellation. So the
+residual and the noise that it cannot show are solved for as a second right-hand side, the probe.
+The probe's far field is the error in the answer's.
+"""
+
+import math
+
+import numpy as np
+
+from fmmgas.problem.problem import Problem
+from fmmgas.runtime.arrays import Block, Complexes, norm
+from fmmgas.solution.wave import Shell, far_field_of, source_feed
+from fmmgas.solvers.outcome import SAFETY, Obstacle, Outcome
+from fmmgas.solvers.plain.system import Inverse, System, random_phases
+from fmmgas.sums import mesh_layout
+
+# A sum with this error is as good as rounding allows.
+_BEST_EPS = 1e-14
+# Of the first pass: its residual over tol, and the least that is worth asking for.
+_FIRST_GOAL, _LEAST_FIRST_GOAL = 1e-3, 1e-14
+_LEAST_GOAL = 1e-15
+
+
+def first_eps(tol: float, dim: int) -> float:
+    """The sums' accuracy to start with. Resonances and a faint far field magnify their error."""
+    return max(tol * 1e-6, 1e-15 if dim == 2 else mesh_layout.BEST_ERROR)
+
+
+class _Attempt:
+    """One source's amplitudes, and what is known of their error."""
+
+    def __init__(self, problem: Problem, tol: float, free_passes: int) -> None:
+        self._problem, self._tol = problem, tol
+        self.rhs = self.residual = problem.right_hand_side(problem.points)
+        self._scale = norm(self.rhs) or 1.0
+        self.target = max(_FIRST_GOAL * tol, _LEAST_FIRST_GOAL) * self._scale
+        self.amplitudes = np.zeros(problem.n, dtype=np.complex128)
+        self.iterations, self.previous = -free_passes, math.inf
+
+    def fault(self, product: Complexes, system: System) -> Complexes:
+        """The probe's right-hand side."""
+        self.residual = self.rhs - product
+        noise = system.noise(self.amplitudes, self.rhs, self._problem.radius)
+        self._left, self._unseen = norm(self.residual), norm(noise)
+        return self.residual + noise * random_phases(len(noise))
+
+    def judge(self, probe: Complexes, exhausted: bool, threads: int) -> bool:
+        """Whether there is more to do."""
+        problem, tol, off = self._problem, self._tol, norm(probe)
+        feed_points, feed = source_feed(problem)
+        far_field = far_field_of(problem, np.concatenate([feed_points, problem.points]), threads)
+        self._moments = moments = far_field.moments(np.concatenate([feed, self.amplitudes]))
+        # Cauchy and Schwarz bound the probe's far field, which will do where it is negligible.
+        stray = math.sqrt(problem.n) * off
+        if not stray < 1e-5 * tol * math.sqrt(moments.flux):
+            stray = far_field.size(np.concatenate([0 * feed, probe]))
+        error = moments.error + (SAFETY * stray / math.sqrt(moments.flux) if moments.flux else 0)
+        self._error, self._probe = error if math.isfinite(error) else math.inf, np.abs(probe)
+        # The amplitudes are results too.
+        self._miss = max(error, 3 * off / (norm(self.amplitudes) or 1)) / tol
+        self.obstacle = Obstacle.LIMIT if exhausted else Obstacle.STALL
+        if self._left < 10 * self._unseen:
+            self.obstacle = Obstacle.FLOOR
+        return not (self._miss <= 1 or exhausted)
+
+    @property
+    def stuck(self) -> bool:
+        return self._left < self._unseen or not self._left < 0.5 * self.previous
+
+    def aim(self, changed: bool) -> None:
+        """Sets the next target. `changed`: the sum or the inverse is a better one now."""
+        self.previous = math.inf if changed else self._left
+        target = max(self._left / (10 * self._miss), 0 if changed else 0.1 * self._unseen)
+        if not math.isfinite(target):
+            self.amplitudes, self.residual, target = np.zeros_like(self.rhs), self.rhs, 0
+        self.target = max(target, _LEAST_GOAL * self._scale)
+
+    def outcome(self, engine: str) -> Outcome:
+        return Outcome(
+            shells=[Shell.whole(self._problem, self.amplitudes, self._probe)],
+            moments=self._moments,
+            error=self._error,
+            floor=norm(self._probe) / math.sqrt(self._problem.n or 1),
+            iterations=self.iterations,
+            residual=self._left / self._scale,
+            obstacle=self.obstacle,
+            engine=engine,
+        )
+
+
+def refine(problems: list[Problem], system: System, inverse: Inverse, tol: float) -> list[Outcome]:
+    """The problems differ in their sources alone, and go through each step as a block."""
+    active = attempts = [_Attempt(problem, tol, inverse.free_passes) for problem in problems]
+    while active:
+        steps, counts = inverse.solve([a.residual for a in active], [a.target for a in active])
+        for attempt, step, count in zip(active, steps, counts, strict=True):
+            attempt.amplitudes = attempt.amplitudes + step
+            attempt.iterations += count
+        products = zip(active, system.products([a.amplitudes for a in active]), strict=True)
+        probes = inverse.estimate([a.fault(product, system) for a, product in products])
+        active = [
+            a
+            for a, probe in zip(active, probes, strict=True)
+            if a.judge(probe, a.iterations >= inverse.limit, system.threads)
+        ]
+        active = active and _go_on(active, system, inverse)
+    return [attempt.outcome(system.sum.name) for attempt in attempts]
+
+
+def _go_on(active: list[_Attempt], system: System, inverse: Inverse) -> list[_Attempt]:
+    """Those that still gain, or that a better sum or a stronger inverse may now help."""
+    stuck = {attempt.obstacle for attempt in active if attempt.stuck}
+    mended = set()
+    if Obstacle.FLOOR in stuck and system.sum.error > _BEST_EPS:
+        system.plan_sum(0)
+        mended.add(Obstacle.FLOOR)
+        products: Block = system.products([attempt.amplitudes for attempt in active])
+        for attempt, product in zip(active, products, strict=True):
+            attempt.residual = attempt.rhs - product
+    if Obstacle.STALL in stuck and inverse.strengthen():
+        mended.add(Obstacle.STALL)
+    going = []
+    for attempt in active:
+        if not attempt.stuck or attempt.obstacle in mended:
+            attempt.aim(bool(mended))
+            going.append(attempt)
+        elif inverse.cramped:
+            attempt.obstacle = Obstacle.MEMORY
+    return going

@@ -1,0 +1,103 @@
+"""GMRES with the skeleton preconditioner, which cpp/skeleton/skeleton.hpp describes.
+
+It is nearly a direct solver: an iteration gains two to four digits.
+"""
+
+import functools
+import logging
+from typing import NamedTuple
+
+from fmmgas import _core
+from fmmgas.problem.layout import Layout
+from fmmgas.runtime import progress
+from fmmgas.runtime.arrays import Block, side_by_side
+from fmmgas.runtime.machine import available_memory
+from fmmgas.solvers.method import Price
+from fmmgas.solvers.plain import skeleton_cost
+from fmmgas.solvers.plain.iterative import KrylovInverse
+from fmmgas.solvers.plain.method import WORK_VECTORS, PlainMethod
+from fmmgas.solvers.plain.system import System
+from fmmgas.sums.engines import Cost
+
+logger = logging.getLogger(__name__)
+
+RESTART, _MOST_CYCLES = 12, 20
+# The products of a typical solve, with its probe; and its seconds in Python.
+_PRODUCTS, _OVERHEAD = 5, 0.003
+
+
+class Grade(NamedTuple):
+    tolerance: float
+    single_below: float
+    """Boxes that amplify less than this are stored in single precision."""
+
+
+FAST = Grade(1e-4, 250)
+SAFE = Grade(3e-7, 0.0)
+
+
+class Skeleton(PlainMethod):
+    name, title = "iterative", "iterative (skeleton)"
+
+    def price(self) -> Price:
+        problem = self.job.problem
+        engine, product = self.product(tabulated=True)
+        return price(engine, product, problem.geometry.layout, problem.k, problem.extent.radius)
+
+    def basis_vectors(self) -> int:
+        return 2 * RESTART
+
+    def inverse(self, system: System) -> "SkeletonInverse":
+        return SkeletonInverse(system)
+
+
+def price(engine: str, product: Cost, layout: Layout, k: float, radius: float) -> Price:
+    factors = skeleton_cost.factors(layout, k, radius)
+    solve = _PRODUCTS * (product.seconds + skeleton_cost.BYTE_SECONDS * factors.stored) + _OVERHEAD
+    vectors = 16.0 * layout.boxes[0].n * (2 * RESTART + WORK_VECTORS)
+    memory = factors.stored + max(factors.transient, vectors) + product.memory
+    return Price(engine, memory, factors.seconds + solve, solve)
+
+
+class SkeletonInverse(KrylovInverse):
+    def __init__(self, system: System) -> None:
+        super().__init__(system, RESTART, _MOST_CYCLES * RESTART, preconditioned=True)
+        self._factors: _core.Skeleton | None = None
+        self._factor(FAST)
+
+    def solve(self, rhs: Block, targets: list[float]) -> tuple[Block, list[int]]:
+        solutions, counts = super().solve(rhs, targets)
+        self._slow |= max(counts) >= RESTART
+        return solutions, counts
+
+    def estimate(self, rhs: Block) -> Block:
+        return super().estimate(rhs) if self._slow else self.precondition(rhs)
+
+    def precondition(self, rhs: Block) -> Block:
+        # An interrupt may have left it between two factorizations.
+        factors = self._factors or self._factor(FAST)
+        return side_by_side(lambda vectors: factors.solve(vectors, self._system.threads), rhs)
+
+    def strengthen(self) -> bool:
+        spent, size = self._grade == SAFE, self._factors.bytes if self._factors else 0
+        self.cramped = not spent and 2 * size > available_memory()
+        if spent or self.cramped:
+            return False
+        logger.info("the iteration is slow; factoring again, more tightly")
+        self._factor(SAFE)
+        return True
+
+    def _factor(self, grade: Grade) -> _core.Skeleton:
+        matrix = self._system.matrix
+        self._factors, self._grade, self._slow = None, grade, False
+        self._factors = _core.Skeleton(
+            points=self._system.points,
+            k=matrix.k,
+            diagonal=matrix.diagonal.detuning,
+            tolerance=grade.tolerance,
+            leaf=skeleton_cost.leaf_size(matrix.dim, matrix.k * matrix.geometry.layout.spacing),
+            single_below=grade.single_below,
+            threads=self._system.threads,
+            progress=functools.partial(progress.report, "factoring"),
+        )
+        return self._factors

@@ -1,0 +1,90 @@
+"""The predicted time and memory of the skeleton's factors.
+
+It follows one box of each level up the tree. A box keeps the points near its cuts, and one point
+for each wave that it can radiate. `python studies/calibrate.py` sets the constants beside the ranks
+and the memory that the factorization really has.
+"""
+
+import math
+from typing import NamedTuple
+
+from fmmgas.problem.layout import Box, Layout
+from fmmgas.solvers.plain.method import FLOP
+
+
+class _Rank(NamedTuple):
+    fringe: float
+    """W waves need fringe W^((2d - 3)/(3d - 3)) more, as Bessel's functions die out slowly."""
+    least: float
+    per_wall_point: float
+    """At long wavelengths."""
+    wall_relief: float
+    """Over kς. Short waves are counted already, and leave less for the wall's own points."""
+
+
+_RANK = {2: _Rank(4, 8, 1.9, 0.17), 3: _Rank(8, 20, 2.7, 0.3)}
+# Seconds to evaluate and move an entry of a box's block, and to pass a stored byte in a solve.
+_ENTRY_SECONDS, BYTE_SECONDS = 4.5e-8, 4e-10
+# Bytes of a stored entry. Small boxes keep single precision; large ones more often resonate.
+_SINGLE_FRONT, _SINGLE_BYTES, _MIXED_BYTES = 1000, 4, 7
+# The share of a symmetric inverse that is stored, on the mean.
+_INVERSE_SHARE = 0.6
+# Bytes at the peak of a box's work, over its front squared: alone, and beside its sibling.
+_WORK_BYTES, _PAIR_WORK_BYTES = 10, 18
+
+
+class Factors(NamedTuple):
+    seconds: float
+    stored: float
+    transient: float
+    """Bytes that are held besides, while it is factored."""
+
+
+def leaf_size(dim: int, phase: float) -> int:
+    """At the phase kς between neighbours. Smaller boxes would have nothing to eliminate."""
+    least = 4 * phase**2 if dim == 2 else 800 + 8 * phase**6
+    return int(min(max(200, least), 1e9))
+
+
+def rank(box: Box, k: float, spacing: float, most_waves: float = math.inf) -> float:
+    dim, sides = len(box.sides), box.sides
+    if dim == 2:
+        waves = min(2 * k * sum(sides) / math.pi, most_waves)
+        fringe = math.cbrt(waves)
+    else:
+        # Weyl's law: k² over 4π for a unit of surface, and a term for the edges that a rod has too.
+        faces = sides[0] * sides[1] + sides[1] * sides[2] + sides[2] * sides[0]
+        waves = min(k * k * faces / (2 * math.pi) + k * sum(sides) / math.pi, most_waves)
+        fringe = math.cbrt(waves) ** 2
+    fit = _RANK[dim]
+    walls = box.walls * fit.per_wall_point / (1 + fit.wall_relief * k * spacing)
+    return waves + fit.fringe * fringe + fit.least + walls
+
+
+def fronts(layout: Layout, k: float, radius: float) -> list[tuple[float, float]]:
+    """From the root down: the points that enter a box, and those that it keeps."""
+    dim, result = len(layout.boxes[0].sides), []
+    boxes = layout.down_to(leaf_size(dim, k * layout.spacing))
+    kept = boxes[-1].n / 2
+    for box in reversed(boxes):
+        # No part radiates more waves than the ball around the whole.
+        most = 2 * k * radius if dim == 2 else (k * radius) ** 2
+        front, kept = 2 * kept, min(2 * kept, rank(box, k, layout.spacing, most))
+        result.append((front, kept))
+    return result[::-1]
+
+
+def factors(layout: Layout, k: float, radius: float) -> Factors:
+    """For a gas that lies within `radius`."""
+    levels = fronts(layout, k, radius)
+    seconds = stored = transient = 0.0
+    for depth, (front, kept) in enumerate(levels):
+        dropped = front - kept
+        flops = front * kept**2 + 4 * kept**2 * dropped + 4 * kept * dropped**2 + 2.5 * dropped**3
+        seconds += 2**depth * (flops * FLOP + _ENTRY_SECONDS * front**2)
+        entry = _SINGLE_BYTES if front < _SINGLE_FRONT else _MIXED_BYTES
+        weights = _SINGLE_BYTES * kept
+        stored += 2**depth * dropped * (weights + entry * (kept + _INVERSE_SHARE * dropped))
+        transient = max(transient, (_PAIR_WORK_BYTES if depth else _WORK_BYTES) * front**2)
+    root = levels[0][1]
+    return Factors(seconds + 4 / 3 * root**3 * FLOP, stored + 8 * root**2, transient)

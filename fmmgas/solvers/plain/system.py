@@ -1,0 +1,107 @@
+"""The linear system (M/I0) a = b on a set of points: its product, and the noise in that product."""
+
+import copy
+import functools
+import math
+from typing import Protocol
+
+import numpy as np
+
+from fmmgas.problem import green
+from fmmgas.problem.problem import Matrix
+from fmmgas.runtime.arrays import ROUNDING, Block, Complexes, Reals, norm, phase_rounding
+from fmmgas.sums.direct import MOST_TABULATED, DirectSum, RoughTable, TabulatedSum
+from fmmgas.sums.engines import make_sum
+
+
+class System:
+    def __init__(
+        self, matrix: Matrix, points: Reals, engine: str, eps: float, threads: int
+    ) -> None:
+        self.matrix, self.points, self.threads = matrix, points, threads
+        self._engine = engine
+        self.plan_sum(eps)
+
+    def plan_sum(self, eps: float) -> None:
+        self.sum = make_sum(
+            self._engine, self.points, self.points, self.matrix.k, eps, self.threads
+        )
+
+    def rough(self, eps: float) -> "System":
+        """A copy whose sum has the error eps, of 1e-6 or more, and is quicker."""
+        other = copy.copy(self)
+        other.plan_sum(eps)
+        if type(other.sum) is DirectSum and RoughTable.fits(len(self.points)):
+            other.sum = RoughTable(self.points, self.matrix.k, self.threads)
+        return other
+
+    def expect_many_products(self) -> None:
+        if type(self.sum) is DirectSum and len(self.points) <= MOST_TABULATED:
+            self.sum = TabulatedSum(self.points, self.matrix.k, self.threads)
+
+    def products(self, amplitudes: Block) -> Block:
+        results = self.sum.block(amplitudes)
+        for result, one in zip(results, amplitudes, strict=True):
+            result += self.matrix.diagonal.times(one)
+        return results
+
+    def noise(
+        self, amplitudes: Complexes, rhs: Complexes, radius: float, total: float = 0
+    ) -> Reals:
+        """The size of each equation's error that no residual shows, within `radius` of the source.
+
+        It is the sum's truncation, and rounding: of each term, and of its phase kr. `total` is the
+        norm of all the charges, if the right-hand side comes from others.
+        """
+        matrix, size = self.matrix, self.matrix.k * radius
+        rounding = phase_rounding(min(size, self.sum.rounded_phase))
+        bulk = min(size, matrix.k * matrix.extent.bulk_radius or math.inf)
+        spread = rounding * green.magnitude(matrix.dim, size)
+        # An engine's bound is for the worst pair; measured, an entry is 30 to 1000 times better.
+        spread += 0.1 * self.sum.error * green.magnitude(matrix.dim, bulk)
+        own = 4 * ROUNDING * matrix.diagonal.magnitude
+        incident = rounding if total else phase_rounding(size)
+        return np.asarray(
+            spread * (total or norm(amplitudes)) + own * np.abs(amplitudes) + incident * np.abs(rhs)
+        )
+
+
+class Inverse(Protocol):
+    """A way to solve a System."""
+
+    limit: float
+    """The iterations after which a right-hand side is given up."""
+    free_passes: int
+    """Those of `solve` that do not count as iterations: a direct solver's first."""
+    cramped: bool
+    """Whether `strengthen` was refused for lack of memory."""
+
+    def solve(self, rhs: Block, targets: list[float]) -> tuple[Block, list[int]]:
+        """Solutions, if possible with residuals of norms under `targets`; and their iterations."""
+        ...
+
+    def estimate(self, rhs: Block) -> Block:
+        """Solutions with about one digit."""
+        ...
+
+    def precondition(self, rhs: Block) -> Block:
+        """About the inverse, as a fixed linear map that takes no sum."""
+        ...
+
+    def strengthen(self) -> bool:
+        """Switch to a slower and safer variant, if one is left."""
+        ...
+
+
+def random_phases(n: int, seed: int = 0) -> Complexes:
+    """The same at each call, so that results are reproducible."""
+    return _few_phases(seed)[:n] if n <= 4096 else _phases(n, seed)
+
+
+def _phases(n: int, seed: int) -> Complexes:
+    return np.asarray(np.exp(2j * np.pi * np.random.default_rng(seed).random(n)))
+
+
+@functools.lru_cache(maxsize=64)
+def _few_phases(seed: int) -> Complexes:
+    return _phases(4096, seed)

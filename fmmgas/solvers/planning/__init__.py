@@ -1,0 +1,1 @@
+"""Asks each method for its price, and picks one."""

@@ -1,0 +1,47 @@
+"""A method with its price on this machine."""
+
+from typing import NamedTuple
+
+from fmmgas.runtime import wording
+from fmmgas.solvers.method import Method, Solver, shortage
+from fmmgas.sums.far_field import moments_seconds
+
+_MOST_SECONDS = 3 * 86400
+# So many threads are this power of their number faster than one.
+_SCALING = 0.85
+# The interpreter and its libraries.
+BASE_MEMORY = 1.1e8
+
+
+class Plan(NamedTuple):
+    method: Method
+    engine: str
+    seconds: float
+    """For all the job's sources."""
+    memory: float
+    flaw: str = ""
+    """Why it cannot be used."""
+
+    @classmethod
+    def of(cls, method: Method) -> "Plan":
+        job, problem, price = method.job, method.job.problem, method.price()
+        # The answer's far field, and the probe's.
+        far_fields = 2 * moments_seconds(problem.dim, problem.n, problem.k * problem.radius)
+        speed = job.threads**_SCALING
+        first = (price.seconds + far_fields) / speed
+        seconds = first + (job.sources - 1) * (price.further_seconds + far_fields) / speed
+        flaw = price.flaw or shortage(price.memory) or "too slow to start" * (first > _MOST_SECONDS)
+        return cls(method, price.engine, seconds, price.memory, flaw)
+
+    def prepare(self) -> Solver:
+        return self.method.prepare(self.engine)
+
+    def __str__(self) -> str:
+        time, size = wording.duration(self.seconds), wording.size(self.memory + BASE_MEMORY)
+        return f"{self.method.title}: about {time} and {size}" + f"; {self.flaw}" * bool(self.flaw)
+
+
+def quickest(plans: list[Plan]) -> Plan | None:
+    """Of those that can be used."""
+    usable = (plan for plan in plans if not plan.flaw)
+    return min(usable, key=lambda plan: plan.seconds, default=None)

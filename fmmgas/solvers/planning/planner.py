@@ -1,0 +1,128 @@
+"""Picks a method by its price, and refuses what cannot be done here."""
+
+import dataclasses
+import math
+
+from fmmgas.problem import checks
+from fmmgas.problem.gas import gas_of
+from fmmgas.problem.problem import Matrix, Problem
+from fmmgas.runtime.arrays import distances
+from fmmgas.runtime.errors import CapacityError
+from fmmgas.solvers import scout
+from fmmgas.solvers.method import Job, Method
+from fmmgas.solvers.outcome import Obstacle
+from fmmgas.solvers.planning.methods import METHODS, NAMES
+from fmmgas.solvers.planning.plan import Plan, quickest
+from fmmgas.sums import engines
+
+# Under these sizes a choice, or a look at the wave's decay, costs more than it can save.
+_NOT_WORTH_PRICING, _NOT_WORTH_SCOUTING = 400, 6000
+# The seconds that stand for the price of so small a solve.
+_AT_ONCE = 0.001
+# Under so many e-folds of decay, a method that keeps digits has nothing to gain.
+_SHALLOW = 3
+# A refusal looks for a size that fits in steps of this factor.
+_SMALLER = 0.8
+
+
+class Planner:
+    def __init__(self, job: Job, name: str) -> None:
+        """Raises ValueError unless the method of that `name`, and the job's engine, apply."""
+        self.job, self._name, problem = job, checks.choice("method", name, NAMES), job.problem
+        engines.check(job.engine, problem.dim, 2 * problem.k * problem.radius)
+        self._kinds = [kind for kind in METHODS if name in ("auto", kind.name)]
+        if refusal := self._kinds[0](job).refusal():
+            raise ValueError(f"{refusal}; use method auto")
+
+    def check_checkpoint(self) -> None:
+        if not any(method.keeps_checkpoint for method in self._methods()):
+            raise ValueError("only the relay, for a point source in 2D, can keep a checkpoint")
+
+    def resume(self) -> None:
+        """Keeps to the method whose work the job's checkpoint holds, if it holds any."""
+        self.check_checkpoint()
+        self._kinds = [type(one) for one in self._methods() if one.has_begun()] or self._kinds
+
+    def choose(self, plans: list[Plan] | None = None) -> Plan:
+        if self._is_small:
+            method = METHODS[0](self.job)
+            unpriced = self.job.engine == "auto" and not plans
+            return Plan(method, "direct", _AT_ONCE, 0) if unpriced else Plan.of(method)
+        return self.best(plans or self.candidates())
+
+    def shallow_candidates(self) -> list[Plan]:
+        """The plans that are weighed if the wave does not decay, which takes no scouting."""
+        return [Plan.of(METHODS[0](self.job))] if self._is_small else self._shallow()
+
+    def candidates(self) -> list[Plan]:
+        """Every method that was allowed and could be the best, each with its flaw if it has one."""
+        plans, problem = self._shallow(), self.job.problem
+        if problem.n <= _NOT_WORTH_SCOUTING or plans[0].method.keeps_digits:
+            return plans
+        deep = [method for method in self._methods() if method.keeps_digits]
+        if not deep or not scout.may_localize(problem):
+            return plans
+        depth = self.job.once(scout.scout).depth
+        if depth > scout.plain_depth(self.job.tol):
+            flaw = f"the wave decays by about 1e-{depth / math.log(10):.0f}, into rounding noise"
+            plans = [plan._replace(flaw=flaw) for plan in plans]
+        return plans + [Plan.of(method) for method in deep if depth > _SHALLOW]
+
+    def best(self, plans: list[Plan]) -> Plan:
+        if plan := quickest(plans):
+            return plan
+        problem = self.job.problem
+        phase = problem.k * problem.geometry.layout.spacing
+        raise CapacityError(
+            f"N = {problem.n} at kς = {phase:.3g} is out of reach:\n"
+            + "".join(f"  {plan}\n" for plan in plans)
+            + self._nearest()
+        )
+
+    def rescue(self, failed: type[Method], obstacle: Obstacle) -> Plan | None:
+        """Another plan that the user allowed, for a method that the gas took by surprise."""
+        if failed.keeps_digits:
+            return None
+        if obstacle is Obstacle.FLOOR:
+            return quickest([Plan.of(one) for one in self._methods() if one.keeps_digits])
+        others = [plan for plan in self.candidates() if type(plan.method) is not failed]
+        return quickest([plan for plan in others if plan.method.dependable])
+
+    def has_other_methods(self) -> bool:
+        return len(self._methods()) > 1
+
+    def unused_deep_methods(self) -> list[str]:
+        """The names of those that would keep the digits, but that the user ruled out."""
+        kinds = (kind for kind in METHODS if kind.keeps_digits and kind not in self._kinds)
+        return [kind.name for kind in kinds if not kind(self.job).refusal()]
+
+    @property
+    def _is_small(self) -> bool:
+        return self.job.problem.n <= _NOT_WORTH_PRICING and self._kinds[0] is METHODS[0]
+
+    def _shallow(self) -> list[Plan]:
+        methods = self._methods()
+        return [Plan.of(one) for one in [m for m in methods if not m.keeps_digits] or methods]
+
+    def _methods(self) -> list[Method]:
+        return [
+            method for method in (kind(self.job) for kind in self._kinds) if not method.refusal()
+        ]
+
+    def _nearest(self) -> str:
+        """The nearest thing that would work."""
+        job, problem = self.job, self.job.problem
+        if self._name != "auto" or job.engine != "auto":
+            free = Planner(dataclasses.replace(job, engine="auto"), "auto")
+            if plan := quickest(free.candidates()):
+                return f"With method and engine auto it would work, by {plan}."
+        n, order = problem.n, distances(problem.points, problem.extent.middle).argsort()
+        while n > _NOT_WORTH_PRICING:
+            n = int(float(f"{_SMALLER * n:.1e}"))
+            gas = gas_of(problem.gas.positions[order[:n]], None)
+            part = Problem(Matrix(gas, problem.k, problem.model), problem.source)
+            if quickest(
+                Planner(dataclasses.replace(job, problem=part), "auto").shallow_candidates()
+            ):
+                break
+        return f"At this kς, N up to about {n:.1e} would fit."

@@ -1,0 +1,160 @@
+"""The folder that keeps the relay's state between stages.
+
+It has problem.json, and one NPZ file for each finished stage. Each is written whole or not at all,
+so a run may be killed at any moment. docs/file-formats.md describes them.
+"""
+
+import hashlib
+import json
+import math
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fmmgas.problem import fingerprint
+from fmmgas.problem.problem import Problem
+from fmmgas.runtime.atomic import PathLike, check_writable, replacing
+from fmmgas.solution.wave import Shell
+from fmmgas.solvers.relay.state import Handover, State
+from fmmgas.solvers.relay.verification import follows
+from fmmgas.solvers.scout import Surroundings
+
+FORMAT, VERSION = "fmmgas checkpoint", 2
+
+# A stage file's arrays, and the fields that they hold.
+_STATE = {
+    **{name: name for name in ("rate", "cut", "radius", "iterations", "residual")},
+    **{name: name for name in ("retreats", "total_retreats", "missed_by")},
+    "glow": "brightness",
+    "caution": "tightening",
+    "caution_until": "tightening_until",
+    "hopeless": "given_up",
+}
+_HANDOVER = ("edge", "start", "log_scale", "feed_points", "feed_charges", "near", "echo")
+_SHELL = (
+    "start",
+    "log_scale",
+    "members",
+    "charges",
+    "feed_points",
+    "feed_charges",
+    "noise",
+    "spill",
+)
+
+
+class Checkpoint:
+    """With no `folder` it keeps nothing."""
+
+    def __init__(self, folder: PathLike | None, problem: Problem, tol: float) -> None:
+        self._folder, self._problem = None if folder is None else Path(folder), problem
+        if self._folder is None:
+            return
+        wanted = {
+            "format": FORMAT,
+            "version": VERSION,
+            "gas": fingerprint.digest(problem.points),
+            "sketch": fingerprint.sketch(problem.points),
+            "k": problem.k,
+            "model": float(f"{problem.diagonal.detuning:.13e}"),
+            "source": problem.origin.tolist(),
+            "tol": tol,
+        }
+        label = self._folder / "problem.json"
+        try:
+            self._folder.mkdir(exist_ok=True)
+            if not label.exists() and any(p.suffix != ".partial" for p in self._folder.iterdir()):
+                raise ValueError(
+                    f"{folder} holds other files; name a new folder for the checkpoint"
+                )
+            check_writable(label, overwrite=True)
+            if not label.exists():
+                with replacing(label) as temporary:
+                    temporary.write_text(json.dumps(wanted, indent=1))
+            self._stamp = _compare(label, wanted, solved=self._path(1).exists())
+        except OSError as error:
+            raise ValueError(
+                f"cannot use {folder} as a checkpoint folder: {error.strerror}"
+            ) from None
+
+    @property
+    def begun(self) -> bool:
+        return self._folder is not None and self._path(0).exists()
+
+    def _path(self, stage: int) -> Path:
+        assert self._folder
+        return self._folder / f"stage-{stage:04}.npz"
+
+    def save(self, states: list[State]) -> None:
+        """The last state. Any later ones, from which the run has retreated, are deleted first."""
+        if self._folder is None:
+            return
+        path, state = self._path(len(states) - 1), states[-1]
+        for later in sorted(self._folder.glob("stage-*.npz"), reverse=True):
+            if later > path:
+                later.unlink()
+        arrays = {key: getattr(state, field) for key, field in _STATE.items()}
+        arrays |= {f"handover_{key}": getattr(state.handover, key) for key in _HANDOVER}
+        if state.shell:
+            arrays |= {f"shell_{key}": getattr(state.shell, key) for key in _SHELL}
+        with replacing(path) as temporary, temporary.open("wb") as file:
+            np.savez(file, problem=self._stamp, **arrays)
+
+    def load(self, around: Surroundings) -> list[State]:
+        states: list[State] = []
+        while self._folder and (path := self._path(len(states))).exists():
+            try:
+                with path.open("rb") as stream, np.load(stream) as file:
+                    arrays = {key: file[key] for key in file.files}
+                saved = {key: a if a.ndim else a.item() for key, a in arrays.items()}
+                state = _state(saved)
+                ours = saved.get("problem", self._stamp) == self._stamp
+                ours = ours and follows(
+                    state, states[-1] if states else None, self._problem, around
+                )
+            except (OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile):
+                message = f"{path} is damaged; delete it to go on from the stage before"
+                raise ValueError(message) from None
+            if not ours:
+                raise ValueError(
+                    f"{path} is a stage of another problem, or of another run. Name a new folder, "
+                    "or delete that file to go on from the stage before"
+                )
+            states.append(state)
+        return states
+
+
+def _state(saved: dict[str, Any]) -> State:
+    shell = None
+    if "shell_charges" in saved:
+        # Version 1 did not keep the charges' noise.
+        saved.setdefault("shell_noise", np.full(np.shape(saved["shell_charges"]), math.nan))
+        saved.setdefault("shell_spill", math.nan)
+        shell = Shell(**{key: saved[f"shell_{key}"] for key in _SHELL})
+    handover = Handover(**{key: saved[f"handover_{key}"] for key in _HANDOVER})
+    return State(shell, handover, **{field: saved[key] for key, field in _STATE.items()})
+
+
+def _compare(label: Path, wanted: dict[str, Any], solved: bool) -> str:
+    """Returns the stamp of the label's stages. `solved`: the folder has a stage with a shell."""
+    try:
+        found = dict(json.loads(label.read_text()))
+        # Version 1 has only the digest. Its stages are put into this gas's equations instead.
+        near = fingerprint.alike(wanted["sketch"], found["sketch"]) if "sketch" in found else solved
+    except (ValueError, TypeError):
+        found = {}
+    if found.get("format") != FORMAT:
+        raise ValueError(f"{label} is not an fmmgas checkpoint; name a new folder")
+    if found.get("version") not in range(1, VERSION + 1):
+        raise ValueError(f"{label.parent} was written by a newer fmmgas; upgrade to go on with it")
+    keys = ["k", "model", "source", "tol"]
+    if differing := [key for key in ["gas"] * (not near) + keys if found.get(key) != wanted[key]]:
+        raise ValueError(
+            f"{label.parent} is the checkpoint of another problem: it differs in "
+            f"{' and '.join(differing)}. Repeat the first command, or name a new folder"
+        )
+    return hashlib.sha256(
+        json.dumps([found.get(key) for key in ("gas", *keys)]).encode()
+    ).hexdigest()

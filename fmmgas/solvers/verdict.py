@@ -1,0 +1,74 @@
+"""From a solver's outcome to a solution, or to the error that says why there is none."""
+
+import math
+
+import numpy as np
+
+from fmmgas.problem.problem import Problem
+from fmmgas.runtime import machine
+from fmmgas.runtime.errors import AccuracyError, CapacityError
+from fmmgas.solution.report import Report
+from fmmgas.solution.solution import Solution
+from fmmgas.solution.wave import Wave
+from fmmgas.solvers.outcome import Obstacle, Outcome
+from fmmgas.solvers.planning.planner import Planner
+
+# Past this kR, the rounding of a phase alone is near a usual tol.
+_BLURRED_PHASE = 1e7
+# No tol is offered for a larger error, and one past the second has no digit.
+_WORTH_ACCEPTING, _NO_DIGIT = 0.05, 0.5
+
+
+def solution_of(
+    problem: Problem, outcome: Outcome, method: str, tol: float, seconds: float
+) -> Solution:
+    w = w2 = log10_flux = cross_section = None
+    flux, direction, _ = outcome.moments
+    if problem.direction is None:
+        w, w2 = tuple(direction.tolist()), float(np.dot(direction, direction))
+        log_flux = math.log(flux) if flux > 0 else -math.inf
+        log10_flux = (log_flux + 2 * outcome.shells[-1].log_scale) / math.log(10)
+    else:
+        cross_section = flux * problem.emission / problem.k
+    report = Report(
+        n=problem.n,
+        dim=problem.dim,
+        k=problem.k,
+        seed=problem.gas.seed,
+        w=w,
+        w2=w2,
+        log10_flux=log10_flux,
+        cross_section=cross_section,
+        error_estimate=float(outcome.error),
+        method=method,
+        engine=str(outcome.engine),
+        iterations=outcome.iterations,
+        residual=outcome.residual,
+        seconds=seconds,
+        peak_memory_bytes=machine.peak_memory(),
+    )
+    return Solution(Wave(problem, outcome.shells, outcome.floor, tol), report)
+
+
+def failure(planner: Planner, outcome: Outcome, solution: Solution, named: bool) -> AccuracyError:
+    """`named`: the user chose the method."""
+    problem, error, obstacle = planner.job.problem, outcome.error, outcome.obstacle
+    cause = obstacle.value.format(
+        progress=f"{outcome.iterations} iterations, at the residual {outcome.residual:.1e}"
+    )
+    advice = []
+    if error < _WORTH_ACCEPTING:
+        advice.append(f"accept tol={10 ** math.ceil(math.log10(2 * error)):g}")
+    phase = problem.k * problem.radius
+    if obstacle in (Obstacle.FLOOR, Obstacle.SHELLS) and phase > _BLURRED_PHASE:
+        cause = f"k times the gas's size is {phase:.1e}, and rounding blurs so large a phase"
+        advice.append("check the units of k, and look for a far outlier")
+    elif obstacle is Obstacle.FLOOR and (deep := planner.unused_deep_methods()):
+        advice.insert(0, f"use method {', '.join(deep)} or auto, which keep the digits")
+    if obstacle in (Obstacle.STALL, Obstacle.LIMIT) and named:
+        advice.insert(0, "use method auto")
+    size = f"is about {error:.1e}" if error < _NO_DIGIT else "leaves no digit"
+    remedy = ", or ".join(advice or ["take a smaller gas"])
+    kind = CapacityError if obstacle is Obstacle.MEMORY else AccuracyError
+    message = f"the error {size}, and tol is {planner.job.tol:g}: {cause}. What to try: {remedy}."
+    return kind(message, solution)

@@ -1,0 +1,106 @@
+"""The planner's models beside the truth:  python studies/calibrate.py {ranks,choice}
+
+ranks   The points that the skeleton's boxes keep, and its bytes, over the predicted ones. This is
+        what the constants of fmmgas/solvers/plain/skeleton_cost.py were set by.
+choice  On uneven gases, the time of `auto` over that of the best method named.
+
+The second writes studies/results/choice.csv, and fails if `auto` is over 1.3 times as slow.
+"""
+
+import argparse
+import sys
+import time
+from collections.abc import Iterator
+
+import numpy as np
+from common import Folders
+
+import fmmgas as fg
+from fmmgas import _core
+from fmmgas.problem.gas import geometry_of
+from fmmgas.runtime.blas import serial_blas
+from fmmgas.solvers.plain import skeleton, skeleton_cost
+
+WORST_RATIO = 1.3
+
+
+def uneven(n: int, dim: int) -> Iterator[tuple[str, np.ndarray]]:
+    """All with a spacing near 1 around a scatterer."""
+    rng, along = np.random.default_rng(n), np.eye(dim)[0]
+    for count in (2, 8):
+        balls = [fg.Gas.random(n // count, dim, seed).positions for seed in range(count)]
+        centres = np.vstack([np.zeros(dim), rng.uniform(-300, 300, (count - 1, dim))])
+        yield (
+            f"{count} clusters",
+            np.vstack([ball + at for ball, at in zip(balls, centres, strict=True)]),
+        )
+    thickness = [n / 5, 5] if dim == 2 else [(n / 3) ** 0.5] * 2 + [3]
+    yield "slab", (rng.random((n, dim)) - 0.5) * thickness
+    chain = np.arange(n) - n / 2 + rng.uniform(0.2, 0.8, n)
+    yield "chain", chain[:, None] * along
+    angles, radii = 2 * np.pi * rng.random(n), n / (6 * np.pi) + 3 * rng.random(n)
+    ring = np.column_stack([radii * np.cos(angles), radii * np.sin(angles), rng.random(n)])
+    yield "ring", ring[:, :dim]
+
+
+def ranks() -> None:
+    print("dim gas n k | kept over predicted, from the root down | bytes over predicted")
+    for dim, n, wavenumbers in (2, 30_000, (0.01, 2, 6, 15)), (3, 10_000, (0.3, 1, 2.4, 3.2)):
+        for name, points in [("ball", fg.Gas.random(n, dim, 1).positions), *uneven(n // 2, dim)]:
+            shape = geometry_of(fg.Gas(points, list(range(1, dim + 1))))
+            for k in wavenumbers:
+                leaf = skeleton_cost.leaf_size(dim, k * shape.layout.spacing)
+                with serial_blas():
+                    tolerance, single_below = skeleton.FAST
+                    factors = _core.Skeleton(points, k, 0, tolerance, leaf, single_below, 2, None)
+                kept, arguments = (
+                    np.array(factors.fronts)[:, 1],
+                    (shape.layout, k, shape.extent.radius),
+                )
+                levels = enumerate(skeleton_cost.fronts(*arguments))
+                ratios = [
+                    kept[2**d - 1 : 2 ** (d + 1) - 1].mean() / guess for d, (_, guess) in levels
+                ]
+                stored = factors.bytes / skeleton_cost.factors(*arguments).stored
+                print(
+                    dim, name, len(points), k, "|", *(f"{x:.2f}" for x in ratios), f"| {stored:.2f}"
+                )
+
+
+def seconds(points: np.ndarray, k: float, method: str) -> tuple[float, str]:
+    """The best of some runs, each on a gas that has not been seen. Infinite if it is refused."""
+    times, used = [], "refused"
+    while sum(times) < 0.5 or (len(times) < 2 and sum(times) < 3):
+        gas = fg.Gas(points, list(range(1, points.shape[1] + 1)))
+        started = time.perf_counter()
+        try:
+            used = fg.solve(gas, k, method=method).report.method
+        except fg.AccuracyError:
+            return np.inf, "refused"
+        times.append(time.perf_counter() - started)
+    return min(times), used
+
+
+def choice() -> None:
+    rows = []
+    for dim, n in (2, 1000), (2, 4000), (3, 1000), (3, 4000):
+        for name, points in uneven(n, dim):
+            for k in (0.1, 2, 6, 40):
+                methods = ["dense", "iterative", *["relay"] * (dim == 2)]
+                named = {method: seconds(points, k, method)[0] for method in methods}
+                best, (auto, used) = min(named, key=named.__getitem__), seconds(points, k, "auto")
+                row = {"dim": dim, "gas": name, "n": n, "k": k, "auto": used, "seconds": auto}
+                rows.append(row | {"best": best, "ratio": auto / named[best]})
+                print(
+                    *(f"{x:.3g}" if isinstance(x, float) else x for x in rows[-1].values()),
+                    flush=True,
+                )
+    Folders.chosen(None).keep("choice", {key: [row[key] for row in rows] for key in rows[0]})
+    sys.exit(max(row["ratio"] for row in rows) > WORST_RATIO)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (ranks, choice)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parts[parser.parse_args().part]()

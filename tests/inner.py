@@ -1,0 +1,14 @@
+"""The package's private parts, for the tests that need one."""
+
+import fmmgas as fg
+from fmmgas.problem.problem import Matrix, Problem
+from fmmgas.solvers.method import Job
+from fmmgas.solvers.planning.planner import Planner
+
+
+def problem(gas, k, model=fg.Maximal(), source=fg.PointSource()):
+    return Problem(Matrix(gas, k, model), source)
+
+
+def planner(gas, k, method="auto", engine="auto", tol=1e-6, **physics):
+    return Planner(Job(problem(gas, k, **physics), engine, tol, 2), method)
