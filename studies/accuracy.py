@@ -6,6 +6,7 @@ refined in 113-bit arithmetic. Writes studies/results/accuracy.csv, and fails if
 
 import csv
 import sys
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -23,6 +24,7 @@ WAYS = [("dense", "direct"), ("iterative", "native"), ("relay", "direct"), ("rel
 
 def check(seed: int) -> list[dict[str, object]]:
     threadpool_limits(1)
+    warnings.filterwarnings("ignore", "hard spheres overlap")
     rng = np.random.default_rng(seed)
 
     def between(low: float, high: float) -> float:
@@ -35,7 +37,7 @@ def check(seed: int) -> list[dict[str, object]]:
     gas = fg.Gas.random(n, seed=seed, shape="cube" if seed % 7 == 0 else "ball")
     origin = rng.uniform(-2, 2, 2) * (seed % 3 == 0)
     tol = float(rng.choice([1e-3, 1e-6, 1e-6, 1e-8]))
-    expected = extended.solve(gas, k, model, origin)[0]
+    expected, amplitudes = extended.solve(gas, k, model, origin)
     rows = []
     for method, engine in WAYS:
         try:
@@ -47,7 +49,11 @@ def check(seed: int) -> list[dict[str, object]]:
         row = {"seed": seed, "n": n, "k": f"{k:.4g}", "model": type(model).__name__, "tol": tol}
         row |= {"log10_flux": f"{expected[2] / np.log(10):.1f}", "method": method, "engine": engine}
         row["estimate"] = f"{solution.report.error_estimate:.2e}"
-        rows.append(row | {"error": f"{np.abs(truth.answer(solution) - expected).max():.2e}"})
+        row["error"] = f"{np.abs(truth.answer(solution) - expected).max():.2e}"
+        with warnings.catch_warnings(record=True, action="always") as remarks:
+            over = np.abs(solution.amplitudes - amplitudes) / solution.amplitude_noise
+        row |= {"noise_median": f"{np.median(over):.1e}", "noise_worst": f"{over.max():.1e}"}
+        rows.append(row | {"warned": int(bool(remarks))})
     return rows
 
 
@@ -71,6 +77,15 @@ def main() -> None:
         missed = (error > tol) & (estimate <= tol)
         figures = f"{(ratio > 1).sum()} of {len(ratio)} | {np.median(ratio):.2g}, {ratio.max():.2g}"
         print(*way, f"| {(estimate <= tol).sum()} | {figures} | {missed.sum()}")
+        median, worst, warned = (
+            np.array([float(r[key]) for r in chosen])[estimate <= tol]
+            for key in ("noise_median", "noise_worst", "warned")
+        )
+        print(
+            f"  amplitudes' error/noise: median {np.median(median):.2g}, worst {worst.max():.2g};",
+            f"over 1 in {(worst > 1).sum()} gases; {warned.sum():.0f} warned",
+        )
+        sound &= worst.max() <= 10 and (worst > 1).mean() <= 0.05
         sound &= (
             (ratio > 1).mean() <= 0.01
             and ratio.max() <= 10

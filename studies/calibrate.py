@@ -9,7 +9,6 @@ The second writes studies/results/choice.csv, and fails if `auto` is over 1.3 ti
 
 import argparse
 import sys
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -46,7 +45,7 @@ def uneven(n: int, dim: int) -> Iterator[tuple[str, np.ndarray]]:
 def ranks() -> None:
     print("dim gas n k | kept over predicted, from the root down | bytes over predicted")
     for dim, n, wavenumbers in (2, 30_000, (0.01, 2, 6, 15)), (3, 10_000, (0.3, 1, 2.4, 3.2)):
-        for name, points in [("ball", fg.Gas.random(n, dim, 1).positions), *uneven(n // 2, dim)]:
+        for name, points in [("ball", fg.Gas.random(n, dim, 1).positions), *uneven(4000, dim)]:
             shape = geometry_of(fg.Gas(points, list(range(1, dim + 1))))
             for k in wavenumbers:
                 leaf = skeleton_cost.leaf_size(dim, k * shape.layout.spacing)
@@ -68,29 +67,37 @@ def ranks() -> None:
 
 
 def seconds(points: np.ndarray, k: float, method: str) -> tuple[float, str]:
-    """The best of some runs, each on a gas that has not been seen. Infinite if it is refused."""
-    times, used = [], "refused"
-    while sum(times) < 0.5 or (len(times) < 2 and sum(times) < 3):
-        gas = fg.Gas(points, list(range(1, points.shape[1] + 1)))
-        started = time.perf_counter()
-        try:
-            used = fg.solve(gas, k, method=method).report.method
-        except fg.AccuracyError:
-            return np.inf, "refused"
-        times.append(time.perf_counter() - started)
-    return min(times), used
+    """On a gas that has not been seen, and the method that was used. Infinite if it is refused."""
+    gas = fg.Gas(points, list(range(1, points.shape[1] + 1)))
+    try:
+        report = fg.solve(gas, k, method=method).report
+    except fg.AccuracyError:
+        return np.inf, "refused"
+    return report.seconds, report.method
+
+
+def best_times(points: np.ndarray, k: float) -> dict[str, tuple[float, str]]:
+    """In turns, since a shared machine's speed drifts. A method far behind runs once."""
+    methods = ["auto", "dense", "iterative", *["relay"] * (points.shape[1] == 2)]
+    best = {method: seconds(points, k, method) for method in methods}
+    least = min(best.values())[0]
+    for _ in range(int(np.clip(0.2 / least, 1, 8))):
+        for method in methods:
+            if best[method][0] < 2 * least or method == "auto":
+                best[method] = min(best[method], seconds(points, k, method))
+    return best
 
 
 def choice() -> None:
     rows = []
-    for dim, n in (2, 1000), (2, 4000), (3, 1000), (3, 4000):
+    for dim, n in (2, 1000), (2, 3000), (3, 1000), (3, 3000):
         for name, points in uneven(n, dim):
             for k in (0.1, 2, 6, 40):
-                methods = ["dense", "iterative", *["relay"] * (dim == 2)]
-                named = {method: seconds(points, k, method)[0] for method in methods}
-                best, (auto, used) = min(named, key=named.__getitem__), seconds(points, k, "auto")
+                named = best_times(points, k)
+                auto, used = named.pop("auto")
+                best = min(named, key=named.__getitem__)
                 row = {"dim": dim, "gas": name, "n": n, "k": k, "auto": used, "seconds": auto}
-                rows.append(row | {"best": best, "ratio": auto / named[best]})
+                rows.append(row | {"best": best, "ratio": auto / named[best][0]})
                 print(
                     *(f"{x:.3g}" if isinstance(x, float) else x for x in rows[-1].values()),
                     flush=True,

@@ -221,7 +221,11 @@ class Store:
 
     def names(self) -> dict[int, str]:
         """Of a scan's gases, by number."""
-        return dict(self.query("SELECT number, name FROM gases")) if self.is_scan else {}
+        return (
+            dict(self.query("SELECT number, name FROM gases ORDER BY number"))
+            if self.is_scan
+            else {}
+        )
 
     def counts_done(self, n: int, seeds: range) -> dict[float, int]:
         """By wavenumber."""

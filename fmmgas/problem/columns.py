@@ -60,7 +60,7 @@ def flat_remark(positions: Reals, chosen: Sequence[int]) -> str | None:
     """For positions that were taken from the `chosen` columns."""
     if positions.shape[1] == 3 and len(positions) > 1 and not np.ptp(positions[:, 2]):
         return (
-            f"every z is {positions[0, 2]:g}, so this is a flat gas in 3D, with the 3D Green "
+            f"every z is {positions[0, 2] + 0:g}, so this is a flat gas in 3D, with the 3D Green "
             f"function. For a 2D gas, pass {flag(chosen[:2])}"
         )
     return None

@@ -1,7 +1,8 @@
 """The local lengths of a gas, from which the solvers' costs are predicted.
 
-The gas is halved again and again across its longest side, as the skeleton does it. A typical box of
-each level says how much of the gas lies within what size, and how much lies along a cut.
+The skeleton halves the gas again and again. A typical box of each level says how much of the gas
+lies within what size, and how much lies along a cut. For an uneven gas, such a box is measured as
+the nearest half, quarter, and so on, of the gas around a few of its scatterers.
 """
 
 import math
@@ -11,16 +12,22 @@ import numpy as np
 
 from fmmgas.problem.extent import Extent
 from fmmgas.problem.green import ball_volume, sphere_area
-from fmmgas.runtime.arrays import Reals
+from fmmgas.runtime.arrays import Indices, Reals
 
 # A gas is even unless a scatterer has this many times the neighbours of one in an even ball.
 _UNEVEN = 1.4
 # Neighbours are counted in cells that hold so many points of an even ball.
 _IN_CELL = 4
-# Enough points to follow nine levels, and the fewest whose spread is worth measuring.
-_SAMPLE, _FEWEST = 32768, 48
-# Both halves are followed down to this level, and then one.
-_BRANCHING = 2
+# Enough points to follow ten levels, and the fewest whose spread is worth measuring.
+_SAMPLE, _FEWEST = 32768, 32
+# The scatterers around which boxes are measured.
+_CENTRES = 5
+# Steps of this share of a list never fall in with its own period.
+_GOLDEN = (math.sqrt(5) - 1) / 2
+# In an even ball, a typical scatterer's mean way out over the radius.
+_OFF_CENTRE = {2: 8 / (3 * math.pi), 3: 3 / 4}
+# A spacing under this share of the radius is lost in rounding.
+_FINEST = 1e-16
 
 
 class Box(NamedTuple):
@@ -36,7 +43,7 @@ class Layout(NamedTuple):
     spacing: float
     """ς around a typical scatterer."""
     column: float
-    """The scatterers on the way out from the middle, for a unit cross section: nR in a ball."""
+    """The scatterers on a straight way out, for a unit cross section: nR in a ball."""
 
     @classmethod
     def ball(cls, n: int, dim: int, radius: float) -> "Layout":
@@ -51,21 +58,25 @@ class Layout(NamedTuple):
         sample = points[:: n // _SAMPLE | 1]
         if n < 4 * _FEWEST or _is_even(sample, extent):
             return cls.ball(n, dim, extent.bulk_radius)._replace(spacing=extent.spacing)
-        levels = _halvings(np.ascontiguousarray(sample.T))
-        counts = [n / 2**depth for depth in range(len(levels))]
-        spacings = [_spacing(sides, counts[-1]) for sides, _ in levels[-1]]
-        spacing = math.exp(sum(map(math.log, spacings)) / len(spacings))
+        depths = np.arange(int(math.log2(len(sample) / _FEWEST)) + 1)
+        radii, sides = _neighbourhoods(sample, len(sample) >> depths)
+        counts = (n / 2.0**depths).tolist()
+        spacing = max(_spacing(sides[-1], counts[-1]), extent.radius * _FINEST)
         # A sample is sparser than the gas, so it is counted in a wider strip along a cut.
-        strip = spacing * math.pow(n / len(sample), 1 / dim)
-        boxes = tuple(
-            Box(
-                count,
-                tuple(np.mean([sides for sides, _ in level], axis=0).tolist()),
-                count * spacing / strip * float(np.mean([(d < strip).mean() for _, d in level])),
-            )
-            for count, level in zip(counts, levels, strict=True)
+        share = len(sample) / n
+        strip = spacing / math.pow(share, 1 / dim)
+        rims = radii[:, (len(sample) >> depths) - 1, None]
+        beyond = (
+            ((radii[:, None] > rims) & (radii[:, None] < rims + strip)).sum(axis=2).mean(axis=0)
         )
-        return cls(boxes, spacing, _column(boxes, spacing))
+        walls = (beyond / share * spacing / strip).tolist()
+        boxes = tuple(map(Box, counts, map(tuple, sides), walls))
+        shells = np.maximum(radii[:, 1:], spacing) ** (1 - dim) / (share * sphere_area(dim))
+        return cls(boxes, spacing, float(shells.sum()) / _CENTRES / _OFF_CENTRE[dim])
+
+    @property
+    def is_even(self) -> bool:
+        return len(self.boxes) == 1
 
     def down_to(self, leaf: float) -> list[Box]:
         """A box for each level, to the first that holds at most `leaf` scatterers."""
@@ -97,43 +108,24 @@ def _is_even(sample: Reals, extent: Extent) -> bool:
     return bool(counts @ counts - n < _UNEVEN * _IN_CELL * n)
 
 
-def _halvings(axes: Reals) -> list[list[tuple[list[float], Reals]]]:
-    """For some boxes of each level: their sides, and their points' distances from the cuts."""
-    level, levels = [(axes, np.full(axes.shape[1], np.inf))], []
-    while True:
-        levels.append([(_sides(part), depths) for part, depths in level])
-        if level[0][0].shape[1] < 2 * _FEWEST:
-            return levels
-        halves = []
-        for index, (part, depths) in enumerate(level):
-            along, middle = part[np.ptp(part, axis=1).argmax()], part.shape[1] // 2
-            order = np.argpartition(along, (middle - 1, middle))
-            pairs = [(order[:middle], order[middle]), (order[middle:], order[middle - 1])]
-            if len(levels) > _BRANCHING:
-                pairs = [pairs[(index + len(levels)) % 2]]
-            halves += [
-                (part[:, own], np.minimum(depths[own], np.abs(along[own] - along[other])))
-                for own, other in pairs
-            ]
-        level = halves
+def _neighbourhoods(sample: Reals, counts: Indices) -> tuple[Reals, list[list[float]]]:
+    """Each centre's sorted distances; and for each count of nearest points, their typical sides.
 
-
-def _sides(axes: Reals) -> list[float]:
-    """Of the even box with the same principal moments, longest first."""
-    centred = axes - axes.mean(axis=1, keepdims=True)
-    moments = np.linalg.eigvalsh(centred @ centred.T)[::-1] / axes.shape[1]
-    return [math.sqrt(12 * max(moment, 0)) for moment in moments.tolist()]
+    Those are the sides of the even box with the same principal moments, longest first.
+    """
+    places = (np.arange(1, _CENTRES + 1) * _GOLDEN % 1 * len(sample)).astype(np.intp)
+    offsets = sample - sample[places, None]
+    squares = np.einsum("cpi,cpi->cp", offsets, offsets)
+    order = squares.argsort(axis=1)
+    rows = np.arange(_CENTRES)[:, None]
+    offsets, moments = offsets[rows, order], []
+    for count in counts:
+        centred = offsets[:, :count] - np.ones((1, count)) @ offsets[:, :count] / count
+        moments.append(centred.transpose(0, 2, 1) @ centred / count)
+    sides = np.sqrt(12 * np.maximum(np.linalg.eigvalsh(moments)[..., ::-1], 0))
+    return np.sqrt(squares[rows, order]), np.sort(sides, axis=1)[:, _CENTRES // 2].tolist()
 
 
 def _spacing(sides: list[float], count: float) -> float:
     """A side that is thinner than the spacing does not crowd the scatterers any more."""
     return max(math.pow(math.prod(sides[:d]) / count, 1 / d) for d in range(1, len(sides) + 1))
-
-
-def _column(boxes: tuple[Box, ...], spacing: float) -> float:
-    """Each level adds the half of its box that lies outside the next, as a shell at its rim."""
-    dim, total = len(boxes[0].sides), 0.0
-    for count, sides, _ in Layout(boxes, spacing, 0).down_to(2):
-        rim = max(math.hypot(*sides) * math.sqrt((dim + 2) / dim / 12), spacing) / 2 ** (0.5 / dim)
-        total += count / 2 / (sphere_area(dim) * rim ** (dim - 1))
-    return total

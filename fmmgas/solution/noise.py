@@ -17,7 +17,7 @@ from fmmgas.solution.report import Report
 from fmmgas.solution.wave import Wave, logarithm, scaled_amplitudes
 
 # `python studies/accuracy.py` counts how often the true error passes the level that these give.
-_NEIGHBOURS, _SAFETY = 8, 4.0
+_NEIGHBOURS, _SAFETY = 8, 10.0
 # The promise: a level of at most this many times tol, over the reference of `_references`.
 PROMISE = 100
 # A value has no digit if its level passes this share of the wave on the spot.

@@ -6,10 +6,13 @@ import time
 
 import matplotlib.image
 import numpy as np
+import pandas as pd
 import pytest
+import truth
 
 import fmmgas as fg
 from fmmgas.cli.main import main
+from fmmgas.sums.multipole import MultipoleSum
 
 KEYS = {"n", "dim", "k", "seed", "error_estimate", "method", "engine", "iterations", "residual"}
 KEYS |= {"seconds", "peak_memory_bytes"}
@@ -84,6 +87,12 @@ def test_a_file_is_solved_and_its_solution_drawn(run):
         ("solve -n 10 -k 1 --alpha 1", 2, "does not apply"),
         ("solve -n 10 -k -1e-3", 2, "k must be positive"),
         ("solve -n 10 -k nan", 2, "finite"),
+        ("sweep -n 1,000 -k 1 --configs 1 --out a.db", 2, "commas separate"),
+        ("sweep -n 10 -k 1,05 --configs 1 --out a.db", 2, "commas separate"),
+        ("sweep -n 10 -k 1 --out a.db", 2, "needs --configs"),
+        ("sweep -n 10 -k 1 --configs 1 --out :memory:", 2, "a store is a file"),
+        ("benchmark -n 10,20 -k 1 --method dense,rely", 2, "did you mean relay"),
+        ("validate -n 1e6 -k 1", 3, "out of reach"),
         ("solve -n 1.5 -k 1", 2, "whole number"),
         ("solve -n 1e6 -k 1 --out missing/a.h5", 2, "folder missing does not exist"),
         ("solve -n 1e6 -k 1 --out -", 2, "name a file"),
@@ -150,3 +159,67 @@ def test_ctrl_c_stops_the_cpp(work, tmp_path):
         assert process.wait(8) == 130
         assert "Traceback" not in process.stderr.read()
     assert not list(tmp_path.iterdir())
+
+
+def test_validate_tabulates_every_way(run):
+    code, out, _ = run("validate -n 500 -k 2 --seed 1 --json")
+    rows = {(row["method"], row["engine"]): row for row in json.loads(out)["rows"]}
+    assert code == 0
+    assert {"dense", "iterative", "relay"} <= {method for method, _ in rows}
+    assert {engine for _, engine in rows} == {"direct", "native", "fmm2d"}
+    gas = fg.Gas.random(500, seed=1)
+    apart = truth.gap(
+        fg.solve(gas, 2, method="iterative", engine="native"), fg.solve(gas, 2, method="dense")
+    )
+    assert rows["iterative", "native"]["distance"] == pytest.approx(apart, abs=1e-14)
+    out = run("validate -n 50 -k 1 --dim 3 --plane-wave 0,0,1 --engine direct")[1]
+    assert out.endswith("agrees\n")
+    assert "relay" not in out
+
+
+def test_validate_sees_a_wrong_engine_and_the_dense_floor(run, monkeypatch):
+    code, _, err = run(
+        "validate -n 900 -k 1 --seed 1 --model hard-sphere --alpha 0.15 --engine direct"
+    )
+    assert code == 3
+    assert "dense solver itself is under its floor" in err
+    build = MultipoleSum.__init__
+    monkeypatch.setattr(
+        MultipoleSum, "__init__", lambda self, x, y, k, *rest: build(self, x, y, k * 1.0001, *rest)
+    )
+    code, out, err = run("validate -n 300 -k 2 --seed 1 --method iterative --engine native")
+    assert (code, out.split()[-1]) == (3, "differs")
+    assert "iterative with native" in err
+
+
+def test_benchmark(run):
+    line = "benchmark -n 200,1e3,1e6 -k 2 --method dense --json --csv a.csv --plot a.png"
+    code, out, _ = run(line)
+    small, large, refused = json.loads(out)["rows"]
+    assert code == 0
+    power = np.log(large["seconds"] / small["seconds"]) / np.log(5)
+    assert json.loads(out)["time_exponents"]["dense"] == pytest.approx(power)
+    plan = json.loads(run("solve -n 1e3 -k 2 --seed 1 --method dense --dry-run --json")[1])
+    assert large["predicted_seconds"] == plan["seconds"]
+    assert large["peak_memory_bytes"] > small["peak_memory_bytes"] + 4e6
+    assert "out of reach" in refused["failure"]
+    assert pd.read_csv("a.csv")["n"].tolist() == [200, 1000, 10**6]
+    assert matplotlib.image.imread("a.png").std() > 0.05
+
+
+def test_slips_are_said_once_and_the_work_goes_on(run):
+    code, _, err = run("solve -n 10 -k 1 --seed 1 --out a.csv --model resonant --pole 1+1j")
+    assert code == 0
+    assert (err.count("warning: the pole"), err.count("a.csv will be an HDF5 file")) == (1, 1)
+    with pytest.raises(fg.AccuracyError) as caught:
+        fg.solve(fg.Gas.random(10, seed=1), 1, method="dense", tol=1e-17)
+    with pytest.warns(UserWarning, match="missed its tol"):
+        caught.value.solution.save("a.h5")
+    code, _, err = run("export a.h5 --csv b.csv --angular")
+    assert code == 0
+    assert "missed its tol of 1e-17" in err
+
+
+def test_the_json_has_the_localization_length(run):
+    length = json.loads(run("solve -n 2000 -k 2 --seed 1 --json")[1])["localization_length"]
+    assert length == pytest.approx(fg.solve(fg.Gas.random(2000, seed=1), 2).localization_length)

@@ -38,8 +38,11 @@ def test_a_saved_solution_answers_as_the_first(tmp_path, n, dim, settings):
     assert np.array_equal(loaded.far_field(np.eye(dim)), solution.far_field(np.eye(dim)))
 
 
-def test_the_frozen_sample_of_format_1_opens():
-    loaded = fg.Solution.load(FROZEN)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_frozen_sample_opens(version):
+    loaded = fg.Solution.load(FROZEN.with_name(f"solution-{version}.h5"))
+    # Version 1 did not keep the relay's noise.
+    assert np.isnan(loaded.amplitude_noise).all() == (version == 1)
     fresh = fg.solve(loaded.gas, 1, fg.HardSphere(0.15), method="relay")
     assert (loaded.model, loaded.gas.seed, len(loaded._shells) > 1) == (fresh.model, 1, True)
     assert loaded.directionality == pytest.approx(fresh.directionality, abs=1e-6)

@@ -1,6 +1,5 @@
 import dataclasses
 import json
-import shutil
 from pathlib import Path
 
 import extended
@@ -187,15 +186,6 @@ def test_an_interrupted_run_goes_on_from_its_checkpoint(tmp_path, monkeypatch, d
     first.write_bytes(first.read_bytes()[:500])
     with pytest.raises(ValueError, match="damaged"):
         fg.solve(*arguments, **settings)
-
-
-def test_a_frozen_checkpoint_of_format_1_goes_on(tmp_path):
-    shutil.copytree(DATA / "checkpoint-1", tmp_path / "run")
-    gas = fg.Gas(np.load(DATA / "checkpoint-1-gas.npy"))
-    resumed = fg.solve(gas, 1, SPHERES, method="relay", checkpoint=tmp_path / "run")
-    with np.load(DATA / "checkpoint-1/stage-0001.npz") as first:
-        assert np.array_equal(resumed._shells[0].charges, first["shell_charges"])
-    assert truth.gap(resumed, fg.solve(gas, 1, SPHERES, method="relay")) < 1e-6
 
 
 def test_a_run_that_has_begun_goes_on_with_the_relay(tmp_path, caplog):

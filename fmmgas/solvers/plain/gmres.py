@@ -15,15 +15,17 @@ from fmmgas.runtime.arrays import ROUNDING, Block, Complexes, norm
 
 Map = Callable[[Block], Block]
 
+# The basis grows by so many vectors at a time, so that a long cycle takes only what it uses.
+_PAGE = 64
+
 
 class _Space:
     """Arnoldi's basis, and the least-squares problem on it, kept triangular by rotations."""
 
     def __init__(self, rhs: Complexes, target: float, restart: int) -> None:
         self._first, self._target, self._restart = norm(rhs), target, restart
-        # The system backs a row with memory only once it is written.
-        self._basis = np.empty((restart + 1, len(rhs)), dtype=np.complex128)
-        self._basis[0] = rhs / (self._first or 1)
+        self._pages = [np.empty((min(restart, _PAGE), len(rhs)), dtype=np.complex128)]
+        self._pages[0][0] = rhs / (self._first or 1)
         self._directions: Block = []
         self._columns: list[Complexes] = []
         self._rotations: list[tuple[complex, float]] = []
@@ -36,7 +38,7 @@ class _Space:
 
     @property
     def newest(self) -> Complexes:
-        return np.asarray(self._basis[self.iterations])
+        return np.asarray(self._pages[-1][self.iterations % _PAGE])
 
     @property
     def share(self) -> float:
@@ -45,16 +47,20 @@ class _Space:
         return math.log(self._first / left) / math.log(self._first / self._target)
 
     def extend(self, direction: Complexes, image: Complexes) -> None:
-        basis, size = self._basis[: self.iterations + 1], norm(image)
+        pages, size = (
+            [*self._pages[:-1], self._pages[-1][: self.iterations % _PAGE + 1]],
+            norm(image),
+        )
         if not 0 < size < math.inf:
             self.open = False
             return
         # Classical Gram-Schmidt is as good as Householder's reflections if it is done twice.
-        weights = np.zeros(len(basis), dtype=np.complex128)
+        weights = np.zeros(self.iterations + 1, dtype=np.complex128)
         for _ in range(2):
-            part = (basis @ image.conj()).conj()
-            image -= part @ basis
-            weights += part
+            for index, page in enumerate(pages):
+                part = (page @ image.conj()).conj()
+                image -= part @ page
+                weights[index * _PAGE : (index + 1) * _PAGE] += part
         rest, column = norm(image), weights.tolist()
         for i, (cosine, sine) in enumerate(self._rotations):
             above, below = column[i : i + 2]
@@ -71,10 +77,12 @@ class _Space:
         self.open = abs(self._goal[-1]) > self._target and self.iterations < self._restart
         self.open &= rest > ROUNDING * size
         if self.open:
-            np.divide(image, rest, out=self._basis[self.iterations])
+            if self.iterations % _PAGE == 0:
+                self._pages.append(np.empty_like(self._pages[0]))
+            np.divide(image, rest, out=self.newest)
 
     def solution(self) -> Complexes:
-        goal, result = np.array(self._goal), np.zeros_like(self._basis[0])
+        goal, result = np.array(self._goal), np.zeros_like(self._pages[0][0])
         for column, direction in zip(self._columns[::-1], self._directions[::-1], strict=True):
             weight = goal[len(column) - 1] / column[-1]
             goal[: len(column)] -= weight * column
@@ -87,7 +95,7 @@ def gmres(
 ) -> tuple[Block, list[int]]:
     """Until each residual's norm is under its target, or for `restart` iterations."""
     spaces = [
-        _Space(one, target, min(restart, len(one)))
+        _Space(one, target, min(restart, len(one)) or 1)
         for one, target in zip(rhs, targets, strict=True)
     ]
     while active := [space for space in spaces if space.open]:

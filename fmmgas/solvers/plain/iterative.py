@@ -13,8 +13,11 @@ from fmmgas.sums.engines import Cost
 
 # The residual that leaves a solution about one digit.
 _ONE_DIGIT = 0.03
-# Iterations, as a polynomial in the optical depth: a fit to even gases, with tol = 1e-6.
-_ITERATIONS = 8, 42, 13
+# Iterations, by powers of the optical depth: a fit to balls, clusters and slabs at tol = 1e-6.
+_ITERATIONS = {0: 6, 0.5: 28, 1: 28, 2: 13}
+# A thin gas guides waves along itself, on paths longer than the straight way out. So the depth of
+# an uneven gas counts this many times; `python studies/calibrate.py choice` checks the outcome.
+_GUIDED = 3.2
 # The probe adds this much to them. A basis has that room too, and some spare vectors.
 _WITH_PROBE, _SPARE = 1.3, 10
 # Past so many, convergence has not been seen; and the cycles after which it is given up.
@@ -57,7 +60,7 @@ class Bare(PlainMethod):
         engine, product = self.product(tabulated=True)
         count, restart = iterations(self.job.problem), self.basis_vectors()
         seconds, memory = krylov_cost(self.job.problem.n, count, restart, product)
-        flaw = "it is not known to converge in so thick a gas" * (count > _MOST_ITERATIONS)
+        flaw = "it is not known to converge in so thick a gas" if count > _MOST_ITERATIONS else ""
         return Price(engine, memory, seconds, seconds, flaw)
 
     def basis_vectors(self) -> int:
@@ -71,8 +74,8 @@ class Bare(PlainMethod):
 
 def iterations(matrix: Matrix) -> float:
     """Without a preconditioner. They grow with the optical depth, until they reach N."""
-    depth = min(matrix.optical_depth, matrix.n)
-    return min(sum(c * depth**power for power, c in enumerate(_ITERATIONS)), matrix.n)
+    depth = min(matrix.optical_depth, matrix.n) * (1 if matrix.geometry.layout.is_even else _GUIDED)
+    return min(sum(c * depth**power for power, c in _ITERATIONS.items()), matrix.n)
 
 
 def krylov_cost(n: int, count: float, restart: int, step: Cost, bases: int = 1) -> Cost:

@@ -17,6 +17,8 @@ from fmmgas.sums.engines import Cost
 FLOP = 1 / 22e9
 # Vectors that a source holds besides a Krylov basis: its own, its probe's, and the sums' copies.
 WORK_VECTORS = 10
+# The time of a sum over kept pairs, with its share of making them, over a direct one's.
+_TABLE_SHARE = 0.7
 
 
 class PlainMethod(Method):
@@ -38,7 +40,7 @@ class PlainMethod(Method):
         problem = self.job.problem
         engine, cost = self.job.product(problem.n, first_eps(self.job.tol, problem.dim))
         if tabulated and engine == "direct" and problem.n <= MOST_TABULATED:
-            cost = cost._replace(memory=cost.memory + 8.0 * problem.n**2)
+            cost = Cost(_TABLE_SHARE * cost.seconds, cost.memory + 8.0 * problem.n**2)
         return engine, cost
 
 

@@ -23,7 +23,7 @@ logger = logging.getLogger(__name__)
 
 RESTART, _MOST_CYCLES = 12, 20
 # The products of a typical solve, with its probe; and its seconds in Python.
-_PRODUCTS, _OVERHEAD = 5, 0.003
+_PRODUCTS, _OVERHEAD = 5, 0.002
 
 
 class Grade(NamedTuple):

@@ -22,9 +22,9 @@ class _Rank(NamedTuple):
     """Over kς. Short waves are counted already, and leave less for the wall's own points."""
 
 
-_RANK = {2: _Rank(4, 8, 1.9, 0.17), 3: _Rank(8, 20, 2.7, 0.3)}
+_RANK = {2: _Rank(4, 8, 1.9, 0.17), 3: _Rank(9.4, 20, 4.3, 0.76)}
 # Seconds to evaluate and move an entry of a box's block, and to pass a stored byte in a solve.
-_ENTRY_SECONDS, BYTE_SECONDS = 4.5e-8, 4e-10
+_ENTRY_SECONDS, BYTE_SECONDS = 2.8e-8, 4e-10
 # Bytes of a stored entry. Small boxes keep single precision; large ones more often resonate.
 _SINGLE_FRONT, _SINGLE_BYTES, _MIXED_BYTES = 1000, 4, 7
 # The share of a symmetric inverse that is stored, on the mean.
@@ -48,14 +48,18 @@ def leaf_size(dim: int, phase: float) -> int:
 
 def rank(box: Box, k: float, spacing: float, most_waves: float = math.inf) -> float:
     dim, sides = len(box.sides), box.sides
+    # Weyl's law: k/π for a unit of a curve, and k²/4π for a unit of a surface. A box far under a
+    # wavelength thick radiates alike from its two faces.
+    faces = 1 + min(k * sides[-1], 1)
+    edges = k * sum(sides) / math.pi
     if dim == 2:
-        waves = min(2 * k * sum(sides) / math.pi, most_waves)
+        waves = min(faces * edges, most_waves)
         fringe = math.cbrt(waves)
     else:
-        # Weyl's law: k² over 4π for a unit of surface, and a term for the edges that a rod has too.
-        faces = sides[0] * sides[1] + sides[1] * sides[2] + sides[2] * sides[0]
-        waves = min(k * k * faces / (2 * math.pi) + k * sum(sides) / math.pi, most_waves)
-        fringe = math.cbrt(waves) ** 2
+        area = sides[0] * sides[1] + sides[1] * sides[2] + sides[2] * sides[0]
+        surface = faces * k * k * area / (4 * math.pi)
+        waves = min(surface + edges, most_waves)
+        fringe = math.cbrt(min(surface + min(edges, surface), most_waves)) ** 2
     fit = _RANK[dim]
     walls = box.walls * fit.per_wall_point / (1 + fit.wall_relief * k * spacing)
     return waves + fit.fringe * fringe + fit.least + walls

@@ -30,7 +30,8 @@ class Plan(NamedTuple):
         speed = job.threads**_SCALING
         first = (price.seconds + far_fields) / speed
         seconds = first + (job.sources - 1) * (price.further_seconds + far_fields) / speed
-        flaw = price.flaw or shortage(price.memory) or "too slow to start" * (first > _MOST_SECONDS)
+        slow = "too slow to start" if first > _MOST_SECONDS else ""
+        flaw = price.flaw or shortage(price.memory) or slow
         return cls(method, price.engine, seconds, price.memory, flaw)
 
     def prepare(self) -> Solver:

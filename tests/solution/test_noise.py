@@ -1,0 +1,85 @@
+"""Each value's noise level, against higher precision and against reciprocity."""
+
+import extended
+import numpy as np
+import pytest
+import truth
+
+import fmmgas as fg
+
+SPHERES = fg.HardSphere(0.2)
+needs_quad = pytest.mark.skipif(extended.library() is None, reason="no 113-bit C library")
+
+
+def crystal_with_a_cavity():
+    sites = fg.Gas.random(32**2, shape="lattice").positions
+    return fg.Gas(sites[np.hypot(*(sites - [8, 3]).T) > 4.6])
+
+
+@needs_quad
+def test_the_relays_amplitudes_beside_a_cavity():
+    gas = crystal_with_a_cavity()
+    solution = fg.solve(gas, 1.5, SPHERES, method="relay")
+    with pytest.warns(RuntimeWarning, match="amplitudes are noisier.*amplitude_noise"):
+        error = np.abs(solution.amplitudes - extended.solve(gas, 1.5, SPHERES)[1])
+    assert (error > 1e-3 * np.abs(solution.amplitudes)).any()
+    assert (error <= solution.amplitude_noise).all()
+    # A level that is huge everywhere would pass that too. The far field comes from the bright rim.
+    rim = gas.positions[:, 0] > 15
+    assert (solution.amplitude_noise < 1e-3 * np.abs(solution.amplitudes))[rim].all()
+
+
+@needs_quad
+@pytest.mark.parametrize("method", ["dense", "iterative", "relay"])
+def test_every_methods_levels_hold_and_are_not_idle(method):
+    gas, model = fg.Gas.random(400, seed=5), fg.HardSphere(0.3)
+    solution = fg.solve(gas, 1.3, model, method=method, tol=1e-4)
+    error = np.abs(solution.amplitudes - extended.solve(gas, 1.3, model)[1])
+    assert (error <= solution.amplitude_noise).all()
+    assert np.median(solution.amplitude_noise / error) < 1e3
+
+
+@pytest.mark.parametrize("method", ["iterative", "relay"])
+def test_the_far_side_of_a_square_gas_is_flagged(method):
+    gas, here = fg.Gas.random(2500, seed=2, shape="cube"), [-19.3, 0.2]
+    near, far = [-16.1, 1.3], [14.2, 0.4]
+
+    solution = fg.solve(gas, 1, fg.HardSphere(0.15), fg.PointSource(here), method, tol=1e-2)
+    back = fg.solve(gas, 1, fg.HardSphere(0.15), fg.PointSource(near), "relay")
+    apart = abs(solution.field(near) - back.field(here))
+    assert (
+        apart < solution.field_noise(near) + back.field_noise(here) < 1e-4 * abs(back.field(here))
+    )
+    with pytest.warns(RuntimeWarning, match="1 of 2 values of the field"):
+        value = solution.field([near, far])[1]
+    # The true wave there is under 1e-25, so all of the value is error.
+    assert 1e-22 < abs(value) < solution.field_noise(far)
+
+
+def test_a_plane_waves_field_in_3d_against_scipy():
+    gas, points = fg.Gas.random(900, 3, seed=1), fg.Gas.random(300, 3, seed=2, spacing=2).positions
+    solution = fg.solve(gas, 2, source=fg.PlaneWave([1, 0, 0]), method="iterative", tol=1e-2)
+    matrix = truth.matrix(gas.positions, 2, fg.Maximal())
+    amplitudes = np.linalg.solve(matrix, np.exp(2j * gas.positions[:, 0]))
+    expected = np.exp(2j * points[:, 0]) + truth.green(points, gas.positions, 2) @ amplitudes
+    assert (np.abs(solution.field(points) - expected) < solution.field_noise(points)).all()
+    assert solution.field_noise(points).max() < 1e-2
+
+
+def test_a_saved_solution_keeps_its_levels(tmp_path):
+    solution = fg.solve(crystal_with_a_cavity(), 1.5, SPHERES, method="relay")
+    solution.save(tmp_path / "a.h5")
+    loaded = fg.Solution.load(tmp_path / "a.h5")
+    assert np.array_equal(loaded.amplitude_noise, solution.amplitude_noise)
+    with pytest.warns(RuntimeWarning, match="noisier"):
+        loaded.save_csv(tmp_path / "a.csv", "amplitudes")
+    table = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
+    assert np.array_equal(table["a_noise"], solution.amplitude_noise)
+
+
+def test_a_far_points_blurred_phase():
+    solution = fg.solve(fg.Gas([[1.0, 0.0]]), 2)
+    assert solution.field_noise([1e5, 0]) < 1e-9 * abs(solution.field([1e5, 0]))
+    with pytest.warns(RuntimeWarning, match="blurs its phase"):
+        value = solution.field([1e11, 0])
+    assert solution.field_noise([1e11, 0]) > 1e-5 * abs(value)

@@ -1,0 +1,51 @@
+import inner
+import numpy as np
+import pytest
+import truth
+
+import fmmgas as fg
+from fmmgas.runtime import machine
+from fmmgas.solvers.relay import march
+
+
+def clusters(dim, n=4200):
+    first, second = (fg.Gas.random(n // 2, dim, seed).positions for seed in (1, 2))
+    return fg.Gas(np.vstack([first, second + 900]))
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_separated_clusters_are_not_one_thin_gas(dim):
+    planner = inner.planner(clusters(dim), 2)
+    alone = inner.problem(fg.Gas.random(2100, dim, 1), 2)
+    assert planner.job.problem.geometry.layout.spacing == pytest.approx(1, rel=0.15)
+    assert planner.job.problem.optical_depth == pytest.approx(alone.optical_depth, rel=0.3)
+    assert planner.choose().method.title == "iterative (skeleton)"
+
+
+def test_a_chain_in_3d_is_priced_on_its_own_box():
+    chain = fg.Gas(np.arange(-499.5, 500)[:, None] * [1, 0, 0])
+    planner = inner.planner(chain, 2, "iterative", "native")
+    assert planner.job.problem.geometry.layout.spacing == pytest.approx(1, rel=0.05)
+    solution = fg.solve(chain, 2, method="iterative", engine="native")
+    assert solution.report.iterations < 10
+    assert truth.gap(solution, fg.solve(chain, 2, method="dense")) < 1e-6
+
+
+def test_3d_is_refused_only_where_it_does_not_fit(monkeypatch):
+    """At kς = 3 this gas was measured to take 17.2 GB."""
+    gas = fg.Gas.random(100_000, 3, seed=1)
+    monkeypatch.setattr(machine, "available_memory", lambda: 20e9)
+    assert inner.planner(gas, 3).choose().memory == pytest.approx(17.2e9, rel=0.05)
+    monkeypatch.setattr(machine, "available_memory", lambda: 17e9)
+    with pytest.raises(fg.CapacityError, match="N up to about"):
+        inner.planner(gas, 3).choose()
+
+
+def test_the_relay_does_not_foretell_a_miss(monkeypatch, caplog, capfd):
+    monkeypatch.setattr(march, "_RECOVERY", 1e-9)
+    monkeypatch.setattr(march, "_MOST_RETREATS", 0)
+    with caplog.at_level("INFO", "fmmgas"):
+        fg.solve(fg.Gas.random(900, seed=1), 1, fg.HardSphere(0.15), method="relay")
+    assert "going on" in caplog.text
+    assert {record.levelname for record in caplog.records} == {"INFO"}
+    assert capfd.readouterr() == ("", "")
