@@ -66,6 +66,16 @@ void bind_direct(py::module_& m) {
       },
       "points"_a, "waves"_a, "charges"_a, "threads"_a);
   m.def(
+      "two_way_wave_sum",
+      [](In<double> x, In<double> waves, In<Complex> q, int threads) {
+        const Positions p = positions(x), w = positions(waves);
+        const Complex* charges = values(q, p.size);
+        require(p.dim == w.dim, "dimensions differ");
+        return filled(2 * w.size,
+                      [&](Complex* out) { two_way_wave_sum(p, w, charges, out, threads); });
+      },
+      "points"_a, "waves"_a, "charges"_a, "threads"_a);
+  m.def(
       "pair_moments",
       [](In<double> x, double k, In<Complex> q, int threads) {
         const Positions p = positions(x);

@@ -1,10 +1,19 @@
 #include "bindings/convert.hpp"
 #include "skeleton/skeleton.hpp"
+#include "sums/direct.hpp"
 
 namespace fmmgas {
 
 void bind_factors(py::module_& m) {
   py::class_<SymmetricFactor>(m, "SymmetricFactor")
+      .def(py::init([](const PairTable& pairs, double diagonal, int threads) {
+             const auto column = [&](Index j, Split out) {
+               pairs.below(j, {out.re + 1, out.im + 1});
+               out.re[0] = diagonal, out.im[0] = 1;
+             };
+             return released([&] { return SymmetricFactor(pairs.size(), column, threads); });
+           }),
+           "pairs"_a, "diagonal"_a, "threads"_a)
       .def(py::init([](In<double> x, double k, double diagonal, int threads, py::object progress) {
              const Positions p = positions(x);
              return released([&] { return SymmetricFactor::foldy_lax(p, k, diagonal, threads); },

@@ -47,6 +47,9 @@ struct Kernels {
                        double* total);
   // total += sum of q_i exp(i wave.x_i)
   void (*wave_sum)(const Points& x, Split q, const double* wave, double* total);
+  // The same, and back += sum of q_i exp(-i wave.x_i)
+  void (*two_way_wave_sum)(const Points& x, Split q, const double* wave, double* total,
+                           double* back);
 
   // total += sum of q_i (1 - S) Re h(k|x_i - y|) in 3D. Where x_i = y the term is minus the rest
   // of h.

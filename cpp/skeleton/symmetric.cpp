@@ -76,7 +76,8 @@ void SymmetricFactor::factor(int threads) {
 void SymmetricFactor::solve(Complex* x, Index count, int threads) const {
   constexpr Index kGroup = 16;
   parallel_ranges(count, kGroup, threads, [&](Index begin, Index end) {
-    std::vector<SplitVector> group(end - begin, SplitVector(strips_ * height_));
+    std::vector<SplitVector> group;
+    for (Index c = begin; c < end; ++c) group.emplace_back(strips_ * height_);
     for (Index i = 0; i < n_; ++i)
       for (Index c = begin; c < end; ++c) group[c - begin].set(i, x[i * count + c]);
     for (Index s = 0; s < strips_; ++s)

@@ -71,8 +71,20 @@ void mutual_sum(Positions x, double k, const Complex* q, Complex* out, int threa
 PairTable::PairTable(Positions x, double k, int threads) : n_(x.size), entries_(n_ * (n_ - 1)) {
   const PointList points(x);
   const int lanes = worthwhile(threads, 0.5 * n_ * n_);
+  // Short rows would leave the vectors half empty, so their pairs are evaluated in one run.
+  const Index first = std::min(n_, kBlock), count = first * (first - 1) / 2;
+  const Buffer<double> offsets(x.dim * count);
+  Points run{x.dim, count, {}};
+  for (int d = 0; d < x.dim; ++d) {
+    double* out = offsets.data() + d * count;
+    const double* axis = points.all().axis[d];
+    run.axis[d] = out;
+    for (Index i = 1; i < first; out += i++)
+      for (Index j = 0; j < i; ++j) out[j] = axis[j] - axis[i];
+  }
+  kernels().green_column(k, run, Point{}.data(), row(0, 0));
   for_lower_pairs(n_, lanes, [&](Index, Index i, Index begin, Index end) {
-    kernels().green_column(k, points.range(begin, end), x[i].data(), row(i, begin));
+    if (i >= first) kernels().green_column(k, points.range(begin, end), x[i].data(), row(i, begin));
   });
 }
 
@@ -82,6 +94,13 @@ void PairTable::sum(const Complex* q, Complex* out, int threads) const {
                 [&](Index i, Index begin, Index end, Split charges, double* total, Split back) {
                   loops.stored_sum(end - begin, row(i, begin), charges, total, parts(q + i), back);
                 });
+}
+
+void PairTable::below(Index j, Split out) const {
+  for (Index i = j + 1; i < n_; ++i) {
+    const Split pair = row(i, j);
+    *out.re++ = *pair.re, *out.im++ = *pair.im;
+  }
 }
 
 void target_sum(Positions x, Positions y, double k, const Complex* q, Complex* out, int threads) {
@@ -115,6 +134,18 @@ void wave_sum(Positions x, Positions waves, const Complex* q, Complex* out, int 
   const Kernels& loops = kernels();
   for_all_pairs(waves.size, x.size, out, threads, [&](Index i, Index begin, Index end) {
     loops.wave_sum(points.range(begin, end), charges.from(begin), waves[i].data(), parts(out + i));
+  });
+}
+
+void two_way_wave_sum(Positions x, Positions waves, const Complex* q, Complex* out, int threads) {
+  const PointList points(x);
+  SplitVector charges(q, x.size);
+  const Kernels& loops = kernels();
+  Complex* const back = out + waves.size;
+  std::fill_n(back, waves.size, 0);
+  for_all_pairs(waves.size, x.size, out, threads, [&](Index i, Index begin, Index end) {
+    loops.two_way_wave_sum(points.range(begin, end), charges.from(begin), waves[i].data(),
+                           parts(out + i), parts(back + i));
   });
 }
 

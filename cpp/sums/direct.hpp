@@ -12,6 +12,8 @@ void target_sum(Positions x, Positions y, double k, const Complex* q, Complex* o
 void single_matrix(Positions x, Positions y, double k, std::complex<float>* out);
 // out_i = sum of q_j exp(i waves_i.x_j)
 void wave_sum(Positions x, Positions waves, const Complex* q, Complex* out, int threads);
+// The same for each wave and then for its opposite, which share their sines and cosines.
+void two_way_wave_sum(Positions x, Positions waves, const Complex* q, Complex* out, int threads);
 // The mean over directions of |A|^2, then of Omega |A|^2, by the closed forms.
 std::array<double, 4> pair_moments(Positions x, double k, const Complex* q, int threads);
 
@@ -21,11 +23,14 @@ class PairTable {
   PairTable(Positions x, double k, int threads);
   void sum(const Complex* q, Complex* out, int threads) const;
   Index size() const { return n_; }
+  // out[i - j - 1] is the pair (i, j), for the i after j.
+  void below(Index j, Split out) const;
 
  private:
-  // Row i has i real parts, then as many imaginary ones.
+  // The real parts of all the rows in a run, where row i has i of them; then the imaginary ones.
   Split row(Index i, Index begin) const {
-    return {entries_.data() + i * (i - 1) + begin, entries_.data() + i * i + begin};
+    double* const real = entries_.data() + i * (i - 1) / 2 + begin;
+    return {real, real + n_ * (n_ - 1) / 2};
   }
 
   Index n_;

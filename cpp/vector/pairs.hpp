@@ -108,16 +108,32 @@ void pair_moments(double k, const Points& x, Split q, const double* y, const dou
 }
 
 template <int Dim>
+FMMGAS_INLINE Complex plane_wave(const Points& x, Index i, const double* wave) {
+  const PointPack<Dim> points(x, i);
+  Pack phase = points.axis[0] * wave[0] + points.axis[1] * wave[1];
+  if constexpr (Dim == 3) phase = phase + points.axis[2] * wave[2];
+  return polar(pack(1), phase);
+}
+
+template <int Dim>
 void wave_sum(const Points& x, Split q, const double* wave, double* total) {
   Complex field{};
-  for (Index i = 0; i < x.size; i += kPack) {
-    const PointPack<Dim> points(x, i);
-    Pack phase = points.axis[0] * wave[0] + points.axis[1] * wave[1];
-    if constexpr (Dim == 3) phase = phase + points.axis[2] * wave[2];
-    accumulate(field, polar(pack(1), phase), load_charges(q, i, x.size));
-  }
+  for (Index i = 0; i < x.size; i += kPack)
+    accumulate(field, plane_wave<Dim>(x, i, wave), load_charges(q, i, x.size));
   total[0] += sum(field.re);
   total[1] += sum(field.im);
+}
+
+template <int Dim>
+void two_way_wave_sum(const Points& x, Split q, const double* wave, double* total, double* back) {
+  Complex even{}, odd{};
+  for (Index i = 0; i < x.size; i += kPack) {
+    const Complex turn = plane_wave<Dim>(x, i, wave), charge = load_charges(q, i, x.size);
+    even = {even.re + charge.re * turn.re, even.im + charge.im * turn.re};
+    odd = {odd.re - charge.im * turn.im, odd.im + charge.re * turn.im};
+  }
+  total[0] += sum(even.re + odd.re), total[1] += sum(even.im + odd.im);
+  back[0] += sum(even.re - odd.re), back[1] += sum(even.im - odd.im);
 }
 
 }  // namespace

@@ -50,12 +50,21 @@ FMMGAS_INLINE Vec load(const float* p) {
 
 FMMGAS_INLINE void store(double* p, Vec v) { std::memcpy(p, &v, sizeof v); }
 
+#if defined(__AVX2__) && !defined(__AVX512F__)
+FMMGAS_INLINE __m256i first_lanes(Index n) {
+  return _mm256_cmpgt_epi64(_mm256_set1_epi64x(n), _mm256_setr_epi64x(0, 1, 2, 3));
+}
+#endif
+
 // The first n numbers, then `fill`.
 FMMGAS_INLINE Vec load(const double* p, Index n, double fill) {
   if (n >= kLanes) return load(p);
   Vec v = splat(fill);
 #if defined(__AVX512F__)
   if (n > 0) v = _mm512_mask_loadu_pd(v, (1u << n) - 1, p);
+#elif defined(__AVX2__)
+  const __m256i mask = first_lanes(n);
+  if (n > 0) v = _mm256_blendv_pd(v, _mm256_maskload_pd(p, mask), _mm256_castsi256_pd(mask));
 #else
   for (int i = 0; i < n; ++i) v[i] = p[i];
 #endif

@@ -18,6 +18,7 @@ const Kernels FMMGAS_TABLE = {
     stored_sum,
     [](double k, const Points& x, auto... rest) { FMMGAS_BY_DIM(pair_moments)(k, x, rest...); },
     [](const Points& x, auto... rest) { FMMGAS_BY_DIM(wave_sum)(x, rest...); },
+    [](const Points& x, auto... rest) { FMMGAS_BY_DIM(two_way_wave_sum)(x, rest...); },
     screened_sum,
     add_rows,
     form_multipole,

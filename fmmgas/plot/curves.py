@@ -10,6 +10,7 @@ from fmmgas import theory
 from fmmgas.ensemble import tables
 from fmmgas.ensemble.store import Store
 from fmmgas.plot import labels
+from fmmgas.plot.panels import make_logarithmic
 
 Table = dict[str, np.ndarray]
 
@@ -36,11 +37,12 @@ class Curves:
         means = self._draw_gases(name, axes) if self._named else self._draw_means(name, axes)
         x, means = self._summary[self._x], means[np.isfinite(means)]
         if x.min() > 0 and (x.max() > _WIDE * x.min() or self._x == "n"):
-            axes.set_xscale("log")
+            axes.set_xlim(x.min() / 1.3, x.max() * 1.3)
+            make_logarithmic(axes, "x")
         if means.min() > 0 and means.max() > _WIDE * means.min():
             # Else a tail would lie flat on the axis.
-            axes.set_yscale("log")
             axes.set_ylim(means.min() / 3, means.max() * 3)
+            make_logarithmic(axes, "y")
         k_label = self.k_symbol + " (per length unit)" * self._store.is_scan
         axes.set(xlabel="$N$" if self._x == "n" else k_label, ylabel=label)
         if name == "w2":

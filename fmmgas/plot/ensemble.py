@@ -22,6 +22,11 @@ def draw(ensemble: Ensemble, panel: str | None, axes: Axes | None) -> Figure:
     store, table = store_of(ensemble), ensemble.summary()
     if not table or not table["solved"].any():
         raise ValueError("the sweep has no finished solve to draw")
+    if not store.is_plane_wave:
+        # Where only a few gases are deep enough for a fit, their mean ξ is far too low.
+        shallow = 2 * table["localized"] < table["solved"]
+        for name in ("localization_length_mean", "localization_length_stderr"):
+            table[name][shallow] = np.nan
     curves, dim = Curves(store, table), store.settings["dim"]
     unit = "length units" if store.is_scan else r"$\varsigma$"
 
@@ -34,7 +39,7 @@ def draw(ensemble: Ensemble, panel: str | None, axes: Axes | None) -> Figure:
         }
     else:
         panels = {"w2": curve("w2", "$w^2$"), "flux": curve("log10_flux", _FLUX)}
-        if table["localized"].any():
+        if np.isfinite(table["localization_length_mean"]).any():
             label = rf"$\xi$ ({unit}), of the gases over $3\xi$ deep"
             panels["localization_length"] = curve("localization_length", label)
         enough = table["solved"] >= min(_FEWEST, table["solved"].max())

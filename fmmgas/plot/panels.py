@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -28,6 +29,17 @@ class _Picture(Figure):
         return stream.getvalue()
 
 
+def make_logarithmic(axes: Axes, name: str) -> None:
+    """The axis x or y, once it has its data. Under two decades, ticks are at 1, 2 and 5."""
+    axes.set(**{f"{name}scale": "log"})
+    axis = getattr(axes, f"{name}axis")
+    low, high = axis.get_view_interval()
+    axis.set_minor_formatter(ticker.NullFormatter())
+    if high < 100 * low:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+
+
 def figure_of(
     panels: Mapping[str, Panel], title: str, name: str | None, axes: Axes | None
 ) -> Figure:
@@ -44,6 +56,7 @@ def figure_of(
     columns = math.ceil(len(panels) / rows)
     size = _INCHES[0] * max(columns, 1.3), _INCHES[1] * rows + 0.5
     figure = _Picture(figsize=size, dpi=_DPI, layout="constrained")
+    figure.get_layout_engine().set(w_pad=0.1, h_pad=0.1)  # type: ignore[union-attr, call-arg]
     grid, spare = figure.add_gridspec(rows, columns), rows * columns - len(panels)
     for index, panel in enumerate(panels.values()):
         # The first panel takes any cell that would stay empty.

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from fmmgas.ensemble.scaling import Point, exponent
 from fmmgas.ensemble.settings import Settings
 from fmmgas.plot import labels
-from fmmgas.plot.panels import Panel, figure_of
+from fmmgas.plot.panels import Panel, figure_of, make_logarithmic
 from fmmgas.problem.sources import PlaneWave
 
 
@@ -27,11 +27,12 @@ def draw(series: dict[str, list[Point]], settings: Settings, k: float, threads: 
                     axes.plot([p.n for p in solved], values, style, color=f"C{index}", label=text)
         if predicted:
             axes.plot([], [], "x:", color="0.3", label="predicted")
-            axes.set_yscale("log")
+            make_logarithmic(axes, "y")
         else:
-            axes.set_ylim(bottom=0)
+            axes.set_ylim(-0.5, axes.get_ylim()[1] + 0.5)
             axes.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-        axes.set(xscale="log", xlabel="$N$", ylabel=label)
+        make_logarithmic(axes, "x")
+        axes.set(xlabel="$N$", ylabel=label)
         axes.legend()
 
     quantities = {

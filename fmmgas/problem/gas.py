@@ -25,12 +25,17 @@ class Geometry:
     """What the solvers read of a gas."""
 
     def __init__(self, points: Reals) -> None:
-        self.least_gap = float(np.diff(np.sort(points[:, 0])).min(initial=np.inf))
+        self._sorted_x = np.sort(points[:, 0])
+        self.least_gap = float(np.diff(self._sorted_x).min(initial=np.inf))
         """No two scatterers are closer than this."""
         if self.least_gap == 0:
             _refuse_coincident(points)
         points.flags.writeable = False
         self.points, self.extent = points, Extent.of(points)
+
+    def has_x_near(self, x: float, distance: float) -> bool:
+        place = self._sorted_x.searchsorted(x - distance)
+        return bool(place < len(self._sorted_x) and self._sorted_x[place] <= x + distance)
 
     @functools.cached_property
     def layout(self) -> Layout:

@@ -104,8 +104,10 @@ class Problem(Matrix):
         return np.array(vector)
 
     def _refuse_source_on_scatterer(self) -> None:
-        near = np.abs(self.points - self.origin) < SMALLEST_PHASE / self.k
-        if np.count_nonzero(near) and (hit := np.flatnonzero(near.all(axis=1))).size:
+        least = SMALLEST_PHASE / self.k
+        if not self.geometry.has_x_near(self.origin[0], least):
+            return
+        if (hit := np.flatnonzero((np.abs(self.points - self.origin) < least).all(axis=1))).size:
             raise GasError(
                 f"the source at {tuple(self.origin.tolist())} lies on scatterer {hit[0]} "
                 "(counted from 0): move one of them"

@@ -6,7 +6,6 @@ A plain solve has one shell, fed by the source itself.
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +16,10 @@ from fmmgas.solution import front
 from fmmgas.sums.engines import make_sum
 from fmmgas.sums.far_field import FarField
 
+_UNIT, _CENTRE = np.ones(1, dtype=np.complex128), np.zeros(1)
 
-@dataclass(frozen=True)
-class Shell:
+
+class Shell(NamedTuple):
     start: Reals
     log_scale: float
     """All the shell's charges are to be multiplied by exp(log_scale)."""
@@ -35,7 +35,7 @@ class Shell:
     @classmethod
     def whole(cls, problem: Problem, amplitudes: Complexes, noise: Reals) -> "Shell":
         members = np.arange(problem.n)
-        return cls(np.zeros(1), 0.0, members, amplitudes, *source_feed(problem), noise, 0.0)
+        return cls(_CENTRE, 0.0, members, amplitudes, *source_feed(problem), noise, 0.0)
 
     def emitters(self, problem: Problem) -> tuple[Reals, Complexes]:
         """The points and charges that make the field outside this shell's `start`."""
@@ -55,7 +55,7 @@ class Wave(NamedTuple):
 def source_feed(problem: Problem) -> tuple[Reals, Complexes]:
     """A point source as a unit charge; nothing for a plane wave."""
     count = int(problem.direction is None)
-    return problem.origin[None][:count], np.array([1 + 0j])[:count]
+    return problem.origin[None][:count], _UNIT[:count]
 
 
 def far_field_of(problem: Problem, points: Reals, threads: int) -> FarField:

@@ -42,10 +42,10 @@ class TabulatedSum(DirectSum):
 
     def __init__(self, points: Reals, k: float, threads: int) -> None:
         super().__init__(points, points, k, threads)
-        self._table = _core.PairTable(points, k, threads)
+        self.pairs = _core.PairTable(points, k, threads)
 
     def __call__(self, charges: Complexes) -> Complexes:
-        return self._table.sum(charges, self._threads)
+        return self.pairs.sum(charges, self._threads)
 
 
 class RoughTable(DirectSum):

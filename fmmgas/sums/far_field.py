@@ -89,10 +89,19 @@ class FarField:
             harmonics = self._tree.root_multipole(charges)
             shifted = np.vdot(harmonics[1:], harmonics[:-1])
             return _moments(norm(harmonics) ** 2, np.array([shifted.real, shifted.imag]), 0, noise)
-        directions, weights = quadrature(self._dim, bandwidth(self._size))
-        values = _core.wave_sum(self._points, -self._k * directions, charges, self._threads)
-        power = weights * np.abs(values) ** 2
-        return _moments(float(power.sum()), power @ directions, 0, noise)
+        half, weights = _half_quadrature(self._dim, bandwidth(self._size))
+        values = _core.two_way_wave_sum(self._points, -self._k * half, charges, self._threads)
+        sums = np.abs(values) ** 2 @ weights
+        return _moments(float(sums[0]), sums[1:], 0, noise)
+
+
+@functools.lru_cache(maxsize=16)
+def _half_quadrature(dim: int, order: int) -> tuple[Reals, Reals]:
+    """One of each two opposite directions; and 1 and Ω, weighted, for those and then the others."""
+    directions, weights = quadrature(dim, order)
+    kept = np.arange(len(weights)) % (2 * order + 2) <= order
+    half, ones = directions[kept], np.ones((kept.sum(), 1))
+    return half, np.tile(weights[kept], 2)[:, None] * np.block([[ones, half], [ones, -half]])
 
 
 def _moments(flux: float, first: Reals, flux_noise: float, amplitude_noise: float) -> Moments:

@@ -1,6 +1,7 @@
 """Measure speed, memory and reach, and draw them:  python studies/benchmarks [SECTION ...]
 
-All sections take some hours on 2 cores. They need fmm2dpy, whose product is the unit.
+All sections take some hours on 2 cores. They need fmm2dpy, whose product is the unit, and the
+extra `studies`.
 """
 
 import argparse

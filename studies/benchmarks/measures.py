@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from operator import call
@@ -17,6 +18,8 @@ from typing import Any
 import baselines
 import numpy as np
 import psutil
+from scipy import special
+from scipy.sparse.linalg import gmres
 
 import fmmgas as fg
 from fmmgas.cli.main import main as command
@@ -136,10 +139,41 @@ def relay() -> Iterator[Row]:
     yield in_products("-n 1e6 -k 2")
 
 
+def benchmarked(flags: str) -> Row:
+    """By `fmmgas benchmark`, for one size."""
+    with contextlib.redirect_stdout(io.StringIO()) as out:
+        command(f"benchmark --json {flags}".split())
+    return {"flags": flags, **json.loads(out.getvalue())["rows"][0]}
+
+
 def reach() -> Iterator[Row]:
     for k in (1e-3, 0.1, 1, 6, 20, 50, 200, 2000, 1e4):
-        yield solved(f"-n 5e4 -k {k}")
-    yield solved("-n 1e6 -k 4")
+        yield benchmarked(f"-n 5e4 -k {k}")
+    yield benchmarked("-n 1e6 -k 4")
+
+
+def sources() -> Iterator[Row]:
+    """Many sources through one medium, and SciPy's GMRES with its preconditioner."""
+    gas = fg.Gas.random(10**5, seed=1)
+    many = [fg.PointSource(x) for x in np.random.default_rng(0).uniform(-120, 120, (32, 2))]
+    one = seconds(lambda: fg.solve(gas, 4, source=many[0]))
+    started = time.perf_counter()
+    errors = [solution.report.error_estimate for solution in fg.Medium(gas, 4).solve_many(many)]
+    whole = time.perf_counter() - started
+    yield {"n": len(gas), "one": one, "seconds": whole, "solves": whole / one, "error": max(errors)}
+    medium, steps = fg.Medium(fg.Gas.random(10**4, seed=1), 2), []
+    rhs = -0.25j * special.hankel1(0, 2 * np.hypot(*medium.gas.positions.T))
+    counting = {"callback": steps.append, "callback_type": "pr_norm"}
+    found = gmres(medium.operator, rhs, M=medium.preconditioner, rtol=1e-9, **counting)[0]
+    residual = np.linalg.norm(medium.operator @ found - rhs) / np.linalg.norm(rhs)
+    yield {"n": len(rhs), "iterations": len(steps), "residual": residual}
+
+
+def start() -> Iterator[Row]:
+    lines = ["-m", "fmmgas", "solve", "-n", "1000", "-k", "2"], ["-c", "import scipy.linalg"]
+    run = functools.partial(subprocess.run, capture_output=True, check=True)
+    ours, theirs = in_turns([functools.partial(run, [sys.executable, *x]) for x in lines], 8)
+    yield {"seconds": ours, "baseline": theirs, "ratio": ours / theirs}
 
 
 def sweep() -> Iterator[Row]:
@@ -155,6 +189,19 @@ def sweep() -> Iterator[Row]:
         whole = seconds(lambda: fg.sweep(10, 2, count, Path(folder, "b.db"), workers=1), 1e-9)
         bare = seconds(lambda: fg.solve(fg.Gas.random(10, seed=1), 2, threads=1))
         yield {"n": 10, "seconds": whole / count, "overhead": whole / count - bare}
+
+
+def wavenumbers() -> Iterator[Row]:
+    """A sweep over 2000 wavenumbers, against one over 2000 gases."""
+
+    def whole(k: np.ndarray | float, configs: int) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            fg.sweep(100, k, configs, Path(folder, "a.db")).summary()
+
+    over_k, over_gases = in_turns(
+        [lambda: whole(np.linspace(1, 3, 2000), 1), lambda: whole(2, 2000)], 3
+    )
+    yield {"n": 100, "seconds": over_k, "baseline": over_gases, "ratio": over_k / over_gases}
 
 
 def rows() -> Iterator[Row]:
@@ -198,17 +245,21 @@ def dense_3d() -> Iterator[Row]:
 
 
 def large_3d() -> Iterator[Row]:
-    for k in (1, 6):
-        yield solved(f"-n 1e5 -k {k} --dim 3")
+    for k in (1, 3, 6):
+        yield benchmarked(f"-n 1e5 -k {k} --dim 3")
 
 
 def loading() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         path, points = Path(folder, "gas.csv"), fg.Gas.random(10**6, 3, seed=1).positions
         np.savetxt(path, points, delimiter=",", header="x,y,z", comments="")
-        yield {"rows": len(points), "seconds": seconds(lambda: fg.Gas.load(path))}
+        row = {"rows": len(points), "seconds": seconds(lambda: fg.Gas.load(path))}
+        tracemalloc.start()
+        fg.Gas.load(path)
+        yield row | {"bytes_per_row": tracemalloc.get_traced_memory()[1] / len(points)}
+        tracemalloc.stop()
 
 
-_ONE_GAS = products, small, krylov, threads, large, relay, reach, plane
+_ONE_GAS = products, small, start, sources, krylov, threads, large, relay, reach, plane
 _SPACE = plane_3d, gap_3d, dense_3d, large_3d
-SECTIONS = {f.__name__: f for f in (*_ONE_GAS, sweep, rows, *_SPACE, loading)}
+SECTIONS = {f.__name__: f for f in (*_ONE_GAS, sweep, wavenumbers, rows, *_SPACE, loading)}

@@ -151,7 +151,7 @@ def test_a_stall_for_lack_of_memory_says_so(monkeypatch):
 
 
 def test_a_failed_factorization_falls_back_on_lu(monkeypatch):
-    gas, factor = fg.Gas.random(200, seed=1), _core.SymmetricFactor
+    gas, factor = fg.Gas.random(300, seed=1), _core.SymmetricFactor
     expected = fg.solve(gas, 2)
     monkeypatch.setattr(_core, "SymmetricFactor", lambda k, **rest: factor(k=2 * k, **rest))
     assert truth.gap(fg.solve(gas, 2), expected) < 1e-9

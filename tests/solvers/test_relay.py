@@ -149,7 +149,7 @@ def test_a_source_outside_the_gas_takes_one_stage():
 
 def test_values_under_the_range_of_doubles_are_not_lost_silently(deep):
     solution = deep[1]
-    shells = [type(s)(**vars(s) | {"log_scale": s.log_scale - 800}) for s in solution._shells]
+    shells = [s._replace(log_scale=s.log_scale - 800) for s in solution._shells]
     report = dataclasses.replace(
         solution.report, log10_flux=solution.log10_flux - 1600 / np.log(10)
     )

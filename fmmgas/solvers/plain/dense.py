@@ -19,11 +19,14 @@ from fmmgas.runtime.machine import available_memory
 from fmmgas.solvers.method import Price
 from fmmgas.solvers.plain.method import FLOP, PlainMethod
 from fmmgas.solvers.plain.system import System
+from fmmgas.sums.direct import TabulatedSum
 
 # Seconds for an entry: to evaluate it, and to pass it in the two solves of one source.
 _ENTRY_SECONDS, _SOLVE_SECONDS = 8e-9, 2e-9
 # A smaller gas's vectors are too short for BLAS to start its threads.
 _SMALL = 2000
+# The pairs of so few scatterers stay in the cache, and serve both the factors and the residual.
+_CACHED = 200
 
 
 class Dense(PlainMethod):
@@ -49,13 +52,19 @@ class DenseInverse:
     def __init__(self, system: System) -> None:
         self._system, matrix = system, system.matrix
         self.cramped = self._pivoted = False
-        factors = _core.SymmetricFactor(
-            points=system.points,
-            k=matrix.k,
-            diagonal=matrix.diagonal.detuning,
-            threads=system.threads,
-            progress=functools.partial(progress.report, "factoring"),
-        )
+        detuning, threads = matrix.diagonal.detuning, system.threads
+        if len(system.points) <= _CACHED:
+            system.expect_many_products()
+        if isinstance(system.sum, TabulatedSum):
+            factors = _core.SymmetricFactor(system.sum.pairs, detuning, threads)
+        else:
+            factors = _core.SymmetricFactor(
+                points=system.points,
+                k=matrix.k,
+                diagonal=detuning,
+                threads=threads,
+                progress=functools.partial(progress.report, "factoring"),
+            )
         self._solve: Callable[[Complexes], Complexes]
         self._solve = lambda vectors: factors.solve(vectors, system.threads)
 

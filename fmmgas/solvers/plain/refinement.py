@@ -36,8 +36,12 @@ class _Attempt:
         self.rhs = self.residual = problem.right_hand_side(problem.points)
         self._scale = norm(self.rhs) or 1.0
         self.target = max(_FIRST_GOAL * tol, _LEAST_FIRST_GOAL) * self._scale
-        self.amplitudes = np.zeros(problem.n, dtype=np.complex128)
+        self._first = True
         self.iterations, self.previous = -free_passes, math.inf
+
+    def add(self, step: Complexes, iterations: int) -> None:
+        self.amplitudes: Complexes = step if self._first else self.amplitudes + step
+        self.iterations, self._first = self.iterations + iterations, False
 
     def fault(self, product: Complexes, system: System) -> Complexes:
         """The probe's right-hand side."""
@@ -57,7 +61,8 @@ class _Attempt:
         if not stray < 1e-5 * tol * math.sqrt(moments.flux):
             stray = far_field.size(np.concatenate([0 * feed, probe]))
         error = moments.error + (SAFETY * stray / math.sqrt(moments.flux) if moments.flux else 0)
-        self._error, self._probe = error if math.isfinite(error) else math.inf, np.abs(probe)
+        self._error = error if math.isfinite(error) else math.inf
+        self._probe, self._floor = np.abs(probe), off / math.sqrt(problem.n or 1)
         # The amplitudes are results too.
         self._miss = max(error, 3 * off / (norm(self.amplitudes) or 1)) / tol
         self.obstacle = Obstacle.LIMIT if exhausted else Obstacle.STALL
@@ -74,7 +79,7 @@ class _Attempt:
         self.previous = math.inf if changed else self._left
         target = max(self._left / (10 * self._miss), 0 if changed else 0.1 * self._unseen)
         if not math.isfinite(target):
-            self.amplitudes, self.residual, target = np.zeros_like(self.rhs), self.rhs, 0
+            self._first, self.residual, target = True, self.rhs, 0
         self.target = max(target, _LEAST_GOAL * self._scale)
 
     def outcome(self, engine: str) -> Outcome:
@@ -82,7 +87,7 @@ class _Attempt:
             shells=[Shell.whole(self._problem, self.amplitudes, self._probe)],
             moments=self._moments,
             error=self._error,
-            floor=norm(self._probe) / math.sqrt(self._problem.n or 1),
+            floor=self._floor,
             iterations=self.iterations,
             residual=self._left / self._scale,
             obstacle=self.obstacle,
@@ -96,8 +101,7 @@ def refine(problems: list[Problem], system: System, inverse: Inverse, tol: float
     while active:
         steps, counts = inverse.solve([a.residual for a in active], [a.target for a in active])
         for attempt, step, count in zip(active, steps, counts, strict=True):
-            attempt.amplitudes = attempt.amplitudes + step
-            attempt.iterations += count
+            attempt.add(step, count)
         products = zip(active, system.products([a.amplitudes for a in active]), strict=True)
         probes = inverse.estimate([a.fault(product, system) for a, product in products])
         active = [

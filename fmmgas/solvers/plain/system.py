@@ -61,9 +61,10 @@ class System:
         spread += 0.1 * self.sum.error * green.magnitude(matrix.dim, bulk)
         own = 4 * ROUNDING * matrix.diagonal.magnitude
         incident = rounding if total else phase_rounding(size)
-        return np.asarray(
-            spread * (total or norm(amplitudes)) + own * np.abs(amplitudes) + incident * np.abs(rhs)
-        )
+        noise: Reals = own * np.abs(amplitudes)
+        noise += spread * (total or norm(amplitudes))
+        noise += incident * np.abs(rhs)
+        return noise
 
 
 class Inverse(Protocol):

@@ -14,7 +14,6 @@ That gas is also sounded with a wave from the edge. The next buffer takes in eve
 wave is loud, such as a sharp resonance far behind.
 """
 
-import dataclasses
 import math
 
 import numpy as np
@@ -213,7 +212,7 @@ class Stage:
             answer = np.abs(self._inverse.precondition([missing * random_phases(len(skin))])[0])
             noise += np.where(self._near | self._far, 0, answer)
             spill = rms(self.shell.charges[skin])
-        self.shell = dataclasses.replace(self.shell, noise=noise, spill=spill)
+        self.shell = self.shell._replace(noise=noise, spill=spill)
 
     def _incident(self, feed: Complexes, near: Complexes) -> Complexes:
         """The right-hand side for a wave that was handed over."""
