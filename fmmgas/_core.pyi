@@ -4,6 +4,7 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+_Real = NDArray[np.float64]
 _Complex = NDArray[np.complex128]
 _Progress = Callable[[float], None] | None
 
@@ -132,3 +133,36 @@ class Quadtree:
     def near_block_sum(
         self, k: float, charges: _Complex, field: _Complex, threads: int
     ) -> None: ...
+
+class Cell:
+    def __init__(
+        self,
+        k: float,
+        folds: float,
+        periodic: _Real,
+        high: _Real,
+        ends: _Real,
+        same_end: _Real,
+        other_end: _Real,
+        flux_rates: _Real,
+        low_scales: _Real,
+        low_block: _Real,
+    ) -> None: ...
+    def wall(
+        self, axis: int, before: _Real, after: _Real, clearance: Sequence[float], tolerance: float
+    ) -> _Real: ...
+    def leaf(
+        self, points: _Real, diagonal: _Real, walls: Sequence[_Real], charges: int, listed: int
+    ) -> _Real: ...
+
+def mirror(matrix: _Real) -> None: ...
+def thin(
+    matrices: Sequence[_Real], sizes: Sequence[Sequence[int]], axis: int, tolerance: float
+) -> tuple[_Real, _Real, _Real]: ...
+def merge(
+    matrices: Sequence[_Real],
+    runs: Sequence[Sequence[tuple[int, int, int]]],
+    inner: int,
+    outer: int,
+    threads: int,
+) -> tuple[_Real, _Real]: ...

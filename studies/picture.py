@@ -17,7 +17,9 @@ def density_of_states() -> Figure:
     values = [solution.log10_flux for solution in medium.solve_many(sources)]
     figure = Figure(figsize=(6, 5), layout="constrained")
     axes = figure.add_subplot(aspect="equal", xlabel=r"$x/\varsigma$", ylabel=r"$y/\varsigma$")
-    image = axes.pcolormesh(axis, axis, np.reshape(values, (len(axis), -1)), cmap="RdBu_r", vmin=-2.5, vmax=2.5)
+    image = axes.pcolormesh(
+        axis, axis, np.reshape(values, (len(axis), -1)), cmap="RdBu_r", vmin=-2.5, vmax=2.5
+    )
     axes.plot(*medium.gas.positions.T, "k.", markersize=2)
     axes.set_title(r"Local density of states; $N$ = 300, $k\varsigma$ = 2, maximal model")
     figure.colorbar(image, label=r"$\log_{10}\mu/\mu_0$", extend="both")

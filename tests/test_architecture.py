@@ -7,9 +7,11 @@ import fmmgas
 
 ROOT = Path(__file__).parents[1]
 PATHS = sorted((ROOT / "fmmgas").glob("*/**/*.py"))
-SOLVERS = ["outcome", "method", "plain", "scout", "relay", "planning", "verdict", "linear"]
+SOLVERS = ["outcome", "method", "checkpoint", "plain", "scout", "relay", "dissection", "planning"]
 LAYERS = ["_core", "runtime", "problem", "theory", "sums", "solution"]
-LAYERS += [f"solvers.{name}" for name in (*SOLVERS, "operator", "medium", "__init__")]
+LAYERS += [
+    f"solvers.{name}" for name in (*SOLVERS, "verdict", "linear", "operator", "medium", "__init__")
+]
 LAYERS += ["ensemble", "io", "plot", "cli"]
 # Methods that import their worker when they are called.
 LATE = {
@@ -63,7 +65,9 @@ def test_no_module_touches_anothers_private_attributes():
 def test_the_planner_and_the_medium_name_no_method():
     for name in ("planning/planner.py", "planning/plan.py", "medium.py"):
         found = imported_layers(ast.parse((ROOT / "fmmgas/solvers" / name).read_text()))
-        assert not {"solvers.plain", "solvers.relay"} & {name for name, _ in found}
+        assert not {"solvers.plain", "solvers.relay", "solvers.dissection"} & {
+            name for name, _ in found
+        }
 
 
 def test_a_small_solve_loads_no_heavy_library():

@@ -28,4 +28,5 @@ PYBIND11_MODULE(_core, m) {
   bind_multipole(m);
   bind_mesh(m);
   bind_factors(m);
+  bind_dissection(m);
 }

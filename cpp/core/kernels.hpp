@@ -29,6 +29,15 @@ struct Screen {
   Index terms;
 };
 
+// A smooth function on a square from the origin: in each of cells x cells parts, a polynomial in
+// the coordinates u, v from -1 to 1. `powers` is (row, column, power of u, power of v), C-ordered.
+struct Surface {
+  static constexpr Index kTerms = 12;
+  Index cells;
+  double cells_per_unit;
+  const double* powers;
+};
+
 struct Kernels {
   const char* name;
 
@@ -58,6 +67,14 @@ struct Kernels {
   // Row j of `to` += weights[j] times row j of `from`, for `count` rows of n numbers.
   void (*add_rows)(Index count, const double* weights, Index n, const double* from,
                    Index from_stride, double* to, Index to_stride);
+  // out += the sum of weights[j] times row j of `from`, for `count` rows of n numbers.
+  void (*combine_rows)(Index count, const double* weights, Index n, const double* from,
+                       Index stride, double* out);
+  void (*surface_values)(const Surface& surface, Index n, const double* x, const double* y,
+                         double* out);
+  // a -= u v^T, with `rows` a multiple of 16. Returns the column of the largest entry that is left.
+  Index (*subtract_outer)(Index rows, Index cols, double* a, Index stride, const double* u,
+                          const double* v);
 
   // Cylindrical expansions of orders -order..order, as interleaved complex numbers. The points
   // are relative to the centre, and times k. `work` holds 100 (order + 32) doubles.

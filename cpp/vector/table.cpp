@@ -1,5 +1,6 @@
 // Compiled once per instruction set, with FMMGAS_TABLE and FMMGAS_NAME set to match.
 #include "cylindrical.hpp"
+#include "leaves.hpp"
 #include "pairs.hpp"
 #include "products.hpp"
 #include "screened.hpp"
@@ -21,6 +22,9 @@ const Kernels FMMGAS_TABLE = {
     [](const Points& x, auto... rest) { FMMGAS_BY_DIM(two_way_wave_sum)(x, rest...); },
     screened_sum,
     add_rows,
+    combine_rows,
+    surface_values,
+    subtract_outer,
     form_multipole,
     evaluate_local,
     multiply_add,

@@ -30,7 +30,9 @@ def register(commands: values.Commands) -> None:
     physics.add_flags(parser)
     group = parser.add_argument_group("running and output")
     physics.add_running_flags(group)
-    group.add_argument("--checkpoint", metavar="FOLDER", help="keep the relay's stages, and resume")
+    group.add_argument(
+        "--checkpoint", metavar="FOLDER", help="keep a long solve's work, and resume"
+    )
     group.add_argument("--out", metavar="FILE.h5", help="save the solution")
     group.add_argument("--plot", metavar="FILE.png", help="draw the intensity and the far field")
     group.add_argument("--overwrite", action="store_true", help="replace existing output files")

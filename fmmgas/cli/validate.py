@@ -88,10 +88,12 @@ def _ways(job: Job, asked: str) -> Iterator[tuple[str, str]]:
     other_space = "fmm3d" if job.problem.dim == 2 else "fmm2d"
     for method in NAMES[1:] if asked == "auto" else [asked]:
         try:
-            Planner(job, method)
+            planner = Planner(job, method)
         except ValueError:
             continue
         engines = ENGINES[1:] if job.engine == "auto" else [job.engine]
+        if not planner.uses_engine():
+            engines = ["direct"] if job.engine == "auto" or asked == method else []
         yield from ((method, e) for e in engines if e != other_space and (method, e) != REFERENCE)
 
 

@@ -16,6 +16,7 @@ from fmmgas.runtime.atomic import PathLike, check_writable, remark_on_name, repl
 from fmmgas.runtime.version import VERSION
 from fmmgas.solution.report import Report
 from fmmgas.solution.solution import Solution, remark_on_miss, wave_of
+from fmmgas.solution.tiling import Interior, Tiling
 from fmmgas.solution.wave import Shell, Wave, scaled_amplitudes
 
 FORMAT, FORMAT_VERSION = "fmmgas solution", 2
@@ -63,12 +64,19 @@ def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
             file.create_dataset(name, data=array, fletcher32=array.size > 0)
 
         store("positions", solution.gas.positions)
-        values, log_scales = scaled_amplitudes(wave.shells, len(solution.gas))
+        values, log_scales = scaled_amplitudes(wave)
         store("amplitudes", values * np.exp(log_scales))
         for index, shell in enumerate(wave.shells):
             for name in _SHELL_ARRAYS:
                 store(f"shells/{index}/{name}", getattr(shell, name))
             file[f"shells/{index}"].attrs.update(log_scale=shell.log_scale, spill=shell.spill)
+        if wave.interior:
+            store("watched", wave.interior.watched)
+            store("watched_amplitudes", wave.interior.watched_amplitudes)
+            for index, tiling in enumerate(wave.interior.tilings):
+                store(f"tilings/{index}/amplitudes", tiling.amplitudes)
+                store(f"tilings/{index}/proxies", tiling.proxies)
+                file[f"tilings/{index}"].attrs.update(corner=tiling.corner, side=tiling.side)
     with replacing(path) as temporary:
         temporary.write_bytes(image.getbuffer())
 
@@ -126,7 +134,26 @@ def _solution(file: Any, version: int) -> Solution:
     ]
     problem = Problem(Matrix(gas, float(attributes["k"]), model), source)
     tol = math.nan if version == 1 else float(attributes["tol"])
-    return Solution(Wave(problem, shells, floor, tol), report)
+    interior = _interior(file, problem) if "tilings" in file else None
+    return Solution(Wave(problem, shells, floor, tol, interior), report)
+
+
+def _interior(file: Any, problem: Problem) -> Interior:
+    tilings = [
+        Tiling(
+            one.attrs["corner"], float(one.attrs["side"]), one["amplitudes"][()], one["proxies"][()]
+        )
+        for one in (file["tilings/0"], file["tilings/1"])
+    ]
+    watched, amplitudes = file["watched"][()], file["watched_amplitudes"][()]
+    fitting = [watched.shape == amplitudes.shape, ((watched >= 0) & (watched < problem.n)).all()]
+    for tiling in tilings:
+        count, rows, _ = tiling.proxies.shape
+        fitting += [count == rows, tiling.amplitudes.shape == (problem.n,), tiling.side > 0]
+        fitting.append(tiling.corner.shape == (2,) and tiling.holds(problem.points).all())
+    if not all(fitting):
+        raise ValueError("its tilings do not match its positions")
+    return Interior(problem, watched, amplitudes, tilings)
 
 
 def _shell(group: Any, n: int, floor: float | None) -> Shell:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fmmgas.problem import green
-from fmmgas.runtime.arrays import Indices, Reals, distances, phase_rounding
+from fmmgas.runtime.arrays import Complexes, Indices, Reals, distances, phase_rounding
 from fmmgas.solution.report import Report
 from fmmgas.solution.wave import Wave, logarithm, scaled_amplitudes
 
@@ -22,6 +22,9 @@ _NEIGHBOURS, _SAFETY = 8, 10.0
 PROMISE = 100
 # A value has no digit if its level passes this share of the wave on the spot.
 _NO_DIGIT = 0.3
+# The answer's tiling errs about 30 times less than the check's, and this share of their
+# difference serves as a sample of its error. Amplitudes under the second number have met underflow.
+_OF_DIFFERENCE, _UNDERFLOW = 0.25, 1e-290
 _POINTS_AT_ONCE = 200_000
 
 Flags = NDArray[np.bool_]
@@ -47,13 +50,17 @@ class Noise:
             if worst <= self._sizes.max():
                 return 0
         levels, nearby = self._around_scatterers
-        noisy = levels > math.log(self._promise) + self._references(self._problem.points)
+        references = np.maximum(self._references(self._problem.points), nearby)
+        noisy = levels > math.log(self._promise) + references
         if not self._wave.floor:
             noisy |= levels > math.log(self._no_digit) + nearby
         return int(noisy.sum())
 
-    def of_field(self, points: Reals, log_sizes: Reals) -> tuple[Reals, Flags, Flags]:
-        """From ln |ψ|: ln of the levels, where they miss the promise, and where ψ is lost."""
+    def of_field(
+        self, points: Reals, values: Complexes, log_scales: Reals
+    ) -> tuple[Reals, Flags, Flags]:
+        """From ψ: ln of the levels, where they miss the promise, and where ψ is lost."""
+        log_sizes = logarithm(values, log_scales).real
         problem, finite = self._problem, log_sizes < np.inf
         radii = distances(points, problem.origin)
         # The incident wave and each scatterer's carry the rounding of their phases.
@@ -65,19 +72,30 @@ class Noise:
             leaving = np.log(
                 green.magnitudes(problem.dim, problem.k * np.maximum(radii, problem.radius))
             )
-            levels = np.logaddexp(levels, np.logaddexp(local, leaving + self._log_stray))
+            leaving += self._log_stray
+            if interior := self._wave.interior:
+                both = np.logical_and(*(one.holds(points) for one in interior.tilings)) & finite
+                apart = np.abs(
+                    interior.field(points[both], 1) - values[both] * np.exp(log_scales[both])
+                )
+                leaving[both] = np.log(_SAFETY * _OF_DIFFERENCE * apart + _UNDERFLOW)
+            levels = np.logaddexp(levels, np.logaddexp(local, leaving))
             nearby = np.maximum(nearby, log_sizes)
-            references = np.maximum(self._references(points) + self._log_wave_per_amplitude, nearby)
+            wide = self._references(points) + self._log_wave_per_amplitude
+            references = np.maximum(wide, nearby)
         lost = finite & (levels > math.log(self._no_digit) + nearby)
         return levels, lost | (finite & (levels > math.log(self._promise) + references)), lost
 
     @functools.cached_property
     def _sizes(self) -> Reals:
-        return logarithm(*scaled_amplitudes(self._wave.shells, self._problem.n)).real
+        return logarithm(*scaled_amplitudes(self._wave)).real
 
     @functools.cached_property
     def _samples(self) -> Reals:
         """Each shell adds its error to its members, and its spill to the scatterers behind them."""
+        if self._wave.interior:
+            answer, check = (tiling.amplitudes for tiling in self._wave.interior.tilings)
+            return np.log(_OF_DIFFERENCE * np.abs(answer - check) + _UNDERFLOW)
         total, solved = np.full(self._problem.n, -np.inf), np.zeros(self._problem.n, dtype=bool)
         for shell in self._wave.shells:
             own = np.where(solved, shell.spill, 0.0)
@@ -126,8 +144,13 @@ class Noise:
         return levels, nearby
 
     def _references(self, points: Reals) -> Reals:
-        """ln of the largest amplitude: in the gas, or at about that distance from the source."""
+        """ln of the largest amplitude: in the gas, or at about that distance from the source.
+
+        A tiling is held to the wave on the spot, and so has no such wider reference.
+        """
         problem = self._problem
+        if self._wave.interior:
+            return np.full(len(points), -np.inf)
         if self._wave.floor:
             return np.full(len(points), self._sizes.max())
         radii = distances(problem.points, problem.origin)

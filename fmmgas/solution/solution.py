@@ -128,10 +128,13 @@ class Solution:
         It ends where a plain solve's amplitudes sink into their noise.
         """
         self._needs_point_source("radial_profile", "field")
+        logarithms = wave.logarithm(*wave.scaled_amplitudes(self._wave)).real
+        return self._profile(self._problem.points, logarithms)
+
+    def _profile(self, points: Reals, logarithms: Reals) -> tuple[Reals, Reals]:
         problem = self._problem
-        logarithms = wave.logarithm(*wave.scaled_amplitudes(self._shells, problem.n)).real
         logarithms = np.maximum(logarithms, -1e300)
-        radii, means = profile.radial_means(distances(problem.points, problem.origin), logarithms)
+        radii, means = profile.radial_means(distances(points, problem.origin), logarithms)
         resolved = np.logical_and.accumulate(np.exp(means) >= 10 * self._wave.floor)
         inverse_f = problem.emission * problem.diagonal.magnitude
         return radii[resolved], 2 * (means[resolved] + math.log(inverse_f))
@@ -139,8 +142,14 @@ class Solution:
     @functools.cached_property
     def localization_length(self) -> float:
         """ξ of |ψ| ~ exp(-r/ξ), fitted to the profile; NaN unless the gas is over 3ξ deep."""
-        radii, log_intensity = self.radial_profile
+        self._needs_point_source("localization_length", "field")
         points, origin = self._problem.points, self._problem.origin
+        if interior := self._wave.interior:
+            # It would take the whole solve again to find all the amplitudes.
+            logarithms = wave.logarithm(interior.watched_amplitudes, np.zeros(1)).real
+            radii, log_intensity = self._profile(points[interior.watched], logarithms)
+        else:
+            radii, log_intensity = self.radial_profile
         reach = profile.enclosed_radius(points - origin, distances(points, origin))
         reach = min(reach, radii.max(initial=0))
         if self.gas.dim == 3:
@@ -208,7 +217,7 @@ class Solution:
     def _scaled_amplitudes(self) -> tuple[Complexes, Reals]:
         if count := self._noise.noisy_amplitudes():
             _warn_of_noise(count, len(self.gas), "amplitudes", "amplitude_noise")
-        return wave.scaled_amplitudes(self._shells, len(self.gas))
+        return wave.scaled_amplitudes(self._wave)
 
     def _checked_field(self, points: ArrayLike) -> tuple[Complexes, Reals]:
         sample = sample_field(self, points)
@@ -271,7 +280,7 @@ def sample_field(solution: Solution, points: ArrayLike) -> FieldSample:
         raise ValueError("a point is so far away that rounding hides its phase; see far_field")
     values, scales = wave.scaled_field(solution._wave, flat, default_threads())
     with np.errstate(invalid="ignore"):
-        levels, noisy, lost = solution._noise.of_field(flat, wave.logarithm(values, scales).real)
+        levels, noisy, lost = solution._noise.of_field(flat, values, scales)
     shape, blur = array.shape[:-1], phase_rounding(float(phase))
     return FieldSample(
         values.reshape(shape),

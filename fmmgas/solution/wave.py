@@ -2,7 +2,8 @@
 
 A wave is a list of shells. Each has charges on some of the scatterers, and a feed: a few points
 whose field, from the front `start` outwards, is that of the source and of all earlier shells.
-A plain solve has one shell, fed by the source itself.
+A plain solve has one shell, fed by the source itself. A dissection has one with no scatterers,
+whose feed gives the wave outside its grid, and an interior for the rest.
 """
 
 import math
@@ -13,6 +14,7 @@ import numpy as np
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Complexes, Indices, Reals, distances
 from fmmgas.solution import front
+from fmmgas.solution.tiling import Interior
 from fmmgas.sums.engines import make_sum
 from fmmgas.sums.far_field import FarField
 
@@ -50,6 +52,7 @@ class Wave(NamedTuple):
     """The rms noise in an amplitude, if all lie on one scale; 0 if each depth has its own."""
     tol: float
     """As it was asked for; NaN where that was not kept."""
+    interior: Interior | None = None
 
 
 def source_feed(problem: Problem) -> tuple[Reals, Complexes]:
@@ -62,10 +65,13 @@ def far_field_of(problem: Problem, points: Reals, threads: int) -> FarField:
     return FarField(points, problem.origin, problem.radius, problem.k, threads)
 
 
-def scaled_amplitudes(shells: list[Shell], n: int) -> tuple[Complexes, Reals]:
+def scaled_amplitudes(wave: Wave) -> tuple[Complexes, Reals]:
     """Values and logarithms of scales: a = value exp(logarithm)."""
+    n = wave.problem.n
+    if wave.interior:
+        return wave.interior.tilings[0].amplitudes, np.zeros(n)
     values, scales = np.zeros(n, dtype=np.complex128), np.full(n, np.nan)
-    for shell in shells:
+    for shell in wave.shells:
         own = scales[shell.members]
         own[np.isnan(own)] = shell.log_scale
         scales[shell.members] = own
@@ -75,6 +81,16 @@ def scaled_amplitudes(shells: list[Shell], n: int) -> tuple[Complexes, Reals]:
 
 def scaled_field(wave: Wave, points: Reals, threads: int) -> tuple[Complexes, Reals]:
     """The same for ψ, which is infinite on a scatterer and on the source."""
+    problem, values, scales = wave.problem, np.zeros(len(points), complex), np.zeros(len(points))
+    inside = np.zeros(len(points), dtype=bool)
+    if wave.interior and (inside := wave.interior.tilings[0].holds(points)).any():
+        values[inside] = wave.interior.field(points[inside])
+    values[~inside], scales[~inside] = _field_of_shells(wave, points[~inside], threads)
+    values[_among(points, np.concatenate([source_feed(problem)[0], problem.points]))] = np.inf
+    return values, scales
+
+
+def _field_of_shells(wave: Wave, points: Reals, threads: int) -> tuple[Complexes, Reals]:
     problem, shells = wave.problem, wave.shells
     radii, turns = distances(points, problem.origin), front.turns_of(points - problem.origin)
     zones = np.zeros(len(points), dtype=np.intp)
@@ -96,7 +112,6 @@ def scaled_field(wave: Wave, points: Reals, threads: int) -> tuple[Complexes, Re
         values[inside] = -problem.emission * field
     if problem.direction is not None:
         values += problem.plane_wave(points)
-    values[_among(points, np.concatenate([shells[0].feed_points, problem.points]))] = np.inf
     return values, np.array([shell.log_scale for shell in shells])[zones]
 
 

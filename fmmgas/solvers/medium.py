@@ -31,8 +31,8 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-# A wider block of sources runs no faster. It takes at most this share of the free memory.
-_WIDEST_BLOCK, _BLOCK_SHARE = 32, 0.5
+# No method takes more sources at once. A block takes at most this share of the free memory.
+_WIDEST_BLOCK, _BLOCK_SHARE = 256, 0.5
 # A preconditioner is planned as for so many sources, which favours real factors.
 _MANY = 1000
 # The error of `operator`'s product, over tol: the residual that a solve starts by aiming at.
@@ -47,10 +47,11 @@ class _Kept(NamedTuple):
 class Medium:
     """`gas` at the wavenumber `k`, factored once for any number of sources.
 
-    `method` is auto, dense, iterative or relay, and `engine` auto, direct, native, fmm2d or
-    fmm3d. `tol` is the error accepted in each answer: absolute in each component of w and relative
-    in the flux, or relative in the cross section. `threads` defaults to the cores this process may
-    use. The work starts with the first source, and the factors are held as long as the medium is.
+    `method` is auto, dense, iterative, dissection or relay, and `engine` auto, direct, native,
+    fmm2d or fmm3d. `tol` is the error accepted in each answer: absolute in each component of w and
+    relative in the flux, or relative in the cross section. `threads` defaults to the cores this
+    process may use. The work starts with the first source, and the factors are held as long as the
+    medium is.
     """
 
     __module__ = "fmmgas"
@@ -88,7 +89,7 @@ class Medium:
     def solve(
         self, source: Source = PointSource(), *, checkpoint: PathLike | None = None
     ) -> Solution:
-        """`checkpoint` is a folder where the relay keeps its stages, to go on after a kill.
+        """`checkpoint` is a folder where a long solve keeps its work, to go on after a kill.
 
         Raises ValueError for bad input, and AccuracyError where `tol` cannot be met.
         """
@@ -138,9 +139,15 @@ class Medium:
         settings = self._method, self._engine, self._tol, self._threads
         return Medium, (self.gas, self.k, self.model, *settings)
 
-    def _planner(self, source: Source, count: int, checkpoint: PathLike | None = None) -> Planner:
+    def _planner(
+        self,
+        source: Source,
+        count: int,
+        checkpoint: PathLike | None = None,
+        needs_factors: bool = False,
+    ) -> Planner:
         problem = Problem(self._matrix, source)
-        job = Job(problem, self._engine, self._tol, self._threads, count, checkpoint)
+        job = Job(problem, self._engine, self._tol, self._threads, count, checkpoint, needs_factors)
         return Planner(job, self._method)
 
     def _reusable(self) -> ReusableSolver:
@@ -149,7 +156,7 @@ class Medium:
                 # Any source gives the same factors, and a plane wave is never on a scatterer.
                 wave = PlaneWave((1, 0, 0)[: self._matrix.dim])
                 try:
-                    plan = self._planner(wave, _MANY).choose()
+                    plan = self._planner(wave, _MANY, needs_factors=True).choose()
                 except ValueError:
                     raise ValueError(
                         f"the {self._method} method keeps no factors, and so has no "
@@ -167,7 +174,9 @@ class Medium:
     def _blocks(self, sources: list[Source]) -> Iterator[Solution | AccuracyError]:
         done = 0
         while done < len(sources):
-            block = sources[done : done + _WIDEST_BLOCK]
+            block = sources[
+                done : done + (self._kept.solver.widest_block if self._kept else _WIDEST_BLOCK)
+            ]
             for answer in self._answers([self._planner(one, len(sources) - done) for one in block]):
                 if isinstance(answer, AccuracyError):
                     answer.args = (f"source {done} (counted from 0): {answer}",)
@@ -191,17 +200,19 @@ class Medium:
             if job.checkpoint is not None and not plan.method.keeps_checkpoint:
                 logger.warning(
                     "trying the %s method first, as the quickest; "
-                    "only the relay keeps a checkpoint",
+                    "only dissection and the relay keep a checkpoint",
                     plan.method.name,
                 )
             if not self._kept or plan.method.keeps_checkpoint:
                 if not isinstance(solver := plan.prepare(), ReusableSolver):
-                    return plan, solver.solve([job.problem])
+                    return plan, solver.solve(
+                        [p.job.problem for p in planners[: solver.widest_block]]
+                    )
                 self._kept = _Kept(plan, solver)
         plan, kept = self._kept
         if len(planners) > 1:
             room = _BLOCK_SHARE * machine.available_memory() / (kept.bytes_per_source or 1)
-            planners = planners[: max(int(room), 1)]
+            planners = planners[: min(max(int(room), 1), kept.widest_block)]
         return plan, kept.solve([planner.job.problem for planner in planners])
 
     def _answer(
@@ -220,20 +231,23 @@ class Medium:
         return verdict.failure(planner, outcome, solution, self._method != "auto")
 
     def _second_try(self, planner: Planner, plan: Plan, first: Outcome) -> tuple[Plan, Outcome]:
-        """By another method, if the user allowed one that may do better."""
+        """By other methods, while the user allowed one that may do better."""
         job = planner.job
         if job.sources == 1 and planner.has_other_methods():
             # The factors have failed their only source, and the next method may need their room.
             self._kept = None
-        if rescue := planner.rescue(type(plan.method), first.obstacle):
+        best, failed, obstacle = (plan, first), [type(plan.method)], first.obstacle
+        while best[1].error > self._tol and (rescue := planner.rescue(failed, obstacle)):
             logger.info("plan: %s", rescue)
+            failed.append(type(rescue.method))
             with contextlib.suppress(CapacityError):
                 solver = rescue.prepare()
-                if (second := solver.solve([job.problem])[0]).error < first.error:
+                if (outcome := solver.solve([job.problem])[0]).error < best[1].error:
                     if isinstance(solver, ReusableSolver):
                         self._kept = _Kept(rescue, solver)
-                    return rescue, second
-        return plan, first
+                    best = rescue, outcome
+                obstacle = outcome.obstacle
+        return best
 
 
 def solve(
@@ -250,10 +264,11 @@ def solve(
 ) -> Solution:
     """Solve the Foldy-Lax system of `gas` at the wavenumber `k`, for one source.
 
-    `method` is auto, dense, iterative or relay, and `engine` auto, direct, native, fmm2d or
-    fmm3d. `tol` is the error accepted in the answer: absolute in each component of w and relative
-    in the flux, or relative in the cross section. `threads` defaults to the cores this process may
-    use. `checkpoint` is a folder where the relay keeps its stages, to go on after a kill.
+    `method` is auto, dense, iterative, dissection or relay, and `engine` auto, direct, native,
+    fmm2d or fmm3d. `tol` is the error accepted in the answer: absolute in each component of w and
+    relative in the flux, or relative in the cross section. `threads` defaults to the cores this
+    process may use. `checkpoint` is a folder where a long solve keeps its work, to go on after a
+    kill.
 
     Raises ValueError for bad input, and AccuracyError where `tol` cannot be met.
     """

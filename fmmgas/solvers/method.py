@@ -31,6 +31,7 @@ class Job:
     threads: int
     sources: int = 1
     checkpoint: PathLike | None = None
+    needs_factors: bool = False
     _known: dict[Any, Any] = dataclasses.field(default_factory=dict, init=False)
 
     def once(self, find: Callable[["Job"], T]) -> T:
@@ -65,13 +66,19 @@ class Price(NamedTuple):
 class Solver(abc.ABC):
     """A method that is ready for sources."""
 
+    widest_block: ClassVar[int] = 1
+    """How many sources it is given at once."""
+
     @abc.abstractmethod
-    def solve(self, problems: list[Problem]) -> list[Outcome]: ...
+    def solve(self, problems: list[Problem]) -> list[Outcome]:
+        """For the first, and for as many of the next as go along with it."""
 
 
 class ReusableSolver(Solver):
     """One that serves any source, and so is worth keeping."""
 
+    # A wider one runs no faster.
+    widest_block = 32
     bytes_per_source: float
 
     @abc.abstractmethod
@@ -90,6 +97,9 @@ class Method(abc.ABC):
     dependable: ClassVar[bool] = True
     """Whether it converges in any gas, and so can take over from a method that did not."""
     keeps_checkpoint: ClassVar[bool] = False
+    needs_decay: ClassVar[bool] = False
+    """Whether it can win only where the wave decays, which takes scouting to learn."""
+    uses_engine: ClassVar[bool] = True
 
     def __init__(self, job: Job) -> None:
         self.job = job

@@ -3,6 +3,7 @@
 import enum
 from typing import NamedTuple
 
+from fmmgas.solution.tiling import Interior
 from fmmgas.solution.wave import Shell
 from fmmgas.sums.far_field import Moments
 
@@ -18,6 +19,10 @@ class Obstacle(enum.Enum):
     SHELLS = (
         "rounding limits the relay: tol is too near the precision of a double, or the gas does "
         "not screen one shell from the next"
+    )
+    PASSES = (
+        "rounding limits the dissection: tol is too near the precision of a double, or the wave "
+        "falls too steeply or too far for it"
     )
     STALL = "the iteration stalled after {progress}"
     MEMORY = (
@@ -39,3 +44,4 @@ class Outcome(NamedTuple):
     obstacle: Obstacle
     engine: str | None
     """The one that did the sums, if one did them all."""
+    interior: Interior | None = None

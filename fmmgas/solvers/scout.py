@@ -78,9 +78,13 @@ def plain_depth(tol: float) -> float:
     return max(_PLAIN_MARGIN * math.log(tol / _PLAIN_FLOOR), _ALWAYS_AFFORDED)
 
 
+def can_decay(problem: Problem) -> bool:
+    return problem.dim == 2 and problem.k * problem.mean_free_path < _NEVER_LOCALIZED
+
+
 def may_localize(problem: Problem) -> bool:
-    from_point = problem.dim == 2 and problem.direction is None
-    return from_point and problem.k * problem.mean_free_path < _NEVER_LOCALIZED
+    """Whether the far field can be lost to that decay."""
+    return problem.direction is None and can_decay(problem)
 
 
 def scout(job: Job) -> Surroundings:

@@ -47,7 +47,7 @@ def solution_of(
         seconds=seconds,
         peak_memory_bytes=machine.peak_memory(),
     )
-    return Solution(Wave(problem, outcome.shells, outcome.floor, tol), report)
+    return Solution(Wave(problem, outcome.shells, outcome.floor, tol, outcome.interior), report)
 
 
 def failure(planner: Planner, outcome: Outcome, solution: Solution, named: bool) -> AccuracyError:
@@ -60,12 +60,12 @@ def failure(planner: Planner, outcome: Outcome, solution: Solution, named: bool)
     if error < _WORTH_ACCEPTING:
         advice.append(f"accept tol={10 ** math.ceil(math.log10(2 * error)):g}")
     phase = problem.k * problem.radius
-    if obstacle in (Obstacle.FLOOR, Obstacle.SHELLS) and phase > _BLURRED_PHASE:
+    if obstacle in (Obstacle.FLOOR, Obstacle.SHELLS, Obstacle.PASSES) and phase > _BLURRED_PHASE:
         cause = f"k times the gas's size is {phase:.1e}, and rounding blurs so large a phase"
         advice.append("check the units of k, and look for a far outlier")
     elif obstacle is Obstacle.FLOOR and (deep := planner.unused_deep_methods()):
         advice.insert(0, f"use method {', '.join(deep)} or auto, which keep the digits")
-    if obstacle in (Obstacle.STALL, Obstacle.LIMIT) and named:
+    if obstacle in (Obstacle.STALL, Obstacle.LIMIT, Obstacle.PASSES) and named:
         advice.insert(0, "use method auto")
     size = f"is about {error:.1e}" if error < _NO_DIGIT else "leaves no digit"
     remedy = ", or ".join(advice or ["take a smaller gas"])

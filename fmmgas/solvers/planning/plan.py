@@ -9,6 +9,9 @@ from fmmgas.sums.far_field import moments_seconds
 _MOST_SECONDS = 3 * 86400
 # So many threads are this power of their number faster than one.
 _SCALING = 0.85
+# The methods that keep digits keep no factors, for further sources or for the amplitudes. So they
+# must win by this factor.
+_NO_FACTORS = 1.5
 # The interpreter and its libraries.
 BASE_MEMORY = 1.1e8
 
@@ -45,4 +48,4 @@ class Plan(NamedTuple):
 def quickest(plans: list[Plan]) -> Plan | None:
     """Of those that can be used."""
     usable = (plan for plan in plans if not plan.flaw)
-    return min(usable, key=lambda plan: plan.seconds, default=None)
+    return min(usable, key=lambda p: p.seconds * _NO_FACTORS**p.method.keeps_digits, default=None)

@@ -31,12 +31,15 @@ class Planner:
         self.job, self._name, problem = job, checks.choice("method", name, NAMES), job.problem
         engines.check(job.engine, problem.dim, 2 * problem.k * problem.radius)
         self._kinds = [kind for kind in METHODS if name in ("auto", kind.name)]
+        if name == "auto" and job.engine != "auto":
+            # An engine that is asked for by name is a wish for a method that uses one.
+            self._kinds = [kind for kind in self._kinds if kind.uses_engine]
         if refusal := self._kinds[0](job).refusal():
             raise ValueError(f"{refusal}; use method auto")
 
     def check_checkpoint(self) -> None:
         if not any(method.keeps_checkpoint for method in self._methods()):
-            raise ValueError("only the relay, for a point source in 2D, can keep a checkpoint")
+            raise ValueError("only dissection and the relay, in 2D, can keep a checkpoint")
 
     def resume(self) -> None:
         """Keeps to the method whose work the job's checkpoint holds, if it holds any."""
@@ -60,13 +63,16 @@ class Planner:
         if problem.n <= _NOT_WORTH_SCOUTING or plans[0].method.keeps_digits:
             return plans
         deep = [method for method in self._methods() if method.keeps_digits]
-        if not deep or not scout.may_localize(problem):
-            return plans
+        general = [Plan.of(method) for method in deep if not method.needs_decay]
+        best = quickest(plans + general)
+        if not deep or not scout.may_localize(problem) or (best and best.method.keeps_digits):
+            return plans + general
         depth = self.job.once(scout.scout).depth
         if depth > scout.plain_depth(self.job.tol):
             flaw = f"the wave decays by about 1e-{depth / math.log(10):.0f}, into rounding noise"
             plans = [plan._replace(flaw=flaw) for plan in plans]
-        return plans + [Plan.of(method) for method in deep if depth > _SHALLOW]
+        special = [method for method in deep if method.needs_decay and depth > _SHALLOW]
+        return plans + general + [Plan.of(method) for method in special]
 
     def best(self, plans: list[Plan]) -> Plan:
         if plan := quickest(plans):
@@ -79,14 +85,18 @@ class Planner:
             + self._nearest()
         )
 
-    def rescue(self, failed: type[Method], obstacle: Obstacle) -> Plan | None:
-        """Another plan that the user allowed, for a method that the gas took by surprise."""
-        if failed.keeps_digits:
-            return None
-        if obstacle is Obstacle.FLOOR:
-            return quickest([Plan.of(one) for one in self._methods() if one.keeps_digits])
-        others = [plan for plan in self.candidates() if type(plan.method) is not failed]
+    def rescue(self, failed: list[type[Method]], obstacle: Obstacle) -> Plan | None:
+        """Another plan that the user allowed, for methods that the gas took by surprise."""
+        untried = [one for one in self._methods() if type(one) not in failed]
+        if obstacle is Obstacle.FLOOR or failed[-1].keeps_digits:
+            plans = [Plan.of(one) for one in untried if one.keeps_digits]
+            if quickest(plans) or not all(kind.keeps_digits for kind in failed):
+                return quickest(plans)
+        others = [plan for plan in self.candidates() if type(plan.method) not in failed]
         return quickest([plan for plan in others if plan.method.dependable])
+
+    def uses_engine(self) -> bool:
+        return any(kind.uses_engine for kind in self._kinds)
 
     def has_other_methods(self) -> bool:
         return len(self._methods()) > 1

@@ -1,11 +1,9 @@
 """The folder that keeps the relay's state between stages.
 
-It has problem.json, and one NPZ file for each finished stage. Each is written whole or not at all,
+Beside its label it has one NPZ file for each finished stage. Each is written whole or not at all,
 so a run may be killed at any moment. docs/file-formats.md describes them.
 """
 
-import hashlib
-import json
 import math
 import zipfile
 from pathlib import Path
@@ -13,15 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from fmmgas.problem import fingerprint
 from fmmgas.problem.problem import Problem
-from fmmgas.runtime.atomic import PathLike, check_writable, replacing
+from fmmgas.runtime.atomic import PathLike, replacing
 from fmmgas.solution.wave import Shell
+from fmmgas.solvers.checkpoint import claim
 from fmmgas.solvers.relay.state import Handover, State
 from fmmgas.solvers.relay.verification import follows
 from fmmgas.solvers.scout import Surroundings
-
-FORMAT, VERSION = "fmmgas checkpoint", 2
 
 # A stage file's arrays, and the fields that they hold.
 _STATE = {
@@ -50,34 +46,7 @@ class Checkpoint:
 
     def __init__(self, folder: PathLike | None, problem: Problem, tol: float) -> None:
         self._folder, self._problem = None if folder is None else Path(folder), problem
-        if self._folder is None:
-            return
-        wanted = {
-            "format": FORMAT,
-            "version": VERSION,
-            "gas": fingerprint.digest(problem.points),
-            "sketch": fingerprint.sketch(problem.points),
-            "k": problem.k,
-            "model": float(f"{problem.diagonal.detuning:.13e}"),
-            "source": problem.origin.tolist(),
-            "tol": tol,
-        }
-        label = self._folder / "problem.json"
-        try:
-            self._folder.mkdir(exist_ok=True)
-            if not label.exists() and any(p.suffix != ".partial" for p in self._folder.iterdir()):
-                raise ValueError(
-                    f"{folder} holds other files; name a new folder for the checkpoint"
-                )
-            check_writable(label, overwrite=True)
-            if not label.exists():
-                with replacing(label) as temporary:
-                    temporary.write_text(json.dumps(wanted, indent=1))
-            self._stamp = _compare(label, wanted, solved=self._path(1).exists())
-        except OSError as error:
-            raise ValueError(
-                f"cannot use {folder} as a checkpoint folder: {error.strerror}"
-            ) from None
+        self._stamp = claim(self._folder, problem, tol) if self._folder else ""
 
     @property
     def begun(self) -> bool:
@@ -135,26 +104,3 @@ def _state(saved: dict[str, Any]) -> State:
         shell = Shell(**{key: saved[f"shell_{key}"] for key in _SHELL})
     handover = Handover(**{key: saved[f"handover_{key}"] for key in _HANDOVER})
     return State(shell, handover, **{field: saved[key] for key, field in _STATE.items()})
-
-
-def _compare(label: Path, wanted: dict[str, Any], solved: bool) -> str:
-    """Returns the stamp of the label's stages. `solved`: the folder has a stage with a shell."""
-    try:
-        found = dict(json.loads(label.read_text()))
-        # Version 1 has only the digest. Its stages are put into this gas's equations instead.
-        near = fingerprint.alike(wanted["sketch"], found["sketch"]) if "sketch" in found else solved
-    except (ValueError, TypeError):
-        found = {}
-    if found.get("format") != FORMAT:
-        raise ValueError(f"{label} is not an fmmgas checkpoint; name a new folder")
-    if found.get("version") not in range(1, VERSION + 1):
-        raise ValueError(f"{label.parent} was written by a newer fmmgas; upgrade to go on with it")
-    keys = ["k", "model", "source", "tol"]
-    if differing := [key for key in ["gas"] * (not near) + keys if found.get(key) != wanted[key]]:
-        raise ValueError(
-            f"{label.parent} is the checkpoint of another problem: it differs in "
-            f"{' and '.join(differing)}. Repeat the first command, or name a new folder"
-        )
-    return hashlib.sha256(
-        json.dumps([found.get(key) for key in ("gas", *keys)]).encode()
-    ).hexdigest()

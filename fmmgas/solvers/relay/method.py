@@ -33,7 +33,7 @@ class Relay(Method, Solver):
     """Its fronts go round one source, so it has nothing to prepare for others."""
 
     name = title = "relay"
-    keeps_digits = keeps_checkpoint = True
+    keeps_digits = keeps_checkpoint = needs_decay = True
 
     def refusal(self) -> str:
         problem = self.job.problem

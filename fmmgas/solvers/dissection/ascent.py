@@ -1,0 +1,171 @@
+"""The way up: from the leaves, a row at a time, to the one box of the whole grid.
+
+Both axes are halved again and again. A *strip* is the boxes of some rows, at one depth of that
+halving, and is joined to its sibling as soon as that is ready. So few boxes are held at once, and
+no factor is, unless a tape asks for it.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from fmmgas.runtime.arrays import Reals
+from fmmgas.solvers.dissection import boxes
+from fmmgas.solvers.dissection.boxes import Box, WayBack
+from fmmgas.solvers.dissection.crew import Crew
+from fmmgas.solvers.dissection.leaves import Leaves, Walls
+from fmmgas.solvers.dissection.tape import Area, Tape
+
+# A box with more unknowns than this takes all the threads, and can be stopped on the way.
+_LARGE = 1500
+
+
+class Strip(NamedTuple):
+    rows: range
+    boxes: dict[range, Box]
+    """By their columns, in order."""
+
+
+@dataclasses.dataclass
+class Front:
+    """All that a killed run needs to go on. Strips are listed by their depth."""
+
+    row: int = 0
+    """The next row of leaves."""
+    walls: Walls = dataclasses.field(default_factory=list)
+    """The walls below it."""
+    unthinned: dict[int, Strip] = dataclasses.field(default_factory=dict)
+    """Their upper walls wait for the next strip."""
+    unjoined: dict[int, Strip] = dataclasses.field(default_factory=dict)
+    """They wait for their siblings. That of depth 0 is the root."""
+    bases: dict[int, Reals] = dataclasses.field(default_factory=dict)
+    """Of the walls in vacuum."""
+
+
+def halves(span: range) -> list[range]:
+    return [span[: len(span) // 2], span[len(span) // 2 :]] if len(span) > 1 else [span]
+
+
+def halvings(count: int) -> list[list[range]]:
+    """The parts of an axis, at each depth."""
+    depths = [[range(count)]]
+    while len(depths[-1]) < count:
+        depths.append([half for span in depths[-1] for half in halves(span)])
+    return depths
+
+
+def walls_of_row(leaves: Leaves, crew: Crew, row: int, below: Walls) -> list[Walls]:
+    """Each leaf's four. The row before has found those `below`, if there is one."""
+    count = leaves.grid.frame.leaves
+    wanted = [((i, row), 0) for i in range(count + 1)] + [((i, row + 1), 1) for i in range(count)]
+    below = below or [leaves.wall((i, row), 1) for i in range(count)]
+    found = crew.map(lambda wall: leaves.wall(*wall), wanted)
+    return [[found[i], found[i + 1], below[i], found[count + 1 + i]] for i in range(count)]
+
+
+class Ascent:
+    def __init__(self, leaves: Leaves, crew: Crew, tape: Tape, front: Front) -> None:
+        self._leaves, self._crew, self._tape, self._front = leaves, crew, tape, front
+        self._count = leaves.grid.frame.leaves
+        self._depths = halvings(self._count)
+        widest = leaves.recipe.widest_thinned
+        coarse = next(d for d, spans in enumerate(self._depths) if len(spans[-1]) <= widest)
+        self._thinned = {coarse, len(self._depths) - 1}
+        self._void_leaf = leaves.void()
+        self._voids: dict[tuple[int, int, int], tuple[Box, WayBack]] = {}
+
+    def rows(self) -> Iterator[int]:
+        """Does the work, and stops after each row with the front whole."""
+        front = self._front
+        while front.row < self._count:
+            walls = walls_of_row(self._leaves, self._crew, front.row, front.walls)
+            self._arrive(self._row(walls), len(self._depths) - 1)
+            front.row, front.walls = front.row + 1, [four[3] for four in walls]
+            yield front.row
+
+    def root(self) -> Box:
+        return self._front.unjoined.pop(0).boxes[range(self._count)]
+
+    def _row(self, walls: list[Walls]) -> Strip:
+        row = self._front.row
+
+        def leaf(i: int) -> Box:
+            void = all(self._leaves.in_vacuum((i, row)))
+            return self._void_leaf if void else self._leaves.box((i, row), walls[i])
+
+        made = self._crew.map(leaf, range(self._count))
+        return Strip(range(row, row + 1), dict(zip(self._depths[-1], made, strict=True)))
+
+    def _arrive(self, strip: Strip, depth: int) -> None:
+        if depth in self._thinned:
+            spans = self._depths[depth]
+            for first in (0, 1):
+                pairs = zip(spans[first::2], spans[first + 1 :: 2], strict=False)
+                self._thin(0, strip, strip, list(pairs))
+            if before := self._front.unthinned.pop(depth, None):
+                self._thin(1, before, strip, [(span, span) for span in spans])
+                self._rise(before, depth)
+            if strip.rows.stop < self._count:
+                self._front.unthinned[depth] = strip
+                return
+        self._rise(strip, depth)
+
+    def _rise(self, strip: Strip, depth: int) -> None:
+        if not depth:
+            self._front.unjoined[0] = strip
+            return
+        spans = self._depths[depth - 1]
+        work = [{(x, strip.rows): strip.boxes.pop(x) for x in halves(span)} for span in spans]
+        strip = Strip(strip.rows, dict(zip(spans, self._join_all(0, work), strict=True)))
+        if before := self._front.unjoined.pop(depth, None):
+            work = [{(x, s.rows): s.boxes.pop(x) for s in (before, strip)} for x in spans]
+            rows = range(before.rows.start, strip.rows.stop)
+            strip = Strip(rows, dict(zip(spans, self._join_all(1, work), strict=True)))
+        if strip.rows in spans:
+            self._arrive(strip, depth - 1)
+        else:
+            self._front.unjoined[depth] = strip
+
+    def _thin(self, axis: int, one: Strip, other: Strip, pairs: list[tuple[range, range]]) -> None:
+        def thin(pair: tuple[range, range]) -> None:
+            (a, b), tolerance = pair, self._leaves.recipe.tolerance
+            one.boxes[a], other.boxes[b], back = boxes.thin(
+                one.boxes[a], other.boxes[b], axis, tolerance, self._tape.keep
+            )
+            areas = [(a, one.rows), (b, other.rows)]
+            self._tape.record(areas, areas, back)
+
+        self._crew.map(thin, [p for p in pairs if not other.boxes[p[1]].in_vacuum[2 * axis]])
+
+    def _join_all(self, axis: int, work: list[dict[Area, Box]]) -> list[Box]:
+        largest = max(len(box.matrix) for pair in work for box in pair.values())
+        if largest > _LARGE or len(work) == 1:
+            return [self._join(axis, pair, self._crew.threads) for pair in work]
+        return self._crew.map(lambda pair: self._join(axis, pair, 1), work)
+
+    def _join(self, axis: int, pair: dict[Area, Box], threads: int) -> Box:
+        """Empties `pair`, so that its boxes are freed. A box that is alone stays as it is."""
+        areas = list(pair)
+        if len(areas) == 1:
+            return pair.pop(areas[0])
+        first, second = (pair.pop(area) for area in areas)
+        xs, ys = (range(a.start, b.stop) for a, b in zip(*areas, strict=True))
+        shape, void = (axis, len(xs), len(ys)), first.is_void and second.is_void
+        if void and shape in self._voids:
+            box, back = self._voids[shape]
+        else:
+            box, back = boxes.join(first, second, axis, threads, self._tape.keep)
+            del first, second
+            box, back = self._smoothed(box, back, axis, len((xs, ys)[axis]))
+            if void:
+                self._voids[shape] = box, back
+        self._tape.record([(xs, ys)], areas, back)
+        return box
+
+    def _smoothed(self, box: Box, back: WayBack, axis: int, length: int) -> tuple[Box, WayBack]:
+        """The walls that a join has lengthened take their own basis, if they lie in vacuum."""
+        walls = [wall for wall in (2 - 2 * axis, 3 - 2 * axis) if box.in_vacuum[wall]]
+        if not walls or (basis := self._leaves.vacuum.basis(length)) is None:
+            return box, back
+        box, lift = boxes.project(box, dict.fromkeys(walls, basis))
+        return box, lambda values: back(lift(values))

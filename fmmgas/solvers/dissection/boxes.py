@@ -1,0 +1,134 @@
+"""A box: a rectangle of the medium, as the field that the fluxes through its walls make on them.
+
+A *port* is an unknown that is never eliminated: a source's charge, or a push on one scatterer's
+equation, whose answer is that scatterer's amplitude.
+
+Each step here also returns its way back: from the values of the new boxes' unknowns, to those of
+the old. Values are real arrays, with the real and imaginary parts as two columns.
+"""
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fmmgas import _core
+from fmmgas.runtime.arrays import Reals
+
+# Puts an array aside for the way back, and returns the call that fetches it.
+Keep = Callable[[Reals], Callable[[], Reals]]
+WayBack = Callable[[list[Reals]], list[Reals]]
+# Unknowns that follow each other in a box and in a sum: the first in each, and how many.
+Run = tuple[int, int, int]
+
+
+class Box(NamedTuple):
+    """Its walls are at the lowest x, the highest x, the lowest y and the highest y."""
+
+    matrix: Reals
+    """Symmetric. It has each wall's unknowns, and then the ports."""
+    sizes: tuple[int, ...]
+    """Of the four walls."""
+    in_vacuum: tuple[bool, ...]
+    ports: tuple[int, ...]
+    """Those that act on it, ascending."""
+    is_void: bool = False
+    """Whether it is empty, with all walls in vacuum, and so the same as any other of its shape."""
+
+    def span(self, wall: int) -> slice:
+        start = sum(self.sizes[:wall])
+        return slice(start, start + self.sizes[wall])
+
+    def port_runs(self, ports: Sequence[int], top: int) -> list[Run]:
+        """Into a sum that has `ports` from `top` on."""
+        places = np.searchsorted(ports, self.ports).tolist() if self.ports else []
+        runs, first = [], sum(self.sizes)
+        for shift, group in itertools.groupby(enumerate(places), lambda pair: pair[1] - pair[0]):
+            members = [own for own, _ in group]
+            runs.append((first + members[0], top + members[0] + shift, len(members)))
+        return runs
+
+
+def join(first: Box, second: Box, axis: int, threads: int, keep: Keep) -> tuple[Box, WayBack]:
+    """Eliminates the wall between two boxes, of which `second` lies further along the axis."""
+    pair, start, ports = (first, second), 2 * axis, _ports_of(first, second)
+    walls = [[(0, wall), (1, wall)] for wall in range(4)]
+    walls[start], walls[start + 1] = [(0, start)], [(1, start + 1)]
+    inner = top = second.sizes[start]
+    runs = [[(first.span(start + 1).start, 0, inner)], [(second.span(start).start, 0, inner)]]
+    for box, wall in itertools.chain(*walls):
+        runs[box].append((pair[box].span(wall).start, top, pair[box].sizes[wall]))
+        top += pair[box].sizes[wall]
+    runs = [own + box.port_runs(ports, top) for own, box in zip(runs, pair, strict=True)]
+    outer = top - inner + len(ports)
+    matrix, response = _core.merge([first.matrix, second.matrix], runs, inner, outer, threads)
+    sizes = tuple(sum(pair[box].sizes[wall] for box, wall in parts) for parts in walls)
+    in_vacuum = tuple(all(pair[box].in_vacuum[wall] for box, wall in parts) for parts in walls)
+    fetch = keep(response)
+
+    def back(values: list[Reals]) -> list[Reals]:
+        whole = np.vstack([-(fetch().T @ values[0]), values[0]])
+        return [_picked(whole, own) for own in runs]
+
+    return Box(matrix, sizes, in_vacuum, ports, first.is_void and second.is_void), back
+
+
+def thin(
+    first: Box, second: Box, axis: int, tolerance: float, keep: Keep
+) -> tuple[Box, Box, WayBack]:
+    """Gives the wall between two boxes fewer unknowns. cpp/dissection/thinning.hpp says how."""
+    pair, walls, ports = (first, second), (2 * axis + 1, 2 * axis), _ports_of(first, second)
+    runs = [[(0, 0, sum(b.sizes)), *b.port_runs(ports, sum(b.sizes))] for b in pair]
+    matrices = [
+        box.matrix
+        if box.ports == ports
+        else _core.merge([box.matrix], [own], 0, sum(box.sizes) + len(ports), 1)[0]
+        for box, own in zip(pair, runs, strict=True)
+    ]
+    one, two, response = _core.thin(matrices, [first.sizes, second.sizes], axis, tolerance)
+    rank = len(one) - len(matrices[0]) + first.sizes[walls[0]]
+    starts, fetch = (first.span(walls[0]).start, second.span(walls[1]).start), keep(response)
+
+    def thinned(box: Box, matrix: Reals, wall: int) -> Box:
+        return Box(matrix, (*box.sizes[:wall], rank, *box.sizes[wall + 1 :]), box.in_vacuum, ports)
+
+    def back(values: list[Reals]) -> list[Reals]:
+        parts = [(x[:start], x[start + rank :]) for x, start in zip(values, starts, strict=True)]
+        others = np.vstack([*parts[0], *parts[1]])
+        # Both boxes hold the ports' whole load.
+        others[len(others) - len(ports) :] = 0
+        wall = -(fetch().T @ others)
+        return [
+            _picked(np.vstack([a, wall, b]), own) for (a, b), own in zip(parts, runs, strict=True)
+        ]
+
+    return thinned(first, one, walls[0]), thinned(second, two, walls[1]), back
+
+
+def project(box: Box, bases: dict[int, Reals]) -> tuple[Box, WayBack]:
+    """Restricts the flux through some walls to a basis for each."""
+    sizes = tuple(bases[w].shape[1] if w in bases else box.sizes[w] for w in range(4))
+    new = box._replace(matrix=np.empty((sum(sizes) + len(box.ports),) * 2), sizes=sizes)
+    parts = [(box.span(w), new.span(w), bases.get(w)) for w in range(4)]
+    parts.append((slice(sum(box.sizes), None), slice(sum(sizes), None), None))
+    for (rows, new_rows, left), (columns, new_columns, right) in itertools.product(parts, parts):
+        if new_columns.start <= new_rows.start:
+            block = box.matrix[rows, columns]
+            block = block if left is None else left.T @ block
+            new.matrix[new_rows, new_columns] = block if right is None else block @ right
+    _core.mirror(new.matrix)
+
+    def back(values: list[Reals]) -> list[Reals]:
+        (x,) = values
+        return [np.vstack([x[own] if basis is None else basis @ x[own] for _, own, basis in parts])]
+
+    return new, back
+
+
+def _ports_of(first: Box, second: Box) -> tuple[int, ...]:
+    return tuple(sorted({*first.ports, *second.ports}))
+
+
+def _picked(whole: Reals, runs: list[Run]) -> Reals:
+    return np.vstack([whole[to : to + size] for _, to, size in sorted(runs)])

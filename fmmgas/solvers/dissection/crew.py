@@ -1,0 +1,43 @@
+"""Threads that share a list of boxes. The work on a box releases the GIL."""
+
+import contextlib
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from typing import TypeVar
+
+from fmmgas.runtime.blas import blas_threads, serial_blas
+
+A = TypeVar("A")
+B = TypeVar("B")
+
+
+class Crew:
+    def __init__(self, threads: int, helpers: Executor) -> None:
+        self.threads, self._helpers = threads, helpers
+
+    def map(self, work: Callable[[A], B], items: Sequence[A]) -> list[B]:
+        """The calling thread works too. After a failure, or Ctrl-C, no further item is begun."""
+        results: dict[int, B] = {}
+        places, failed = itertools.count(), False
+
+        def drain() -> None:
+            nonlocal failed
+            try:
+                while not failed and (place := next(places)) < len(items):
+                    results[place] = work(items[place])
+            except BaseException:
+                failed = True
+                raise
+
+        helping = [self._helpers.submit(drain) for _ in range(min(self.threads, len(items)) - 1)]
+        drain()
+        for future in helping:
+            future.result()
+        return [results[place] for place in range(len(items))]
+
+
+@contextlib.contextmanager
+def crew_of(threads: int) -> Iterator[Crew]:
+    with serial_blas(), blas_threads(max(threads - 1, 1)) as helpers:
+        yield Crew(threads, helpers)

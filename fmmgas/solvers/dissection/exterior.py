@@ -1,0 +1,205 @@
+"""The vacuum around the grid, as outgoing cylindrical waves. The only complex solve is here.
+
+The waves' flux is the flux through the outer walls. Their field must be the root box's, when
+weighted with each wave's flux; that makes the system symmetric. The waves H_m cos mθ and
+H_m sin mθ fall into four families by their mirror symmetries, so one wall's values give all.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from fmmgas.runtime.arrays import Complexes, Indices, Reals
+from fmmgas.solvers.dissection.boxes import Box
+from fmmgas.solvers.dissection.crew import Crew
+from fmmgas.solvers.dissection.harmonics import decay, last_order
+from fmmgas.solvers.dissection.leaves import Leaves
+
+_ORDERS_AT_ONCE = 128
+_POWERS_OF_I = np.array([1, 1j, -1, -1j])
+
+
+class _Family(NamedTuple):
+    orders: Indices
+    is_sine: bool
+    flux: Complexes
+    """On the walls at the highest x and at the highest y, with a column for each wave."""
+    field: Complexes
+    mixing: Complexes | None = None
+    """From the weights of those columns to those of the orders, if they are not the same."""
+
+    def orthonormal(self, strengths: Reals, accuracy: float) -> "_Family":
+        """Only the mixes that the gas can send, given each order's strength, to that accuracy."""
+        own = strengths[self.orders]
+        left, values, right = np.linalg.svd(self.flux * own, full_matrices=False)
+        kept = values > accuracy * min(values[0], 1)
+        mixing = own[:, None] * right[kept].conj().T / values[kept]
+        return _Family(self.orders, self.is_sine, left[:, kept], self.field @ mixing, mixing)
+
+    @property
+    def parities(self) -> tuple[int, int]:
+        """Under x → -x, and under y → -y."""
+        sign = -1 if self.is_sine else 1
+        return sign * (-1) ** int(self.orders[0]), sign
+
+    def folded(self, rows: Complexes | Reals) -> Complexes:
+        """From rows for all four walls: those that this family's `flux` multiplies."""
+        left, right, bottom, top = np.split(rows, 4)
+        across, along = self.parities
+        return np.vstack([right - across * left, top - along * bottom])
+
+    def unfolded(self, flux: Complexes) -> Complexes:
+        (right, top), (across, along) = np.split(flux, 2), self.parities
+        return np.vstack([-across * right, right, -along * top, top])
+
+
+class Exterior:
+    def __init__(self, leaves: Leaves, crew: Crew) -> None:
+        self._vacuum, self._k, self._crew = leaves.vacuum, leaves.k, crew
+        self._sources, count = leaves.sources, leaves.grid.frame.leaves
+        self._half = count * np.pi / 2
+        self._nodes = self._vacuum.nodes(count) - self._half
+        gas, wall = self._k * leaves.grid.radius, self._k * self._half
+        self._accuracy = leaves.recipe.outgoing
+        self._last = max(last_order(gas, wall, self._accuracy), 2)
+        self._strengths = np.exp([decay(m, wall) - decay(m, gas) for m in range(self._last + 1)])
+        # Each wave is divided by about its size on the wall, which grows by these steps.
+        ratios = np.maximum(np.arange(self._last + 2) / wall, 1)
+        self._steps = ratios + np.sqrt(ratios**2 - 1)
+
+    def solve(self, root: Box, directions: Reals) -> tuple[Complexes, Complexes]:
+        """For the root's sources, and then for plane waves of phase 0 at the centre, as columns.
+
+        Returns their far fields' Fourier series, and the flux through the outer walls.
+        """
+        families, size = self._families(), sum(root.sizes)
+        inner = root.matrix[:size, :size]
+        incident, field = self._plane_waves(directions)
+        loads = np.hstack(
+            [root.matrix[:size, size : size + self._sources], _times(inner, incident) - field]
+        )
+
+        def column(place: int) -> list[Complexes]:
+            """Its blocks from the diagonal down."""
+            own = families[place]
+            response = _times(own.folded(inner).T, own.flux)
+            blocks = [-other.flux.T @ other.folded(response) for other in families[place:]]
+            blocks[0] += 2 * own.flux.T @ own.field
+            return blocks
+
+        blocks = self._crew.map(column, range(len(families)))
+        weights = self._solve_blocks(blocks, [one.flux.T @ one.folded(loads) for one in families])
+        series = np.zeros((2 * self._last + 1, loads.shape[1]), dtype=complex)
+        flux = np.hstack([np.zeros((size, self._sources)), incident])
+        with np.errstate(over="ignore"):
+            sizes = np.cumprod(np.append(1, self._steps))
+        for family, weight in zip(families, weights, strict=True):
+            flux += family.unfolded(family.flux @ weight)
+            m, weight = family.orders, weight if family.mixing is None else family.mixing @ weight
+            # A unit charge makes (i/4) H_0, and H_m tends to (-i)^m H_0.
+            half = weight * (-2j * _POWERS_OF_I[-m % 4] / sizes[m])[:, None]
+            series[self._last + m] += -1j * half if family.is_sine else half
+            series[self._last - m] += 1j * half if family.is_sine else half
+        return series, flux
+
+    def _solve_blocks(
+        self, blocks: list[list[Complexes]], loads: list[Complexes]
+    ) -> list[Complexes]:
+        """Symmetric elimination by families. Each alone radiates, and so is not singular."""
+        for a, (diagonal, *below) in enumerate(blocks):
+            lu, pivots = linalg.lu_factor(diagonal.T, overwrite_a=True, check_finite=False)
+
+            def solved(
+                block: Complexes, factors: tuple[Complexes, Indices] = (lu, pivots)
+            ) -> Complexes:
+                # SciPy shifts the pivots in place during the call, so each thread needs its own.
+                return np.asarray(
+                    linalg.lu_solve((factors[0], factors[1].copy()), block, check_finite=False)
+                )
+
+            loads[a], *responses = self._crew.map(solved, [loads[a], *(b.T for b in below)])
+            updates = [
+                (blocks[a + 1 + b][c - b], below[c], responses[b])
+                for b in range(len(below))
+                for c in range(b, len(below))
+            ]
+            self._crew.map(
+                lambda parts: np.subtract(parts[0], parts[1] @ parts[2], parts[0]), updates
+            )
+            for b, block in enumerate(below):
+                loads[a + 1 + b] -= block @ loads[a]
+            blocks[a] = responses
+        for a in reversed(range(len(blocks))):
+            for b, response in enumerate(blocks[a]):
+                loads[a] -= response @ loads[a + 1 + b]
+        return loads
+
+    def _families(self) -> list[_Family]:
+        parts = self._crew.map(lambda chunk: self._on_wall(*chunk), list(self._hankels()))
+        # By flux or field, and by cosine or sine.
+        right: Complexes = np.concatenate(parts, axis=-1)
+        families = []
+        for is_sine, first in ((False, 0), (False, 1), (True, 1), (True, 2)):
+            m = np.arange(first, self._last + 1, 2)
+            # The mirror x ↔ y takes θ to π/2 - θ.
+            cosines, sines, turn = right[:, 0][..., m], right[:, 1][..., m], _POWERS_OF_I[m % 4]
+            turn = -1j * turn if is_sine else turn
+            top = turn.real * cosines + turn.imag * sines
+            flux, field = np.concatenate([sines if is_sine else cosines, top], axis=1)
+            families.append(_Family(m, is_sine, np.ascontiguousarray(flux), field))
+        # Orders that do not travel are seen only mid-wall, and so are nearly dependent.
+        if self._last > self._k * self._half:
+            return self._crew.map(
+                lambda f: f.orthonormal(self._strengths, self._accuracy), families
+            )
+        return families
+
+    def _hankels(self) -> Iterator[tuple[Indices, Complexes]]:
+        """Some orders, and the scaled H_m and H_(m+1) on the wall for them. Upwards is stable."""
+        z = self._k * np.hypot(self._half, self._nodes)
+        rows = [special.hankel1(0, z), special.hankel1(1, z) / self._steps[0]]
+        for first in range(0, self._last + 1, _ORDERS_AT_ONCE):
+            orders = np.arange(first, min(first + _ORDERS_AT_ONCE, self._last + 1))
+            for m in orders + 1:
+                rows.append((2 * m / z * rows[-1] - rows[-2] / self._steps[m - 1]) / self._steps[m])
+            yield orders, np.transpose(rows[:-1])
+            rows = rows[-2:]
+
+    def _on_wall(self, m: Indices, hankels: Complexes) -> Complexes:
+        radii = np.hypot(self._half, self._nodes)[:, None]
+        phases = np.arctan2(self._nodes, self._half)[:, None] * m
+        own, cosines, sines = hankels[:, :-1], np.cos(phases), np.sin(phases)
+        # The radial and the angular part of the slope along x.
+        radial = (m / radii * own - self._k * self._steps[m] * hankels[:, 1:]) * (
+            self._half / radii
+        )
+        angular = own * (m * self._nodes[:, None] / radii**2)
+        slopes = radial * cosines + angular * sines, radial * sines - angular * cosines
+        return np.array(
+            [
+                [self._coordinates("flux", slope) for slope in slopes],
+                [self._coordinates("field", own * turn) for turn in (cosines, sines)],
+            ]
+        )
+
+    def _plane_waves(self, directions: Reals) -> tuple[Complexes, Complexes]:
+        """The flux and the outward-signed field of -φ, on the four walls."""
+        fluxes, fields = [], []
+        for axis, sign in ((0, -1), (0, 1), (1, -1), (1, 1)):
+            across, along = self._k * directions[:, axis], self._k * directions[:, 1 - axis]
+            wave = -np.exp(1j * (sign * self._half * across + self._nodes[:, None] * along))
+            fluxes.append(self._coordinates("flux", 1j * across * wave))
+            fields.append(sign * self._coordinates("field", wave))
+        return np.vstack(fluxes), np.vstack(fields)
+
+    def _coordinates(self, kind: str, values: Complexes) -> Complexes:
+        return self._vacuum.coordinates(kind, np.ascontiguousarray(values).view(float)).view(
+            complex
+        )
+
+
+def _times(real: Reals | Complexes, columns: Complexes) -> Complexes:
+    """At half the work of a complex product."""
+    return np.asarray(real @ np.ascontiguousarray(columns).view(float)).view(complex)

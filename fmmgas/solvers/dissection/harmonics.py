@@ -1,0 +1,92 @@
+"""A far field as its Fourier series around a centre, and the orders that such a series needs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fmmgas.runtime.arrays import Complexes, Reals, even_directions, norm
+from fmmgas.sums.far_field import Moments
+
+# The outer walls stand at most this many radii from the centre.
+_FARTHEST_WALL = 1.4
+# Under this size, numbers that the far field came from have underflowed.
+_SMALLEST = 1e-280
+
+
+def decay(order: float, z: float) -> float:
+    """The e-folds by which J_m(z) is small, and H_m(z) large. After Debye."""
+    return order * math.acosh(order / z) - math.sqrt(order**2 - z**2) if order > z else 0.0
+
+
+def last_order(sources: float, wall: float, accuracy: float) -> int:
+    """Past it, sources within kr = `sources` give under `accuracy` from kr = `wall` on."""
+    order = math.ceil(sources)
+    while decay(order, sources) - decay(order, wall) < -math.log(accuracy):
+        order += 1
+    return order
+
+
+def wall_radius(radius: float, k: float, accuracy: float) -> float:
+    """Where the last order begins to travel. On nearer walls the orders are nearly dependent."""
+    return min(last_order(k * radius, math.inf, accuracy) / k, _FARTHEST_WALL * radius)
+
+
+class Harmonics(NamedTuple):
+    """A(θ) = exp(log_scale) Σ c_m exp(imθ), with m from minus the last order to plus."""
+
+    centre: Reals
+    coefficients: Complexes
+    log_scale: float
+
+    @classmethod
+    def scaled(cls, centre: Reals, coefficients: Complexes) -> "Harmonics":
+        size = float(np.abs(coefficients).max())
+        if not _SMALLEST < size < math.inf:
+            return cls(centre, np.zeros_like(coefficients), 0.0)
+        return cls(centre, coefficients / size, math.log(size))
+
+    def unscaled(self) -> "Harmonics":
+        return Harmonics(self.centre, self.coefficients * math.exp(self.log_scale), 0.0)
+
+    @property
+    def orders(self) -> Reals:
+        return np.arange(len(self.coefficients), dtype=float) - len(self.coefficients) // 2
+
+    def moments(self) -> Moments:
+        flux = norm(self.coefficients) ** 2
+        first = np.vdot(self.coefficients[1:], self.coefficients[:-1]) / (flux or 1)
+        return Moments(flux, np.array([first.real, first.imag]), 0.0)
+
+    def distance(self, other: "Harmonics", k: float) -> float:
+        """The rms difference of two far fields, over the smaller one."""
+        count = len(self.coefficients) + len(other.coefficients)
+        if abs(shift := other.log_scale - self.log_scale) > -math.log(_SMALLEST) / 2:
+            return math.inf
+        turned = np.exp(1j * k * (even_directions(count) @ (self.centre - other.centre)))
+        ours, theirs = self.values(count), math.exp(shift) * turned * other.values(count)
+        smaller = min(norm(ours), norm(theirs))
+        return norm(ours - theirs) / smaller if smaller else math.inf
+
+    def values(self, count: int) -> Complexes:
+        """At even angles, without the scale."""
+        series = np.zeros(count, dtype=complex)
+        series[self.orders.astype(int)] = self.coefficients
+        return np.fft.ifft(series, norm="forward")
+
+    def as_charges(self, k: float, radius: float) -> tuple[Reals, Complexes]:
+        """Points and charges with this far field, without the scale, for sources within `radius`.
+
+        They lie on two circles, a quarter wave apart, since one alone is silent in some orders.
+        """
+        from scipy import special
+
+        radii = np.array([radius, radius - min(np.pi / (2 * k), radius / 4)])
+        strengths = special.jv(self.orders, k * radii[:, None])
+        both = np.maximum(np.hypot(*strengths), _SMALLEST)
+        series = self.coefficients / both * np.array([1, 1j, -1, -1j])[self.orders.astype(int) % 4]
+        # Each order's first alias is then twice the last order, and has decayed twice over.
+        count = 3 * len(series) // 2
+        rings = [self._replace(coefficients=series * own / both).values(count) for own in strengths]
+        points = self.centre + radii[:, None, None] * even_directions(count)
+        return points.reshape(-1, 2), np.concatenate(rings) / count

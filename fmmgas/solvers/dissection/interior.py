@@ -1,0 +1,72 @@
+"""The two passes that find every amplitude and the field, when one is first asked for."""
+
+import contextlib
+import functools
+import shutil
+import tempfile
+from typing import NamedTuple
+
+from fmmgas.problem.problem import Problem
+from fmmgas.runtime import machine, progress, wording
+from fmmgas.runtime.errors import CapacityError
+from fmmgas.solution.tiling import Tiling
+from fmmgas.solvers.dissection import passes
+from fmmgas.solvers.dissection.cost import pass_cost
+from fmmgas.solvers.dissection.crew import crew_of
+from fmmgas.solvers.dissection.recipe import FINEST, GAP, Recipe
+from fmmgas.solvers.dissection.scene import Scene
+from fmmgas.solvers.dissection.tape import FileTape, MemoryTape
+from fmmgas.solvers.method import shortage
+
+# The worst of all places amplifies a truncation more than the one way out does.
+_TIGHTER = 10
+_KEPT = "The far field is kept"
+
+
+class Descent(NamedTuple):
+    """The recipes are those whose far fields agreed."""
+
+    problem: Problem
+    check: Recipe
+    answer: Recipe
+    threads: int
+
+    def tilings(self) -> list[Tiling]:
+        tolerance = max(self.check.tolerance / _TIGHTER, min(self.check.tolerance, GAP * FINEST))
+        recipes = (
+            self.answer.finer(_TIGHTER)._replace(turn=self.answer.turn),
+            self.check._replace(tolerance=tolerance),
+        )
+        return [self._tiling(recipe, number) for number, recipe in enumerate(recipes)]
+
+    def _tiling(self, recipe: Recipe, number: int) -> Tiling:
+        scene = Scene([self.problem])
+        pause = functools.partial(progress.report, f"amplitudes, pass {number + 1} of 2")
+        machine.release_memory()
+        try:
+            with contextlib.closing(_tape(scene, recipe)) as tape, crew_of(self.threads) as crew:
+                return passes.everywhere(scene, recipe, tape, crew, pause)
+        except MemoryError:
+            raise CapacityError(f"the amplitudes need more memory than is free. {_KEPT}") from None
+        except OSError as error:
+            raise CapacityError(
+                f"the amplitudes need a temporary file, which cannot be written: {error.strerror}. "
+                f"{_KEPT}: make room, or set TMPDIR, and ask again"
+            ) from None
+
+
+def _tape(scene: Scene, recipe: Recipe) -> MemoryTape:
+    cost = pass_cost(scene, recipe)
+    if not shortage(cost.memory + cost.tape):
+        return MemoryTape()
+    if flaw := shortage(cost.memory):
+        raise CapacityError(
+            f"the amplitudes need about {wording.size(cost.memory)}, and {flaw}. {_KEPT}"
+        )
+    folder = tempfile.gettempdir()
+    if (free := shutil.disk_usage(folder).free) < cost.tape:
+        raise CapacityError(
+            f"the amplitudes need about {wording.size(cost.tape)} of memory or of temporary files, "
+            f"and {folder} has {wording.size(free)} free. {_KEPT}: set TMPDIR to a larger disk"
+        )
+    return FileTape()

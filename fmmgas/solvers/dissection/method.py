@@ -1,0 +1,83 @@
+"""Dissection as a method: where it applies, and the price of its two passes."""
+
+import functools
+from typing import TYPE_CHECKING
+
+from fmmgas.problem.problem import Problem
+from fmmgas.solvers import scout
+from fmmgas.solvers.dissection.cost import pass_cost
+from fmmgas.solvers.dissection.recipe import Recipe, decay_rate, first_recipe
+from fmmgas.solvers.dissection.scene import Scene
+from fmmgas.solvers.method import Method, Price, Solver
+from fmmgas.solvers.outcome import Outcome
+
+if TYPE_CHECKING:
+    from fmmgas.solvers.dissection.checkpoint import Checkpoint
+
+# The empty leaf's Green function grows as 1/(k side)², and must cancel: under this phase too few
+# digits are left.
+_LEAST_PHASE = 1e-3
+# A grid so many leaves wide would not fit any machine, and is not priced in detail.
+_MOST_LEAVES = 1e5
+# Further sources may widen the first one's grid by this factor, which its price allows for.
+_WIDER = 1.1
+
+
+class Dissection(Method, Solver):
+    """It keeps no factors, but takes many sources through one solve."""
+
+    name = title = "dissection"
+    keeps_digits = keeps_checkpoint = True
+    uses_engine = False
+    widest_block = 256
+
+    def refusal(self) -> str:
+        if self.job.needs_factors:
+            return "dissection keeps no factors"
+        problem = self.job.problem
+        return (
+            "" if problem.dim == 2 and problem.n else "dissection is for a 2D gas that is not empty"
+        )
+
+    def has_begun(self) -> bool:
+        return self._checkpoint.begun
+
+    def price(self) -> Price:
+        scene, first = Scene([self.job.problem]), self._recipe
+        if self.job.problem.k * first.side < _LEAST_PHASE:
+            return Price("direct", 0, 0, 0, "the wavelength is too long for its leaves")
+        if scene.radius > _MOST_LEAVES * first.side:
+            return Price("direct", 0, 0, 0, "the points are too far apart for one grid")
+        check, answer = pass_cost(scene, first), pass_cost(scene, first.finer())
+        seconds = check.seconds + answer.seconds
+        return Price("direct", answer.memory, seconds, seconds / self.widest_block)
+
+    def prepare(self, engine: str) -> Solver:
+        return self
+
+    def solve(self, problems: list[Problem]) -> list[Outcome]:
+        from fmmgas.solvers.dissection.solver import solve
+
+        job, alone = self.job, Scene(problems[:1])
+        # A source far from the gas would widen the grid for all, and is left to its own turn.
+        count = next(
+            (
+                i
+                for i, one in enumerate(problems)
+                if i and Scene([problems[0], one]).radius > _WIDER * alone.radius
+            ),
+            len(problems),
+        )
+        return solve(Scene(problems[:count]), self._recipe, job.tol, job.threads, self._checkpoint)
+
+    @functools.cached_property
+    def _recipe(self) -> Recipe:
+        problem = self.job.problem
+        rate = decay_rate(problem) if scout.can_decay(problem) else 0.0
+        return first_recipe(problem, rate, self.job.tol)
+
+    @functools.cached_property
+    def _checkpoint(self) -> "Checkpoint":
+        from fmmgas.solvers.dissection.checkpoint import Checkpoint
+
+        return Checkpoint(self.job.checkpoint, self.job.problem, self.job.tol)

@@ -1,0 +1,106 @@
+"""The cosine modes of the flux through a wall. In this folder a leaf's side is π, and g = -G.
+
+Mode m is c_m(y) ∝ cos(my), of unit norm, and decays from the wall at the rate κ = √(m² - k²). It
+is *low* if it still reaches the opposite wall, and else *high*. A flux is held by its coefficients
+over √κ for high modes, and over a like scale for low ones, so that its squared norm is its energy.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from fmmgas.runtime.arrays import Reals
+
+# c_m(0), for m > 0.
+END_VALUE = math.sqrt(2 / math.pi)
+# A sum over m gives way to an integral over this many modes, and in so many widths of an erfc
+# that neither part's error shows in a double.
+_HANDOVER, _WIDTHS = 60, 12
+# The integral ends where the 1/m³ of its terms has left nothing.
+_OCTAVES = 48
+
+
+class Modes:
+    """What is under exp(-folds) counts as nothing."""
+
+    def __init__(self, k: float, folds: float) -> None:
+        self.k, self.folds = k, folds
+        self.low = int(math.hypot(k, folds / math.pi)) + 1
+        self.low_numbers = m = np.arange(self.low, dtype=float)
+        self.low_scales = (m**2 + k**2 + 1) ** 0.25
+        self.low_ends = END_VALUE * np.where(m, 1, math.sqrt(0.5))
+
+    def rates(self, m: Reals) -> Reals:
+        return np.sqrt((m - self.k) * (m + self.k))
+
+    def summation(self, smooth_from: float = 0) -> tuple[Reals, Reals, Reals]:
+        """Nodes m, signs (-1)^m and weights, for a sum over all high modes.
+
+        On each parity, the terms must be a smooth function of m past `smooth_from`.
+        """
+        start = math.ceil(max(smooth_from, self.low))
+        whole = np.arange(self.low, start + _HANDOVER, dtype=float)
+        breaks = np.linspace(start, start + _HANDOVER, 5)
+        breaks = np.append(breaks, breaks[-1] * 2.0 ** np.arange(1, _OCTAVES))
+        t, weights = np.polynomial.legendre.leggauss(20)
+        halves = np.diff(breaks)[:, None] / 2
+        between, weights = (
+            (breaks[:-1, None] + halves * (1 + t)).ravel(),
+            (halves * weights).ravel(),
+        )
+        weights *= special.erfc(_WIDTHS * (0.5 - (between - start) / _HANDOVER)) / 4
+        summed = special.erfc(_WIDTHS * ((whole - start) / _HANDOVER - 0.5)) / 2
+        signs = np.concatenate([1 - 2 * (whole % 2), np.repeat([1.0, -1.0], len(between))])
+        return np.concatenate([whole, between, between]), signs, np.r_[summed, weights, weights]
+
+
+class EndFunctions:
+    """Functions of the high modes that belong to the end y = 0. Times (-1)^m, to the other.
+
+    The *fluxes* are exp(-decay y), with decay² = rate² - k², for a ladder of rates. They mend the
+    kink that cosines alone would give a smooth flux. The *probes* factor the Green function
+    between two walls that meet, c_m(0) c_n(0) / (m² + n² - k²). There is one for each low n, and
+    the rest expand it for high n, in Takenaka and Malmquist's rational functions.
+    """
+
+    def __init__(self, modes: Modes, clearance: float) -> None:
+        """No point is nearer to a corner than `clearance`."""
+        self._modes = modes
+        slowest, fastest = modes.folds / math.pi, modes.folds / clearance
+        # Steps of a quarter leave no direction of weight between two rates.
+        ladder = slowest * 1.25 ** np.arange(math.log((fastest + modes.k) / slowest, 1.25) + 1)
+        self.rates = np.append(slowest * np.sqrt([0, 0.15, 0.35, 0.6]), ladder)
+        self.decays = np.sqrt(np.maximum(self.rates**2 - modes.k**2, 0))
+        self._poles = self._greedy_poles(fastest)
+
+    def fluxes(self, m: Reals) -> Reals:
+        rates, squares = self._modes.rates(m)[:, None], self.rates**2
+        # That of a wave whose size is 1/4, as a unit charge's is at about a wavelength.
+        slopes = (squares + self._modes.k**2 + 1) / 4
+        return np.asarray(END_VALUE * slopes / (np.sqrt(rates) * (rates**2 + squares)))
+
+    def probes(self, m: Reals) -> Reals:
+        modes = self._modes
+        rates, x = modes.rates(m), m**2 - modes.k**2 / 2
+        rows = np.empty((modes.low + len(self._poles), len(m)))
+        rows[: modes.low] = (modes.low_scales * modes.low_ends)[:, None]
+        rows[: modes.low] /= rates**2 + modes.low_numbers[:, None] ** 2
+        product = np.ones(len(m))
+        for row, pole in zip(rows[modes.low :], self._poles, strict=True):
+            product /= x + pole
+            row[:] = math.sqrt(2 * pole) * product
+            product *= x - pole
+        return np.asarray((rows * (END_VALUE * np.sqrt(rates))).T)
+
+    def _greedy_poles(self, fastest: float) -> list[float]:
+        """The expansion of 1/(x + y) errs by the fraction B(x) B(y), B being `left` here."""
+        modes = self._modes
+        m = np.geomspace(modes.low, modes.low + fastest * math.exp(modes.folds / 4), 2000)
+        x = m**2 - modes.k**2 / 2
+        # Past the rate of the point nearest to a corner, a flux's modes fall as 1/m².
+        left, poles = np.minimum(1, (modes.low + fastest / modes.folds) ** 2 / m**2), []
+        while left.max() > math.exp(-modes.folds / 2):
+            poles.append(float(x[left.argmax()]))
+            left *= np.abs(x - poles[-1]) / (x + poles[-1])
+        return poles

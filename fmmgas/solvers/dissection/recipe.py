@@ -1,0 +1,118 @@
+"""The settings of one pass over the gas, and how they follow from `tol` and from the wave's decay.
+
+`python studies/calibrate.py dissection` measures the amplification that is assumed here.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fmmgas import _core
+from fmmgas.problem.problem import Matrix
+from fmmgas.runtime.arrays import distances
+from fmmgas.solvers.outcome import SAFETY
+
+# The pass that gives the answer truncates this many times less than the one that checks it.
+GAP = 30
+# Under this tolerance, rounding in the leaves' tables is the larger error.
+FINEST = 1e-13
+# Over this one, a wall's few unknowns no longer make its error small in proportion.
+_COARSEST = 1e-6
+# A mode is followed so many e-folds under the tolerance, which keeps the walls' products definite.
+_SPARE_FOLDS = 3
+# What the outgoing waves leave out is missing from the far field once, and not at every wall.
+_OUTGOING_POWER = 0.7
+# The walls in vacuum must hold the faintest of those waves to this share of itself.
+_FAINTEST_SHARE = 1e-3
+# A leaf's side in spacings: the quickest, and the least that is worth its walls' unknowns.
+_QUICKEST_SIDE, _LEAST_SIDE = 11.0, 2.0
+# The most phase k·side, past which the tables outgrow the cache.
+_MOST_PHASE = 90.0
+# A leaf is accurate only relative to its largest entries. So the tolerance is amplified by this
+# factor, by the leaves on the way out, and by the wave's decay over two leaves.
+_AMPLIFICATION = 4.0
+# The e-folds that a box may span if its walls are thinned again, and the most leaves.
+_THINNED_FOLDS, _THINNED_LEAVES = 9.0, 5
+# The decay is measured around a few scatterers, on so many neighbours each.
+_SITES, _NEIGHBOURS = 5, 200
+# The e-folds that spreading alone gives between the two rings that are compared.
+_SPREADING = 0.7
+
+
+class Recipe(NamedTuple):
+    side: float
+    """Of a leaf, about."""
+    tolerance: float
+    """What may be dropped from a leaf's matrix, whose entries are of order 1."""
+    widest_thinned: int
+    """The leaves' walls are thinned, and then those of the boxes of up to so many a side."""
+    turn: int = 0
+    """Each turn lays the grid elsewhere."""
+
+    @property
+    def folds(self) -> float:
+        return _SPARE_FOLDS - math.log(self.tolerance)
+
+    @property
+    def outgoing(self) -> float:
+        return math.pow(self.tolerance, _OUTGOING_POWER)
+
+    @property
+    def in_vacuum(self) -> float:
+        return _FAINTEST_SHARE * self.outgoing
+
+    def finer(self, by: float = GAP) -> "Recipe":
+        return self._replace(tolerance=max(self.tolerance / by, FINEST), turn=self.turn + 1)
+
+    def on_smaller_leaves(self, spacing: float) -> "Recipe | None":
+        if self.side <= _LEAST_SIDE * spacing:
+            return None
+        side = max(0.6 * self.side, _LEAST_SIDE * spacing)
+        return Recipe(side, FINEST, 1, self.turn + 1)
+
+
+def first_recipe(matrix: Matrix, rate: float, tol: float) -> Recipe:
+    """For the pass that checks. `rate` is the wave's, in e-folds a unit of length."""
+    spacing = spacing_of(matrix)
+    side = min(_QUICKEST_SIDE * spacing, _MOST_PHASE / matrix.k)
+    while True:
+        gain = amplification(side, rate, matrix.extent.radius)
+        tolerance = tol / (SAFETY * gain)
+        if tolerance >= GAP * FINEST or rate * side < 1 or 0.9 * side < _LEAST_SIDE * spacing:
+            break
+        side *= 0.9
+    widest = int(min(max(_THINNED_FOLDS / (rate * side or 1), 1), _THINNED_LEAVES))
+    return Recipe(side, min(max(tolerance, GAP * FINEST), _COARSEST), widest)
+
+
+def amplification(side: float, rate: float, radius: float) -> float:
+    """The far field's relative error, over the tolerance."""
+    return _AMPLIFICATION * (1 + 2 * radius / side) * math.exp(min(2 * rate * side, 100))
+
+
+def spacing_of(matrix: Matrix) -> float:
+    """A lone scatterer has only the wavelength."""
+    return matrix.geometry.layout.spacing or 1 / matrix.k
+
+
+def decay_rate(matrix: Matrix) -> float:
+    """How fast the amplitudes fall around a scatterer that is pushed, in a typical place."""
+    if matrix.n < _NEIGHBOURS // 4:
+        return 0.0
+    count, rates = min(_NEIGHBOURS, matrix.n), []
+    sites = matrix.points[np.linspace(0, matrix.n - 1, _SITES + 2)[1:-1].astype(int)]
+    for site in sites:
+        radii = distances(matrix.points, site)
+        near = np.argpartition(radii, count - 1)[:count]
+        near = near[radii[near].argsort()]
+        factor = _core.SymmetricFactor(
+            matrix.points[near], matrix.k, matrix.diagonal.detuning, 1, None
+        )
+        amplitudes = factor.solve(np.eye(count, 1, dtype=complex)[:, 0], 1)
+        logarithms = np.log(np.abs(amplitudes) + 1e-300)
+        # The inner ring is a quarter as far as the outer one.
+        inner, outer = slice(1, count // 10), slice(count * 5 // 10, count * 9 // 10)
+        fall = logarithms[inner].mean() - logarithms[outer].mean() - _SPREADING
+        rates.append(fall / (radii[near[outer]].mean() - radii[near[inner]].mean() or math.inf))
+    return max(float(sorted(rates)[_SITES // 2]), 0.0)

@@ -1,0 +1,69 @@
+"""The record of the way up, from which the way down finds the flux through every wall."""
+
+import os
+import tempfile
+import threading
+from collections.abc import Callable
+
+import numpy as np
+
+from fmmgas.runtime.arrays import Reals
+from fmmgas.solvers.dissection.boxes import WayBack
+
+Area = tuple[range, range]
+"""A box's columns and rows of leaves."""
+
+
+class Tape:
+    """This one records nothing, for a run that wants only the far field."""
+
+    def keep(self, array: Reals) -> Callable[[], Reals]:
+        return lambda: np.zeros(0)
+
+    def record(self, made: list[Area], used: list[Area], back: WayBack) -> None:
+        pass
+
+
+class MemoryTape(Tape):
+    def __init__(self) -> None:
+        self._steps: list[tuple[list[Area], list[Area], WayBack]] = []
+
+    def keep(self, array: Reals) -> Callable[[], Reals]:
+        return lambda: array
+
+    def record(self, made: list[Area], used: list[Area], back: WayBack) -> None:
+        self._steps.append((made, used, back))
+
+    def unwind(self, root: Area, values: Reals) -> dict[Area, Reals]:
+        """From the values of the root's unknowns, those of each leaf's."""
+        known = {root: values}
+        while self._steps:
+            made, used, back = self._steps.pop()
+            known.update(zip(used, back([known.pop(area) for area in made]), strict=True))
+        return known
+
+    def close(self) -> None:
+        self._steps.clear()
+
+
+class FileTape(MemoryTape):
+    """Its file has no name, and so is gone even if the process is killed."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._file, self._lock = tempfile.TemporaryFile(), threading.Lock()  # noqa: SIM115
+
+    def keep(self, array: Reals) -> Callable[[], Reals]:
+        with self._lock:
+            start, shape = self._file.tell(), array.shape
+            self._file.write(array.data)
+
+        def fetch() -> Reals:
+            self._file.seek(start, os.SEEK_SET)
+            return np.fromfile(self._file, count=shape[0] * shape[1]).reshape(shape)
+
+        return fetch
+
+    def close(self) -> None:
+        super().close()
+        self._file.close()
