@@ -20,6 +20,7 @@ import extended
 import truth
 
 WAYS = [("dense", "direct"), ("iterative", "native"), ("relay", "direct"), ("relay", "native")]
+WAYS.append(("dissection", "direct"))
 
 
 def check(seed: int) -> list[dict[str, object]]:

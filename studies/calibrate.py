@@ -1,14 +1,17 @@
-"""The planner's models beside the truth:  python studies/calibrate.py {ranks,choice}
+"""The planner's models beside the truth:  python studies/calibrate.py {ranks,choice,dissection}
 
 ranks   The points that the skeleton's boxes keep, and its bytes, over the predicted ones. This is
         what the constants of fmmgas/solvers/plain/skeleton_cost.py were set by.
 choice  On uneven gases, the time of `auto` over that of the best method named.
+dissection  A pass's error and time over the predicted ones. This is what the constants of recipe.py
+        and cost.py in fmmgas/solvers/dissection were set by.
 
 The second writes studies/results/choice.csv, and fails if `auto` is over 1.3 times as slow.
 """
 
 import argparse
 import sys
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,7 +20,9 @@ from common import Folders
 import fmmgas as fg
 from fmmgas import _core
 from fmmgas.problem.gas import geometry_of
+from fmmgas.problem.problem import Matrix, Problem
 from fmmgas.runtime.blas import serial_blas
+from fmmgas.solvers.dissection import ascent, cost, crew, passes, recipe, scene
 from fmmgas.solvers.plain import skeleton, skeleton_cost
 
 WORST_RATIO = 1.3
@@ -78,7 +83,7 @@ def seconds(points: np.ndarray, k: float, method: str) -> tuple[float, str]:
 
 def best_times(points: np.ndarray, k: float) -> dict[str, tuple[float, str]]:
     """In turns, since a shared machine's speed drifts. A method far behind runs once."""
-    methods = ["auto", "dense", "iterative", *["relay"] * (points.shape[1] == 2)]
+    methods = ["auto", "dense", "iterative", *["dissection", "relay"] * (points.shape[1] == 2)]
     best = {method: seconds(points, k, method) for method in methods}
     least = min(best.values())[0]
     for _ in range(int(np.clip(0.2 / least, 1, 8))):
@@ -106,8 +111,38 @@ def choice() -> None:
     sys.exit(max(row["ratio"] for row in rows) > WORST_RATIO)
 
 
+def one_pass(where: scene.Scene, how: recipe.Recipe) -> passes.FarFields:
+    with crew.crew_of(1) as threads:
+        nobody, frame = np.zeros(0, int), where.frame(how)
+        return passes.far_fields(where, how, frame, nobody, ascent.Front(), threads, lambda _: None)
+
+
+def dissection() -> None:
+    def disk(n: int) -> np.ndarray:
+        return fg.Gas.random(n, seed=3).positions
+
+    cases = [("disk", disk(n), 2, fg.Maximal()) for n in (500, 5000, 50_000)]
+    cases += [("disk", disk(20_000), k, fg.Maximal()) for k in (0.01, 0.5, 1, 4, 10)]
+    models = fg.HardSphere(0.03), fg.HardSphere(0.15), fg.SoftSphere(0.2), fg.Resonant(0.3 - 1j)
+    cases += [("disk", disk(5000), k, model) for model in models for k in (0.1, 1.5)]
+    cases += [(name, points, 2, fg.Maximal()) for name, points in uneven(800, 2)]
+    print("gas n k model | e-folds a leaf, side | errors over the predicted | time over it")
+    for name, points, k, model in cases:
+        problem = Problem(Matrix(fg.Gas(points), k, model), fg.PointSource())
+        where, rate = scene.Scene([problem]), recipe.decay_rate(problem)
+        how = recipe.first_recipe(problem, rate, 1e-4)
+        exact = one_pass(where, how.finer(1e9)).harmonics(0)
+        started = time.perf_counter()
+        found = [one_pass(where, how._replace(turn=turn)).harmonics(0) for turn in (2, 3)]
+        slower = (time.perf_counter() - started) / 2 / cost.pass_cost(where, how).seconds
+        predicted = how.tolerance * recipe.amplification(how.side, rate, where.radius)
+        errors = (f"{one.distance(exact, k) / predicted:.2g}" for one in found)
+        leaf = f"{rate * how.side:.1f} {how.side:.1f}"
+        print(name, len(points), k, model, "|", leaf, "|", *errors, f"| {slower:.2f}", flush=True)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (ranks, choice)}
+    parts = {part.__name__: part for part in (ranks, choice, dissection)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parts[parser.parse_args().part]()

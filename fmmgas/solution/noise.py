@@ -22,9 +22,8 @@ _NEIGHBOURS, _SAFETY = 8, 10.0
 PROMISE = 100
 # A value has no digit if its level passes this share of the wave on the spot.
 _NO_DIGIT = 0.3
-# The answer's tiling errs about 30 times less than the check's, and this share of their
-# difference serves as a sample of its error. Amplitudes under the second number have met underflow.
-_OF_DIFFERENCE, _UNDERFLOW = 0.25, 1e-290
+# Amplitudes under this have met underflow.
+_UNDERFLOW = 1e-290
 _POINTS_AT_ONCE = 200_000
 
 Flags = NDArray[np.bool_]
@@ -78,7 +77,7 @@ class Noise:
                 apart = np.abs(
                     interior.field(points[both], 1) - values[both] * np.exp(log_scales[both])
                 )
-                leaving[both] = np.log(_SAFETY * _OF_DIFFERENCE * apart + _UNDERFLOW)
+                leaving[both] = np.log(_SAFETY * apart + _UNDERFLOW)
             levels = np.logaddexp(levels, np.logaddexp(local, leaving))
             nearby = np.maximum(nearby, log_sizes)
             wide = self._references(points) + self._log_wave_per_amplitude
@@ -95,7 +94,7 @@ class Noise:
         """Each shell adds its error to its members, and its spill to the scatterers behind them."""
         if self._wave.interior:
             answer, check = (tiling.amplitudes for tiling in self._wave.interior.tilings)
-            return np.log(_OF_DIFFERENCE * np.abs(answer - check) + _UNDERFLOW)
+            return np.log(np.abs(answer - check) + _UNDERFLOW)
         total, solved = np.full(self._problem.n, -np.inf), np.zeros(self._problem.n, dtype=bool)
         for shell in self._wave.shells:
             own = np.where(solved, shell.spill, 0.0)

@@ -7,7 +7,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 from measures import Row
 
-_COLOURS = {"dense": "#a6cee3", "iterative": "#b2df8a", "relay": "#fdbf6f", "refused": "#dddddd"}
+_COLOURS = {
+    "dense": "#a6cee3",
+    "iterative": "#b2df8a",
+    "dissection": "#cab2d6",
+    "relay": "#fdbf6f",
+    "refused": "#dddddd",
+}
 
 
 def draw_speedups(results: dict[str, list[Row]], path: Path) -> None:
@@ -48,5 +54,5 @@ def draw_plane(rows: list[Row], shape: str, path: Path) -> None:
     )
     axes.set_title(f"The planner's method and predicted time, for a point source in a {shape}")
     legend = [Patch(color=colour, label=name) for name, colour in _COLOURS.items()]
-    figure.legend(handles=legend, loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(handles=legend, loc="outside lower center", ncols=5, frameon=False)
     figure.savefig(path)

@@ -134,9 +134,32 @@ def large() -> Iterator[Row]:
     yield in_products("-n 1e6 -k 0.001")
 
 
-def relay() -> Iterator[Row]:
-    yield in_products("-n 1e5 -k 2")
-    yield in_products("-n 1e6 -k 2")
+def against_the_relay(flags: str) -> Row:
+    ours, theirs = (solved(f"{flags} --method {name}") for name in ("dissection", "relay"))
+    apart = np.abs(np.subtract(ours["w"], theirs["w"])).max()
+    return ours | {"relay": theirs, "speedup": theirs["seconds"] / ours["seconds"], "apart": apart}
+
+
+def localized() -> Iterator[Row]:
+    yield against_the_relay("-n 1e5 -k 2")
+    yield against_the_relay("-n 1e6 -k 2")
+
+
+def localized_loosely() -> Iterator[Row]:
+    for seed in range(1, 6):
+        yield against_the_relay(f"-n 1e6 -k 2 --tol 1e-2 --seed {seed}")
+
+
+def dissection_threads() -> Iterator[Row]:
+    gas = fg.Gas.random(2 * 10**5, seed=2)
+    solves = [functools.partial(fg.solve, gas, 2, method="dissection", threads=t) for t in (1, 2)]
+    one, two = in_turns([*solves], 2)
+    yield {"n": len(gas), "one": one, "two": two, "speedup": one / two}
+
+
+def diffusive() -> Iterator[Row]:
+    for k in (6, 10, 20):
+        yield solved(f"-n 1e6 -k {k}")
 
 
 def benchmarked(flags: str) -> Row:
@@ -260,6 +283,7 @@ def loading() -> Iterator[Row]:
         tracemalloc.stop()
 
 
-_ONE_GAS = products, small, start, sources, krylov, threads, large, relay, reach, plane
+_ONE_GAS = products, small, start, sources, krylov, threads, large, reach, plane
+_DEEP = localized, localized_loosely, dissection_threads, diffusive
 _SPACE = plane_3d, gap_3d, dense_3d, large_3d
-SECTIONS = {f.__name__: f for f in (*_ONE_GAS, sweep, wavenumbers, rows, *_SPACE, loading)}
+SECTIONS = {f.__name__: f for f in (*_ONE_GAS, *_DEEP, sweep, wavenumbers, rows, *_SPACE, loading)}

@@ -68,8 +68,8 @@ class Ascent:
         self._leaves, self._crew, self._tape, self._front = leaves, crew, tape, front
         self._count = leaves.grid.frame.leaves
         self._depths = halvings(self._count)
-        widest = leaves.recipe.widest_thinned
-        coarse = next(d for d, spans in enumerate(self._depths) if len(spans[-1]) <= widest)
+        fewest = self._count / max(leaves.recipe.widest_thinned, 1)
+        coarse = next(d for d, spans in enumerate(self._depths) if len(spans) >= fewest)
         self._thinned = {coarse, len(self._depths) - 1}
         self._void_leaf = leaves.void()
         self._voids: dict[tuple[int, int, int], tuple[Box, WayBack]] = {}

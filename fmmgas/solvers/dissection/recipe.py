@@ -29,11 +29,14 @@ _FAINTEST_SHARE = 1e-3
 _QUICKEST_SIDE, _LEAST_SIDE = 11.0, 2.0
 # The most phase k·side, past which the tables outgrow the cache.
 _MOST_PHASE = 90.0
-# A leaf is accurate only relative to its largest entries. So the tolerance is amplified by this
-# factor, by the leaves on the way out, and by the wave's decay over two leaves.
-_AMPLIFICATION = 4.0
+# The tolerance is amplified by the leaves on the way out, and by this factor at most in about nine
+# localized gases of ten. A miss costs a third pass, and a margin far less.
+_AMPLIFICATION = 1000.0
+# A leaf is accurate only relative to its largest entries. Past the first number of e-folds across
+# it, its error grows as the wave falls; it may span the second.
+_HARMLESS_FOLDS, _LEAF_FOLDS = 4.5, 6.0
 # The e-folds that a box may span if its walls are thinned again, and the most leaves.
-_THINNED_FOLDS, _THINNED_LEAVES = 9.0, 5
+_THINNED_FOLDS, _THINNED_LEAVES = 14.0, 4.0
 # The decay is measured around a few scatterers, on so many neighbours each.
 _SITES, _NEIGHBOURS = 5, 200
 # The e-folds that spreading alone gives between the two rings that are compared.
@@ -45,8 +48,8 @@ class Recipe(NamedTuple):
     """Of a leaf, about."""
     tolerance: float
     """What may be dropped from a leaf's matrix, whose entries are of order 1."""
-    widest_thinned: int
-    """The leaves' walls are thinned, and then those of the boxes of up to so many a side."""
+    widest_thinned: float
+    """The leaves' walls are thinned, and then those of boxes with up to about so many a side."""
     turn: int = 0
     """Each turn lays the grid elsewhere."""
 
@@ -76,19 +79,17 @@ def first_recipe(matrix: Matrix, rate: float, tol: float) -> Recipe:
     """For the pass that checks. `rate` is the wave's, in e-folds a unit of length."""
     spacing = spacing_of(matrix)
     side = min(_QUICKEST_SIDE * spacing, _MOST_PHASE / matrix.k)
-    while True:
-        gain = amplification(side, rate, matrix.extent.radius)
-        tolerance = tol / (SAFETY * gain)
-        if tolerance >= GAP * FINEST or rate * side < 1 or 0.9 * side < _LEAST_SIDE * spacing:
-            break
-        side *= 0.9
-    widest = int(min(max(_THINNED_FOLDS / (rate * side or 1), 1), _THINNED_LEAVES))
+    widest = min(_THINNED_FOLDS / (rate * side or 1), _THINNED_LEAVES)
+    if rate * side > _LEAF_FOLDS:
+        side, widest = max(_LEAF_FOLDS / rate, min(_LEAST_SIDE * spacing, side)), 1
+    tolerance = tol / (SAFETY * amplification(side, rate, matrix.extent.radius))
     return Recipe(side, min(max(tolerance, GAP * FINEST), _COARSEST), widest)
 
 
 def amplification(side: float, rate: float, radius: float) -> float:
     """The far field's relative error, over the tolerance."""
-    return _AMPLIFICATION * (1 + 2 * radius / side) * math.exp(min(2 * rate * side, 100))
+    steepness = 1 + math.exp(min(rate * side - _HARMLESS_FOLDS, 100))
+    return _AMPLIFICATION * (1 + 2 * radius / side) * steepness
 
 
 def spacing_of(matrix: Matrix) -> float:
