@@ -140,7 +140,7 @@ def test_help_shows_examples(capsys):
 
 
 def test_dry_run_and_info(run):
-    assert run("solve -n 1e5 -k 2 --seed 1 --dry-run")[1].split()[:2] == ["plan", "relay:"]
+    assert run("solve -n 1e5 -k 2 --seed 1 --dry-run")[1].split()[:2] == ["plan", "dissection:"]
     assert "native" in run("info")[1]
 
 
@@ -165,7 +165,7 @@ def test_validate_tabulates_every_way(run):
     code, out, _ = run("validate -n 500 -k 2 --seed 1 --json")
     rows = {(row["method"], row["engine"]): row for row in json.loads(out)["rows"]}
     assert code == 0
-    assert {"dense", "iterative", "relay"} <= {method for method, _ in rows}
+    assert {"dense", "iterative", "dissection", "relay"} <= {method for method, _ in rows}
     assert {engine for _, engine in rows} == {"direct", "native", "fmm2d"}
     gas = fg.Gas.random(500, seed=1)
     apart = truth.gap(

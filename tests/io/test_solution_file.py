@@ -22,6 +22,7 @@ FROZEN = Path(__file__).parents[1] / "data/solution-1.h5"
             2,
             {"model": fg.HardSphere(0.15), "source": fg.PointSource([1, 0]), "method": "relay"},
         ),
+        (200, 2, {"source": fg.PointSource([1, 0]), "method": "dissection"}),
     ],
 )
 def test_a_saved_solution_answers_as_the_first(tmp_path, n, dim, settings):
@@ -48,6 +49,17 @@ def test_a_frozen_sample_opens(version):
     assert loaded.directionality == pytest.approx(fresh.directionality, abs=1e-6)
     assert loaded.field([[9, 3]]) == pytest.approx(fresh.field([[9, 3]]), rel=1e-5, abs=0)
     assert loaded.angular_pdf([0, 1]) == pytest.approx(fresh.angular_pdf([0, 1]), abs=1e-5)
+
+
+def test_a_frozen_dissection_opens():
+    loaded, where = (
+        fg.Solution.load(FROZEN.with_name("solution-2-dissection.h5")),
+        [[1, 2], [90, 3]],
+    )
+    fresh = fg.solve(loaded.gas, 0.5)
+    assert loaded.field(where) == pytest.approx(fresh.field(where), rel=1e-4)
+    assert (np.abs(loaded.amplitudes - fresh.amplitudes) < loaded.amplitude_noise).all()
+    assert loaded.angular_pdf([0, 1]) == pytest.approx(fresh.angular_pdf([0, 1]), abs=1e-4)
 
 
 def test_nothing_is_lost_by_a_failed_or_unasked_write(tmp_path):

@@ -22,21 +22,20 @@ needs_quad = pytest.mark.skipif(extended.library() is None, reason="no 113-bit C
 @pytest.fixture(scope="module")
 def deep():
     gas = fg.Gas.random(2000, seed=12)
-    return gas, fg.solve(gas, 1, SPHERES)
+    return gas, fg.solve(gas, 1, SPHERES, method="relay")
 
 
 @pytest.mark.parametrize("case", DEEP, ids=lambda case: str(case["n"]))
 def test_the_high_precision_cases(case):
     gas = fg.Gas.random(case["n"], seed=case["seed"])
-    solution = fg.solve(gas, case["k"], fg.HardSphere(case["alpha"]))
-    assert solution.report.method == "relay"
+    solution = fg.solve(gas, case["k"], fg.HardSphere(case["alpha"]), method="relay")
     expected = [*case["w"], case["log10_flux"] * np.log(10)]
     assert truth.answer(solution) == pytest.approx(
         expected, abs=solution.report.error_estimate + 2e-9
     )
 
 
-def test_auto_takes_the_relay_without_a_plain_solve(monkeypatch):
+def test_auto_keeps_the_digits_without_a_plain_solve(monkeypatch):
     monkeypatch.setattr("fmmgas.solvers.plain.method.refine", None)
     solution = fg.solve(fg.Gas.random(20_000, seed=1), 2)
     assert solution.directionality == pytest.approx([-0.64424, -0.52274], abs=1e-5)
@@ -45,7 +44,8 @@ def test_auto_takes_the_relay_without_a_plain_solve(monkeypatch):
 
 
 def test_the_scout_looks_past_a_first_disk_that_shows_no_decay():
-    assert inner.planner(fg.Gas.random(100_000, seed=3), 2, tol=1e-2).choose().method.keeps_digits
+    planner = inner.planner(fg.Gas.random(100_000, seed=3), 2, engine="native", tol=1e-2)
+    assert planner.choose().method.keeps_digits
 
 
 @needs_quad
@@ -191,7 +191,7 @@ def test_an_interrupted_run_goes_on_from_its_checkpoint(tmp_path, monkeypatch, d
 def test_a_run_that_has_begun_goes_on_with_the_relay(tmp_path, caplog):
     gas = fg.Gas.random(200, seed=1)
     assert fg.solve(gas, 1, SPHERES, checkpoint=tmp_path).report.method != "relay"
-    assert "only the relay keeps a checkpoint" in caplog.text
+    assert "only dissection and the relay keep a checkpoint" in caplog.text
     fg.solve(gas, 1, SPHERES, method="relay", checkpoint=tmp_path)
     caplog.clear()
     assert fg.solve(gas, 1, SPHERES, checkpoint=tmp_path).report.method == "relay"

@@ -127,8 +127,11 @@ class Ascent:
             self._front.unjoined[depth] = strip
 
     def _thin(self, axis: int, one: Strip, other: Strip, pairs: list[tuple[range, range]]) -> None:
+        recipe = self._leaves.recipe
+
         def thin(pair: tuple[range, range]) -> None:
-            (a, b), tolerance = pair, self._leaves.recipe.tolerance
+            a, b = pair
+            tolerance = recipe.tolerance if len(b) == len(other.rows) == 1 else recipe.coarse
             one.boxes[a], other.boxes[b], back = boxes.thin(
                 one.boxes[a], other.boxes[b], axis, tolerance, self._tape.keep
             )

@@ -37,6 +37,8 @@ _AMPLIFICATION = 1000.0
 _HARMLESS_FOLDS, _LEAF_FOLDS = 4.5, 6.0
 # The e-folds that a box may span if its walls are thinned again, and the most leaves.
 _THINNED_FOLDS, _THINNED_LEAVES = 14.0, 4.0
+# Along such a box's wall the wave varies by some hundreds more than along a leaf's.
+_COARSE_SHARE = 3e-3
 # The decay is measured around a few scatterers, on so many neighbours each.
 _SITES, _NEIGHBOURS = 5, 200
 # The e-folds that spreading alone gives between the two rings that are compared.
@@ -64,6 +66,11 @@ class Recipe(NamedTuple):
     @property
     def in_vacuum(self) -> float:
         return _FAINTEST_SHARE * self.outgoing
+
+    @property
+    def coarse(self) -> float:
+        """For thinning the walls of boxes of several leaves."""
+        return _COARSE_SHARE * self.tolerance
 
     def finer(self, by: float = GAP) -> "Recipe":
         return self._replace(tolerance=max(self.tolerance / by, FINEST), turn=self.turn + 1)

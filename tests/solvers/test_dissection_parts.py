@@ -1,0 +1,100 @@
+"""The dissection's C++ steps, each against plain linear algebra or a series."""
+
+import numpy as np
+import pytest
+from scipy import special
+
+from fmmgas import _core
+from fmmgas.runtime.blas import serial_blas
+from fmmgas.solvers.dissection import boxes
+from fmmgas.solvers.dissection.cell import make_cell
+from fmmgas.solvers.dissection.modes import EndFunctions, Modes
+from fmmgas.solvers.dissection.tape import MemoryTape
+
+K, NOBODY = 5.47, np.zeros((0, 2))
+
+
+@pytest.fixture(autouse=True)
+def linked():
+    with serial_blas():
+        yield
+
+
+@pytest.fixture(scope="module")
+def cell():
+    modes = Modes(K, 32)
+    return make_cell(modes, EndFunctions(modes, 0.01), 0.01)
+
+
+def leaf_with(cell, points):
+    walls = [
+        cell.wall(axis, *sides, (0.01, 0.01), 1e-13)
+        for axis in (0, 1)
+        for sides in ((NOBODY, points), (points, NOBODY))
+    ]
+    return cell.leaf(points, np.zeros(0), walls, len(points), len(points))
+
+
+def test_a_leafs_green_function_is_the_sum_over_its_modes(cell, instruction_set):
+    (x, y), (u, v) = points = np.array([[0.02, 1.0], [2.9, 3.1]])
+    m = np.arange(100)
+    rates = np.sqrt(m**2 - K**2 + 0j)
+    across = np.cosh(rates * x) * np.cosh(rates * (np.pi - u)) / (rates * np.sinh(rates * np.pi))
+    expected = np.sum(np.where(m, 2, 1) / np.pi * np.cos(m * y) * np.cos(m * v) * across).real
+    assert leaf_with(cell, points)[0, 1] == pytest.approx(expected, abs=1e-13)
+
+
+def test_a_point_beside_a_wall_meets_its_mirror_image(cell):
+    near, nearer = (leaf_with(cell, np.array([[depth, 1.0]]))[0, 0] for depth in (1e-7, 1e-9))
+    assert nearer - near == pytest.approx((special.y0(2e-7 * K) - special.y0(2e-9 * K)) / 4)
+
+
+def random_box(rng, ports):
+    """Its wall 1 or 0 reaches the others through three unknowns only."""
+    sizes, count = (20, 20, 9, 11), 60 + len(ports)
+    weak = rng.standard_normal((count, 3))
+    matrix = np.diag(rng.uniform(2, 3, count)) + weak @ weak.T
+    matrix[60:] = rng.standard_normal((len(ports), count))
+    return boxes.Box(np.tril(matrix) + np.tril(matrix, -1).T, sizes, (False,) * 4, ports)
+
+
+def test_thinning_changes_neither_the_join_nor_the_way_back(instruction_set):
+    rng, keep = np.random.default_rng(1), MemoryTape().keep
+    pair = random_box(rng, (0, 4)), random_box(rng, (2, 4, 5))
+    joined, back = boxes.join(*pair, 0, 2, keep)
+    *thinned, thin_back = boxes.thin(*pair, 0, 1e-12, keep)
+    again, join_back = boxes.join(*thinned, 0, 1, keep)
+    assert (thinned[0].sizes[1], again.ports) == (3, (0, 2, 4, 5))
+    assert again.matrix == pytest.approx(joined.matrix, abs=1e-11)
+    values = rng.standard_normal((len(joined.matrix), 2))
+    first, second = back([values])
+    assert pair[0].matrix[20:40] @ first + pair[1].matrix[:20] @ second == pytest.approx(
+        0, abs=1e-11
+    )
+    for found, expected in zip(thin_back(join_back([values])), (first, second), strict=True):
+        assert found == pytest.approx(expected, abs=1e-10)
+
+
+def test_a_large_merge_is_a_schur_complement():
+    half = np.random.default_rng(2).standard_normal((1300, 1300))
+    whole = half + half.T
+    kept, _ = _core.merge([whole], [[(0, 0, 700), (700, 700, 600)]], 700, 600, 2)
+    expected = whole[700:, 700:] - whole[700:, :700] @ np.linalg.solve(
+        whole[:700, :700], whole[:700, 700:]
+    )
+    assert np.abs(kept - expected).max() < 1e-9 * np.abs(expected).max()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda cell: _core.merge([np.eye(3)], [[(1, 0, 3)]], 0, 3, 1),
+        lambda cell: _core.merge([np.eye(3)], [[(0, 0, 3)]], 1, 2, 1),
+        lambda cell: _core.thin([np.eye(4)] * 2, [(1, 2, 1, 0), (1, 1, 1, 1)], 0, 1e-9),
+        lambda cell: cell.wall(0, [[np.nan, 1]], NOBODY, (1, 1), 1e-9),
+        lambda cell: cell.leaf([[1, 1]], [0], [np.zeros((2, 2))] * 4, 1, 1),
+    ],
+)
+def test_arrays_that_do_not_fit_are_refused(cell, call):
+    with pytest.raises(ValueError, match=r"run leaves|do not fit|inside the leaf|lacks"):
+        call(cell)
