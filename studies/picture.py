@@ -1,11 +1,17 @@
 """The manual's pictures of single solves:  python studies/picture.py"""
 
+import warnings
+
 import numpy as np
 from common import ROOT
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 
 import fmmgas as fg
+from fmmgas.problem.problem import Matrix, Problem
 from fmmgas.solution.solution import wave_of
+from fmmgas.solvers.dissection import ascent, grid, recipe, scene
 
 FIGURES = ROOT / "docs/figures"
 
@@ -53,7 +59,47 @@ def relay_stage() -> Figure:
     return figure
 
 
+def dissection_grid() -> Figure:
+    """The grid of a real run."""
+    problem = Problem(Matrix(fg.Gas.random(9000, seed=1), 2, fg.Maximal()), fg.PointSource())
+    where = scene.Scene([problem])
+    frame = where.frame(recipe.first_recipe(problem, recipe.decay_rate(problem), 1e-6))
+    leaves, count = grid.Grid(frame, where.points), frame.leaves
+    figure = Figure(figsize=(9.6, 6), layout="constrained")
+    axes = figure.add_subplot(aspect="equal", xlabel=r"$x/\varsigma$", ylabel=r"$y/\varsigma$")
+    axes.plot(*problem.points.T, ".", color="0.45", markersize=1.5, label="scatterers")
+    cuts = [{span.start for span in spans} for spans in ascent.halvings(count)]
+    kinds: dict[tuple[str, str, float], list[np.ndarray]] = {}
+    for axis, vacuum in enumerate(leaves.in_vacuum):
+        for place in np.ndindex(vacuum.shape):
+            ends = frame.origin + frame.side * np.array([place, place + np.eye(2)[1 - axis]])
+            if place[axis] in (0, count):
+                kind = "outer walls, which meet the outgoing waves", "C2", 2.5
+            elif place[axis] in cuts[1]:
+                kind = "the walls that are eliminated last", "C3", 2.5
+            elif place[axis] in cuts[2]:
+                kind = "the walls that are eliminated before the last", "C1", 1.8
+            elif vacuum[place]:
+                kind = "other walls in vacuum: one basis for all", "0.8", 0.8
+            else:
+                kind = "other walls: each has its own basis", "C0", 0.8
+            kinds.setdefault(kind, []).append(ends)
+    for (label, colour, width), walls in sorted(kinds.items(), key=lambda item: item[0][2]):
+        axes.add_collection(LineCollection(walls, colors=colour, linewidths=width, label=label))
+    for share in (1.47, 1.52, 1.57):
+        axes.add_patch(
+            Circle(frame.centre, share * count * frame.side / 2, fill=False, color="C2", alpha=0.5)
+        )
+    axes.plot(0, 0, "k*", markersize=10, markerfacecolor="white", label="the source")
+    axes.autoscale()
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, markerscale=1.5)
+    axes.set_title(rf"{count} by {count} leaves, for $N$ = {problem.n} at $k\varsigma$ = 2")
+    return figure
+
+
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "hard spheres overlap")
+    dissection_grid().savefig(FIGURES / "dissection.png", bbox_inches="tight")
     fg.solve(fg.Gas.random(20_000, seed=1), 2).plot().savefig(FIGURES / "localized.png")
     density_of_states().savefig(FIGURES / "states.png")
-    relay_stage().savefig(FIGURES / "relay.png")
+    relay_stage().savefig(FIGURES / "relay.png", bbox_inches="tight")

@@ -15,7 +15,6 @@ class Products {
       : cell_(cell), feet_(feet), first(2 * cell.probes()), fluxes(first + feet.size()) {
     for (int end = 0; end < 2; ++end)
       for (Index f = 0; f < cell.tables.fluxes; ++f) {
-        // A source at the distance r from the end drives exp(-rate y) by exp(-rate r).
         const double weight = std::exp(-cell.tables.flux_rates[f] * clearance[end]);
         if (weight * weight < tolerance) break;
         weights_.push_back(weight), ++counts_[end];

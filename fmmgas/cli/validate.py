@@ -23,6 +23,8 @@ from fmmgas.solvers.planning.planner import Planner
 from fmmgas.sums.engines import ENGINES
 
 REFERENCE = ("dense", "direct")
+# Seconds that a method may take unasked.
+_PATIENCE = 20
 
 
 class _Row(NamedTuple):
@@ -62,7 +64,9 @@ def run(options: argparse.Namespace) -> None:
         report = reference.report
         verdict = "refused" if cause else "reference"
         rows = [_Row(*REFERENCE, verdict, 0.0, report.error_estimate, report.seconds, cause)]
-        rows += [_compared(job, way, reference) for way in _ways(job, options.method)]
+        rows += [
+            _compared(job, way, reference, options.method) for way in _ways(job, options.method)
+        ]
     failed = [row for row in rows if row.verdict in ("differs", "refused")]
     if options.json:
         facts = {"n": report.n, "dim": report.dim, "k": report.k, "seed": report.seed, "tol": tol}
@@ -109,12 +113,17 @@ def _attempt(job: Job, method: str, engine: str) -> tuple[Solution, str | None]:
         return error.solution, str(error)
 
 
-def _compared(job: Job, way: tuple[str, str], reference: Solution) -> _Row:
+def _compared(job: Job, way: tuple[str, str], reference: Solution, asked: str) -> _Row:
     try:
         # An engine that is not installed, or not for this size.
-        Planner(Job(job.problem, way[1], job.tol, job.threads), way[0])
+        planner = Planner(Job(job.problem, way[1], job.tol, job.threads), way[0])
     except ValueError as error:
         return _Row(*way, "skipped", cause=str(error).partition(";")[0])
+    if asked == "auto" and not planner.uses_engine():
+        # Its limits lie where a dense solve has none: at a tight tol, and at short waves.
+        (plan,) = planner.candidates()
+        if plan.doubt > 1 or plan.seconds > max(_PATIENCE, reference.report.seconds):
+            return _Row(*way, "skipped", cause=f"ask for it by --method; {plan}")
     try:
         solution, cause = _attempt(job, *way)
     except (AccuracyError, GasError) as error:

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DEFAULT_TOL = 1e-6
+# So many amplitudes fill the rings that a fit of ξ needs.
+_FEWEST_FOR_A_FIT = 200
 
 
 class Solution:
@@ -131,6 +133,17 @@ class Solution:
         logarithms = wave.logarithm(*wave.scaled_amplitudes(self._wave)).real
         return self._profile(self._problem.points, logarithms)
 
+    def _sampled_profile(self, enclosed: NDArray[np.bool_]) -> tuple[Reals, Reals] | None:
+        """From the amplitudes that are known without another solve, if there are enough."""
+        if not (interior := self._wave.interior):
+            return None
+        whole = len(interior.watched) == len(enclosed)
+        used = enclosed[interior.watched] | whole
+        if used.sum() < min(_FEWEST_FOR_A_FIT, enclosed.sum()):
+            return None
+        logarithms = wave.logarithm(interior.watched_amplitudes[used], np.zeros(1)).real
+        return self._profile(self._problem.points[interior.watched[used]], logarithms)
+
     def _profile(self, points: Reals, logarithms: Reals) -> tuple[Reals, Reals]:
         problem = self._problem
         logarithms = np.maximum(logarithms, -1e300)
@@ -144,13 +157,9 @@ class Solution:
         """ξ of |ψ| ~ exp(-r/ξ), fitted to the profile; NaN unless the gas is over 3ξ deep."""
         self._needs_point_source("localization_length", "field")
         points, origin = self._problem.points, self._problem.origin
-        if interior := self._wave.interior:
-            # It would take the whole solve again to find all the amplitudes.
-            logarithms = wave.logarithm(interior.watched_amplitudes, np.zeros(1)).real
-            radii, log_intensity = self._profile(points[interior.watched], logarithms)
-        else:
-            radii, log_intensity = self.radial_profile
-        reach = profile.enclosed_radius(points - origin, distances(points, origin))
+        apart = distances(points, origin)
+        reach = profile.enclosed_radius(points - origin, apart)
+        radii, log_intensity = self._sampled_profile(apart <= reach) or self.radial_profile
         reach = min(reach, radii.max(initial=0))
         if self.gas.dim == 3:
             # The 1/r of a free wave would pass for a decay.

@@ -39,6 +39,12 @@ class Shell(NamedTuple):
         members = np.arange(problem.n)
         return cls(_CENTRE, 0.0, members, amplitudes, *source_feed(problem), noise, 0.0)
 
+    @classmethod
+    def of_feed(cls, log_scale: float, points: Reals, charges: Complexes) -> "Shell":
+        """With no scatterers."""
+        nobody = np.zeros(0, dtype=np.intp)
+        return cls(_CENTRE, log_scale, nobody, _UNIT[:0], points, charges, _CENTRE[:0], 0.0)
+
     def emitters(self, problem: Problem) -> tuple[Reals, Complexes]:
         """The points and charges that make the field outside this shell's `start`."""
         points = np.concatenate([self.feed_points, problem.points.take(self.members, axis=0)])

@@ -51,7 +51,7 @@ class Medium:
     fmm2d or fmm3d. `tol` is the error accepted in each answer: absolute in each component of w and
     relative in the flux, or relative in the cross section. `threads` defaults to the cores this
     process may use. The work starts with the first source, and the factors are held as long as the
-    medium is.
+    medium is. Dissection and the relay keep none: give them all sources at once, by `solve_many`.
     """
 
     __module__ = "fmmgas"
@@ -236,8 +236,8 @@ class Medium:
         if job.sources == 1 and planner.has_other_methods():
             # The factors have failed their only source, and the next method may need their room.
             self._kept = None
-        best, failed, obstacle = (plan, first), [type(plan.method)], first.obstacle
-        while best[1].error > self._tol and (rescue := planner.rescue(failed, obstacle)):
+        best, failed, obstacles = (plan, first), [type(plan.method)], [first.obstacle]
+        while best[1].error > self._tol and (rescue := planner.rescue(failed, obstacles)):
             logger.info("plan: %s", rescue)
             failed.append(type(rescue.method))
             with contextlib.suppress(CapacityError):
@@ -246,7 +246,7 @@ class Medium:
                     if isinstance(solver, ReusableSolver):
                         self._kept = _Kept(rescue, solver)
                     best = rescue, outcome
-                obstacle = outcome.obstacle
+                obstacles.append(outcome.obstacle)
         return best
 
 

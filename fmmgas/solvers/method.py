@@ -61,6 +61,8 @@ class Price(NamedTuple):
     """For each further one."""
     flaw: str = ""
     """Why the method cannot be used, if the reason is its own."""
+    least_error: float = 0.0
+    """The estimate that its rounding may leave, where that is known beforehand."""
 
 
 class Solver(abc.ABC):

@@ -12,7 +12,7 @@ import truth
 
 import fmmgas as fg
 from fmmgas.runtime import machine
-from fmmgas.solvers.dissection import boxes, harmonics, interior, passes, recipe, tape
+from fmmgas.solvers.dissection import boxes, grid, harmonics, interior, passes, recipe, tape
 
 DEEP = json.loads((Path(__file__).parents[1] / "data/reference/deep.json").read_text())["cases"]
 SPHERES, GAS = fg.HardSphere(0.15), fg.Gas.random(300, seed=1)
@@ -196,7 +196,7 @@ def test_a_far_field_that_underflows_is_refused(deep, monkeypatch):
     ("gas", "k", "error", "message"),
     [
         (fg.Gas.random(10, 3, seed=1), 1, ValueError, "2D gas"),
-        (GAS, 1e-6, fg.CapacityError, "wavelength is too long"),
+        (GAS, 1e-8, fg.CapacityError, "wave is too long"),
         (fg.Gas(truth.uneven_gases(600)["outlier"]), 2, fg.CapacityError, "auto it would work"),
     ],
 )
@@ -229,4 +229,42 @@ def test_auto_takes_it_for_the_main_job_and_not_for_a_named_engine():
     gas = fg.Gas.random(100_000, seed=1)
     assert inner.planner(gas, 2).choose().method.name == "dissection"
     assert inner.planner(gas, 2, engine="native").choose().method.name == "relay"
+    assert inner.planner(gas, 1e-4).choose().method.name == "iterative"
     assert inner.planner(fg.Gas.random(10_000, seed=1), 6).choose().method.name == "iterative"
+
+
+def test_a_far_source_in_the_block_does_not_spoil_anothers_field():
+    gas, where = fg.Gas.random(60, seed=1), [[45, 0], [90, 10], [400, 0]]
+    sources = [fg.PointSource([120, 0]), fg.PointSource()]
+    _, near = fg.Medium(gas, 0.5, method="dissection", tol=1e-4).solve_many(sources)
+    assert near.field(where) == pytest.approx(fg.solve(gas, 0.5).field(where), rel=1e-5)
+
+
+def test_the_length_is_fitted_around_a_source_off_the_centre(monkeypatch):
+    gas, source = fg.Gas.random(4000, seed=1), fg.PointSource([20, 0])
+    monkeypatch.setattr(passes, "everywhere", None)
+    found, relay = (
+        fg.solve(gas, 1.5, SPHERES, source, m, tol=1e-3) for m in ("dissection", "relay")
+    )
+    assert found.localization_length == pytest.approx(relay.localization_length, rel=0.15)
+
+
+def test_it_is_not_tried_for_a_tol_under_its_rounding(monkeypatch):
+    monkeypatch.setattr(passes, "far_fields", None)
+    with pytest.raises(fg.AccuracyError, match="rounding"):
+        fg.solve(fg.Gas.random(60, seed=1), 2, tol=1e-14)
+
+
+@pytest.mark.parametrize("angle", [0.02, 0.8, 1.55])
+def test_scatterers_all_around_a_corner(angle, monkeypatch):
+    """A wall does not list the points that lie diagonally across its end."""
+    turns = angle + np.pi / 2 * np.arange(4)
+    points = np.array([0.3, 0.05, 0.4, 0.07])[:, None] * np.column_stack(
+        [np.cos(turns), np.sin(turns)]
+    )
+    gas, source = fg.Gas(np.vstack([points, [[3.3, 2.1]]])), fg.PointSource([-2.2, 1.4])
+    frame = grid.Frame((-43.5, -43.5), 10.875, 8)
+    monkeypatch.setattr("fmmgas.solvers.dissection.scene.Scene.frame", lambda *_: frame)
+    assert (
+        truth.gap(dissect(gas, 2, source=source, tol=1e-9), fg.solve(gas, 2, source=source)) < 2e-11
+    )

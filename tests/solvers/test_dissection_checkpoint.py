@@ -71,7 +71,7 @@ def test_a_full_disk_keeps_what_was_saved(tmp_path, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(np, "savez", full)
-        with pytest.raises(fg.CapacityError, match=r"No space left.*is kept"):
+        with pytest.raises(OSError, match=r"No space left.*is kept"):
             run(tmp_path)
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before
     assert truth.gap(run(tmp_path), fg.solve(GAS, 2)) < 1e-3
@@ -83,3 +83,10 @@ def test_the_frozen_sample_goes_on(tmp_path):
     resumed = fg.solve(gas, 0.5, tol=1e-2, checkpoint=folder)
     assert resumed.report.method == "dissection"
     assert truth.gap(resumed, fg.solve(gas, 0.5)) < resumed.report.error_estimate
+
+
+def test_a_resumed_run_that_misses_tol_is_handed_over(tmp_path, monkeypatch):
+    interrupt(tmp_path, 2)
+    monkeypatch.setattr("fmmgas.solvers.dissection.solver.SAFETY", 1e20)
+    monkeypatch.setattr("fmmgas.solvers.dissection.solver._MOST_PASSES", 2)
+    assert run(tmp_path, method="auto").report.method == "iterative"

@@ -47,8 +47,7 @@ def make_cell(modes: Modes, ends: EndFunctions, clearance: float) -> _core.Cell:
         ends=np.ascontiguousarray(table),
         same_end=fluxes.T * weights @ everything,
         other_end=fluxes.T * (signs * weights) @ everything,
-        # The slowest fluxes stand for the waves that travel, which come from any distance.
-        flux_rates=np.maximum(ends.decays - modes.folds / np.pi, 0),
+        flux_rates=ends.rates,
         low_scales=modes.low_scales * modes.low_ends * shapes * _across(modes, np.zeros(1)),
         low_block=_low_block(modes),
     )

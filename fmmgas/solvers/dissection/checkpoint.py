@@ -15,7 +15,6 @@ import numpy as np
 
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.atomic import PathLike, replacing
-from fmmgas.runtime.errors import CapacityError
 from fmmgas.runtime.version import VERSION
 from fmmgas.solvers.checkpoint import claim
 from fmmgas.solvers.dissection.ascent import Front, Strip
@@ -108,10 +107,8 @@ class Checkpoint:
             with replacing(self._path(name)) as temporary, temporary.open("wb") as file:
                 np.savez(file, facts=json.dumps(facts), **arrays)
         except OSError as error:
-            raise CapacityError(
-                f"cannot write the checkpoint in {self._folder}: {error.strerror}. What it held "
-                "before is kept: make room, and repeat the command to go on from there"
-            ) from None
+            advice = "What it held before is kept: make room, and repeat the command to go on"
+            raise OSError(error.errno, f"{error.strerror}. {advice}", str(self._folder)) from None
 
     def _read(self, name: str, parse: Callable[[Any, Any], T]) -> T:
         path = self._path(name)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime import machine, progress, wording
+from fmmgas.runtime.arrays import Reals
 from fmmgas.runtime.errors import CapacityError
 from fmmgas.solution.tiling import Tiling
 from fmmgas.solvers.dissection import passes
@@ -29,6 +30,8 @@ class Descent(NamedTuple):
     problem: Problem
     check: Recipe
     answer: Recipe
+    circle: tuple[Reals, float]
+    """The charges that give the wave outside the tilings lie on it."""
     threads: int
 
     def tilings(self) -> list[Tiling]:
@@ -40,7 +43,7 @@ class Descent(NamedTuple):
         return [self._tiling(recipe, number) for number, recipe in enumerate(recipes)]
 
     def _tiling(self, recipe: Recipe, number: int) -> Tiling:
-        scene = Scene([self.problem])
+        scene = Scene([self.problem], self.circle)
         pause = functools.partial(progress.report, f"amplitudes, pass {number + 1} of 2")
         machine.release_memory()
         try:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from fmmgas.problem.problem import Problem
 from fmmgas.solvers import scout
 from fmmgas.solvers.dissection.cost import pass_cost
-from fmmgas.solvers.dissection.recipe import Recipe, decay_rate, first_recipe
+from fmmgas.solvers.dissection.recipe import Recipe, decay_rate, first_recipe, least_error
 from fmmgas.solvers.dissection.scene import Scene
 from fmmgas.solvers.method import Method, Price, Solver
 from fmmgas.solvers.outcome import Outcome
@@ -14,11 +14,6 @@ from fmmgas.solvers.outcome import Outcome
 if TYPE_CHECKING:
     from fmmgas.solvers.dissection.checkpoint import Checkpoint
 
-# The empty leaf's Green function grows as 1/(k side)², and must cancel: under this phase too few
-# digits are left.
-_LEAST_PHASE = 1e-3
-# A grid so many leaves wide would not fit any machine, and is not priced in detail.
-_MOST_LEAVES = 1e5
 # Further sources may widen the first one's grid by this factor, which its price allows for.
 _WIDER = 1.1
 
@@ -44,13 +39,11 @@ class Dissection(Method, Solver):
 
     def price(self) -> Price:
         scene, first = Scene([self.job.problem]), self._recipe
-        if self.job.problem.k * first.side < _LEAST_PHASE:
-            return Price("direct", 0, 0, 0, "the wavelength is too long for its leaves")
-        if scene.radius > _MOST_LEAVES * first.side:
-            return Price("direct", 0, 0, 0, "the points are too far apart for one grid")
+        least = least_error(self.job.problem, first.side, self._rate)
+        flaw = "rounding would leave no digit: the wave is too long, or too steep" * (least > 1)
         check, answer = pass_cost(scene, first), pass_cost(scene, first.finer())
         seconds = check.seconds + answer.seconds
-        return Price("direct", answer.memory, seconds, seconds / self.widest_block)
+        return Price("direct", answer.memory, seconds, seconds / self.widest_block, flaw, least)
 
     def prepare(self, engine: str) -> Solver:
         return self
@@ -71,10 +64,12 @@ class Dissection(Method, Solver):
         return solve(Scene(problems[:count]), self._recipe, job.tol, job.threads, self._checkpoint)
 
     @functools.cached_property
+    def _rate(self) -> float:
+        return decay_rate(self.job.problem) if scout.can_decay(self.job.problem) else 0.0
+
+    @property
     def _recipe(self) -> Recipe:
-        problem = self.job.problem
-        rate = decay_rate(problem) if scout.can_decay(problem) else 0.0
-        return first_recipe(problem, rate, self.job.tol)
+        return first_recipe(self.job.problem, self._rate, self.job.tol)
 
     @functools.cached_property
     def _checkpoint(self) -> "Checkpoint":

@@ -19,6 +19,8 @@ END_VALUE = math.sqrt(2 / math.pi)
 _HANDOVER, _WIDTHS = 60, 12
 # The integral ends where the 1/m³ of its terms has left nothing.
 _OCTAVES = 48
+# Between two decays this near, there is no function that they do not span.
+_STEP = 1.3
 
 
 class Modes:
@@ -58,27 +60,35 @@ class Modes:
 class EndFunctions:
     """Functions of the high modes that belong to the end y = 0. Times (-1)^m, to the other.
 
-    The *fluxes* are exp(-decay y), with decay² = rate² - k², for a ladder of rates. They mend the
-    kink that cosines alone would give a smooth flux. The *probes* factor the Green function
-    between two walls that meet, c_m(0) c_n(0) / (m² + n² - k²). There is one for each low n, and
-    the rest expand it for high n, in Takenaka and Malmquist's rational functions.
+    The *fluxes* are exp(-decay y), for a ladder of decays. They mend the kink that cosines alone
+    would give a smooth flux. The *probes* factor the Green function between two walls that meet,
+    c_m(0) c_n(0) / (m² + n² - k²). There is one for each low n, and the rest expand it for high n,
+    in Takenaka and Malmquist's rational functions.
     """
 
     def __init__(self, modes: Modes, clearance: float) -> None:
         """No point is nearer to a corner than `clearance`."""
         self._modes = modes
         slowest, fastest = modes.folds / math.pi, modes.folds / clearance
-        # Steps of a quarter leave no direction of weight between two rates.
-        ladder = slowest * 1.25 ** np.arange(math.log((fastest + modes.k) / slowest, 1.25) + 1)
-        self.rates = np.append(slowest * np.sqrt([0, 0.15, 0.35, 0.6]), ladder)
-        self.decays = np.sqrt(np.maximum(self.rates**2 - modes.k**2, 0))
+        # The slow fluxes stand for the waves that travel, which come from any distance.
+        slow = np.append(
+            [0, 0.15, 0.35, 0.6], _STEP ** (2 * _steps(_STEP * max(modes.k / slowest, 1)))
+        )
+        # A source at any angle around the end is a mix of decays that are turned by 45 degrees.
+        # With real ones, a source across the wall's line would need large weights.
+        fast = slowest * np.repeat(_STEP ** _steps(math.sqrt(2) * fastest / slowest), 2)
+        self._squares = np.append(slowest**2 * slow - modes.k**2, 1j * fast**2)
+        # The fast ones come in pairs: the real part, and the imaginary one.
+        self._parts = np.append(np.ones(len(slow)), np.tile([1, 1j], len(fast) // 2))
+        self.rates = np.append(0 * slow, (fast - slowest) / math.sqrt(2))
+        """A source at the distance r from the end drives each flux by exp(-rate r) at most."""
         self._poles = self._greedy_poles(fastest)
 
     def fluxes(self, m: Reals) -> Reals:
-        rates, squares = self._modes.rates(m)[:, None], self.rates**2
         # That of a wave whose size is 1/4, as a unit charge's is at about a wavelength.
-        slopes = (squares + self._modes.k**2 + 1) / 4
-        return np.asarray(END_VALUE * slopes / (np.sqrt(rates) * (rates**2 + squares)))
+        slopes = self._parts * (np.abs(self._squares) + 2 * self._modes.k**2 + 1) / 4
+        series = (slopes / (m[:, None] ** 2 + self._squares)).real
+        return np.asarray(END_VALUE * series / np.sqrt(self._modes.rates(m))[:, None])
 
     def probes(self, m: Reals) -> Reals:
         modes = self._modes
@@ -104,3 +114,8 @@ class EndFunctions:
             poles.append(float(x[left.argmax()]))
             left *= np.abs(x - poles[-1]) / (x + poles[-1])
         return poles
+
+
+def _steps(top: float) -> Reals:
+    """The powers of the ladder's step, up to the first that reaches `top`."""
+    return np.arange(math.log(top, _STEP) + 1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from fmmgas import _core
 from fmmgas.problem.problem import Matrix
-from fmmgas.runtime.arrays import distances
+from fmmgas.runtime.arrays import ROUNDING, distances
 from fmmgas.solvers.outcome import SAFETY
 
 # The pass that gives the answer truncates this many times less than the one that checks it.
@@ -97,6 +97,15 @@ def amplification(side: float, rate: float, radius: float) -> float:
     """The far field's relative error, over the tolerance."""
     steepness = 1 + math.exp(min(rate * side - _HARMLESS_FOLDS, 100))
     return _AMPLIFICATION * (1 + 2 * radius / side) * steepness
+
+
+def least_error(matrix: Matrix, side: float, rate: float) -> float:
+    """The estimate that rounding is likely to leave.
+
+    The empty leaf's Green function grows as 1/(k side)² for long waves, and must cancel.
+    """
+    rounding = max(FINEST, ROUNDING * (math.pi / (matrix.k * side)) ** 2)
+    return SAFETY * rounding * amplification(side, rate, matrix.extent.radius)
 
 
 def spacing_of(matrix: Matrix) -> float:

@@ -12,9 +12,9 @@ from fmmgas.solvers.dissection.recipe import Recipe
 
 
 class Scene:
-    """Lengths are measured from the first problem's anchor."""
+    """Lengths are measured from the first problem's anchor. The grid also covers the `circle`."""
 
-    def __init__(self, problems: list[Problem]) -> None:
+    def __init__(self, problems: list[Problem], circle: tuple[Reals, float] | None = None) -> None:
         self.problems, self.matrix = problems, problems[0]
         self.anchor = self.matrix.anchor
         self.from_points = [p for p in problems if p.direction is None]
@@ -24,7 +24,7 @@ class Scene:
         )
         self.directions = np.reshape([p.direction for p in self.from_afar], (-1, 2))
         extent = self.matrix.extent
-        self.centre, self.radius = extent.centre - self.anchor, extent.radius
+        self.centre, self.radius = circle or (extent.centre - self.anchor, extent.radius)
         for source in self.sources:
             # The least circle around the last one and this source.
             if (beyond := math.dist(source, self.centre) - self.radius) > 0:

@@ -12,7 +12,8 @@ import numpy as np
 
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime import machine, progress
-from fmmgas.runtime.arrays import Indices, phase_rounding
+from fmmgas.runtime.arrays import Indices, distances, phase_rounding
+from fmmgas.solution.profile import enclosed_radius
 from fmmgas.solution.tiling import Interior
 from fmmgas.solution.wave import Shell
 from fmmgas.solvers.dissection import passes
@@ -58,33 +59,34 @@ def solve(
     scene: Scene, first: Recipe, tol: float, threads: int, checkpoint: Checkpoint
 ) -> list[Outcome]:
     done, watched = checkpoint.passes(), _watched(scene)
-    best: Comparison | None = None
+    comparisons: list[Comparison] = []
     recipe: Recipe | None = first
     for number in range(_MOST_PASSES):
         if number == len(done):
-            if recipe is None or (best and shortage(pass_cost(scene, recipe).memory)):
+            if recipe is None or (comparisons and shortage(pass_cost(scene, recipe).memory)):
                 break
             done.append(_pass(scene, recipe, number, watched, threads, checkpoint))
         recipe = done[number].recipe.finer()
         if number:
-            latest = Comparison(scene, done[number - 1], done[number])
-            if not best or max(latest.errors) < max(best.errors):
-                best = latest
-            if max(best.errors) <= tol:
+            comparisons.append(Comparison(scene, done[number - 1], done[number]))
+            if (worst := np.min([one.errors for one in comparisons], axis=0).max()) <= tol:
                 break
-            logger.info("two passes leave the error %.1e", max(latest.errors))
-            recipe = _after_a_miss(latest, tol)
-    assert best
-    return [
-        _outcome(best, problem, watched, done[0], len(done), threads) for problem in scene.problems
-    ]
+            logger.info("the passes leave the error %.1e", worst)
+            recipe = _after_a_miss(comparisons[-1], tol)
+    return [_outcome(comparisons, one, watched, len(done), threads) for one in scene.problems]
 
 
 def _watched(scene: Scene) -> Indices:
-    """Steps by the golden ratio fall in with no order that the scatterers may have."""
-    n = scene.matrix.n
-    steps = np.arange(_WATCHED * bool(scene.from_points)) * (math.sqrt(5) - 1) / 2 % 1
-    return np.unique((steps * n).astype(np.intp)) if n > _WATCHED else np.arange(min(n, len(steps)))
+    """For one source, from the part of the gas to which ξ is fitted."""
+    chosen = np.arange(scene.matrix.n * bool(scene.from_points))
+    if len(chosen) <= _WATCHED:
+        return chosen
+    if len(scene.sources) == 1:
+        radii = distances(scene.matrix.points, scene.sources[0])
+        chosen = chosen[radii <= enclosed_radius(scene.matrix.points - scene.sources[0], radii)]
+    # Steps by the golden ratio fall in with no order that the scatterers may have.
+    steps = np.arange(_WATCHED) * (math.sqrt(5) - 1) / 2 % 1 * len(chosen)
+    return chosen[np.unique(steps.astype(np.intp))] if len(chosen) > _WATCHED else chosen
 
 
 def _pass(
@@ -103,9 +105,10 @@ def _pass(
         checkpoint.save_front(number, recipe, frame, front)
         progress.report(task, share)
 
+    # They cost a tenth of a pass, and one of any two passes in a row is enough.
     with crew_of(threads) as crew:
         found = passes.far_fields(
-            scene, recipe, frame, watched[: 0 if number else None], front, crew, pause
+            scene, recipe, frame, watched[: 0 if number == 1 else None], front, crew, pause
         )
     checkpoint.save_pass(number, found)
     machine.release_memory()
@@ -122,22 +125,27 @@ def _after_a_miss(latest: Comparison, tol: float) -> Recipe | None:
 
 
 def _outcome(
-    best: Comparison, problem: Problem, watched: Indices, first: FarFields, count: int, threads: int
+    comparisons: list[Comparison], problem: Problem, watched: Indices, count: int, threads: int
 ) -> Outcome:
-    scene, column = best.scene, best.scene.column(problem)
-    harmonics, error = best.answer.harmonics(column), best.errors[column]
+    scene = comparisons[0].scene
+    column, shift = scene.column(problem), scene.anchor - problem.anchor
+    best = min(comparisons, key=lambda one: one.errors[column])
+    check, answer, harmonics = best.check, best.answer, best.answer.harmonics(column)
     if problem.direction is not None:
         # It is added to the incident wave, which has no scale.
         harmonics = harmonics.unscaled()
-    points, charges = harmonics.as_charges(problem.k, best.answer.radius)
-    nobody = np.zeros(0, dtype=np.intp)
-    feed = points + (scene.anchor - problem.anchor), charges
-    shell = Shell(
-        np.zeros(1), harmonics.log_scale, nobody, np.zeros(0, complex), *feed, np.zeros(0), 0.0
-    )
-    descent = Descent(problem, best.check.recipe, best.answer.recipe, threads)
-    interior = Interior(problem, watched, first.watched[:, column], descent.tilings)
-    residual = best.distances[column]
+    points, charges = harmonics.as_charges(problem.k, answer.radius)
+    circle = answer.centre + shift, answer.radius
+    descent = Descent(problem, check.recipe, answer.recipe, circle, threads)
+    amplitudes = max(answer.watched, check.watched, key=len)[:, column]
     return Outcome(
-        [shell], harmonics.moments(), error, 0.0, count, residual, Obstacle.PASSES, None, interior
+        shells=[Shell.of_feed(harmonics.log_scale, points + shift, charges)],
+        moments=harmonics.moments(),
+        error=best.errors[column],
+        floor=0.0,
+        iterations=count,
+        residual=best.distances[column],
+        obstacle=Obstacle.PASSES,
+        engine=None,
+        interior=Interior(problem, watched, amplitudes, descent.tilings),
     )

@@ -24,6 +24,8 @@ class Plan(NamedTuple):
     memory: float
     flaw: str = ""
     """Why it cannot be used."""
+    doubt: float = 0.0
+    """The estimate that its rounding may leave, over tol. Past 1 it is the last resort."""
 
     @classmethod
     def of(cls, method: Method) -> "Plan":
@@ -35,17 +37,22 @@ class Plan(NamedTuple):
         seconds = first + (job.sources - 1) * (price.further_seconds + far_fields) / speed
         slow = "too slow to start" if first > _MOST_SECONDS else ""
         flaw = price.flaw or shortage(price.memory) or slow
-        return cls(method, price.engine, seconds, price.memory, flaw)
+        return cls(method, price.engine, seconds, price.memory, flaw, price.least_error / job.tol)
 
     def prepare(self) -> Solver:
         return self.method.prepare(self.engine)
 
     def __str__(self) -> str:
         time, size = wording.duration(self.seconds), wording.size(self.memory + BASE_MEMORY)
-        return f"{self.method.title}: about {time} and {size}" + f"; {self.flaw}" * bool(self.flaw)
+        remark = self.flaw or "tol is near its rounding" * (self.doubt > 1)
+        return f"{self.method.title}: about {time} and {size}" + f"; {remark}" * bool(remark)
 
 
 def quickest(plans: list[Plan]) -> Plan | None:
     """Of those that can be used."""
     usable = (plan for plan in plans if not plan.flaw)
-    return min(usable, key=lambda p: p.seconds * _NO_FACTORS**p.method.keeps_digits, default=None)
+    return min(usable, key=_rank, default=None)
+
+
+def _rank(plan: Plan) -> tuple[bool, float]:
+    return plan.doubt > 1, plan.seconds * _NO_FACTORS**plan.method.keeps_digits

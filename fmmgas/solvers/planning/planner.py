@@ -21,6 +21,8 @@ _NOT_WORTH_PRICING, _NOT_WORTH_SCOUTING = 400, 6000
 _AT_ONCE = 0.001
 # Under so many e-folds of decay, a method that keeps digits has nothing to gain.
 _SHALLOW = 3
+# A lucky gas's rounding is no further than this under the predicted one.
+_HOPELESS = 30
 # A refusal looks for a size that fits in steps of this factor.
 _SMALLER = 0.8
 
@@ -34,6 +36,7 @@ class Planner:
         if name == "auto" and job.engine != "auto":
             # An engine that is asked for by name is a wish for a method that uses one.
             self._kinds = [kind for kind in self._kinds if kind.uses_engine]
+        self._allowed = self._kinds
         if refusal := self._kinds[0](job).refusal():
             raise ValueError(f"{refusal}; use method auto")
 
@@ -42,7 +45,7 @@ class Planner:
             raise ValueError("only dissection and the relay, in 2D, can keep a checkpoint")
 
     def resume(self) -> None:
-        """Keeps to the method whose work the job's checkpoint holds, if it holds any."""
+        """Begins with the method whose work the job's checkpoint holds, if it holds any."""
         self.check_checkpoint()
         self._kinds = [type(one) for one in self._methods() if one.has_begun()] or self._kinds
 
@@ -55,14 +58,17 @@ class Planner:
 
     def shallow_candidates(self) -> list[Plan]:
         """The plans that are weighed if the wave does not decay, which takes no scouting."""
-        return [Plan.of(METHODS[0](self.job))] if self._is_small else self._shallow()
+        return [Plan.of(METHODS[0](self.job))] if self._is_small else self._shallow(self._methods())
 
     def candidates(self) -> list[Plan]:
         """Every method that was allowed and could be the best, each with its flaw if it has one."""
-        plans, problem = self._shallow(), self.job.problem
-        if problem.n <= _NOT_WORTH_SCOUTING or plans[0].method.keeps_digits:
+        return self._weighed(self._methods())
+
+    def _weighed(self, methods: list[Method]) -> list[Plan]:
+        plans, problem = self._shallow(methods), self.job.problem
+        if problem.n <= _NOT_WORTH_SCOUTING or all(plan.method.keeps_digits for plan in plans):
             return plans
-        deep = [method for method in self._methods() if method.keeps_digits]
+        deep = [method for method in methods if method.keeps_digits]
         general = [Plan.of(method) for method in deep if not method.needs_decay]
         best = quickest(plans + general)
         if not deep or not scout.may_localize(problem) or (best and best.method.keeps_digits):
@@ -85,38 +91,38 @@ class Planner:
             + self._nearest()
         )
 
-    def rescue(self, failed: list[type[Method]], obstacle: Obstacle) -> Plan | None:
+    def rescue(self, failed: list[type[Method]], obstacles: list[Obstacle]) -> Plan | None:
         """Another plan that the user allowed, for methods that the gas took by surprise."""
-        untried = [one for one in self._methods() if type(one) not in failed]
-        if obstacle is Obstacle.FLOOR or failed[-1].keeps_digits:
+        untried = [one for one in self._methods(self._allowed) if type(one) not in failed]
+        if Obstacle.FLOOR in obstacles:
             plans = [Plan.of(one) for one in untried if one.keeps_digits]
-            if quickest(plans) or not all(kind.keeps_digits for kind in failed):
-                return quickest(plans)
-        others = [plan for plan in self.candidates() if type(plan.method) not in failed]
-        return quickest([plan for plan in others if plan.method.dependable])
+        else:
+            plans = [plan for plan in self._weighed(untried) if plan.method.dependable]
+        return quickest([plan for plan in plans if plan.doubt < _HOPELESS])
 
     def uses_engine(self) -> bool:
         return any(kind.uses_engine for kind in self._kinds)
 
     def has_other_methods(self) -> bool:
-        return len(self._methods()) > 1
+        return len(self._methods(self._allowed)) > 1
 
     def unused_deep_methods(self) -> list[str]:
         """The names of those that would keep the digits, but that the user ruled out."""
-        kinds = (kind for kind in METHODS if kind.keeps_digits and kind not in self._kinds)
+        kinds = (kind for kind in METHODS if kind.keeps_digits and kind not in self._allowed)
         return [kind.name for kind in kinds if not kind(self.job).refusal()]
 
     @property
     def _is_small(self) -> bool:
         return self.job.problem.n <= _NOT_WORTH_PRICING and self._kinds[0] is METHODS[0]
 
-    def _shallow(self) -> list[Plan]:
-        methods = self._methods()
+    def _shallow(self, methods: list[Method]) -> list[Plan]:
         return [Plan.of(one) for one in [m for m in methods if not m.keeps_digits] or methods]
 
-    def _methods(self) -> list[Method]:
+    def _methods(self, kinds: list[type[Method]] | None = None) -> list[Method]:
         return [
-            method for method in (kind(self.job) for kind in self._kinds) if not method.refusal()
+            method
+            for method in (kind(self.job) for kind in kinds or self._kinds)
+            if not method.refusal()
         ]
 
     def _nearest(self) -> str:
