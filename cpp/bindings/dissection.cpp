@@ -64,9 +64,9 @@ std::unique_ptr<OwningCell> make_cell(double k, double folds, Array periodic, Ar
                             view(low_block)};
   for (const View products : {tables.same_end, tables.other_end})
     require(products.rows == tables.ends.rows && products.cols == fluxes, "the products are amiss");
-  require(low > k && folds <= kSide * std::sqrt(low * low - k * k) && tables.ends.cols > 0 &&
-              tables.ends.rows >= fluxes + low && tables.low_block.rows == 4 * low &&
-              tables.low_block.cols == 4 * low,
+  require(low > k && folds <= kSide * std::sqrt(low * low - k * k) &&
+              tables.ends.cols > Cell::kListed && tables.ends.rows >= fluxes + low &&
+              tables.low_block.rows == 4 * low && tables.low_block.cols == 4 * low,
           "the cell's tables do not fit each other");
   return std::make_unique<OwningCell>(
       tables, std::vector<Array>{periodic, high, ends, same_end, other_end, flux_rates, low_scales,

@@ -31,6 +31,11 @@ std::vector<double> falling_window(Index n, double folds) {
 Cell::Cell(const Tables& given) : tables(given), rates_(tables.ends.cols) {
   for (Index i = 0; i < tables.ends.cols; ++i)
     rates_[i] = std::sqrt((tables.low + i - tables.k) * (tables.low + i + tables.k));
+  for (Index i = 0; i < kListed; ++i) sizes_.push_back(std::sqrt(2 / (kSide * rates_[i])));
+  for (Index m = 0; m < tables.low; ++m) {
+    low_rates_.push_back(std::sqrt(std::abs((m - tables.k) * (m + tables.k))));
+    round_trips_.push_back(std::exp(-2 * kSide * low_rates_.back()));
+  }
   for (Index n = 16; n < tables.ends.cols; n += n / 4)
     windows_.push_back(falling_window(n, tables.folds));
   windows_.push_back(falling_window(tables.ends.cols, tables.folds));
@@ -66,23 +71,23 @@ void Cell::green(Index n, const double* x, const double* y, const double* to, do
   }
 }
 
-void Cell::high_products(const std::vector<Foot>& feet, Foot to, double* out) const {
-  const Index n = feet.size();
+void Cell::high_products(const Foot* feet, Index n, Foot to, double* out) const {
   for (Index i = 0; i < n;) {
     double depth[kBatch], along[2][kBatch], sums[kBatch] = {};
     Index places[kBatch], count = 0;
     for (; i < n && count < kBatch; ++i) {
-      out[i] = 0, places[count] = i, depth[count] = feet[i].depth + to.depth;
+      places[count] = i, depth[count] = feet[i].depth + to.depth;
       along[0][count] = std::abs(feet[i].along - to.along);
       along[1][count] = folded(feet[i].along + to.along);
-      count += depth[count] * rates_[0] < tables.folds;
+      count += depth[count] * rates_[kListed] < tables.folds;
     }
     for (const double* b : along) add_values(tables.high, 2, count, depth, b, sums);
     for (Index j = 0; j < count; ++j) out[places[j]] = sums[j];
   }
 }
 
-void Cell::end_products(Foot foot, Index first, const Index count[2], double* const out[2]) const {
+void Cell::end_products(Foot foot, Index first, const Index count[2], double* const out[2],
+                        double* listed) const {
   const Index alive =
       std::lower_bound(rates_.begin(), rates_.end(), tables.folds / foot.depth) - rates_.begin();
   // A sum ends where the modes have decayed, or sooner by a window.
@@ -94,7 +99,10 @@ void Cell::end_products(Foot foot, Index first, const Index count[2], double* co
     windows[end] = Index(cut.size()) <= alive ? cut.data() : nullptr;
   }
   const double step_re = std::cos(foot.along), step_im = std::sin(foot.along);
-  for (Index top = 0, longest = std::max(lengths[0], lengths[1]); top < longest; top += kBatch) {
+  const Index wanted = std::min(alive, kListed);
+  std::fill(listed + wanted, listed + kListed, 0);
+  for (Index top = 0, longest = std::max({lengths[0], lengths[1], wanted}); top < longest;
+       top += kBatch) {
     const Index mode = tables.low + top;
     double re = std::cos(mode * foot.along), im = std::sin(mode * foot.along);
     double terms[kBatch], weights[kBatch];
@@ -103,6 +111,7 @@ void Cell::end_products(Foot foot, Index first, const Index count[2], double* co
       const double next = re * step_re - im * step_im;
       im = re * step_im + im * step_re, re = next;
     }
+    for (Index i = top; i < wanted; ++i) listed[i] = sizes_[i] * terms[i];
     for (int end = 0; end < 2; ++end) {
       const Index n = std::min(kBatch, lengths[end] - top);
       if (n <= 0) continue;
@@ -119,11 +128,13 @@ void Cell::low_fields(Foot foot, double* out) const {
   const double step_re = std::cos(foot.along), step_im = std::sin(foot.along);
   double re = 1, im = 0;
   for (Index m = 0; m < tables.low; ++m) {
-    const double square = (m - tables.k) * (m + tables.k), rate = std::sqrt(std::abs(square));
-    const double across =
-        square < 0 ? std::cos(rate * (kSide - foot.depth))
-                   : std::exp(-rate * foot.depth) + std::exp(-rate * (2 * kSide - foot.depth));
-    out[m] = tables.low_scales[m] * re * across;
+    if (m < tables.k) {
+      out[m] = std::cos(low_rates_[m] * (kSide - foot.depth));
+    } else {
+      const double direct = std::exp(-low_rates_[m] * foot.depth);
+      out[m] = direct + round_trips_[m] / direct;
+    }
+    out[m] *= tables.low_scales[m] * re;
     const double next = re * step_re - im * step_im;
     im = re * step_im + im * step_re, re = next;
   }

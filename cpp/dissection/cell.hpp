@@ -18,6 +18,9 @@ struct Foot {
 
 class Cell {
  public:
+  // To sum so many modes takes about as long as to look up their sum.
+  static constexpr Index kListed = 48;
+
   struct Tables {
     double k;
     double folds;  // exp(-folds) counts as nothing.
@@ -38,11 +41,13 @@ class Cell {
   Index probes() const { return tables.ends.rows - tables.fluxes; }
   // out[i] = the Green function between (x_i, y_i) and the point `to`, less Re g where they meet.
   void green(Index n, const double* x, const double* y, const double* to, double* out) const;
-  // out[i] = the inner product of the high modes that `feet[i]` and `to` drive on a wall.
-  void high_products(const std::vector<Foot>& feet, Foot to, double* out) const;
+  // out[i] = the inner product of the high modes that `feet[i]` and `to` drive on a wall. It writes
+  // only those for which the first kListed modes are not enough.
+  void high_products(const Foot* feet, Index count, Foot to, double* out) const;
   // out[e] += the inner products of a foot's high modes with `count` end functions from `first`
-  // on, at the end e.
-  void end_products(Foot foot, Index first, const Index count[2], double* const out[2]) const;
+  // on, at the end e. `listed` gets the first kListed of those modes.
+  void end_products(Foot foot, Index first, const Index count[2], double* const out[2],
+                    double* listed) const;
   // out[m] = the field at the foot, of the wall's low mode m.
   void low_fields(Foot foot, double* out) const;
 
@@ -53,7 +58,9 @@ class Cell {
                   double* out) const;
   const std::vector<double>& window(double angle) const;
 
-  std::vector<double> rates_;  // Of the high modes' decay.
+  // Of the high modes: their decay, and their size on the wall. Of the low ones: their decay or
+  // wavenumber across the leaf, and the decay to the far wall and back.
+  std::vector<double> rates_, sizes_, low_rates_, round_trips_;
   std::vector<std::vector<double>> windows_;
 };
 

@@ -20,10 +20,13 @@ class Products {
         weights_.push_back(weight), ++counts_[end];
       }
     mixed_ = Matrix(weights_.size(), feet.size());
+    modes_ = Matrix(feet.size(), Cell::kListed);
     for (Index i = 0; i < mixed_.cols; ++i) {
+      double listed[Cell::kListed];
       double* const out[2] = {mixed_.column(i), mixed_.column(i) + counts_[0]};
       std::fill_n(out[0], mixed_.rows, 0);
-      cell.end_products(feet[i], 0, counts_, out);
+      cell.end_products(feet[i], 0, counts_, out, listed);
+      for (Index m = 0; m < Cell::kListed; ++m) modes_(i, m) = listed[m];
       for (Index f = 0; f < mixed_.rows; ++f) mixed_(f, i) *= weights_[f];
     }
   }
@@ -32,9 +35,10 @@ class Products {
 
   std::vector<double> diagonal() const {
     std::vector<double> values(size());
-    std::vector<Foot> one(1);
-    for (Index i = first; i < fluxes; ++i)
-      cell_.high_products(one, one[0] = feet_[i - first], &values[i]);
+    for (Index i = 0; i < modes_.rows; ++i) {
+      for (Index m = 0; m < modes_.cols; ++m) values[first + i] += modes_(i, m) * modes_(i, m);
+      cell_.high_products(&feet_[i], 1, feet_[i], &values[first + i]);
+    }
     for (Index f = 0; f < mixed_.rows; ++f)
       values[fluxes + f] = weights_[f] * weights_[f] * between(f, end_of(f), kind_of(f));
     return values;
@@ -45,9 +49,12 @@ class Products {
     if (j < fluxes) {
       const Index counts[2] = {probes, probes};
       double* const ends[2] = {out, out + probes};
-      std::fill_n(out, first, 0);
-      cell_.end_products(feet_[j - first], cell_.tables.fluxes, counts, ends);
-      cell_.high_products(feet_, feet_[j - first], out + first);
+      double own[Cell::kListed];
+      std::fill_n(out, fluxes, 0);
+      cell_.end_products(feet_[j - first], cell_.tables.fluxes, counts, ends, own);
+      kernels().combine_rows(modes_.cols, own, modes_.rows, modes_.data, modes_.stride,
+                             out + first);
+      cell_.high_products(feet_.data(), feet_.size(), feet_[j - first], out + first);
       std::copy_n(mixed_.column(j - first), mixed_.rows, out + fluxes);
       return;
     }
@@ -70,7 +77,8 @@ class Products {
   const std::vector<Foot>& feet_;
   Index counts_[2] = {};
   std::vector<double> weights_;
-  Matrix mixed_;
+  // The feet's products with the fluxes, and their first high modes.
+  Matrix mixed_, modes_;
 
  public:
   const Index first, fluxes;  // The rows of the first foot, and of the first flux.

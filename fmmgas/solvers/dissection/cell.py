@@ -32,7 +32,7 @@ def make_cell(modes: Modes, ends: EndFunctions, clearance: float) -> _core.Cell:
     m, signs, weights = modes.summation()
     fluxes = ends.fluxes(m)
     everything = np.hstack([fluxes, ends.probes(m)])
-    m = modes.low + np.arange(_LONGEST_SUM * modes.folds / clearance + modes.low)
+    m = modes.low + np.arange(_LONGEST_SUM * modes.folds / min(clearance, 1) + modes.low)
     table = np.hstack([ends.fluxes(m), ends.probes(m)])
     table *= END_VALUE / np.sqrt(modes.rates(m))[:, None]
     squares = modes.low_numbers**2 - modes.k**2
