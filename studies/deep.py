@@ -50,9 +50,9 @@ def depth() -> Iterator[Row]:
         (5000, 0.1, fg.HardSphere(0.05)),
         (5000, 1.0, fg.SoftSphere(0.2)),
         (8000, 0.4, fg.SoftSphere(0.05)),
-        (16_000, 1.5, fg.Resonant(0.5 - 1j)),
+        (24_000, 1.5, fg.Resonant(0.5 - 1j)),
         (6000, 0.8, fg.Resonant(-0.7 - 1j)),
-        (14_000, 1.5, fg.HardSphere(0.12)),
+        (14_000, 1.5, fg.HardSphere(0.2)),
     ]
     cases = [*itertools.islice(itertools.cycle(kinds), 28), *[(350_000, 2.0, fg.Maximal())] * 2]
     for seed, (n, k, model) in enumerate(cases):
@@ -71,21 +71,23 @@ def depth() -> Iterator[Row]:
 
 
 def spot() -> Iterator[Row]:
+    """The thick slab's shadow is near the vacuum's rounding: it must warn, and not mislead."""
     square = fg.Gas.random(200_000, seed=1, shape="cube")
-    slab = fg.Gas(np.random.default_rng(1).uniform(-0.5, 0.5, (40_000, 2)) * [100, 400])
-    for name, gas, ends in (
-        ("square", square, [(-170.3, 20.1), (140.7, -60.2)]),
-        ("slab", slab, [(-50.5, 3.0), (50.5, -8.0)]),
-    ):
-        solutions = list(
-            fg.Medium(gas, 2, method="dissection").solve_many(map(fg.PointSource, ends))
-        )
-        pairs = list(zip(solutions, ends[::-1], strict=True))
-        there, back = (complex(one.field(end)) for one, end in pairs)
+    cases = [("square", square, [(-120.3, 20.1), (110.7, -60.2)], 1e-4)]
+    for width, allowed in ((60, 1e-4), (100, np.inf)):
+        points = np.random.default_rng(1).uniform(-0.5, 0.5, (200 * width, 2)) * [width, 200]
+        ends = [(-width / 2 - 0.5, 3.0), (width / 2 + 0.5, -8.0)]
+        cases.append((f"slab of {width}", fg.Gas(points), ends, allowed))
+    for name, gas, ends, allowed in cases:
+        medium = fg.Medium(gas, 2, method="dissection")
+        pairs = list(zip(medium.solve_many(map(fg.PointSource, ends)), ends[::-1], strict=True))
+        with warnings.catch_warnings(record=True, action="always") as remarks:
+            there, back = (complex(one.field(end)) for one, end in pairs)
         noise = sum(float(one.field_noise(end)) for one, end in pairs) / abs(there)
         distance = abs(there / back - 1)
         row = {"gas": name, "n": len(gas), "field": abs(there), "apart": distance, "noise": noise}
-        yield row | {"agrees": distance <= min(noise, 1e-4)}
+        sound = distance <= min(noise, allowed) and (distance <= 1e-4 or bool(remarks))
+        yield row | {"warned": bool(remarks), "agrees": sound}
 
 
 def main() -> None:

@@ -62,8 +62,8 @@ class Exterior:
         self._half = count * np.pi / 2
         self._nodes = self._vacuum.nodes(count) - self._half
         gas, wall = self._k * leaves.grid.radius, self._k * self._half
-        self._accuracy = leaves.recipe.outgoing
-        self._last = max(last_order(gas, wall, self._accuracy), 2)
+        self._faintest = leaves.recipe.faintest
+        self._last = max(last_order(gas, wall, leaves.recipe.outgoing), 2)
         self._strengths = np.exp([decay(m, wall) - decay(m, gas) for m in range(self._last + 1)])
         # Each wave is divided by about its size on the wall, which grows by these steps.
         ratios = np.maximum(np.arange(self._last + 2) / wall, 1)
@@ -152,7 +152,7 @@ class Exterior:
         # Orders that do not travel are seen only mid-wall, and so are nearly dependent.
         if self._last > self._k * self._half:
             return self._crew.map(
-                lambda f: f.orthonormal(self._strengths, self._accuracy), families
+                lambda f: f.orthonormal(self._strengths, self._faintest), families
             )
         return families
 

@@ -40,7 +40,7 @@ class Descent(NamedTuple):
             self.answer.finer(_TIGHTER)._replace(turn=self.answer.turn),
             self.check._replace(tolerance=tolerance),
         )
-        return [self._tiling(recipe, number) for number, recipe in enumerate(recipes)]
+        return [self._tiling(recipe.for_shadows(), number) for number, recipe in enumerate(recipes)]
 
     def _tiling(self, recipe: Recipe, number: int) -> Tiling:
         scene = Scene([self.problem], self.circle)

@@ -25,6 +25,8 @@ _SPARE_FOLDS = 3
 _OUTGOING_POWER = 0.7
 # The walls in vacuum must hold the faintest of those waves to this share of itself.
 _FAINTEST_SHARE = 1e-3
+# The rounding in a basis of those walls.
+_IN_SHADOW = 3e-15
 # A leaf's side in spacings: the quickest, and the least that is worth its walls' unknowns.
 _QUICKEST_SIDE, _LEAST_SIDE = 11.0, 2.0
 # The most phase k·side, past which the tables outgrow the cache.
@@ -54,6 +56,9 @@ class Recipe(NamedTuple):
     """The leaves' walls are thinned, and then those of boxes with up to about so many a side."""
     turn: int = 0
     """Each turn lays the grid elsewhere."""
+    sees_shadows: bool = False
+    """Whether the vacuum is solved to rounding. It is accurate only relative to its brightest
+    place, and a point behind the gas may be far darker."""
 
     @property
     def folds(self) -> float:
@@ -61,11 +66,16 @@ class Recipe(NamedTuple):
 
     @property
     def outgoing(self) -> float:
-        return math.pow(self.tolerance, _OUTGOING_POWER)
+        return _IN_SHADOW if self.sees_shadows else math.pow(self.tolerance, _OUTGOING_POWER)
 
     @property
     def in_vacuum(self) -> float:
-        return _FAINTEST_SHARE * self.outgoing
+        return max(_FAINTEST_SHARE * self.outgoing, _IN_SHADOW)
+
+    @property
+    def faintest(self) -> float:
+        """Of the mixes of outgoing waves that the walls can hold."""
+        return self.in_vacuum / _FAINTEST_SHARE
 
     @property
     def coarse(self) -> float:
@@ -74,6 +84,10 @@ class Recipe(NamedTuple):
 
     def finer(self, by: float = GAP) -> "Recipe":
         return self._replace(tolerance=max(self.tolerance / by, FINEST), turn=self.turn + 1)
+
+    def for_shadows(self) -> "Recipe":
+        """A large box's wall can reach from the bright vacuum into the dark gas: it stays whole."""
+        return self._replace(sees_shadows=True, widest_thinned=1)
 
     def on_smaller_leaves(self, spacing: float) -> "Recipe | None":
         if self.side <= _LEAST_SIDE * spacing:
