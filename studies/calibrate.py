@@ -23,7 +23,9 @@ from fmmgas.problem.gas import geometry_of
 from fmmgas.problem.problem import Matrix, Problem
 from fmmgas.runtime.blas import serial_blas
 from fmmgas.solvers.dissection import ascent, cost, crew, passes, recipe, scene
+from fmmgas.solvers.method import Job
 from fmmgas.solvers.plain import skeleton, skeleton_cost
+from fmmgas.solvers.planning.planner import Planner
 
 WORST_RATIO = 1.3
 
@@ -83,8 +85,15 @@ def seconds(points: np.ndarray, k: float, method: str) -> tuple[float, str]:
 
 def best_times(points: np.ndarray, k: float) -> dict[str, tuple[float, str]]:
     """In turns, since a shared machine's speed drifts. A method far behind runs once."""
-    methods = ["auto", "dense", "iterative", *["dissection", "relay"] * (points.shape[1] == 2)]
+    methods = ["auto", "dense", "iterative", *["relay"] * (points.shape[1] == 2)]
     best = {method: seconds(points, k, method) for method in methods}
+    if points.shape[1] == 2:
+        # On a grid around far clusters it would take hours to come last.
+        problem = Problem(Matrix(fg.Gas(points), k, fg.Maximal()), fg.PointSource())
+        (plan,) = Planner(Job(problem, "auto", 1e-6, 2), "dissection").candidates()
+        if plan.seconds < 10 * min(best.values())[0]:
+            methods.append("dissection")
+            best["dissection"] = seconds(points, k, "dissection")
     least = min(best.values())[0]
     for _ in range(int(np.clip(0.2 / least, 1, 8))):
         for method in methods:
