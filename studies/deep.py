@@ -1,7 +1,7 @@
 """Dissection where no dense solver can follow:  python studies/deep.py {huge,depth,spot}
 
 huge   N = 1e7 beside N = 1e6, and then that gas turned by an angle.
-depth  30 gases under a flux of 1e-40, of all models, against the relay.
+depth  30 gases or more under a flux of 1e-40, of all models, against the relay.
 spot   Reciprocity of ψ between two deep points of a square gas, and across a slab.
 
 Each writes its report to studies/results, and fails if two answers disagree.
@@ -55,7 +55,8 @@ def depth() -> Iterator[Row]:
         (14_000, 1.5, fg.HardSphere(0.2)),
     ]
     cases = [*itertools.islice(itertools.cycle(kinds), 28), *[(350_000, 2.0, fg.Maximal())] * 2]
-    for seed, (n, k, model) in enumerate(cases):
+    # One of the maximal gases is not quite that deep.
+    for seed, (n, k, model) in enumerate([*cases, kinds[0]]):
         gas = fg.Gas.random(n, seed=seed, shape="cube" if seed % 4 == 2 else "ball")
         row = {"seed": seed, "n": n, "k": k, "model": repr(model)}
         try:

@@ -121,17 +121,25 @@ def krylov() -> Iterator[Row]:
 def threads() -> Iterator[Row]:
     """The ceiling is what the cores give to two solves that share nothing."""
     gas, wave = fg.Gas.random(10**5, seed=1), fg.PlaneWave([1, 0])
-    solves = [functools.partial(fg.solve, gas, 2, source=wave, threads=t) for t in (1, 2)]
+    solves = [
+        functools.partial(fg.solve, gas, 2, source=wave, method="iterative", threads=t)
+        for t in (1, 2)
+    ]
     with ThreadPoolExecutor(2) as pool:
         one, two, pair = in_turns([*solves, lambda: list(pool.map(call, solves[:1] * 2))], 3)
     yield {"n": len(gas), "one": one, "two": two, "speedup": one / two, "ceiling": 2 * one / pair}
 
 
 def large() -> Iterator[Row]:
-    yield in_products("-n 1e5 -k 2 --plane-wave 1,0")
+    yield in_products("-n 1e5 -k 2 --plane-wave 1,0 --method iterative")
     yield in_products("-n 1e5 -k 2 --plane-wave 1,0 --engine fmm2d")
-    yield in_products("-n 1e6 -k 2 --plane-wave 1,0")
-    yield in_products("-n 1e6 -k 0.001")
+    yield in_products("-n 1e6 -k 2 --plane-wave 1,0 --method iterative")
+    yield in_products("-n 1e6 -k 0.001 --method iterative")
+
+
+def relay() -> Iterator[Row]:
+    yield in_products("-n 1e5 -k 2 --method relay")
+    yield in_products("-n 1e6 -k 2 --method relay")
 
 
 def against_the_relay(flags: str) -> Row:
@@ -171,17 +179,20 @@ def benchmarked(flags: str) -> Row:
 
 def reach() -> Iterator[Row]:
     for k in (1e-3, 0.1, 1, 6, 20, 50, 200, 2000, 1e4):
-        yield benchmarked(f"-n 5e4 -k {k}")
-    yield benchmarked("-n 1e6 -k 4")
+        yield benchmarked(f"-n 5e4 -k {k} --method iterative")
+    yield benchmarked("-n 1e6 -k 4 --method iterative")
 
 
 def sources() -> Iterator[Row]:
     """Many sources through one medium, and SciPy's GMRES with its preconditioner."""
     gas = fg.Gas.random(10**5, seed=1)
     many = [fg.PointSource(x) for x in np.random.default_rng(0).uniform(-120, 120, (32, 2))]
-    one = seconds(lambda: fg.solve(gas, 4, source=many[0]))
+    one = seconds(lambda: fg.solve(gas, 4, source=many[0], method="iterative"))
     started = time.perf_counter()
-    errors = [solution.report.error_estimate for solution in fg.Medium(gas, 4).solve_many(many)]
+    errors = [
+        solution.report.error_estimate
+        for solution in fg.Medium(gas, 4, method="iterative").solve_many(many)
+    ]
     whole = time.perf_counter() - started
     yield {"n": len(gas), "one": one, "seconds": whole, "solves": whole / one, "error": max(errors)}
     medium, steps = fg.Medium(fg.Gas.random(10**4, seed=1), 2), []
@@ -283,7 +294,7 @@ def loading() -> Iterator[Row]:
         tracemalloc.stop()
 
 
-_ONE_GAS = products, small, start, sources, krylov, threads, large, reach, plane
+_ONE_GAS = products, small, start, sources, krylov, threads, large, relay, reach, plane
 _DEEP = localized, localized_loosely, dissection_threads, diffusive
 _SPACE = plane_3d, gap_3d, dense_3d, large_3d
 SECTIONS = {f.__name__: f for f in (*_ONE_GAS, *_DEEP, sweep, wavenumbers, rows, *_SPACE, loading)}

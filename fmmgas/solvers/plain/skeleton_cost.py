@@ -70,10 +70,14 @@ def fronts(layout: Layout, k: float, radius: float) -> list[tuple[float, float]]
     dim, result = len(layout.boxes[0].sides), []
     boxes = layout.down_to(leaf_size(dim, k * layout.spacing))
     kept = boxes[-1].n / 2
+    # A leaf of separate clusters keeps no more than they would, each alone.
+    parts = [box for box in layout.boxes if box.n < boxes[-1].n]
+    ceiling = min((boxes[-1].n / b.n * rank(b, k, layout.spacing) for b in parts), default=math.inf)
     for box in reversed(boxes):
         # No part radiates more waves than the ball around the whole.
         most = 2 * k * radius if dim == 2 else (k * radius) ** 2
-        front, kept = 2 * kept, min(2 * kept, rank(box, k, layout.spacing, most))
+        front, kept = 2 * kept, min(2 * kept, rank(box, k, layout.spacing, most), ceiling)
+        ceiling *= 2
         result.append((front, kept))
     return result[::-1]
 
