@@ -91,7 +91,7 @@ def main() -> None:
     for n in (int(part) for part in parts if part != "curve"):
         # These rows take hours, so they are kept with the results. Delete the file to redo them.
         store = folders.results / KEPT[n] if n in KEPT else folders.work / "peak.db"
-        # At this size and tol, auto would first try a plain solve on some gases, in vain.
+        # A store goes on with the method that it began with.
         method = "relay" if n == 10**5 else "auto"
         ensemble = fg.sweep(n, 2, counts[n], store, method=method, tol=TOL, correlation=True)
         folders.keep("large-peak", merged(folders.kept("large-peak"), at_the_peak(ensemble, n)))

@@ -137,11 +137,6 @@ def large() -> Iterator[Row]:
     yield in_products("-n 1e6 -k 0.001 --method iterative")
 
 
-def relay() -> Iterator[Row]:
-    yield in_products("-n 1e5 -k 2 --method relay")
-    yield in_products("-n 1e6 -k 2 --method relay")
-
-
 def against_the_relay(flags: str) -> Row:
     ours, theirs = (solved(f"{flags} --method {name}") for name in ("dissection", "relay"))
     apart = np.abs(np.subtract(ours["w"], theirs["w"])).max()
@@ -294,7 +289,7 @@ def loading() -> Iterator[Row]:
         tracemalloc.stop()
 
 
-_ONE_GAS = products, small, start, sources, krylov, threads, large, relay, reach, plane
+_ONE_GAS = products, small, start, sources, krylov, threads, large, reach, plane
 _DEEP = localized, localized_loosely, dissection_threads, diffusive
 _SPACE = plane_3d, gap_3d, dense_3d, large_3d
 SECTIONS = {f.__name__: f for f in (*_ONE_GAS, *_DEEP, sweep, wavenumbers, rows, *_SPACE, loading)}
