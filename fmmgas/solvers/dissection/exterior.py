@@ -14,11 +14,10 @@ from scipy import linalg, special
 from fmmgas.runtime.arrays import Complexes, Indices, Reals
 from fmmgas.solvers.dissection.boxes import Box
 from fmmgas.solvers.dissection.crew import Crew
-from fmmgas.solvers.dissection.harmonics import decay, last_order
+from fmmgas.solvers.dissection.harmonics import POWERS_OF_I, decay, last_order
 from fmmgas.solvers.dissection.leaves import Leaves
 
 _ORDERS_AT_ONCE = 128
-_POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 
 class _Family(NamedTuple):
@@ -99,7 +98,7 @@ class Exterior:
             flux += family.unfolded(family.flux @ weight)
             m, weight = family.orders, weight if family.mixing is None else family.mixing @ weight
             # A unit charge makes (i/4) H_0, and H_m tends to (-i)^m H_0.
-            half = weight * (-2j * _POWERS_OF_I[-m % 4] / sizes[m])[:, None]
+            half = weight * (-2j * POWERS_OF_I[-m % 4] / sizes[m])[:, None]
             series[self._last + m] += -1j * half if family.is_sine else half
             series[self._last - m] += 1j * half if family.is_sine else half
         return series, flux
@@ -144,7 +143,7 @@ class Exterior:
         for is_sine, first in ((False, 0), (False, 1), (True, 1), (True, 2)):
             m = np.arange(first, self._last + 1, 2)
             # The mirror x ↔ y takes θ to π/2 - θ.
-            cosines, sines, turn = right[:, 0][..., m], right[:, 1][..., m], _POWERS_OF_I[m % 4]
+            cosines, sines, turn = right[:, 0][..., m], right[:, 1][..., m], POWERS_OF_I[m % 4]
             turn = -1j * turn if is_sine else turn
             top = turn.real * cosines + turn.imag * sines
             flux, field = np.concatenate([sines if is_sine else cosines, top], axis=1)

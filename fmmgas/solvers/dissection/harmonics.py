@@ -12,6 +12,7 @@ from fmmgas.sums.far_field import Moments
 _FARTHEST_WALL = 1.4
 # Under this size, numbers that the far field came from have underflowed.
 _SMALLEST = 1e-280
+POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 
 def decay(order: float, z: float) -> float:
@@ -84,7 +85,7 @@ class Harmonics(NamedTuple):
         radii = np.array([radius, radius - min(np.pi / (2 * k), radius / 4)])
         strengths = special.jv(self.orders, k * radii[:, None])
         both = np.maximum(np.hypot(*strengths), _SMALLEST)
-        series = self.coefficients / both * np.array([1, 1j, -1, -1j])[self.orders.astype(int) % 4]
+        series = self.coefficients / both * POWERS_OF_I[self.orders.astype(int) % 4]
         # Each order's first alias is then twice the last order, and has decayed twice over.
         count = 3 * len(series) // 2
         rings = [self._replace(coefficients=series * own / both).values(count) for own in strengths]

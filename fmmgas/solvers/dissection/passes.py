@@ -63,7 +63,7 @@ def everywhere(scene: Scene, recipe: Recipe, tape: MemoryTape, crew: Crew, pause
     leaves = Leaves(grid, problem, recipe, _NOBODY, np.pi * fit.samples, front.bases)
     _, values, _ = _up(scene, leaves, tape, front, crew, lambda share: pause(share / 2))
     known = tape.unwind((range(count),) * 2, values.view(float))
-    charges = np.append(np.zeros(problem.n, dtype=complex), np.ones(leaves.sources))
+    charges = np.zeros(problem.n, dtype=complex)
     fields = np.zeros((count, count, len(fit.samples)), dtype=complex)
     below: Walls = []
 
@@ -79,7 +79,7 @@ def everywhere(scene: Scene, recipe: Recipe, tape: MemoryTape, crew: Crew, pause
         below = [four[3] for four in walls]
         pause(0.5 + 0.4 * (j + 1) / count)
     proxies = np.zeros((count, count, fit.proxy_count), dtype=complex)
-    found = Tiling(np.array(frame.origin), frame.side, charges[: problem.n], proxies)
+    found = Tiling(np.array(frame.origin), frame.side, charges, proxies)
     near = tiling.Neighbourhoods(found, problem)
 
     def fit_column(i: int) -> None:

@@ -105,11 +105,10 @@ def _pass(
         checkpoint.save_front(number, recipe, frame, front)
         progress.report(task, share)
 
-    # They cost a tenth of a pass, and one of any two passes in a row is enough.
+    # The watched amplitudes cost a tenth of a pass, and one of any two passes in a row is enough.
+    wanted = watched[:0] if number == 1 else watched
     with crew_of(threads) as crew:
-        found = passes.far_fields(
-            scene, recipe, frame, watched[: 0 if number == 1 else None], front, crew, pause
-        )
+        found = passes.far_fields(scene, recipe, frame, wanted, front, crew, pause)
     checkpoint.save_pass(number, found)
     machine.release_memory()
     return found

@@ -14,6 +14,7 @@ from scipy import special
 
 from fmmgas.runtime.arrays import Complexes, Reals
 from fmmgas.solvers.dissection.grid import MARGIN
+from fmmgas.solvers.dissection.harmonics import POWERS_OF_I
 from fmmgas.solvers.dissection.modes import END_VALUE, EndFunctions, Modes
 
 _APART = MARGIN * math.pi
@@ -125,7 +126,7 @@ class Vacuum:
         slow: list[Complexes] = [-1j / late, -(late + 1j) / late**2]
         for degree in range(1, count - 1):
             slow.append((2 * degree + 1) / late * slow[-1] - slow[-2])
-        turns = np.array([1, 1j, -1, -1j])[n % 4]
+        turns = POWERS_OF_I[n % 4]
         series = np.empty((len(m), count))
         series[~early] = (np.transpose(slow) * (signs * turns + turns.conj())).real / 2
         phases = np.array([1, 0, -1, 0])[(m[early].astype(int) + n) % 4]
