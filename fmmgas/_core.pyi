@@ -157,7 +157,11 @@ class Cell:
 
 def mirror(matrix: _Real) -> None: ...
 def thin(
-    matrices: Sequence[_Real], sizes: Sequence[Sequence[int]], axis: int, tolerance: float
+    matrices: Sequence[_Real],
+    sizes: Sequence[Sequence[int]],
+    axis: int,
+    tolerance: float,
+    responds: bool,
 ) -> tuple[_Real, _Real, _Real]: ...
 def merge(
     matrices: Sequence[_Real],
@@ -165,4 +169,5 @@ def merge(
     inner: int,
     outer: int,
     threads: int,
+    responds: bool = False,
 ) -> tuple[_Real, _Real]: ...

@@ -9,7 +9,7 @@ namespace {
 
 using Array = py::array_t<double, py::array::c_style>;
 
-// A C-ordered array's rows are the view's columns.
+// A C-ordered array's rows are the view's columns, and its upper triangle is the view's lower one.
 View view(const Array& a) {
   require(a.ndim() == 2, "a matrix is needed");
   return {const_cast<double*>(a.data()), a.shape(1), a.shape(0), std::max<Index>(a.shape(1), 1)};
@@ -25,9 +25,9 @@ Array copied(View from) {
 }
 
 Surface surface(const Array& powers) {
-  require(powers.ndim() == 4 && powers.shape(0) > 0 && powers.shape(0) == powers.shape(1) &&
-              powers.shape(2) == Surface::kTerms && powers.shape(3) == Surface::kTerms,
-          "a surface must be (cells, cells, 12, 12)");
+  require(powers.ndim() == 3 && powers.shape(0) > 0 && powers.shape(0) == powers.shape(1) &&
+              powers.shape(2) == Surface::kTerms,
+          "a surface must be (cells, cells, 96)");
   return {powers.shape(0), powers.shape(0) / kSide, powers.data()};
 }
 
@@ -64,9 +64,10 @@ std::unique_ptr<OwningCell> make_cell(double k, double folds, Array periodic, Ar
                             view(low_block)};
   for (const View products : {tables.same_end, tables.other_end})
     require(products.rows == tables.ends.rows && products.cols == fluxes, "the products are amiss");
-  require(low > k && folds <= kSide * std::sqrt(low * low - k * k) &&
-              tables.ends.cols > Cell::kListed && tables.ends.rows >= fluxes + low &&
-              tables.low_block.rows == 4 * low && tables.low_block.cols == 4 * low,
+  require(k > 0 && low > k && low < k + Cell::kListed &&
+              folds <= kSide * std::sqrt(low * low - k * k) && tables.ends.cols > Cell::kListed &&
+              tables.ends.rows >= fluxes + low && tables.low_block.rows == 4 * low &&
+              tables.low_block.cols == 4 * low,
           "the cell's tables do not fit each other");
   return std::make_unique<OwningCell>(
       tables, std::vector<Array>{periodic, high, ends, same_end, other_end, flux_rates, low_scales,
@@ -108,7 +109,7 @@ Array leaf(const OwningCell& cell, In<double> x, In<double> diagonal, std::array
 }
 
 py::tuple thinned(std::array<Array, 2> matrices, std::array<std::array<Index, 4>, 2> sizes,
-                  int axis, double tolerance) {
+                  int axis, double tolerance, bool responds) {
   require(axis == 0 || axis == 1, "the axis must be 0 or 1");
   std::array<Neighbour, 2> pair;
   Index sources[2];
@@ -128,15 +129,20 @@ py::tuple thinned(std::array<Array, 2> matrices, std::array<std::array<Index, 4>
     return matrix(size, size);
   };
   const Array first = square(0), second = square(1);
-  const View views[2] = {view(first), view(second)};
-  released([&] { thinning.write(0, views[0]), thinning.write(1, views[1]); });
-  return py::make_tuple(first, second, copied(thinning.response()));
+  const Index others = pair[0].matrix.rows + pair[1].matrix.rows - 2 * shared;
+  const Array response = matrix(responds * others, shared);
+  const View views[3] = {view(first), view(second), view(response)};
+  released([&] {
+    thinning.write(0, views[0]), thinning.write(1, views[1]);
+    if (responds) thinning.respond(views[2]);
+  });
+  return py::make_tuple(first, second, response);
 }
 
 using Runs = std::vector<std::array<Index, 3>>;
 
 py::tuple merged(std::vector<Array> matrices, std::vector<Runs> runs, Index inner, Index outer,
-                 int threads) {
+                 int threads, bool responds) {
   require(matrices.size() == runs.size() && inner >= 0 && outer >= 0, "the parts are amiss");
   std::vector<Part> parts;
   for (std::size_t p = 0; p < runs.size(); ++p) {
@@ -146,12 +152,12 @@ py::tuple merged(std::vector<Array> matrices, std::vector<Runs> runs, Index inne
                   to + size <= (to < inner ? inner : inner + outer) &&
                   from + size <= std::min(part.matrix.rows, part.matrix.cols),
               "a run leaves its matrix");
-      part.runs.push_back({from, to, size});
+      if (size) part.runs.push_back({from, to, size});
     }
   }
-  Array response = matrix(inner, outer), kept = matrix(outer, outer);
-  const View first = view(response), second = view(kept);
-  released([&] { merge(parts, first, second, threads); });
+  Array response = matrix(responds * outer, inner), kept = matrix(outer, outer);
+  const View first = view(kept), second = view(response);
+  released([&] { merge(parts, inner, first, second, threads); });
   return py::make_tuple(kept, response);
 }
 
@@ -166,14 +172,14 @@ void bind_dissection(py::module_& m) {
   m.def(
       "mirror",
       [](Array a) {
-        // Seen by columns, a C-ordered array's lower triangle is the upper one.
         const View square = view(a);
         require(square.rows == square.cols, "a square matrix is needed");
-        released([&] { mirror(square, true, 1); });
+        released([&] { mirror(square); });
       },
       "matrix"_a.noconvert());
-  m.def("thin", thinned, "matrices"_a, "sizes"_a, "axis"_a, "tolerance"_a);
-  m.def("merge", merged, "matrices"_a, "runs"_a, "inner"_a, "outer"_a, "threads"_a);
+  m.def("thin", thinned, "matrices"_a, "sizes"_a, "axis"_a, "tolerance"_a, "responds"_a);
+  m.def("merge", merged, "matrices"_a, "runs"_a, "inner"_a, "outer"_a, "threads"_a,
+        "responds"_a = false);
 }
 
 }  // namespace fmmgas

@@ -119,18 +119,10 @@ void complex_gemm(Index rows, Index cols, Index depth, const Complex* a, const C
 
 void solve_upper(View u, View b) { solve_triangular(true, u, b); }
 
-void solve(View a, View b, int threads) {
-  const std::vector<Index> order = factor_lu(a, threads);
-  parallel_ranges(b.cols, 512, threads, [&](Index begin, Index end) {
-    const View part = b.columns(begin, end);
-    std::vector<double> copy(a.rows);
-    for (Index c = 0; c < part.cols; ++c) {
-      std::copy_n(part.column(c), a.rows, copy.data());
-      for (Index i = 0; i < a.rows; ++i) part(i, c) = copy[order[i]];
-    }
-    solve_triangular(false, a, part);
-    solve_triangular(true, a, part);
-  });
+void divide_by_lower(View x, View l) {
+  const Integer m = x.rows, n = x.cols, ldl = l.stride, ldx = x.stride;
+  const double one = 1;
+  if (m && n) call(routines.dtrsm, "R", "L", "N", "U", &m, &n, &one, l.data, &ldl, x.data, &ldx);
 }
 
 Matrix invert(View a, int threads) {

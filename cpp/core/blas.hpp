@@ -43,8 +43,8 @@ void complex_gemm(Index rows, Index cols, Index depth, const Complex* a, const C
                   Complex* c, Complex beta = 0);
 // b = u^-1 b, with u upper triangular.
 void solve_upper(View u, View b);
-// b = a^-1 b, by LU with partial pivoting. Overwrites a.
-void solve(View a, View b, int threads);
+// x = x l^-1, with l lower triangular and of a unit diagonal.
+void divide_by_lower(View x, View l);
 // The inverse of a, by LU with partial pivoting. Overwrites a.
 Matrix invert(View a, int threads);
 

@@ -30,12 +30,22 @@ struct Screen {
 };
 
 // A smooth function on a square from the origin: in each of cells x cells parts, a polynomial in
-// the coordinates u, v from -1 to 1. `powers` is (row, column, power of u, power of v), C-ordered.
+// the coordinates u, v from -1 to 1. `powers` is (row, column, term), C-ordered. The terms are v^0
+// to v^3 times u^0 to u^11, then v^4 to v^7 times u^0 to u^7, and v^8 to v^11 times u^0 to u^3.
 struct Surface {
-  static constexpr Index kTerms = 12;
+  static constexpr Index kTerms = 96;
   Index cells;
   double cells_per_unit;
   const double* powers;
+};
+
+// A real column-major matrix.
+struct Block {
+  double* data;
+  Index stride;
+  __attribute__((always_inline)) Block at(Index i, Index j) const {
+    return {data + i + j * stride, stride};
+  }
 };
 
 struct Kernels {
@@ -75,6 +85,16 @@ struct Kernels {
   // a -= u v^T, with `rows` a multiple of 16. Returns the column of the largest entry that is left.
   Index (*subtract_outer)(Index rows, Index cols, double* a, Index stride, const double* u,
                           const double* v);
+  // to = from - a b^T. If `lower`, what it leaves above the diagonal has no meaning.
+  void (*subtract_block)(Index rows, Index cols, Index depth, Block a, Block b, Block from,
+                         Block to, bool lower);
+  // x = x L^-T, for the triangle `lower` with a unit diagonal.
+  void (*substitute)(Index rows, Index cols, Block lower, Block x);
+  // out[i] = cos(rates[i] depth) cos(i angle)
+  void (*cosine_products)(Index n, const double* rates, double depth, double angle, double* out);
+  // out[i] = exp(-rates[i] depth) cos((first + i) angle), for exponents that do not underflow.
+  void (*damped_cosines)(Index n, const double* rates, double depth, Index first, double angle,
+                         double* out);
 
   // Cylindrical expansions of orders -order..order, as interleaved complex numbers. The points
   // are relative to the centre, and times k. `work` holds 100 (order + 32) doubles.

@@ -32,10 +32,8 @@ Cell::Cell(const Tables& given) : tables(given), rates_(tables.ends.cols) {
   for (Index i = 0; i < tables.ends.cols; ++i)
     rates_[i] = std::sqrt((tables.low + i - tables.k) * (tables.low + i + tables.k));
   for (Index i = 0; i < kListed; ++i) sizes_.push_back(std::sqrt(2 / (kSide * rates_[i])));
-  for (Index m = 0; m < tables.low; ++m) {
+  for (Index m = 0; m < tables.low; ++m)
     low_rates_.push_back(std::sqrt(std::abs((m - tables.k) * (m + tables.k))));
-    round_trips_.push_back(std::exp(-2 * kSide * low_rates_.back()));
-  }
   for (Index n = 16; n < tables.ends.cols; n += n / 4)
     windows_.push_back(falling_window(n, tables.folds));
   windows_.push_back(falling_window(tables.ends.cols, tables.folds));
@@ -67,7 +65,13 @@ void Cell::green(Index n, const double* x, const double* y, const double* to, do
       along[0][i] = std::abs(y[top + i] - to[1]), along[1][i] = folded(y[top + i] + to[1]);
     }
     for (const double* a : across)
-      for (const double* b : along) add_values(tables.periodic, 1, count, a, b, out + top);
+      for (const double* b : along) {
+        // The table is symmetric, and its half stays in the cache.
+        double less[kBatch], more[kBatch];
+        for (Index i = 0; i < count; ++i)
+          less[i] = std::min(a[i], b[i]), more[i] = std::max(a[i], b[i]);
+        add_values(tables.periodic, 1, count, less, more, out + top);
+      }
   }
 }
 
@@ -98,19 +102,14 @@ void Cell::end_products(Foot foot, Index first, const Index count[2], double* co
     lengths[end] = std::min<Index>(alive, cut.size());
     windows[end] = Index(cut.size()) <= alive ? cut.data() : nullptr;
   }
-  const double step_re = std::cos(foot.along), step_im = std::sin(foot.along);
   const Index wanted = std::min(alive, kListed);
   std::fill(listed + wanted, listed + kListed, 0);
   for (Index top = 0, longest = std::max({lengths[0], lengths[1], wanted}); top < longest;
        top += kBatch) {
     const Index mode = tables.low + top;
-    double re = std::cos(mode * foot.along), im = std::sin(mode * foot.along);
     double terms[kBatch], weights[kBatch];
-    for (Index i = 0; i < std::min(kBatch, longest - top); ++i) {
-      terms[i] = re * std::exp(-rates_[top + i] * foot.depth);
-      const double next = re * step_re - im * step_im;
-      im = re * step_im + im * step_re, re = next;
-    }
+    kernels().damped_cosines(std::min(kBatch, longest - top), &rates_[top], foot.depth, mode,
+                             foot.along, terms);
     for (Index i = top; i < wanted; ++i) listed[i] = sizes_[i] * terms[i];
     for (int end = 0; end < 2; ++end) {
       const Index n = std::min(kBatch, lengths[end] - top);
@@ -125,19 +124,16 @@ void Cell::end_products(Foot foot, Index first, const Index count[2], double* co
 }
 
 void Cell::low_fields(Foot foot, double* out) const {
-  const double step_re = std::cos(foot.along), step_im = std::sin(foot.along);
-  double re = 1, im = 0;
-  for (Index m = 0; m < tables.low; ++m) {
-    if (m < tables.k) {
-      out[m] = std::cos(low_rates_[m] * (kSide - foot.depth));
-    } else {
-      const double direct = std::exp(-low_rates_[m] * foot.depth);
-      out[m] = direct + round_trips_[m] / direct;
-    }
-    out[m] *= tables.low_scales[m] * re;
-    const double next = re * step_re - im * step_im;
-    im = re * step_im + im * step_re, re = next;
-  }
+  // The modes that travel are cosines of the depth. The others decay from the wall, and from its
+  // mirror image.
+  const Index travelling = std::ceil(tables.k), decaying = tables.low - travelling;
+  const double* const rates = low_rates_.data() + travelling;
+  double *const direct = out + travelling, image[kListed];
+  kernels().cosine_products(travelling, low_rates_.data(), kSide - foot.depth, foot.along, out);
+  kernels().damped_cosines(decaying, rates, foot.depth, travelling, foot.along, direct);
+  kernels().damped_cosines(decaying, rates, 2 * kSide - foot.depth, travelling, foot.along, image);
+  for (Index m = 0; m < decaying; ++m) direct[m] += image[m];
+  for (Index m = 0; m < tables.low; ++m) out[m] *= tables.low_scales[m];
 }
 
 }  // namespace fmmgas

@@ -59,8 +59,8 @@ class Cell {
   const std::vector<double>& window(double angle) const;
 
   // Of the high modes: their decay, and their size on the wall. Of the low ones: their decay or
-  // wavenumber across the leaf, and the decay to the far wall and back.
-  std::vector<double> rates_, sizes_, low_rates_, round_trips_;
+  // wavenumber across the leaf.
+  std::vector<double> rates_, sizes_, low_rates_;
   std::vector<std::vector<double>> windows_;
 };
 

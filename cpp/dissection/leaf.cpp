@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "dissection/merge.hpp"
-
 namespace fmmgas {
 namespace {
 
@@ -59,7 +57,6 @@ void leaf_matrix(const Cell& cell, Positions points, const std::vector<double>& 
       gemm("TN", sign, level.row_range(low, probes), upright.row_range(low, probes), 0,
            block.block(low, low, level.cols, upright.cols));
     }
-  mirror(out, false, 1);
 }
 
 }  // namespace fmmgas

@@ -13,9 +13,9 @@ struct Side {
   Index first;
 };
 
-// The sides are at x = 0, x = pi, y = 0 and y = pi, and a flux is along +x or +y. `out` has the
-// points and then each side's low and high unknowns. `diagonal` is added for the first points.
-// Only the first `charges` points emit: between the others it writes 0.
+// The sides are at x = 0, x = pi, y = 0 and y = pi, and a flux is along +x or +y. `out` is a lower
+// triangle, with the points and then each side's low and high unknowns. `diagonal` is added for the
+// first points. Only the first `charges` points emit: between the others it writes 0.
 void leaf_matrix(const Cell& cell, Positions points, const std::vector<double>& diagonal,
                  Index charges, const std::array<Side, 4>& sides, View out);
 

@@ -1,9 +1,9 @@
 // One step of nested dissection: add the matrices of some boxes, and eliminate what they alone
-// share. It never mixes the unknowns that are kept, so a small entry keeps its digits.
+// share.
 #pragma once
 #include <vector>
 
-#include "core/blas.hpp"
+#include "dissection/front.hpp"
 
 namespace fmmgas {
 
@@ -13,17 +13,12 @@ struct Run {
 };
 
 struct Part {
-  View matrix;  // Symmetric, and stored whole.
+  View matrix;
   std::vector<Run> runs;
 };
 
-// The sum is [A B; B^T C], and no run crosses from A to C. Writes A^-1 B to `response`, and
-// C - B^T A^-1 B to `kept`.
-void merge(const std::vector<Part>& parts, View response, View kept, int threads);
-
-// c -= a^T b, for a product that is symmetric. It reads c's lower triangle, and writes all of c.
-void subtract_symmetric(View a, View b, View c, int threads);
-// Copies the lower triangle to the upper one, or else the other way.
-void mirror(View a, bool downwards, int threads);
+// The sum is [A B^T; B C], where A has `inner` rows, and no run crosses from A to C. Writes
+// C - B A^-1 B^T to `kept`, and B A^-1 to `response` unless that has no rows.
+void merge(const std::vector<Part>& parts, Index inner, View kept, View response, int threads);
 
 }  // namespace fmmgas

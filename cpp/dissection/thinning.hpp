@@ -6,7 +6,7 @@
 #pragma once
 #include <array>
 
-#include "core/blas.hpp"
+#include "dissection/front.hpp"
 
 namespace fmmgas {
 
@@ -21,22 +21,27 @@ class Thinning {
   // It drops couplings under `tolerance`, relative to the largest that reaches each other wall.
   Thinning(const std::array<Neighbour, 2>& pair, double tolerance);
   Index rank() const { return rank_; }
-  // The old wall's unknowns are minus this times both boxes' other unknowns and ports.
-  View response() const { return response_; }
   void write(int box, View out) const;
+  // The old wall's unknowns are minus this one's transpose, times both boxes' other unknowns and
+  // ports. Nothing can be written after it.
+  void respond(View response) const { pivots_.respond(z_.columns(0, size_), response, 1); }
 
  private:
   View own_part(View both, int box) const {
-    return box ? both.columns(others_[0], both.cols) : both.columns(0, others_[0]);
+    return box ? both.row_range(others_[0], both.rows) : both.row_range(0, others_[0]);
   }
+  Pivots factor_wall();
   std::vector<double> scales(int box) const;
-  void factor_coupling(double tolerance);
+  void factor_coupling(const std::vector<double>& left, const std::vector<double>& right,
+                       double tolerance);
 
   std::array<Neighbour, 2> pair_;
   Index size_, ports_, starts_[2], others_[2], rank_ = 0;
-  Matrix rows_, response_;
-  // A row of others_[box] numbers for each new unknown.
-  std::vector<double> links_[2];
+  Matrix own_;
+  Pivots pivots_;
+  // A row for each other unknown of both boxes. The columns are those that `Pivots::split` writes,
+  // and then each new unknown's links: as they are in y, and negated in z.
+  Matrix y_, z_;
 };
 
 }  // namespace fmmgas

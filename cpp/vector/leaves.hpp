@@ -1,6 +1,6 @@
 // The dissection's loops: a tabulated function of two variables, and two steps of a factorization.
 #pragma once
-#include "simd.hpp"
+#include "special.hpp"
 
 namespace fmmgas {
 namespace {
@@ -8,20 +8,42 @@ namespace {
 void surface_values(const Surface& surface, Index n, const double* x, const double* y,
                     double* out) {
   typedef double Four __attribute__((vector_size(32), aligned(8)));
-  static_assert(Surface::kTerms == 12);
   const Index last = surface.cells - 1;
   for (Index i = 0; i < n; ++i) {
     const double a = x[i] * surface.cells_per_unit, b = y[i] * surface.cells_per_unit;
     const Index row = a < last ? Index(a) : last, column = b < last ? Index(b) : last;
     const double u = 2 * (a - row) - 1, v = 2 * (b - column) - 1, v2 = v * v, v4 = v2 * v2;
-    const Four* c =
-        reinterpret_cast<const Four*>(surface.powers) + 36 * (row * surface.cells + column);
-    Four low = c[33], middle = c[34], high = c[35];
-#pragma GCC unroll 11
-    for (int p = 30; p >= 0; p -= 3)
-      low = low * u + c[p], middle = middle * u + c[p + 1], high = high * u + c[p + 2];
-    const Four all = low + v4 * (middle + v4 * high);
+    const double u2 = u * u, u4 = u2 * u2;
+    const Four* c = reinterpret_cast<const Four*>(surface.powers +
+                                                  Surface::kTerms * (row * surface.cells + column));
+    // In cubics of u, which do not wait for each other.
+    Four parts[6];
+#pragma GCC unroll 6
+    for (int p = 0; p < 6; ++p, c += 4) parts[p] = ((c[3] * u + c[2]) * u + c[1]) * u + c[0];
+    const Four all = (parts[0] + u4 * (parts[1] + u4 * parts[2])) +
+                     v4 * ((parts[3] + u4 * parts[4]) + v4 * parts[5]);
     out[i] = (all[0] + v * all[1]) + v2 * (all[2] + v * all[3]);
+  }
+}
+
+FMMGAS_INLINE Pack counting_from(Index first) {
+  Vec steps;
+  for (int lane = 0; lane < kLanes; ++lane) steps[lane] = lane;
+  return Pack{steps, steps + double(kLanes)} + double(first);
+}
+
+void cosine_products(Index n, const double* rates, double depth, double angle, double* out) {
+  for (Index i = 0; i < n; i += kPack) {
+    const Pack across = polar(pack(1), load_pack(rates + i, n - i, 0) * depth).re;
+    store(out + i, n - i, polar(across, counting_from(i) * angle).re);
+  }
+}
+
+void damped_cosines(Index n, const double* rates, double depth, Index first, double angle,
+                    double* out) {
+  for (Index i = 0; i < n; i += kPack) {
+    const Pack across = exp(load_pack(rates + i, n - i, 0) * -depth);
+    store(out + i, n - i, polar(across, counting_from(first + i) * angle).re);
   }
 }
 

@@ -1,4 +1,4 @@
-// sin, cos, log, the Green function and its gradient, to a few rounding errors.
+// sin, cos, exp, log, the Green function and its gradient, to a few rounding errors.
 #pragma once
 #include "fits.hpp"
 #include "simd.hpp"
@@ -49,6 +49,28 @@ FMMGAS_INLINE Pack log(Pack x) {
   decompose(x.b, m.b, e.b);
   const Pack s = (m - 1.0) / (m + 1.0);
   return e * 0.6931471805599453094 + s * horner(kLog, s * s);
+}
+
+// For a result that is a normal number.
+FMMGAS_INLINE Pack exp(Pack x) {
+  constexpr double kRound = 0x1.8p52;
+  constexpr double taylor[] = {1. / 6227020800,
+                               1. / 479001600,
+                               1. / 39916800,
+                               1. / 3628800,
+                               1. / 362880,
+                               1. / 40320,
+                               1. / 5040,
+                               1. / 720,
+                               1. / 120,
+                               1. / 24,
+                               1. / 6,
+                               1. / 2,
+                               1,
+                               1};
+  const Pack biased = x * 1.4426950408889634074 + kRound, n = biased - kRound;
+  const Pack y = horner(taylor, x - n * 0x1.62e42fefp-1 - n * 0x1.473de6af278edp-34);
+  return {(Vec)((Bits)y.a + ((Bits)biased.a << 52)), (Vec)((Bits)y.b + ((Bits)biased.b << 52))};
 }
 
 FMMGAS_INLINE Pack root_from_inverse(Pack z2, Pack inverse) {

@@ -1,4 +1,5 @@
 // Compiled once per instruction set, with FMMGAS_TABLE and FMMGAS_NAME set to match.
+#include "blocks.hpp"
 #include "cylindrical.hpp"
 #include "leaves.hpp"
 #include "pairs.hpp"
@@ -25,6 +26,10 @@ const Kernels FMMGAS_TABLE = {
     combine_rows,
     surface_values,
     subtract_outer,
+    subtract_block,
+    substitute,
+    cosine_products,
+    damped_cosines,
     form_multipole,
     evaluate_local,
     multiply_add,

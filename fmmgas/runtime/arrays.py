@@ -54,3 +54,11 @@ def even_directions(count: int) -> Reals:
 def phase_rounding(phase: Size) -> Size:
     """The typical relative error of a wave whose phase kr is rounded, and whose value is too."""
     return ROUNDING * (2 + 0.7 * phase)
+
+
+def aligned(values: Reals) -> Reals:
+    """A copy that starts on a line of the cache."""
+    room = np.empty(values.size + 8)
+    copy = room[-room.ctypes.data % 64 // 8 :][: values.size].reshape(values.shape)
+    copy[...] = values
+    return copy

@@ -208,7 +208,7 @@ def test_what_it_cannot_do_is_refused_at_once(gas, k, error, message, monkeypatc
 
 def test_the_way_down_goes_through_a_file_when_memory_is_short(monkeypatch):
     solution, expected = dissect(GAS, 2), fg.solve(GAS, 2).amplitudes
-    cost, keep, kept = interior.pass_cost, tape.FileTape.keep, []
+    cost, keep, kept = interior.pass_cost, tape.FileTape._put_aside, []
     monkeypatch.setattr(
         interior, "pass_cost", lambda *given: cost(*given)._replace(memory=1, tape=2e8)
     )
@@ -217,10 +217,10 @@ def test_the_way_down_goes_through_a_file_when_memory_is_short(monkeypatch):
     def full(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(tape.FileTape, "keep", full)
+    monkeypatch.setattr(tape.FileTape, "_put_aside", full)
     with pytest.raises(fg.CapacityError, match=r"No space left.*far field is kept"):
         _ = solution.amplitudes
-    monkeypatch.setattr(tape.FileTape, "keep", lambda *given: kept.append(1) or keep(*given))
+    monkeypatch.setattr(tape.FileTape, "_put_aside", lambda *given: kept.append(1) or keep(*given))
     assert truth.relative(solution.amplitudes, expected) < 1e-7
     assert kept
 

@@ -65,7 +65,7 @@ def test_thinning_changes_neither_the_join_nor_the_way_back(instruction_set):
     *thinned, thin_back = boxes.thin(*pair, 0, 1e-12, keep)
     again, join_back = boxes.join(*thinned, 0, 1, keep)
     assert (thinned[0].sizes[1], again.ports) == (3, (0, 2, 4, 5))
-    assert again.matrix == pytest.approx(joined.matrix, abs=1e-11)
+    assert np.triu(again.matrix) == pytest.approx(np.triu(joined.matrix), abs=1e-11)
     values = rng.standard_normal((len(joined.matrix), 2))
     first, second = back([values])
     assert pair[0].matrix[20:40] @ first + pair[1].matrix[:20] @ second == pytest.approx(
@@ -75,14 +75,20 @@ def test_thinning_changes_neither_the_join_nor_the_way_back(instruction_set):
         assert found == pytest.approx(expected, abs=1e-10)
 
 
-def test_a_large_merge_is_a_schur_complement():
-    half = np.random.default_rng(2).standard_normal((1300, 1300))
+@pytest.mark.parametrize(("inner", "outer"), [(1, 1), (2, 7), (29, 43), (97, 130), (700, 601)])
+@pytest.mark.parametrize("diagonal", [1, 0])
+def test_a_merge_is_a_schur_complement(inner, outer, diagonal, instruction_set):
+    """With no diagonal, the pivots come in pairs. The unknowns to go are listed last."""
+    half = np.random.default_rng(2).standard_normal((inner + outer,) * 2)
     whole = half + half.T
-    kept, _ = _core.merge([whole], [[(0, 0, 700), (700, 700, 600)]], 700, 600, 2)
-    expected = whole[700:, 700:] - whole[700:, :700] @ np.linalg.solve(
-        whole[:700, :700], whole[:700, 700:]
-    )
-    assert np.abs(kept - expected).max() < 1e-9 * np.abs(expected).max()
+    whole[np.diag_indices_from(whole)] *= diagonal or inner == 1
+    given = np.where(np.tri(len(whole), k=-1), np.nan, whole)
+    runs = [[(outer, 0, inner), (0, inner, outer)]]
+    kept, response = _core.merge([given], runs, inner, outer, 2, responds=True)
+    solved = np.linalg.solve(whole[outer:, outer:], whole[outer:, :outer])
+    expected = whole[:outer, :outer] - whole[:outer, outer:] @ solved
+    assert np.abs(np.triu(kept - expected)).max() < 1e-10 * np.abs(expected).max()
+    assert np.abs(response - solved).max() < 1e-10 * np.abs(solved).max()
 
 
 @pytest.mark.parametrize(
@@ -90,7 +96,7 @@ def test_a_large_merge_is_a_schur_complement():
     [
         lambda cell: _core.merge([np.eye(3)], [[(1, 0, 3)]], 0, 3, 1),
         lambda cell: _core.merge([np.eye(3)], [[(0, 0, 3)]], 1, 2, 1),
-        lambda cell: _core.thin([np.eye(4)] * 2, [(1, 2, 1, 0), (1, 1, 1, 1)], 0, 1e-9),
+        lambda cell: _core.thin([np.eye(4)] * 2, [(1, 2, 1, 0), (1, 1, 1, 1)], 0, 1e-9, False),
         lambda cell: cell.wall(0, [[np.nan, 1]], NOBODY, (1, 1), 1e-9),
         lambda cell: cell.leaf([[1, 1]], [0], [np.zeros((2, 2))] * 4, 1, 1),
     ],

@@ -9,6 +9,7 @@ import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from fmmgas import _core
 from fmmgas.runtime.arrays import Reals
 from fmmgas.solvers.dissection import boxes
 from fmmgas.solvers.dissection.boxes import Box, WayBack
@@ -84,7 +85,10 @@ class Ascent:
             yield front.row
 
     def root(self) -> Box:
-        return self._front.unjoined.pop(0).boxes[range(self._count)]
+        """With both triangles set."""
+        box = self._front.unjoined.pop(0).boxes[range(self._count)]
+        _core.mirror(box.matrix)
+        return box
 
     def _row(self, walls: list[Walls]) -> Strip:
         row = self._front.row

@@ -27,7 +27,7 @@ class Box(NamedTuple):
     """Its walls are at the lowest x, the highest x, the lowest y and the highest y."""
 
     matrix: Reals
-    """Symmetric. It has each wall's unknowns, and then the ports."""
+    """Symmetric, but only its upper triangle is set. It has each wall's unknowns, then the ports."""
     sizes: tuple[int, ...]
     """Of the four walls."""
     in_vacuum: tuple[bool, ...]
@@ -42,7 +42,9 @@ class Box(NamedTuple):
 
     def port_runs(self, ports: Sequence[int], top: int) -> list[Run]:
         """Into a sum that has `ports` from `top` on."""
-        places = np.searchsorted(ports, self.ports).tolist() if self.ports else []
+        if not self.ports:
+            return []
+        places = np.searchsorted(ports, self.ports).tolist()
         runs, first = [], sum(self.sizes)
         for shift, group in itertools.groupby(enumerate(places), lambda pair: pair[1] - pair[0]):
             members = [own for own, _ in group]
@@ -50,7 +52,9 @@ class Box(NamedTuple):
         return runs
 
 
-def join(first: Box, second: Box, axis: int, threads: int, keep: Keep) -> tuple[Box, WayBack]:
+def join(
+    first: Box, second: Box, axis: int, threads: int, keep: Keep | None
+) -> tuple[Box, WayBack]:
     """Eliminates the wall between two boxes, of which `second` lies further along the axis."""
     pair, start, ports = (first, second), 2 * axis, _ports_of(first, second)
     walls = [[(0, wall), (1, wall)] for wall in range(4)]
@@ -62,20 +66,22 @@ def join(first: Box, second: Box, axis: int, threads: int, keep: Keep) -> tuple[
         top += pair[box].sizes[wall]
     runs = [own + box.port_runs(ports, top) for own, box in zip(runs, pair, strict=True)]
     outer = top - inner + len(ports)
-    matrix, response = _core.merge([first.matrix, second.matrix], runs, inner, outer, threads)
+    matrix, response = _core.merge(
+        [first.matrix, second.matrix], runs, inner, outer, threads, bool(keep)
+    )
     sizes = tuple(sum(pair[box].sizes[wall] for box, wall in parts) for parts in walls)
     in_vacuum = tuple(all(pair[box].in_vacuum[wall] for box, wall in parts) for parts in walls)
-    fetch = keep(response)
+    fetch = _kept(response, keep)
 
     def back(values: list[Reals]) -> list[Reals]:
-        whole = np.vstack([-(fetch().T @ values[0]), values[0]])
+        whole = np.vstack([-(fetch() @ values[0]), values[0]])
         return [_picked(whole, own) for own in runs]
 
     return Box(matrix, sizes, in_vacuum, ports, first.is_void and second.is_void), back
 
 
 def thin(
-    first: Box, second: Box, axis: int, tolerance: float, keep: Keep
+    first: Box, second: Box, axis: int, tolerance: float, keep: Keep | None
 ) -> tuple[Box, Box, WayBack]:
     """Gives the wall between two boxes fewer unknowns. cpp/dissection/thinning.hpp says how."""
     pair, walls, ports = (first, second), (2 * axis + 1, 2 * axis), _ports_of(first, second)
@@ -86,9 +92,11 @@ def thin(
         else _core.merge([box.matrix], [own], 0, sum(box.sizes) + len(ports), 1)[0]
         for box, own in zip(pair, runs, strict=True)
     ]
-    one, two, response = _core.thin(matrices, [first.sizes, second.sizes], axis, tolerance)
+    one, two, response = _core.thin(
+        matrices, [first.sizes, second.sizes], axis, tolerance, bool(keep)
+    )
     rank = len(one) - len(matrices[0]) + first.sizes[walls[0]]
-    starts, fetch = (first.span(walls[0]).start, second.span(walls[1]).start), keep(response)
+    starts, fetch = (first.span(walls[0]).start, second.span(walls[1]).start), _kept(response, keep)
 
     def thinned(box: Box, matrix: Reals, wall: int) -> Box:
         return Box(matrix, (*box.sizes[:wall], rank, *box.sizes[wall + 1 :]), box.in_vacuum, ports)
@@ -98,7 +106,7 @@ def thin(
         others = np.vstack([*parts[0], *parts[1]])
         # Both boxes hold the ports' whole load.
         others[len(others) - len(ports) :] = 0
-        wall = -(fetch().T @ others)
+        wall = -(fetch() @ others)
         return [
             _picked(np.vstack([a, wall, b]), own) for (a, b), own in zip(parts, runs, strict=True)
         ]
@@ -113,17 +121,23 @@ def project(box: Box, bases: dict[int, Reals]) -> tuple[Box, WayBack]:
     parts = [(box.span(w), new.span(w), bases.get(w)) for w in range(4)]
     parts.append((slice(sum(box.sizes), None), slice(sum(sizes), None), None))
     for (rows, new_rows, left), (columns, new_columns, right) in itertools.product(parts, parts):
-        if new_columns.start <= new_rows.start:
+        if (rows.start, new_rows.start) <= (columns.start, new_columns.start):
             block = box.matrix[rows, columns]
+            if rows == columns:
+                _core.mirror(block := block.copy())
             block = block if left is None else left.T @ block
             new.matrix[new_rows, new_columns] = block if right is None else block @ right
-    _core.mirror(new.matrix)
 
     def back(values: list[Reals]) -> list[Reals]:
         (x,) = values
         return [np.vstack([x[own] if basis is None else basis @ x[own] for _, own, basis in parts])]
 
     return new, back
+
+
+def _kept(response: Reals, keep: Keep | None) -> Callable[[], Reals]:
+    """With no `keep`, the response was not computed, and is empty."""
+    return keep(response) if keep else lambda: response
 
 
 def _ports_of(first: Box, second: Box) -> tuple[int, ...]:

@@ -8,12 +8,12 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from fmmgas import _core
-from fmmgas.runtime.arrays import Reals
+from fmmgas.runtime.arrays import Reals, aligned
 from fmmgas.solvers.dissection.modes import END_VALUE, EndFunctions, Modes
 
 # A surface's polynomials have 12 terms, which hold a wave of this phase to rounding. The Green
 # function's next image is as hard to fit as a wave of the second number.
-_TERMS, _PHASE_PER_CELL, _IMAGE_WAVENUMBER = 12, 1.4, 6
+_TERMS, _PHASE_PER_CELL, _IMAGE_WAVENUMBER = 12, 1.2, 6
 # exp(-this) is under the rounding of a double.
 _ALL_FOLDS = 37
 # The longest sum over modes, in units of folds over the clearance: a window of 2.4 such units,
@@ -104,4 +104,10 @@ def _surface(values_on_grid: Callable[[Reals], Reals], wavenumber: float) -> Rea
     fit, powers = np.linalg.inv(chebyshev.chebvander(nodes, _TERMS - 1)), np.zeros((_TERMS, _TERMS))
     for degree, series in enumerate(np.eye(_TERMS)):
         powers[: degree + 1, degree] = chebyshev.cheb2poly(series)
-    return np.ascontiguousarray(powers @ (fit @ table @ fit.T) @ powers.T)
+    series = fit @ table @ fit.T
+    # A square's far corner of terms, by blocks of four, is too small to be worth its reading.
+    blocks = np.arange(_TERMS) // 4
+    series *= blocks[:, None] + blocks < 3
+    terms = powers @ series @ powers.T
+    parts = [terms[..., : _TERMS - v, v : v + 4].reshape(cells, cells, -1) for v in (0, 4, 8)]
+    return aligned(np.concatenate(parts, axis=-1))

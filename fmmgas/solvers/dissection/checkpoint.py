@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from fmmgas import _core
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.atomic import PathLike, replacing
 from fmmgas.runtime.version import VERSION
@@ -75,6 +76,8 @@ class Checkpoint:
         def described(strip: Strip) -> list[Any]:
             rows = []
             for span, box in strip.boxes.items():
+                # The other triangle holds whatever the memory held before.
+                _core.mirror(box.matrix)
                 # Empty boxes share their matrix.
                 arrays[name := names.setdefault(id(box.matrix), f"box-{len(names)}")] = box.matrix
                 rows.append(

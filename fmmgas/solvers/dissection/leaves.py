@@ -68,6 +68,7 @@ class Leaves:
     def inside(self, leaf: Place, walls: Walls, values: Reals) -> tuple[Reals, Reals]:
         """From the values of its box's unknowns: its amplitudes, and -ψ at the samples."""
         matrix, n, sources = self._matrix(leaf, walls, self._points(leaf))
+        _core.mirror(matrix)
         bases, fluxes, top = self._bases(self.in_vacuum(leaf)), [], 0
         for side, wall in enumerate(walls):
             size = bases[side].shape[1] if side in bases else self._modes.low + len(wall)

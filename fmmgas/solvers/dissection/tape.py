@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fmmgas.runtime.arrays import Reals
-from fmmgas.solvers.dissection.boxes import WayBack
+from fmmgas.solvers.dissection.boxes import Keep, WayBack
 
 Area = tuple[range, range]
 """A box's columns and rows of leaves."""
@@ -17,8 +17,7 @@ Area = tuple[range, range]
 class Tape:
     """This one records nothing, for a run that wants only the far field."""
 
-    def keep(self, array: Reals) -> Callable[[], Reals]:
-        return lambda: np.zeros(0)
+    keep: Keep | None = None
 
     def record(self, made: list[Area], used: list[Area], back: WayBack) -> None:
         pass
@@ -27,8 +26,9 @@ class Tape:
 class MemoryTape(Tape):
     def __init__(self) -> None:
         self._steps: list[tuple[list[Area], list[Area], WayBack]] = []
+        self.keep = self._put_aside
 
-    def keep(self, array: Reals) -> Callable[[], Reals]:
+    def _put_aside(self, array: Reals) -> Callable[[], Reals]:
         return lambda: array
 
     def record(self, made: list[Area], used: list[Area], back: WayBack) -> None:
@@ -53,7 +53,7 @@ class FileTape(MemoryTape):
         super().__init__()
         self._file, self._lock = tempfile.TemporaryFile(), threading.Lock()  # noqa: SIM115
 
-    def keep(self, array: Reals) -> Callable[[], Reals]:
+    def _put_aside(self, array: Reals) -> Callable[[], Reals]:
         with self._lock:
             start, shape = self._file.tell(), array.shape
             self._file.write(array.data)
