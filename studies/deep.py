@@ -72,14 +72,14 @@ def depth() -> Iterator[Row]:
 
 
 def spot() -> Iterator[Row]:
-    """The thick slab's shadow is near the vacuum's rounding: it must warn, and not mislead."""
+    """Each end of a slab lies in the other's shadow, where the vacuum's rounding is felt."""
     square = fg.Gas.random(200_000, seed=1, shape="cube")
-    cases = [("square", square, [(-120.3, 20.1), (110.7, -60.2)], 1e-4)]
-    for width, allowed in ((60, 1e-4), (100, np.inf)):
+    cases = [("square", square, [(-170.3, 20.1), (140.7, -60.2)])]
+    for width in (60, 100):
         points = np.random.default_rng(1).uniform(-0.5, 0.5, (200 * width, 2)) * [width, 200]
         ends = [(-width / 2 - 0.5, 3.0), (width / 2 + 0.5, -8.0)]
-        cases.append((f"slab of {width}", fg.Gas(points), ends, allowed))
-    for name, gas, ends, allowed in cases:
+        cases.append((f"slab of {width}", fg.Gas(points), ends))
+    for name, gas, ends in cases:
         medium = fg.Medium(gas, 2, method="dissection")
         pairs = list(zip(medium.solve_many(map(fg.PointSource, ends)), ends[::-1], strict=True))
         with warnings.catch_warnings(record=True, action="always") as remarks:
@@ -87,8 +87,7 @@ def spot() -> Iterator[Row]:
         noise = sum(float(one.field_noise(end)) for one, end in pairs) / abs(there)
         distance = abs(there / back - 1)
         row = {"gas": name, "n": len(gas), "field": abs(there), "apart": distance, "noise": noise}
-        sound = distance <= min(noise, allowed) and (distance <= 1e-4 or bool(remarks))
-        yield row | {"warned": bool(remarks), "agrees": sound}
+        yield row | {"warned": bool(remarks), "agrees": distance <= min(noise, 1e-4)}
 
 
 def main() -> None:

@@ -27,7 +27,7 @@ class Box(NamedTuple):
     """Its walls are at the lowest x, the highest x, the lowest y and the highest y."""
 
     matrix: Reals
-    """Symmetric, but only its upper triangle is set. It has each wall's unknowns, then the ports."""
+    """Symmetric, but only its upper triangle is set. It has the walls' unknowns, then the ports."""
     sizes: tuple[int, ...]
     """Of the four walls."""
     in_vacuum: tuple[bool, ...]

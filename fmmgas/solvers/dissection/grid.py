@@ -22,6 +22,8 @@ _LEEWAY = 0.06
 _TRIES = 4
 # Nearer than this, a point could be taken for its own mirror image.
 _ON_A_WALL = 1e-13
+# So many points stay in the cache.
+_AT_ONCE = 8192
 # Steps by the plastic number's inverse powers spread points most evenly over a square.
 _STRIDE = np.array([0.7548776662466927, 0.5698402909980532])
 
@@ -72,11 +74,20 @@ def frame_around(points: Reals, centre: Reals, side: float, leaves: int, turn: i
         shift = attempt * _STRIDE % 1 - 0.5
         x, y = (np.round((centre + (shift - leaves / 2) * side) / unit) * unit).tolist()
         frame = Frame((x, y), side, leaves)
-        inside = frame.locate(points)[1]
-        apart = np.minimum(inside, np.pi - inside)
-        clearance = float(distances(apart, np.zeros(2)).min()) if apart.min() > _ON_A_WALL else 0.0
-        best = max(best, (clearance, frame))
+        best = max(best, (_clearance(frame, points), frame))
     return best[1]
+
+
+def _clearance(frame: Frame, points: Reals) -> float:
+    """In sides, from any corner to any point. It is 0 if a point lies on a wall."""
+    least = math.inf
+    for top in range(0, len(points), _AT_ONCE):
+        steps = (points[top : top + _AT_ONCE] - frame.origin) / frame.side
+        squares = (steps - np.rint(steps)) ** 2
+        if squares.min() <= (_ON_A_WALL / math.pi) ** 2:
+            return 0.0
+        least = min(least, (squares[:, 0] + squares[:, 1]).min())
+    return math.sqrt(least)
 
 
 class Grid:
@@ -86,20 +97,23 @@ class Grid:
         self.frame, count = frame, frame.leaves
         leaves, inside = frame.locate(points)
         keys = leaves[:, 1] * count + leaves[:, 0]
-        self._order = np.argsort(keys, kind="stable")
-        self._inside = inside[self._order]
+        self._order = np.argsort(keys.astype(np.min_scalar_type(count**2)), kind="stable")
+        self._inside = inside.take(self._order, axis=0)
         counts = np.bincount(keys, minlength=count**2)
-        self._starts = np.append(0, np.cumsum(counts)).tolist()
+        starts = np.append(0, np.cumsum(counts))
+        self._starts = starts.tolist()
         self.counts = counts.reshape(count, count).T
         """The points in each leaf."""
         self.radius = max(float(distances(points, frame.centre).max()) * frame.scale, 1.0)
         # From each corner to the nearest point, if that is under a side.
         self._clearances = np.full((count + 1, count + 1), np.pi)
-        for corner in np.ndindex(2, 2):
-            flat = (leaves[:, 0] + corner[0]) * (count + 1) + leaves[:, 1] + corner[1]
-            np.minimum.at(
-                self._clearances.ravel(), flat, distances(inside, np.pi * np.array(corner))
+        filled, (x, y) = np.flatnonzero(counts), self._inside.T
+        for i, j in np.ndindex(2, 2):
+            squares = np.minimum.reduceat(
+                (x - np.pi * i) ** 2 + (y - np.pi * j) ** 2, starts[filled]
             )
+            corners = filled % count + i, filled // count + j
+            self._clearances[corners] = np.minimum(self._clearances[corners], np.sqrt(squares))
         self.clearance = float(self._clearances.min())
         self.in_vacuum = [_walls_in_vacuum(self.counts), _walls_in_vacuum(self.counts.T).T]
         """By axis, for the wall where each leaf begins."""
