@@ -72,14 +72,17 @@ def depth() -> Iterator[Row]:
 
 
 def spot() -> Iterator[Row]:
-    """Each end of a slab lies in the other's shadow, where the vacuum's rounding is felt."""
+    """Some pairs lie in a shadow that is as dark as the vacuum's rounding. They must warn."""
     square = fg.Gas.random(200_000, seed=1, shape="cube")
-    cases = [("square", square, [(-170.3, 20.1), (140.7, -60.2)])]
-    for width in (60, 100):
+    cases = [
+        ("square", square, [(-120.3, 20.1), (110.7, -60.2)], 1e-4),
+        ("square, near its rim", square, [(-170.3, 20.1), (140.7, -60.2)], np.inf),
+    ]
+    for width, allowed in ((60, 1e-4), (100, np.inf)):
         points = np.random.default_rng(1).uniform(-0.5, 0.5, (200 * width, 2)) * [width, 200]
         ends = [(-width / 2 - 0.5, 3.0), (width / 2 + 0.5, -8.0)]
-        cases.append((f"slab of {width}", fg.Gas(points), ends))
-    for name, gas, ends in cases:
+        cases.append((f"slab of {width}", fg.Gas(points), ends, allowed))
+    for name, gas, ends, allowed in cases:
         medium = fg.Medium(gas, 2, method="dissection")
         pairs = list(zip(medium.solve_many(map(fg.PointSource, ends)), ends[::-1], strict=True))
         with warnings.catch_warnings(record=True, action="always") as remarks:
@@ -87,7 +90,8 @@ def spot() -> Iterator[Row]:
         noise = sum(float(one.field_noise(end)) for one, end in pairs) / abs(there)
         distance = abs(there / back - 1)
         row = {"gas": name, "n": len(gas), "field": abs(there), "apart": distance, "noise": noise}
-        yield row | {"warned": bool(remarks), "agrees": distance <= min(noise, 1e-4)}
+        sound = distance <= min(noise, allowed) and (distance <= 1e-4 or bool(remarks))
+        yield row | {"warned": bool(remarks), "agrees": sound}
 
 
 def main() -> None:

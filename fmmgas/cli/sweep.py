@@ -54,13 +54,16 @@ def register(commands: values.Commands) -> None:
     group.add_argument(
         "--correlation", action="store_true", help="keep the angular correlation too"
     )
+    group.add_argument(
+        "--far-field", action="store_true", help="in 2D, keep each gas's far field too"
+    )
     where = group.add_mutually_exclusive_group()
     where.add_argument("--workers", type=values.count, metavar="W", help="default: all cores")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
 
 
 def _solve(options: argparse.Namespace) -> Ensemble:
-    names = ("out", "method", "engine", "tol", "correlation", "workers", "scheduler")
+    names = ("out", "method", "engine", "tol", "correlation", "far_field", "workers", "scheduler")
     shared = {name: getattr(options, name) for name in names}
     shared |= {"model": physics.model(options), "source": physics.source(options)}
     if options.positions is None:

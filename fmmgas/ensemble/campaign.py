@@ -17,6 +17,7 @@ from fmmgas.problem.gas import Gas
 from fmmgas.problem.problem import Matrix, Problem
 from fmmgas.problem.sources import PlaneWave
 from fmmgas.runtime import machine
+from fmmgas.solution.solution import check_series
 from fmmgas.solvers.method import Job
 from fmmgas.solvers.planning.plan import BASE_MEMORY, Plan, quickest
 from fmmgas.solvers.planning.planner import Planner
@@ -54,6 +55,8 @@ class Campaign:
             raise ValueError("give workers or a scheduler, not both")
         if settings.correlation and isinstance(settings.source, PlaneWave):
             raise ValueError("the angular correlation is for a point source")
+        if settings.far_field and isinstance(settings.source, PlaneWave):
+            raise ValueError("far fields are kept for a point source")
         self._workers = machine.cores() if workers is None else checks.whole("workers", workers, 1)
         self._costs: dict[int, list[_Cost]] = {}
 
@@ -110,6 +113,8 @@ class Campaign:
         return Planner(Job(problem, settings.engine, settings.tol, threads=1), settings.method)
 
     def _cost(self, problem: Problem) -> _Cost:
+        if self.settings.far_field:
+            check_series(problem.dim, problem.k * problem.radius)
         extra = correlation_seconds(problem) if self.settings.correlation else 0
         plan = self._plan(self._planner(problem))
         return _Cost(plan.seconds + _ROW_SECONDS + extra, plan.memory)

@@ -34,6 +34,7 @@ def scan(
     engine: str = "auto",
     tol: float = 1e-6,
     correlation: bool = False,
+    far_field: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Ensemble:
@@ -53,6 +54,7 @@ def scan(
         engine=engine,
         tol=checks.tolerance(tol),
         correlation=bool(correlation),
+        far_field=bool(far_field),
         spacing=geometry_of(named[0][1]).extent.spacing or 1.0,
     )
     campaign = Campaign(settings, k, workers, scheduler)

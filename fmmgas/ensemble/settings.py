@@ -20,6 +20,7 @@ class Settings:
     engine: str
     tol: float
     correlation: bool
+    far_field: bool
     shape: str = OWN
     aspect: float = 1.0
     pair_exclusion: float = 0.0
@@ -56,6 +57,7 @@ class Settings:
             "engine": self.engine,
             "tol": self.tol,
             "correlation": self.correlation,
+            "far_field": self.far_field,
             "pair_exclusion": self.pair_exclusion,
             "source_exclusion": self.source_exclusion,
             "spacing": self.spacing,

@@ -8,7 +8,7 @@ import numpy as np
 from fmmgas.ensemble import correlation, tables
 from fmmgas.ensemble.store import Store
 from fmmgas.problem import checks
-from fmmgas.runtime.arrays import Reals
+from fmmgas.runtime.arrays import Complexes, Reals
 from fmmgas.runtime.atomic import PathLike
 
 if TYPE_CHECKING:
@@ -81,6 +81,22 @@ class Ensemble:
                 squares += change * (curve - mean)
         error = np.sqrt(squares / (count * (count - 1))) if count > 1 else tau * math.nan
         return tau, mean if count else tau * math.nan, error
+
+    def far_fields(self, n: int, k: float) -> dict[int, Complexes]:
+        """By seed, for the gases that were solved: the c_m of A(θ) ∝ Σ c_m exp(imθ).
+
+        m = 0 is in the middle, and Σ |c_m|² = 1. They are kept to seven digits.
+        """
+        if not self._store.settings["far_field"]:
+            raise ValueError(
+                "this sweep kept no far fields; run one with --far-field, or far_field=True"
+            )
+        rows = self._store.rows(self._point(n, k))
+        return {
+            row.seed: np.frombuffer(row.far_field, "<c8").astype(complex)
+            for row in rows
+            if row.far_field
+        }
 
     def _point(self, n: int, k: float) -> tuple[int, float]:
         n, k = checks.whole("n", n), checks.positive("k", k)

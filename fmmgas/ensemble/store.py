@@ -39,6 +39,7 @@ _TO_VERSION_2 = (
     """CREATE TABLE gases (
         number INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, n INTEGER NOT NULL,
         sketch TEXT NOT NULL)""",
+    "ALTER TABLE solves ADD COLUMN far_field BLOB",
     # Version 1 took any ValueError for the gas's own, even that of a broken installation.
     "UPDATE solves SET retry = 1 WHERE failure NOT LIKE 'the error %'",
     "PRAGMA user_version = 2",
@@ -46,14 +47,14 @@ _TO_VERSION_2 = (
 _COLUMNS = (
     *("n", "k", "seed", "w_x", "w_y", "w_z", "w2", "log10_flux", "cross_section"),
     *("localization_length", "error_estimate", "method", "seconds", "correlation"),
-    *("failure", "retry"),
+    *("failure", "retry", "far_field"),
 )
 _SETTINGS = (
     *("dim", "shape", "model", "source", "method", "engine", "tol", "correlation"),
     *("pair_exclusion", "source_exclusion"),
 )
 # Those that version 1 lacks.
-_DEFAULTS = {"aspect": 1.0, "spacing": 1.0}
+_DEFAULTS = {"aspect": 1.0, "spacing": 1.0, "far_field": False}
 _PAGE = 5000
 # Two grids differ by rounding in a wavenumber that they share.
 _SAME_K = 1e-12
@@ -79,6 +80,7 @@ class Row(NamedTuple):
     failure: str | None = None
     retry: bool = False
     """Whether the failure was the machine's, not the problem's."""
+    far_field: bytes | None = None
 
 
 _DONE = "FROM solves WHERE n = ? AND NOT retry AND seed BETWEEN ? AND ?"
@@ -141,6 +143,9 @@ class Store:
                 self._refuse_other(settings)
                 for statement in _TO_VERSION_2 if version < 2 else ():
                     db.execute(statement)
+        self._listed = (
+            _LISTED if self.settings["far_field"] else _LISTED.replace("far_field", "NULL")
+        )
 
     def _refuse_other(self, settings: dict[str, Any]) -> None:
         if self.is_scan != (settings["shape"] == OWN):
@@ -254,7 +259,7 @@ class Store:
     def rows(self, point: tuple[int, float] | None = None) -> Iterator[Row]:
         """All, or those of one n and k; in the order of n, k and seed, a page at a time."""
         last, end = (*point, -1) if point else (-1, 0.0, -1), point or (2**62, 0.0)
-        statement = f"SELECT {_LISTED} FROM solves WHERE (n, k, seed) > (?, ?, ?)"
+        statement = f"SELECT {self._listed} FROM solves WHERE (n, k, seed) > (?, ?, ?)"
         statement += f" AND (n, k) <= (?, ?) ORDER BY n, k, seed LIMIT {_PAGE}"
         while page := self.query(statement, *last, *end):
             yield from map(Row._make, page)

@@ -31,13 +31,15 @@ def sweep(
     engine: str = "auto",
     tol: float = 1e-6,
     correlation: bool = False,
+    far_field: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Ensemble:
     """Solve `configs` gases, of the seeds from `seed` on, for each size in `n` and each `k`.
 
     Results go into the SQLite file `out`; what it already holds is not solved again. `correlation`
-    keeps C(τ) too. Work runs on `workers` local processes, or on the Dask `scheduler`.
+    keeps C(τ) too, and `far_field` each gas's far field. Work runs on `workers` local processes, or
+    on the Dask `scheduler`.
     """
     sizes = sorted({checks.whole("n", x) for x in np.array(n, dtype=object).ravel().tolist()})
     if not sizes:
@@ -54,6 +56,7 @@ def sweep(
         engine=engine,
         tol=checks.tolerance(tol),
         correlation=bool(correlation),
+        far_field=bool(far_field),
         shape=shape,
         aspect=checks.positive("aspect", aspect),
         pair_exclusion=checks.real("pair_exclusion", pair_exclusion),

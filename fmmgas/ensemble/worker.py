@@ -13,11 +13,13 @@ from fmmgas.problem.gas import Gas
 from fmmgas.runtime.blas import serial_blas
 from fmmgas.runtime.errors import AccuracyError, CapacityError, GasError
 from fmmgas.runtime.machine import memory_allowance, release_memory
+from fmmgas.solution.solution import far_field_series, wave_of
 from fmmgas.solvers.medium import solve
 
 # A smaller gas has too few rings for a fit.
 _FEWEST_FOR_PROFILE = 300
 _REPORTED = ("w2", "log10_flux", "cross_section", "error_estimate", "method", "seconds")
+_SINGLE_DIGITS = 8
 # Dask kills a worker at this share of its memory_limit.
 _DASK_TERMINATES = 0.95
 
@@ -87,7 +89,14 @@ def _solve(settings: Settings, task: Task) -> Row:
     report = solution.report
     w_x, w_y, w_z = (*(report.w or ()), None, None, None)[:3]
     length = solution.localization_length if report.w and n >= _FEWEST_FOR_PROFILE else math.nan
-    curve = None
+    curve = series = None
+    if settings.far_field:
+        problem = wave_of(solution).problem
+        series = (
+            far_field_series(solution, problem.origin, k * problem.radius, _SINGLE_DIGITS)
+            .astype("<c8")
+            .tobytes()
+        )
     if settings.correlation:
         curve = (
             correlation(solution, angles(n, k * settings.spacing, settings.dim))
@@ -103,5 +112,6 @@ def _solve(settings: Settings, task: Task) -> Row:
         w_z,
         localization_length=None if math.isnan(length) else length,
         correlation=curve,
+        far_field=series,
         **{name: getattr(report, name) for name in _REPORTED},
     )

@@ -12,13 +12,21 @@ from fmmgas.problem.gas import Gas
 from fmmgas.problem.models import Model
 from fmmgas.problem.problem import LARGEST_PHASE
 from fmmgas.problem.sources import Source
-from fmmgas.runtime.arrays import Complexes, Reals, distances, phase_rounding, unit_circle
+from fmmgas.runtime.arrays import (
+    Complexes,
+    Reals,
+    distances,
+    even_directions,
+    phase_rounding,
+    unit_circle,
+)
 from fmmgas.runtime.atomic import PathLike
 from fmmgas.runtime.errors import warn
 from fmmgas.runtime.machine import default_threads
-from fmmgas.solution import profile, wave
+from fmmgas.solution import profile, rim, wave
 from fmmgas.solution.noise import Noise
 from fmmgas.solution.report import Report
+from fmmgas.sums.sphere import bandwidth
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,6 +35,8 @@ if TYPE_CHECKING:
 _DEFAULT_TOL = 1e-6
 # So many amplitudes fill the rings that a fit of ξ needs.
 _FEWEST_FOR_A_FIT = 200
+# The far field at this kR has a series of some megabytes.
+_LARGEST_SERIES = 1e5
 
 
 class Solution:
@@ -115,6 +125,18 @@ class Solution:
         flux = math.exp(self.log10_flux * math.log(10) - 2 * self._shells[-1].log_scale)
         power = np.abs(self._scaled_far_field(directions)) ** 2
         return np.asarray(power / (green.sphere_area(self.gas.dim) * flux))
+
+    def rim_pdf(self, angles: ArrayLike) -> Reals:
+        """In 2D, where the wave leaves the gas: the share of the flux per radian of its rim.
+
+        The rim is the circle around the middle of the gas's bounding box that reaches every
+        scatterer and the source.
+        """
+        self._needs_point_source("rim_pdf", "differential_cross_section")
+        problem, array = self._problem, checks.real_array("angles", angles)
+        centre = problem.extent.centre - problem.anchor if problem.n else problem.origin
+        size = self.k * max(problem.extent.radius, math.dist(centre, problem.origin))
+        return rim.rim_pdf(far_field_series(self, centre, size), size, array)
 
     def differential_cross_section(self, directions: ArrayLike) -> Reals:
         """dσ/dΩ, which integrates to `cross_section`."""
@@ -277,6 +299,22 @@ class FieldSample(NamedTuple):
 
 def wave_of(solution: Solution) -> wave.Wave:
     return solution._wave
+
+
+def far_field_series(solution: Solution, centre: Reals, size: float, digits: int = 16) -> Complexes:
+    """Of unit norm, with phases that count from `centre`, for a gas within kr = `size` of it."""
+    check_series(solution.gas.dim, size)
+    directions = even_directions(2 * bandwidth(size, digits) + 1)
+    shift = np.exp(1j * solution.k * (directions @ (centre - solution._problem.origin)))
+    return rim.series_of(shift * solution._scaled_far_field(directions))
+
+
+def check_series(dim: int, size: float) -> None:
+    if dim != 2 or size > _LARGEST_SERIES:
+        raise ValueError(
+            f"the far field's Fourier series is for a 2D gas with kR up to {_LARGEST_SERIES:g}, "
+            f"and this one is {dim}D with kR = {size:.3g}"
+        )
 
 
 def sample_field(solution: Solution, points: ArrayLike) -> FieldSample:

@@ -1,6 +1,7 @@
 import mpmath
 import numpy as np
 import pytest
+from scipy import special
 
 import fmmgas as fg
 from fmmgas import theory
@@ -63,3 +64,19 @@ def test_the_mean_medium():
     assert theory.ball_radius(4 * np.pi / 3 * 8, 3) == pytest.approx(2)
     with pytest.raises(ValueError, match="positive"):
         theory.mean_free_path([1, -1])
+
+
+def test_the_cavitys_leading_laws():
+    size = 1e-7
+    plane = np.pi**2 * size / (4 * abs(special.hankel1(0, size)))
+    assert fg.theory.cavity_w2(size) == pytest.approx(plane, rel=1e-4)
+    assert fg.theory.cavity_w2([size], 3) == pytest.approx([4 * size**3 / 3], rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize("size", [0.2, 3.0])
+def test_the_cavity_is_the_mean_over_random_real_waves_on_the_rim(size):
+    on_rim = np.fft.fft(np.random.default_rng(0).standard_normal((40_000, 25)))
+    m = np.fft.fftfreq(25, 1 / 25)
+    power = np.abs(np.fft.ifft(on_rim * (-1j) ** m / special.hankel1(m, size))) ** 2
+    w2 = np.abs(power @ np.exp(2j * np.pi * np.arange(25) / 25) / power.sum(axis=1)) ** 2
+    assert fg.theory.cavity_w2(size) == pytest.approx(w2.mean(), abs=3 * w2.std() / 200)
