@@ -20,7 +20,7 @@ class Settings:
     engine: str
     tol: float
     correlation: bool
-    far_field: bool
+    far_field: bool = False
     shape: str = OWN
     aspect: float = 1.0
     pair_exclusion: float = 0.0
