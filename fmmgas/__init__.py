@@ -12,12 +12,23 @@ if _typing.TYPE_CHECKING:
     from fmmgas.ensemble.statistics import Ensemble
     from fmmgas.ensemble.sweep import sweep
     from fmmgas.problem.gas import Gas
-    from fmmgas.problem.models import HardSphere, Maximal, Resonant, SoftSphere
+    from fmmgas.problem.models import (
+        Dirichlet,
+        HardSphere,
+        Lossy,
+        Maximal,
+        Neumann,
+        Penetrable,
+        Resonant,
+        SoftSphere,
+    )
     from fmmgas.problem.sources import PlaneWave, PointSource
     from fmmgas.runtime.errors import AccuracyError, CapacityError
     from fmmgas.solution.solution import Solution
     from fmmgas.solvers.medium import Medium, solve
     from fmmgas.solvers.operator import operator
+    from fmmgas.spectra.functions import density_of_states, eigenvalues, log_det
+    from fmmgas.spectra.resonances import resonances
 
 # A name is imported at its first use, so that the command line starts before NumPy loads, and
 # loads no more than its command needs.
@@ -26,29 +37,42 @@ _HOMES = {
     "ensemble.statistics": ["Ensemble"],
     "ensemble.sweep": ["sweep"],
     "problem.gas": ["Gas"],
-    "problem.models": ["HardSphere", "Maximal", "Resonant", "SoftSphere"],
+    "problem.models": [
+        *("HardSphere", "Maximal", "Resonant", "SoftSphere"),
+        *("Lossy", "Dirichlet", "Neumann", "Penetrable"),
+    ],
     "problem.sources": ["PlaneWave", "PointSource"],
     "runtime.errors": ["AccuracyError", "CapacityError"],
     "solution.solution": ["Solution"],
     "solvers.operator": ["operator"],
     "solvers.medium": ["Medium", "solve"],
+    "spectra.functions": ["density_of_states", "eigenvalues", "log_det"],
+    "spectra.resonances": ["resonances"],
 }
 
 __all__ = [
     "AccuracyError",
     "CapacityError",
+    "Dirichlet",
     "Ensemble",
     "Gas",
     "HardSphere",
+    "Lossy",
     "Maximal",
     "Medium",
+    "Neumann",
+    "Penetrable",
     "PlaneWave",
     "PointSource",
     "Resonant",
     "SoftSphere",
     "Solution",
     "__version__",
+    "density_of_states",
+    "eigenvalues",
+    "log_det",
     "operator",
+    "resonances",
     "scan",
     "solve",
     "sweep",

@@ -1,5 +1,5 @@
 from collections.abc import Callable, Sequence
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,6 +18,9 @@ def target_sum(
     sources: ArrayLike, targets: ArrayLike, k: float, charges: ArrayLike, threads: int
 ) -> _Complex: ...
 def single_matrix(targets: ArrayLike, sources: ArrayLike, k: float) -> NDArray[np.complex64]: ...
+def tabulate(
+    targets: ArrayLike, sources: ArrayLike, powers: ArrayLike, unit: float, first: int, threads: int
+) -> _Complex: ...
 def wave_sum(points: ArrayLike, waves: ArrayLike, charges: ArrayLike, threads: int) -> _Complex: ...
 def two_way_wave_sum(
     points: ArrayLike, waves: ArrayLike, charges: ArrayLike, threads: int
@@ -68,12 +71,15 @@ class PairTable:
     def __init__(self, points: ArrayLike, k: float, threads: int) -> None: ...
     def sum(self, charges: ArrayLike, threads: int) -> _Complex: ...
 
+class Diagonal:
+    def __init__(self, values: ArrayLike, rows: ArrayLike) -> None: ...
+
 class SymmetricFactor:
     @overload
-    def __init__(self, pairs: PairTable, diagonal: float, threads: int) -> None: ...
+    def __init__(self, pairs: PairTable, diagonal: Diagonal, threads: int) -> None: ...
     @overload
     def __init__(
-        self, points: ArrayLike, k: float, diagonal: float, threads: int, progress: _Progress
+        self, points: ArrayLike, k: float, diagonal: Diagonal, threads: int, progress: _Progress
     ) -> None: ...
     def solve(self, vectors: ArrayLike, threads: int) -> _Complex: ...
 
@@ -84,7 +90,7 @@ class Skeleton:
         self,
         points: ArrayLike,
         k: float,
-        diagonal: float,
+        diagonal: Diagonal,
         tolerance: float,
         leaf: int,
         single_below: float,
@@ -155,19 +161,19 @@ class Cell:
         self, points: _Real, diagonal: _Real, walls: Sequence[_Real], charges: int, listed: int
     ) -> _Real: ...
 
-def mirror(matrix: _Real) -> None: ...
+def mirror(matrix: NDArray[Any]) -> None: ...
 def thin(
-    matrices: Sequence[_Real],
+    matrices: Sequence[NDArray[Any]],
     sizes: Sequence[Sequence[int]],
     axis: int,
     tolerance: float,
     responds: bool,
-) -> tuple[_Real, _Real, _Real]: ...
+) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]: ...
 def merge(
-    matrices: Sequence[_Real],
+    matrices: Sequence[NDArray[Any]],
     runs: Sequence[Sequence[tuple[int, int, int]]],
     inner: int,
     outer: int,
     threads: int,
     responds: bool = False,
-) -> tuple[_Real, _Real]: ...
+) -> tuple[NDArray[Any], NDArray[Any]]: ...

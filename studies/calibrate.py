@@ -19,10 +19,12 @@ from common import Folders
 
 import fmmgas as fg
 from fmmgas import _core
+from fmmgas.problem.diagonal import Diagonal
 from fmmgas.problem.gas import geometry_of
 from fmmgas.problem.problem import Matrix, Problem
+from fmmgas.runtime import crew
 from fmmgas.runtime.blas import serial_blas
-from fmmgas.solvers.dissection import ascent, cost, crew, passes, recipe, scene
+from fmmgas.solvers.dissection import ascent, cost, passes, recipe, scene
 from fmmgas.solvers.method import Job
 from fmmgas.solvers.plain import skeleton, skeleton_cost
 from fmmgas.solvers.planning.planner import Planner
@@ -58,7 +60,9 @@ def ranks() -> None:
                 leaf = skeleton_cost.leaf_size(dim, k * shape.layout.spacing)
                 with serial_blas():
                     tolerance, single_below = skeleton.FAST
-                    factors = _core.Skeleton(points, k, 0, tolerance, leaf, single_below, 2, None)
+                    factors = _core.Skeleton(
+                        points, k, Diagonal(0j).native, tolerance, leaf, single_below, 2, None
+                    )
                 kept, arguments = (
                     np.array(factors.fronts)[:, 1],
                     (shape.layout, k, shape.extent.radius),

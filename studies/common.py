@@ -55,6 +55,14 @@ class Folders(NamedTuple):
         return {column: rows[column] for column in rows.dtype.names}
 
 
+def stacked(rows: list[dict]) -> Table:
+    return {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
+
+
+def rows_of(table: Table) -> list[dict]:
+    return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
+
+
 def of_size(ensemble: fg.Ensemble, n: int) -> Table:
     table = ensemble.summary()
     return {name: column[table["n"] == n] for name, column in table.items()}

@@ -12,11 +12,12 @@ LAYERS = ["_core", "runtime", "problem", "theory", "sums", "solution"]
 LAYERS += [
     f"solvers.{name}" for name in (*SOLVERS, "verdict", "linear", "operator", "medium", "__init__")
 ]
-LAYERS += ["ensemble", "io", "plot", "cli"]
+LAYERS += ["spectra", "ensemble", "io", "plot", "cli"]
 # Methods that import their worker when they are called.
 LATE = {
     "gas.py": {"load": "io", "save": "io"},
     "solution.py": {"load": "io", "save": "io", "save_csv": "io", "plot": "plot"},
+    "resonances.py": {"plot": "plot"},
     "statistics.py": {"plot": "plot"},
 }
 

@@ -6,7 +6,9 @@ import matplotlib.image
 import pytest
 
 
-@pytest.mark.parametrize(("study", "pictures"), [("paper", 4), ("large", 1), ("space", 1)])
+@pytest.mark.parametrize(
+    ("study", "pictures"), [("paper", 4), ("large", 7), ("space", 1), ("finite", 1), ("poles", 1)]
+)
 def test_a_study_in_quick_mode(study, pictures, tmp_path):
     script = Path(__file__).parents[1] / f"studies/{study}.py"
     subprocess.run([sys.executable, script, "--quick", tmp_path], check=True)

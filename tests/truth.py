@@ -31,8 +31,12 @@ def emission(dim, k):
 def inverse_amplitude(model, dim, k):
     i0 = emission(dim, k)
     match model, dim:
+        case list() | tuple(), _:
+            return np.array([inverse_amplitude(one, dim, k) for one in model])
+        case fg.Lossy(), _:
+            return inverse_amplitude(model.model, dim, k) + 1j * i0 * model.loss
         case fg.HardSphere(), 2:
-            return 0.25j * special.hankel1(0, k * model.alpha) / special.j0(k * model.alpha)
+            return 0.25j * special.hankel1(0, k * model.alpha) / special.jv(0, k * model.alpha)
         case fg.HardSphere(), 3:
             return i0 * (1 / np.tan(k * model.alpha) + 1j)
         case fg.SoftSphere(), 2:

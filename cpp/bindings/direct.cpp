@@ -2,6 +2,7 @@
 
 #include "bindings/convert.hpp"
 #include "sums/block_sum.hpp"
+#include "sums/radial_table.hpp"
 
 namespace fmmgas {
 
@@ -56,6 +57,19 @@ void bind_direct(py::module_& m) {
         return matrix;
       },
       "targets"_a, "sources"_a, "k"_a);
+  m.def(
+      "tabulate",
+      [](In<double> x, In<double> y, In<Complex> powers, double unit, Index first, int threads) {
+        const Positions t = positions(x), p = positions(y);
+        require(p.dim == t.dim && powers.ndim() == 2 && powers.shape(1) == RadialTable::kTerms,
+                "the points or the table are amiss");
+        const RadialTable table{unit, first, powers.shape(0), powers.data()};
+        Out matrix({t.size, p.size});
+        Complex* out = matrix.mutable_data();
+        released([&] { tabulate(table, t, p, out, threads); });
+        return matrix;
+      },
+      "targets"_a, "sources"_a, "powers"_a, "unit"_a, "first"_a, "threads"_a);
   m.def(
       "wave_sum",
       [](In<double> x, In<double> waves, In<Complex> q, int threads) {

@@ -7,15 +7,21 @@
 namespace fmmgas {
 namespace {
 
-using Array = py::array_t<double, py::array::c_style>;
+template <class T>
+using ArrayOf = py::array_t<T, py::array::c_style>;
+using Array = ArrayOf<double>;
 
 // A C-ordered array's rows are the view's columns, and its upper triangle is the view's lower one.
-View view(const Array& a) {
+template <class T>
+ViewOf<T> view(const ArrayOf<T>& a) {
   require(a.ndim() == 2, "a matrix is needed");
-  return {const_cast<double*>(a.data()), a.shape(1), a.shape(0), std::max<Index>(a.shape(1), 1)};
+  return {const_cast<T*>(a.data()), a.shape(1), a.shape(0), std::max<Index>(a.shape(1), 1)};
 }
 
-Array matrix(Index rows, Index cols) { return Array({cols, rows}); }
+template <class T = double>
+ArrayOf<T> matrix(Index rows, Index cols) {
+  return ArrayOf<T>({cols, rows});
+}
 
 Array copied(View from) {
   Array out = matrix(from.rows, from.cols);
@@ -108,13 +114,14 @@ Array leaf(const OwningCell& cell, In<double> x, In<double> diagonal, std::array
   return out;
 }
 
-py::tuple thinned(std::array<Array, 2> matrices, std::array<std::array<Index, 4>, 2> sizes,
+template <class T>
+py::tuple thinned(std::array<ArrayOf<T>, 2> matrices, std::array<std::array<Index, 4>, 2> sizes,
                   int axis, double tolerance, bool responds) {
   require(axis == 0 || axis == 1, "the axis must be 0 or 1");
-  std::array<Neighbour, 2> pair;
+  std::array<Neighbour<T>, 2> pair;
   Index sources[2];
   for (int leaf = 0; leaf < 2; ++leaf) {
-    const View whole = view(matrices[leaf]);
+    const ViewOf<T> whole = view(matrices[leaf]);
     pair[leaf] = {whole, sizes[leaf], 2 * axis + 1 - leaf}, sources[leaf] = whole.rows;
     for (const Index size : sizes[leaf])
       require(size >= 0, "a size is negative"), sources[leaf] -= size;
@@ -123,15 +130,15 @@ py::tuple thinned(std::array<Array, 2> matrices, std::array<std::array<Index, 4>
   const Index shared = sizes[1][2 * axis];
   require(shared > 0 && shared == sizes[0][2 * axis + 1] && sources[0] == sources[1],
           "the leaves do not fit");
-  const Thinning thinning = released([&] { return Thinning(pair, tolerance); });
+  const auto thinning = released([&] { return Thinning<T>(pair, tolerance); });
   const auto square = [&](int leaf) {
     const Index size = pair[leaf].matrix.rows - shared + thinning.rank();
-    return matrix(size, size);
+    return matrix<T>(size, size);
   };
-  const Array first = square(0), second = square(1);
+  const ArrayOf<T> first = square(0), second = square(1);
   const Index others = pair[0].matrix.rows + pair[1].matrix.rows - 2 * shared;
-  const Array response = matrix(responds * others, shared);
-  const View views[3] = {view(first), view(second), view(response)};
+  const ArrayOf<T> response = matrix<T>(responds * others, shared);
+  const ViewOf<T> views[3] = {view(first), view(second), view(response)};
   released([&] {
     thinning.write(0, views[0]), thinning.write(1, views[1]);
     if (responds) thinning.respond(views[2]);
@@ -141,24 +148,50 @@ py::tuple thinned(std::array<Array, 2> matrices, std::array<std::array<Index, 4>
 
 using Runs = std::vector<std::array<Index, 3>>;
 
-py::tuple merged(std::vector<Array> matrices, std::vector<Runs> runs, Index inner, Index outer,
-                 int threads, bool responds) {
-  require(matrices.size() == runs.size() && inner >= 0 && outer >= 0, "the parts are amiss");
-  std::vector<Part> parts;
-  for (std::size_t p = 0; p < runs.size(); ++p) {
-    Part& part = parts.emplace_back(Part{view(matrices[p]), {}});
-    for (const auto& [from, to, size] : runs[p]) {
-      require(std::min({from, to, size}) >= 0 &&
-                  to + size <= (to < inner ? inner : inner + outer) &&
-                  from + size <= std::min(part.matrix.rows, part.matrix.cols),
-              "a run leaves its matrix");
-      if (size) part.runs.push_back({from, to, size});
-    }
-  }
-  Array response = matrix(responds * outer, inner), kept = matrix(outer, outer);
-  const View first = view(kept), second = view(response);
+template <class T>
+py::tuple merged_parts(const std::vector<Part>& parts, Index inner, Index outer, int threads,
+                       bool responds) {
+  const ArrayOf<T> response = matrix<T>(responds * outer, inner), kept = matrix<T>(outer, outer);
+  const ViewOf<T> first = view(kept), second = view(response);
   released([&] { merge(parts, inner, first, second, threads); });
   return py::make_tuple(kept, response);
+}
+
+py::tuple merged(std::vector<std::variant<Array, ArrayOf<Complex>>> matrices,
+                 std::vector<Runs> runs, Index inner, Index outer, int threads, bool responds) {
+  require(matrices.size() == runs.size() && inner >= 0 && outer >= 0, "the parts are amiss");
+  std::vector<Part> parts(runs.size());
+  bool is_complex = false;
+  for (std::size_t p = 0; p < runs.size(); ++p) {
+    const auto take = [&](const auto& array) {
+      const auto whole = view(array);
+      parts[p].matrix = whole;
+      return std::min(whole.rows, whole.cols);
+    };
+    const Index count = std::visit(take, matrices[p]);
+    is_complex |= matrices[p].index() == 1;
+    for (const auto& [from, to, size] : runs[p]) {
+      require(std::min({from, to, size}) >= 0 &&
+                  to + size <= (to < inner ? inner : inner + outer) && from + size <= count,
+              "a run leaves its matrix");
+      if (size) parts[p].runs.push_back({from, to, size});
+    }
+  }
+  return (is_complex ? merged_parts<Complex> : merged_parts<double>)(parts, inner, outer, threads,
+                                                                     responds);
+}
+
+template <class T>
+void bind_boxes(py::module_& m) {
+  m.def(
+      "mirror",
+      [](ArrayOf<T> a) {
+        const ViewOf<T> square = view(a);
+        require(square.rows == square.cols, "a square matrix is needed");
+        released([&] { mirror(square); });
+      },
+      "matrix"_a.noconvert());
+  m.def("thin", thinned<T>, "matrices"_a, "sizes"_a, "axis"_a, "tolerance"_a, "responds"_a);
 }
 
 }  // namespace
@@ -169,15 +202,7 @@ void bind_dissection(py::module_& m) {
            "other_end"_a, "flux_rates"_a, "low_scales"_a, "low_block"_a)
       .def("wall", wall, "axis"_a, "before"_a, "after"_a, "clearance"_a, "tolerance"_a)
       .def("leaf", leaf, "points"_a, "diagonal"_a, "walls"_a, "charges"_a, "listed"_a);
-  m.def(
-      "mirror",
-      [](Array a) {
-        const View square = view(a);
-        require(square.rows == square.cols, "a square matrix is needed");
-        released([&] { mirror(square); });
-      },
-      "matrix"_a.noconvert());
-  m.def("thin", thinned, "matrices"_a, "sizes"_a, "axis"_a, "tolerance"_a, "responds"_a);
+  bind_boxes<double>(m), bind_boxes<Complex>(m);
   m.def("merge", merged, "matrices"_a, "runs"_a, "inner"_a, "outer"_a, "threads"_a,
         "responds"_a = false);
 }

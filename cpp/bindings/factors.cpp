@@ -4,18 +4,45 @@
 
 namespace fmmgas {
 
+namespace {
+
+Diagonal make_diagonal(In<Complex> values, In<Index> rows) {
+  require(rows.ndim() == 2 && rows.shape(1) == 3, "the rows must be (n, 3)");
+  Diagonal diagonal{{values.data(), values.data() + values.size()}, {}};
+  for (Index i = 0; i < rows.shape(0); ++i) {
+    const auto [first, end, offset] =
+        diagonal.rows.emplace_back(Diagonal::Row{rows.at(i, 0), rows.at(i, 1), rows.at(i, 2)});
+    require(0 <= first && first <= i && i < end && end <= rows.shape(0) && 0 <= offset &&
+                offset + end - first <= values.size() && rows.at(first, 1) == end &&
+                rows.at(end - 1, 0) == first,
+            "a row leaves its block");
+  }
+  return diagonal;
+}
+
+void require_fit(const Diagonal& diagonal, std::size_t n) {
+  const std::size_t values = diagonal.values.size(), rows = diagonal.rows.size();
+  require(rows ? rows == n : values == 1 || values == n, "the diagonal does not fit the points");
+}
+
+}  // namespace
+
 void bind_factors(py::module_& m) {
+  py::class_<Diagonal>(m, "Diagonal").def(py::init(&make_diagonal), "values"_a, "rows"_a);
   py::class_<SymmetricFactor>(m, "SymmetricFactor")
-      .def(py::init([](const PairTable& pairs, double diagonal, int threads) {
+      .def(py::init([](const PairTable& pairs, const Diagonal& diagonal, int threads) {
+             require_fit(diagonal, pairs.size());
              const auto column = [&](Index j, Split out) {
                pairs.below(j, {out.re + 1, out.im + 1});
-               out.re[0] = diagonal, out.im[0] = 1;
+               diagonal.complete(j, out);
              };
              return released([&] { return SymmetricFactor(pairs.size(), column, threads); });
            }),
            "pairs"_a, "diagonal"_a, "threads"_a)
-      .def(py::init([](In<double> x, double k, double diagonal, int threads, py::object progress) {
+      .def(py::init([](In<double> x, double k, const Diagonal& diagonal, int threads,
+                       py::object progress) {
              const Positions p = positions(x);
+             require_fit(diagonal, p.size);
              return released([&] { return SymmetricFactor::foldy_lax(p, k, diagonal, threads); },
                              progress);
            }),
@@ -28,13 +55,15 @@ void bind_factors(py::module_& m) {
           },
           "vectors"_a, "threads"_a);
   py::class_<Skeleton>(m, "Skeleton")
-      .def(py::init([](In<double> x, double k, double diagonal, double tolerance, Index leaf,
-                       double single_below, int threads, py::object progress) {
+      .def(py::init([](In<double> x, double k, const Diagonal& diagonal, double tolerance,
+                       Index leaf, double single_below, int threads, py::object progress) {
              const Positions p = positions(x);
              require(leaf >= 4 && tolerance > 0, "the leaf size or the tolerance is too small");
-             const Skeleton::Options options{k, diagonal, tolerance, single_below, leaf};
-             return released([&] { return std::make_unique<Skeleton>(p, options, threads); },
-                             progress);
+             require_fit(diagonal, p.size);
+             const Skeleton::Options options{k, tolerance, single_below, leaf};
+             return released(
+                 [&] { return std::make_unique<Skeleton>(p, diagonal, options, threads); },
+                 progress);
            }),
            "points"_a, "k"_a, "diagonal"_a, "tolerance"_a, "leaf"_a, "single_below"_a, "threads"_a,
            "progress"_a)

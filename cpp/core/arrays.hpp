@@ -114,6 +114,10 @@ class SplitVector {
   }
   Complex operator[](Index i) const { return {values_[i], values_[size_ + i]}; }
   void set(Index i, Complex value) { values_[i] = value.real(), values_[size_ + i] = value.imag(); }
+  // Multiplies by i or by -i.
+  void turn(double sign) {
+    for (Index i = 0; i < size_; ++i) set(i, {-sign * values_[size_ + i], sign * values_[i]});
+  }
   Split from(Index i = 0) { return {values_.data() + i, values_.data() + size_ + i}; }
 
  private:

@@ -119,12 +119,6 @@ void complex_gemm(Index rows, Index cols, Index depth, const Complex* a, const C
 
 void solve_upper(View u, View b) { solve_triangular(true, u, b); }
 
-void divide_by_lower(View x, View l) {
-  const Integer m = x.rows, n = x.cols, ldl = l.stride, ldx = x.stride;
-  const double one = 1;
-  if (m && n) call(routines.dtrsm, "R", "L", "N", "U", &m, &n, &one, l.data, &ldl, x.data, &ldx);
-}
-
 Matrix invert(View a, int threads) {
   const Index n = a.rows;
   const std::vector<Index> order = factor_lu(a, threads);

@@ -85,9 +85,10 @@ struct Kernels {
   // a -= u v^T, with `rows` a multiple of 16. Returns the column of the largest entry that is left.
   Index (*subtract_outer)(Index rows, Index cols, double* a, Index stride, const double* u,
                           const double* v);
-  // to = from - a b^T. If `lower`, what it leaves above the diagonal has no meaning.
+  // to = from - a b^T. With a `slope`, only the rows from slope times j on are wanted of column j,
+  // and what it leaves above those has no meaning.
   void (*subtract_block)(Index rows, Index cols, Index depth, Block a, Block b, Block from,
-                         Block to, bool lower);
+                         Block to, Index slope);
   // x = x L^-T, for the triangle `lower` with a unit diagonal.
   void (*substitute)(Index rows, Index cols, Block lower, Block x);
   // out[i] = cos(rates[i] depth) cos(i angle)

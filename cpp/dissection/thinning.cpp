@@ -10,11 +10,27 @@ namespace {
 // A wall that the coupling reaches with less than this is held to a tolerance that much tighter.
 constexpr double kFaint = 0.1;
 
-bool smaller(double a, double b) { return std::abs(a) < std::abs(b); }
+// a -= u v^T. Returns the column of the largest entry that is left.
+Index subtract_outer(View a, const std::vector<double>& u, const std::vector<double>& v) {
+  return kernels().subtract_outer(a.rows, a.cols, a.data, a.stride, u.data(), v.data());
+}
+
+Index subtract_outer(ViewOf<Complex> a, std::vector<Complex> u, const std::vector<Complex>& v) {
+  std::vector<double> part(a.cols);
+  const auto pass = [&](int which) {
+    for (Index j = 0; j < a.cols; ++j) part[j] = parts(&v[j])[which];
+    return kernels().subtract_outer(2 * a.rows, a.cols, parts(a.data), 2 * a.stride,
+                                    parts(u.data()), part.data());
+  };
+  pass(0);
+  for (Complex& entry : u) entry = {-entry.imag(), entry.real()};
+  return pass(1);
+}
 
 }  // namespace
 
-Thinning::Thinning(const std::array<Neighbour, 2>& pair, double tolerance)
+template <class T>
+Thinning<T>::Thinning(const std::array<Neighbour<T>, 2>& pair, double tolerance)
     : pair_(pair),
       size_(pair[0].sizes[pair[0].wall]),
       own_(size_, size_),
@@ -22,7 +38,7 @@ Thinning::Thinning(const std::array<Neighbour, 2>& pair, double tolerance)
       y_(others_[0] + others_[1], 2 * size_),
       z_(y_.rows, y_.cols) {
   for (int box = 0; box < 2; ++box) {
-    const View old = pair[box].matrix, rows = own_part(z_, box);
+    const ViewOf<T> old = pair[box].matrix, rows = own_part(z_, box);
     const Index start = starts_[box];
     transpose(old.block(start, 0, size_, start), rows.block(0, 0, start, size_), false);
     for (Index j = 0; j < size_; ++j)
@@ -37,7 +53,8 @@ Thinning::Thinning(const std::array<Neighbour, 2>& pair, double tolerance)
   factor_coupling(left, right, tolerance);
 }
 
-Pivots Thinning::factor_wall() {
+template <class T>
+Pivots<T> Thinning<T>::factor_wall() {
   for (int box = 0; box < 2; ++box) {
     const auto& [matrix, sizes, wall] = pair_[box];
     starts_[box] = std::accumulate(sizes.begin(), sizes.begin() + wall, Index{0});
@@ -48,17 +65,18 @@ Pivots Thinning::factor_wall() {
     for (Index i = j; i < size_; ++i)
       own_(i, j) = pair_[0].matrix(starts_[0] + i, starts_[0] + j) +
                    pair_[1].matrix(starts_[1] + i, starts_[1] + j);
-  return Pivots(own_, 1);
+  return Pivots<T>(own_, 1);
 }
 
-std::vector<double> Thinning::scales(int box) const {
+template <class T>
+std::vector<double> Thinning<T>::scales(int box) const {
   std::vector<double> all;
   for (int wall = 0; wall < 4; ++wall) {
     if (wall == pair_[box].wall) continue;
-    const View part = own_part(z_, box).block(all.size(), 0, pair_[box].sizes[wall], size_);
+    const ViewOf<T> part = own_part(z_, box).block(all.size(), 0, pair_[box].sizes[wall], size_);
     double largest = 1e-100;
     for (Index j = 0; j < size_ && largest < kFaint; ++j)
-      for (Index i = 0; i < part.rows; ++i) largest = std::max(largest, std::abs(part(i, j)));
+      for (Index i = 0; i < part.rows; ++i) largest = std::max(largest, rough_size(part(i, j)));
     all.insert(all.end(), part.rows, std::min(largest / kFaint, 1.0));
   }
   return all;
@@ -66,33 +84,34 @@ std::vector<double> Thinning::scales(int box) const {
 
 // By elimination with complete pivoting. Unlike singular vectors, its factors are each as local
 // as the coupling is, and they cost a tenth as much.
-void Thinning::factor_coupling(const std::vector<double>& left, const std::vector<double>& right,
-                               double tolerance) {
+template <class T>
+void Thinning<T>::factor_coupling(const std::vector<double>& left, const std::vector<double>& right,
+                                  double tolerance) {
   const Index height = left.size(), width = right.size();
-  const Matrix coupling((height + 15) / 16 * 16, width);
-  std::fill_n(coupling.data, coupling.stride * width, 0);
-  const View part = coupling.row_range(0, height);
+  const MatrixOf<T> coupling((height + 15) / 16 * 16, width);
+  std::fill_n(coupling.data, coupling.stride * width, T());
+  const ViewOf<T> part = coupling.row_range(0, height);
   subtract_product(z_.block(0, 0, height, size_), y_.block(others_[0], 0, width, size_), part, part,
                    false, 1);
-  std::vector<double> u(coupling.rows), v(width);
-  for (Index i = 0; i < height; ++i) u[i] = 1 / left[i];
+  std::vector<double> weights(height);
+  for (Index i = 0; i < height; ++i) weights[i] = 1 / left[i];
   for (Index j = 0; j < width; ++j) {
     const double factor = -1 / right[j];
-    for (Index i = 0; i < height; ++i) coupling(i, j) *= u[i] * factor;
+    for (Index i = 0; i < height; ++i) coupling(i, j) *= weights[i] * factor;
   }
+  std::vector<T> u(coupling.rows), v(width);
   for (; rank_ < size_ && height && width; ++rank_) {
-    const Index j = kernels().subtract_outer(coupling.rows, width, coupling.data, coupling.stride,
-                                             u.data(), v.data());
-    const double* const column = coupling.column(j);
+    const T* const column = coupling.column(subtract_outer(coupling, u, v));
+    const auto smaller = [](T a, T b) { return rough_size(a) < rough_size(b); };
     const Index i = std::max_element(column, column + height, smaller) - column;
-    if (!(std::abs(column[i]) > tolerance)) break;
-    const double scale = 1 / std::sqrt(std::abs(column[i]));
-    const double signed_scale = std::copysign(scale, column[i]);
-    double *const link = y_.column(size_ + rank_), *const negated = z_.column(size_ + rank_);
-    std::fill_n(link, y_.rows, 0);
-    for (Index r = 0; r < height; ++r) u[r] = column[r] * scale, link[r] = u[r] * left[r];
+    if (!(rough_size(column[i]) > tolerance)) break;
+    const double sign = std::copysign(1, std::real(column[i]));
+    const T scale = 1.0 / std::sqrt(sign * column[i]);
+    T *const link = y_.column(size_ + rank_), *const negated = z_.column(size_ + rank_);
+    std::fill_n(link, y_.rows, T());
+    for (Index r = 0; r < height; ++r) u[r] = times(column[r], scale), link[r] = u[r] * left[r];
     for (Index c = 0; c < width; ++c)
-      v[c] = coupling(i, c) * signed_scale, link[others_[0] + c] = v[c] * right[c];
+      v[c] = times(coupling(i, c), sign * scale), link[others_[0] + c] = v[c] * right[c];
     for (Index r = 0; r < y_.rows; ++r) negated[r] = -link[r];
   }
 }
@@ -100,13 +119,14 @@ void Thinning::factor_coupling(const std::vector<double>& left, const std::vecto
 // The new unknowns have the diagonal 1, half in each box. Eliminating them would subtract the
 // links' products: the coupling between the boxes, and in each box a term that is added here.
 // With the diagonal -1, a wall in a gas of hard spheres binds surface waves, and conducts.
-void Thinning::write(int box, View out) const {
+template <class T>
+void Thinning<T>::write(int box, ViewOf<T> out) const {
   const Index before = starts_[box], after = others_[box] - before, depth = size_ + rank_;
-  const View old = pair_[box].matrix, y = own_part(y_, box), z = own_part(z_, box);
+  const ViewOf<T> old = pair_[box].matrix, y = own_part(y_, box), z = own_part(z_, box);
   // Between the unknowns that come before the wall (0), and those after it (1).
   const auto update = [&](int down, int across) {
     const Index rows = down ? after : before, cols = across ? after : before;
-    const auto part = [&](View matrix, Index wall) {
+    const auto part = [&](ViewOf<T> matrix, Index wall) {
       return matrix.block(down * (before + wall), across * (before + wall), rows, cols);
     };
     subtract_product(z.block(down * before, 0, rows, depth),
@@ -116,15 +136,19 @@ void Thinning::write(int box, View out) const {
   update(0, 0), update(1, 0), update(1, 1);
   // What passes from port to port is counted once, half in each box.
   const Index first = y.rows - ports_;
-  gemm("NT", 0.5, z.block(first, 0, ports_, size_), y.block(first, 0, ports_, size_), 1,
-       out.block(first + rank_, first + rank_, ports_, ports_));
+  for (Index c = 0; c < size_; ++c)
+    for (Index j = first; j < y.rows; ++j)
+      for (Index i = j; i < y.rows; ++i) out(i + rank_, j + rank_) += times(z(i, c), 0.5 * y(j, c));
   transpose(y.block(0, size_, before, rank_), out.block(before, 0, rank_, before), false);
   for (Index t = 0; t < rank_; ++t) {
-    double* const to = &out(before, before + t);
-    std::fill_n(to, rank_, 0);
+    T* const to = &out(before, before + t);
+    std::fill_n(to, rank_, T());
     to[t] = 0.5;
     std::copy_n(&y(before, size_ + t), after, to + rank_);
   }
 }
+
+template class Thinning<double>;
+template class Thinning<Complex>;
 
 }  // namespace fmmgas

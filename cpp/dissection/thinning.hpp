@@ -6,42 +6,44 @@
 #pragma once
 #include <array>
 
-#include "dissection/front.hpp"
+#include "core/front.hpp"
 
 namespace fmmgas {
 
+template <class T>
 struct Neighbour {
-  View matrix;  // The unknowns of four walls, and then the ports.
+  ViewOf<T> matrix;  // The unknowns of four walls, and then the ports.
   std::array<Index, 4> sizes;
   int wall;
 };
 
+template <class T>
 class Thinning {
  public:
   // It drops couplings under `tolerance`, relative to the largest that reaches each other wall.
-  Thinning(const std::array<Neighbour, 2>& pair, double tolerance);
+  Thinning(const std::array<Neighbour<T>, 2>& pair, double tolerance);
   Index rank() const { return rank_; }
-  void write(int box, View out) const;
+  void write(int box, ViewOf<T> out) const;
   // The old wall's unknowns are minus this one's transpose, times both boxes' other unknowns and
   // ports. Nothing can be written after it.
-  void respond(View response) const { pivots_.respond(z_.columns(0, size_), response, 1); }
+  void respond(ViewOf<T> response) const { pivots_.respond(z_.columns(0, size_), response, 1); }
 
  private:
-  View own_part(View both, int box) const {
+  ViewOf<T> own_part(ViewOf<T> both, int box) const {
     return box ? both.row_range(others_[0], both.rows) : both.row_range(0, others_[0]);
   }
-  Pivots factor_wall();
+  Pivots<T> factor_wall();
   std::vector<double> scales(int box) const;
   void factor_coupling(const std::vector<double>& left, const std::vector<double>& right,
                        double tolerance);
 
-  std::array<Neighbour, 2> pair_;
+  std::array<Neighbour<T>, 2> pair_;
   Index size_, ports_, starts_[2], others_[2], rank_ = 0;
-  Matrix own_;
-  Pivots pivots_;
+  MatrixOf<T> own_;
+  Pivots<T> pivots_;
   // A row for each other unknown of both boxes. The columns are those that `Pivots::split` writes,
   // and then each new unknown's links: as they are in y, and negated in z.
-  Matrix y_, z_;
+  MatrixOf<T> y_, z_;
 };
 
 }  // namespace fmmgas

@@ -1,7 +1,9 @@
 #include "skeleton/elimination.hpp"
 
 #include <algorithm>
+#include <utility>
 
+#include "core/front.hpp"
 #include "core/parallel.hpp"
 
 namespace fmmgas {
@@ -18,10 +20,42 @@ void for_lower_triangle(Index n, int threads, Visit visit) {
   });
 }
 
-double largest_on_diagonal(View a) {
+// Of the last rows that make a square.
+double largest_on_diagonal(const Planes& planes) {
   double largest = 0;
-  for (Index i = 0; i < a.rows; ++i) largest = std::max(largest, std::abs(a(i, i)));
+  for (const View a : planes)
+    for (Index i = 0; i < a.cols; ++i)
+      largest = std::max(largest, std::abs(a(a.rows - a.cols + i, i)));
   return largest;
+}
+
+// Of the same square, which it may overwrite.
+Planes inverse_of(const Planes& planes, int threads) {
+  const Index n = planes[0].cols, top = planes[0].rows - n;
+  Planes inverse;
+  if (planes.size() == 1) {
+    inverse.push_back(invert(planes[0].row_range(top, top + n), threads));
+    return inverse;
+  }
+  const MatrixOf<Complex> a(n, n), y(n, n), z(n, n);
+  for (Index j = 0; j < n; ++j)
+    for (Index i = 0; i < n; ++i)
+      a(i, j) = {planes[0](top + i, j), planes[1](top + i, j)}, z(i, j) = i == j;
+  Pivots<Complex>(a, threads).split(z, y, z, threads);
+  std::fill_n(a.data, a.stride * n, Complex());
+  subtract_product(z, y, a, a, true, threads);
+  const View re = inverse.emplace_back(n, n), im = inverse.emplace_back(n, n);
+  for_lower_triangle(n, threads, [&](Index i, Index j) {
+    re(i, j) = re(j, i) = -a(i, j).real(), im(i, j) = im(j, i) = -a(i, j).imag();
+  });
+  return inverse;
+}
+
+// The terms of a product of planes: term(the first's plane, the second's, the product's, its sign).
+template <class Term>
+void for_terms(Index planes, Term term) {
+  for (Index p = 0; p < planes; ++p)
+    for (Index q = 0; q < planes; ++q) term(p, q, p ^ q, p & q ? -1.0 : 1.0);
 }
 
 // Columns per task: wide enough for a fast product, and short enough to stop soon.
@@ -43,6 +77,12 @@ class VectorBlock {
     for (Index i = 0; i < rows_.cols; ++i)
       std::transform(rows_.column(i), rows_.column(i) + rows_.rows,
                      parts(values) + chosen[i] * rows_.rows, [=](double x) { return factor * x; });
+  }
+  // Multiplies by i or by -i.
+  void turn(double sign) {
+    for (Index j = 0; j < rows_.cols; ++j)
+      for (Index i = 0; i < rows_.rows; i += 2)
+        rows_(i, j) = -sign * std::exchange(rows_(i + 1, j), sign * rows_(i, j));
   }
   View from(Index i = 0) const { return rows_.columns(i, rows_.cols); }
 
@@ -117,23 +157,22 @@ Index StoredSymmetric::bytes() const {
 }
 
 Elimination::Elimination(std::vector<Index> skeleton, std::vector<Index> redundant, Matrix t,
-                         View kept, Matrix dropped, double single_below, int threads)
+                         const Planes& kept, Planes dropped, double single_below, int threads)
     : skeleton_(std::move(skeleton)), redundant_(std::move(redundant)) {
-  const Index s = t.rows, r = t.cols;
+  const Index s = t.rows, r = t.cols, planes = kept.size();
   // The blocks must follow from the T that is stored.
   for (Index j = 0; j < r; ++j)
     for (Index i = 0; i < s; ++i) t(i, j) = float(t(i, j));
   t_ = StoredMatrix(t, true);
-  double growth =
-      std::max(largest_on_diagonal(kept), largest_on_diagonal(dropped.row_range(s, s + r)));
-  const View xsr = dropped.row_range(0, s), xrr = dropped.row_range(s, s + r);
-  {
+  double growth = std::max(largest_on_diagonal(kept), largest_on_diagonal(dropped));
+  for (Index plane = 0; plane < planes; ++plane) {
+    const View xsr = dropped[plane].row_range(0, s), xrr = dropped[plane].row_range(s, s + r);
     // With Y = Dsr - Dss T / 2: Xrr = Drr - T^T Y - Y^T T, and Xsr = 2 Y - Dsr.
     const Matrix product(r, r);
     parallel_ranges(r, kWidth, threads, [&](Index begin, Index end) {
       const Matrix y(s, end - begin);
       for (Index j = begin; j < end; ++j) std::copy_n(xsr.column(j), s, y.column(j - begin));
-      gemm("NN", -0.5, kept, t.columns(begin, end), 1, y);
+      gemm("NN", -0.5, kept[plane], t.columns(begin, end), 1, y);
       gemm("TN", 1, t, y, 0, product.columns(begin, end));
       for (Index j = begin; j < end; ++j)
         for (Index i = 0; i < s; ++i) xsr(i, j) = 2 * y(i, j - begin) - xsr(i, j);
@@ -142,25 +181,40 @@ Elimination::Elimination(std::vector<Index> skeleton, std::vector<Index> redunda
       xrr(j, i) = xrr(i, j) -= product(i, j) + product(j, i);
     });
   }
-  const double size = largest_on_diagonal(xrr);
-  const Matrix inverse = invert(xrr, threads);
-  const View w = t;
+  const double size = largest_on_diagonal(dropped);
+  const Planes inverse = inverse_of(dropped, threads);
+  Planes w;
+  w.push_back(std::move(t));
+  if (planes > 1) w.emplace_back(s, r);
   // Xrr inverse = 1 holds best column by column, so W = (inverse Xsr^T)^T.
   parallel_ranges(r, kWidth, threads, [&](Index begin, Index end) {
-    gemm("NT", 1, xsr, inverse.row_range(begin, end), 0, w.columns(begin, end));
+    for_terms(planes, [&](Index p, Index q, Index out, double sign) {
+      gemm("NT", sign, dropped[p].row_range(0, s), inverse[q].row_range(begin, end), p,
+           w[out].columns(begin, end));
+    });
   });
   parallel_ranges(s, std::clamp<Index>(s / 6, 48, 384), threads, [&](Index begin, Index end) {
-    gemm("NT", -1, w.row_range(begin, s), xsr.row_range(begin, end), 1,
-         kept.block(begin, begin, s - begin, end - begin));
+    for_terms(planes, [&](Index p, Index q, Index out, double sign) {
+      gemm("NT", -sign, w[p].row_range(begin, s), dropped[q].row_range(begin, end), 1,
+           kept[out].block(begin, begin, s - begin, end - begin));
+    });
   });
-  for_lower_triangle(s, threads, [&](Index i, Index j) { kept(j, i) = kept(i, j); });
+  for (const View part : kept)
+    for_lower_triangle(s, threads, [&](Index i, Index j) { part(j, i) = part(i, j); });
   growth = std::max({growth, largest_on_diagonal(kept), largest_on_diagonal(inverse)});
   const bool single = growth < single_below;
-  w_ = StoredMatrix(w, single);
   // A computed inverse is symmetric only to its condition number times a rounding error,
   // so half of it is dropped only where rounding to single precision is of the same order.
-  inverse_ =
-      StoredSymmetric(inverse, single, size * largest_on_diagonal(inverse) > 400 * single_below);
+  const bool whole = planes == 1 && size * largest_on_diagonal(inverse) > 400 * single_below;
+  for (Index plane = 0; plane < planes; ++plane)
+    w_.emplace_back(w[plane], single), inverse_.emplace_back(inverse[plane], single, whole);
+}
+
+Index Elimination::bytes() const {
+  Index total = t_.bytes() + 8 * front();
+  for (std::size_t plane = 0; plane < w_.size(); ++plane)
+    total += w_[plane].bytes() + inverse_[plane].bytes();
+  return total;
 }
 
 template <class Vectors, class... Count>
@@ -168,8 +222,11 @@ void Elimination::upward_on(Complex* v, Count... count) const {
   Vectors kept(v, skeleton_, count...), dropped(v, redundant_, count...);
   Vectors solved(redundant_.size(), count...);
   t_.subtract_product(true, kept.from(), dropped.from());
-  w_.subtract_product(false, dropped.from(), kept.from());
-  inverse_.subtract_product(dropped, solved);
+  for (std::size_t plane = 0; plane < w_.size(); ++plane) {
+    if (plane) dropped.turn(1);
+    w_[plane].subtract_product(false, dropped.from(), kept.from());
+    inverse_[plane].subtract_product(dropped, solved);
+  }
   kept.scatter(v, skeleton_);
   solved.scatter(v, redundant_, -1);
 }
@@ -177,7 +234,12 @@ void Elimination::upward_on(Complex* v, Count... count) const {
 template <class Vectors, class... Count>
 void Elimination::downward_on(Complex* v, Count... count) const {
   Vectors kept(v, skeleton_, count...), dropped(v, redundant_, count...);
-  w_.subtract_product(true, kept.from(), dropped.from());
+  w_[0].subtract_product(true, kept.from(), dropped.from());
+  if (w_.size() > 1) {
+    kept.turn(1);
+    w_[1].subtract_product(true, kept.from(), dropped.from());
+    kept.turn(-1);
+  }
   t_.subtract_product(false, dropped.from(), kept.from());
   kept.scatter(v, skeleton_);
   dropped.scatter(v, redundant_);

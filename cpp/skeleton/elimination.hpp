@@ -8,6 +8,9 @@
 
 namespace fmmgas {
 
+// A real matrix, or the real and the imaginary part of a complex one.
+using Planes = std::vector<Matrix>;
+
 // A matrix kept for solves, in single or double precision.
 class StoredMatrix {
  public:
@@ -48,14 +51,14 @@ class Elimination {
   // `kept` is Dss and becomes its Schur complement; `dropped` is the columns [Dsr; Drr].
   // A nearly resonant box amplifies rounding, so W and the inverse are stored in single precision
   // only if the blocks' entries stay under `single_below`.
-  Elimination(std::vector<Index> skeleton, std::vector<Index> redundant, Matrix weights, View kept,
-              Matrix dropped, double single_below, int threads);
+  Elimination(std::vector<Index> skeleton, std::vector<Index> redundant, Matrix weights,
+              const Planes& kept, Planes dropped, double single_below, int threads);
   // In place, for `count` vectors side by side: v is (points, count), C-ordered.
   void upward(Complex* v, Index count) const;
   void downward(Complex* v, Index count) const;
   const std::vector<Index>& skeleton() const { return skeleton_; }
   Index front() const { return skeleton_.size() + redundant_.size(); }
-  Index bytes() const { return t_.bytes() + w_.bytes() + inverse_.bytes() + 8 * front(); }
+  Index bytes() const;
 
  private:
   template <class Vectors, class... Count>
@@ -64,8 +67,10 @@ class Elimination {
   void downward_on(Complex* v, Count... count) const;
 
   std::vector<Index> skeleton_, redundant_;
-  StoredMatrix t_, w_;
-  StoredSymmetric inverse_;
+  StoredMatrix t_;
+  // By plane.
+  std::vector<StoredMatrix> w_;
+  std::vector<StoredSymmetric> inverse_;
 };
 
 }  // namespace fmmgas

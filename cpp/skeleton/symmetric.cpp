@@ -14,11 +14,12 @@ SymmetricFactor::SymmetricFactor(Index n, const std::function<void(Index, Split)
   factor(threads);
 }
 
-SymmetricFactor SymmetricFactor::foldy_lax(Positions x, double k, double diagonal, int threads) {
+SymmetricFactor SymmetricFactor::foldy_lax(Positions x, double k, const Diagonal& diagonal,
+                                           int threads) {
   const PointList points(x);
   const auto column = [&](Index j, Split out) {
     kernels().green_column(k, points.range(j + 1, x.size), x[j].data(), {out.re + 1, out.im + 1});
-    out.re[0] = diagonal, out.im[0] = 1;
+    diagonal.complete(j, out);
   };
   return SymmetricFactor(x.size, column, threads);
 }

@@ -6,7 +6,7 @@
 #pragma once
 #include <functional>
 
-#include "core/arrays.hpp"
+#include "skeleton/diagonal.hpp"
 
 namespace fmmgas {
 
@@ -14,8 +14,8 @@ class SymmetricFactor {
  public:
   // column(j, out) writes rows j..n-1 of column j.
   SymmetricFactor(Index n, const std::function<void(Index, Split)>& column, int threads);
-  // The Foldy-Lax matrix over I0: h off the diagonal, and `diagonal` + i on it.
-  static SymmetricFactor foldy_lax(Positions x, double k, double diagonal, int threads);
+  // The Foldy-Lax matrix over I0.
+  static SymmetricFactor foldy_lax(Positions x, double k, const Diagonal& diagonal, int threads);
   // In place, for `count` right-hand sides that lie side by side: x is (size, count), C-ordered.
   void solve(Complex* x, Index count, int threads) const;
   Index size() const { return n_; }

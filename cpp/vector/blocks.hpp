@@ -96,9 +96,9 @@ FMMGAS_INLINE void in_strips(Index rows, Work work) {
 }
 
 void subtract_block(Index rows, Index cols, Index depth, Block a, Block b, Block from, Block to,
-                    bool lower) {
+                    Index slope) {
   in_strips(rows, [&](auto vectors, Index i, Index height) {
-    const Index width = lower && i + height < cols ? i + height : cols;
+    const Index width = i + height < slope * cols ? (i + height + slope - 1) / slope : cols;
     subtract_strip<vectors.value>(height, width, depth, a.at(i, 0), b, from.at(i, 0), to.at(i, 0));
   });
 }

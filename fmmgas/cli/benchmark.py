@@ -7,7 +7,7 @@ import math
 import sys
 from typing import Any
 
-from fmmgas.cli import gases, physics
+from fmmgas.cli import gases, physics, scatterers
 from fmmgas.cli import parser as values
 from fmmgas.cli.outputs import check_outputs
 from fmmgas.ensemble import scaling
@@ -37,7 +37,7 @@ def register(commands: values.Commands) -> None:
     group = parser.add_argument_group("gases")
     group.add_argument("-n", type=values.counts, required=True, metavar="N,N", help="their sizes")
     gases.add_drawing(group, "default: 1")
-    group.add_argument("-k", type=values.number, required=True, help="the wavenumber")
+    gases.add_wavenumber(group)
     physics.add_flags(parser, several_methods=True)
     group = parser.add_argument_group("running and output")
     physics.add_running_flags(group)
@@ -52,7 +52,7 @@ def run(options: argparse.Namespace) -> None:
     sizes = sorted({checks.whole("n", n, 1) for n in options.n})
     methods = list(dict.fromkeys(name.strip() for name in options.method.split(",")))
     settings = Settings(
-        model=physics.model(options),
+        model=scatterers.model(options),
         source=physics.source(options),
         method="auto",
         engine=options.engine,
@@ -64,7 +64,7 @@ def run(options: argparse.Namespace) -> None:
         output.picture_format(options.plot)
     check_outputs([options.csv, options.plot], [], options.overwrite)
     # Bad input shows on the smallest gas.
-    matrix = Matrix(settings.gas(sizes[0], seed), options.k, settings.model)
+    matrix = Matrix(settings.gas(sizes[0], seed), options.k, settings.model, settings.tol)
     for method in methods:
         Planner(
             Job(Problem(matrix, settings.source), settings.engine, settings.tol, threads), method

@@ -7,7 +7,7 @@ from fmmgas.cli.parser import Parser
 from fmmgas.runtime.version import VERSION
 
 # Each is a module here, with `register` and `run`.
-COMMANDS = ("solve", "sweep", "validate", "benchmark", "export", "plot", "info")
+COMMANDS = ("solve", "sweep", "validate", "benchmark", "resonances", "export", "plot", "info")
 
 _EXAMPLES = """examples:
   fmmgas solve -n 1000 -k 2 --seed 1 --plot gas.png
@@ -17,6 +17,7 @@ _EXAMPLES = """examples:
   fmmgas plot w.db --out w.png
   fmmgas validate -n 1000 -k 2 --seed 1
   fmmgas benchmark -n 1e3,1e4,1e5 -k 2 --plot scaling.png
+  fmmgas resonances -n 100 --seed 1 --low 1.5-0.2j --high 2.5 --plot poles.png
 
 exit codes: 0 done, 2 bad input, 3 out of reach in accuracy or size, 130 interrupted"""
 

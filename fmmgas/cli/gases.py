@@ -5,14 +5,15 @@ import sys
 from typing import Any
 
 from fmmgas.cli import parser as values
+from fmmgas.problem.exclusion import exclusions
 from fmmgas.problem.gas import Gas
+from fmmgas.problem.models import Model
 from fmmgas.problem.sources import Source
 
 _OF_RANDOM_GASES = ("seed", "shape", "aspect", "pair_exclusion", "source_exclusion")
 
 
-def add_one_gas(parser: argparse.ArgumentParser) -> None:
-    """With its wavenumber."""
+def add_one_gas(parser: argparse.ArgumentParser) -> argparse._ActionsContainer:
     group = parser.add_argument_group("gas")
     gas = group.add_mutually_exclusive_group(required=True)
     gas.add_argument(
@@ -21,6 +22,10 @@ def add_one_gas(parser: argparse.ArgumentParser) -> None:
     gas.add_argument("--positions", metavar="FILE", help="a text, NPY, NPZ, MATLAB or HDF5 file")
     add_columns(group)
     add_drawing(group, "default: drawn and printed")
+    return group
+
+
+def add_wavenumber(group: argparse._ActionsContainer) -> None:
     group.add_argument("-k", type=values.number, required=True, help="the wavenumber")
 
 
@@ -36,7 +41,7 @@ def add_drawing(group: argparse._ActionsContainer, on_seed: str) -> None:
         "--aspect", type=values.number, metavar="A", help="length along x over width (default: 1)"
     )
     for flag, place in (("source", "around the source"), ("pair", "between scatterers")):
-        text = f"the least distance {place} (default: 0)"
+        text = f"the least distance {place} (default: 0, or clear of each radius)"
         group.add_argument(f"--{flag}-exclusion", type=values.number, metavar="R", help=text)
 
 
@@ -62,11 +67,15 @@ def loaded(path: str, options: argparse.Namespace) -> Gas:
     return gas
 
 
-def one_gas(options: argparse.Namespace, source: Source) -> tuple[Gas, str]:
+def one_gas(options: argparse.Namespace, model: Model, source: Source) -> tuple[Gas, str]:
     """And where it is from, in words."""
     if options.positions is not None:
         return loaded(options.positions, options), f"from {options.positions}"
-    gas = Gas.random(options.n, source=source, **drawing(options))
+    given = drawing(options)
+    given |= exclusions(
+        model, source, given.get("pair_exclusion", 0), given.get("source_exclusion", 0)
+    )
+    gas = Gas.random(options.n, source=source, **given)
     if options.seed is None:
         print(f"seed {gas.seed}", file=sys.stderr)
     aspect = "" if options.aspect is None else f" of aspect {options.aspect:g} and"

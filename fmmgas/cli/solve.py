@@ -4,7 +4,7 @@ import argparse
 import json
 import sys
 
-from fmmgas.cli import gases, physics, summary
+from fmmgas.cli import gases, physics, scatterers, summary
 from fmmgas.cli import parser as values
 from fmmgas.cli.bars import progress_bars
 from fmmgas.cli.outputs import check_outputs
@@ -26,7 +26,7 @@ def register(commands: values.Commands) -> None:
         epilog="example:\n  fmmgas solve -n 1e4 -k 2 --seed 1 --plot gas.png",
     )
     parser.set_defaults(run=run)
-    gases.add_one_gas(parser)
+    gases.add_wavenumber(gases.add_one_gas(parser))
     physics.add_flags(parser)
     group = parser.add_argument_group("running and output")
     physics.add_running_flags(group)
@@ -40,7 +40,7 @@ def register(commands: values.Commands) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    model, source = physics.model(options), physics.source(options)
+    model, source = scatterers.model(options), physics.source(options)
     checks.positive("k", options.k)
     tol, threads = checks.tolerance(options.tol), checks.thread_count(options.threads)
     if options.plot is not None:
@@ -52,9 +52,9 @@ def run(options: argparse.Namespace) -> None:
         remark_on_name(options.out, "an HDF5")
     if options.checkpoint is not None and options.n is not None and options.seed is None:
         raise ValueError("--checkpoint needs --seed, so that the same command names the same gas")
-    gas, origin = gases.one_gas(options, source)
+    gas, origin = gases.one_gas(options, model, source)
     if options.dry_run:
-        problem = Problem(Matrix(gas, options.k, model), source)
+        problem = Problem(Matrix(gas, options.k, model, tol), source)
         planner = Planner(Job(problem, options.engine, tol, threads), options.method)
         if options.checkpoint is not None:
             planner.check_checkpoint()

@@ -22,6 +22,8 @@ def fields(solution: Solution) -> dict[str, Any]:
     """What `--json` prints."""
     given = dataclasses.asdict(solution.report)
     result = {key: value for key, value in given.items() if value is not None or key == "seed"}
+    if "absorption_cross_section" in result:
+        result["extinction_cross_section"] = solution.extinction_cross_section
     if solution.report.w is not None:
         length = solution.localization_length
         result["localization_length"] = length if math.isfinite(length) else None
@@ -39,6 +41,17 @@ def describe(solution: Solution, origin: str) -> str:
     if report.w is None:
         unit = "length units" if report.dim == 2 else "length units squared"
         rows.append(("cross section", f"{report.cross_section:.{digits}g} {unit}"))
+        if report.absorption_cross_section is not None:
+            # Its error is relative to the extinction.
+            whole = solution.extinction_cross_section
+            places = digits - 1 - math.floor(math.log10(whole or 1))
+            rows.append(
+                (
+                    "absorption",
+                    f"{round(report.absorption_cross_section, places):.{digits}g} {unit}",
+                )
+            )
+            rows.append(("extinction", f"{whole:.{digits}g} {unit}"))
         meaning = "relative"
     else:
         rows += [
@@ -46,6 +59,10 @@ def describe(solution: Solution, origin: str) -> str:
             ("w^2", f"{report.w2:.{digits}f}"),
             ("log10 flux", f"{report.log10_flux:.{digits}f} (mu/mu0, against the free source)"),
         ]
+        if report.absorbed_share is not None:
+            rows.append(
+                ("absorbed share", f"{report.absorbed_share:.{digits}f} of the source's power")
+            )
         if math.isfinite(length := solution.localization_length):
             rows.append(("localization length", f"{length:.2g} length units, fitted to this gas"))
         meaning = "absolute in w, relative in the flux"

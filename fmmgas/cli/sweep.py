@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 
-from fmmgas.cli import gases, physics
+from fmmgas.cli import gases, physics, scatterers
 from fmmgas.cli import parser as values
 from fmmgas.cli.bars import progress_bars
 from fmmgas.ensemble.scan import scan
@@ -65,7 +65,7 @@ def register(commands: values.Commands) -> None:
 def _solve(options: argparse.Namespace) -> Ensemble:
     names = ("out", "method", "engine", "tol", "correlation", "far_field", "workers", "scheduler")
     shared = {name: getattr(options, name) for name in names}
-    shared |= {"model": physics.model(options), "source": physics.source(options)}
+    shared |= {"model": scatterers.model(options), "source": physics.source(options)}
     if options.positions is None:
         if options.configs is None:
             raise ValueError("-n needs --configs, the number of gases of each size")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmmgas.cli import gases, physics, summary
+from fmmgas.cli import gases, physics, scatterers, summary
 from fmmgas.cli import parser as values
 from fmmgas.cli.bars import progress_bars
 from fmmgas.problem import checks
@@ -47,16 +47,16 @@ def register(commands: values.Commands) -> None:
         epilog="example:\n  fmmgas validate -n 1000 -k 2 --seed 1",
     )
     parser.set_defaults(run=run)
-    gases.add_one_gas(parser)
+    gases.add_wavenumber(gases.add_one_gas(parser))
     physics.add_flags(parser)
     physics.add_running_flags(parser.add_argument_group("running and output"))
 
 
 def run(options: argparse.Namespace) -> None:
-    model, source = physics.model(options), physics.source(options)
+    model, source = scatterers.model(options), physics.source(options)
     tol, threads = checks.tolerance(options.tol), checks.thread_count(options.threads)
-    gas, origin = gases.one_gas(options, source)
-    job = Job(Problem(Matrix(gas, options.k, model), source), options.engine, tol, threads)
+    gas, origin = gases.one_gas(options, model, source)
+    job = Job(Problem(Matrix(gas, options.k, model, tol), source), options.engine, tol, threads)
     # A method or an engine that was asked for by name must apply.
     Planner(job, options.method)
     with progress_bars():
@@ -138,11 +138,14 @@ def _compared(job: Job, way: tuple[str, str], reference: Solution, asked: str) -
 def _distance(solution: Solution, reference: Solution) -> float:
     """In the terms of tol."""
     if reference.report.w is None:
-        return abs(solution.cross_section - reference.cross_section) / (
+        scattered = abs(solution.cross_section - reference.cross_section) / (
             reference.cross_section or 1
         )
+        absorbed = abs(solution.absorption_cross_section - reference.absorption_cross_section)
+        return max(scattered, absorbed / (reference.extinction_cross_section or 1))
     flux = abs(solution.log10_flux - reference.log10_flux) * math.log(10)
-    return float(np.max([flux, *np.abs(solution.directionality - reference.directionality)]))
+    share = abs(solution.absorbed_share - reference.absorbed_share)
+    return float(np.max([flux, share, *np.abs(solution.directionality - reference.directionality)]))
 
 
 def _finite(value: object) -> object:

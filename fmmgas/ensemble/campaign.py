@@ -73,7 +73,9 @@ class Campaign:
             self._costs[len(gas)] = [self._cost(problem) for problem in problems]
 
     def remark(self, gas: Gas) -> None:
-        Matrix(gas, self._wavenumbers[0], self.settings.model).remark_on_overlap()
+        Matrix(
+            gas, self._wavenumbers[0], self.settings.model, self.settings.tol
+        ).remark_on_overlap()
 
     def run(self, store: Store, all_series: list[Series]) -> None:
         work = [(series, self._lacking(store, series)) for series in all_series]
@@ -106,7 +108,7 @@ class Campaign:
         return [point for point in counted if point[2]]
 
     def _problem(self, gas: Gas, k: float) -> Problem:
-        return Problem(Matrix(gas, k, self.settings.model), self.settings.source)
+        return Problem(Matrix(gas, k, self.settings.model, self.settings.tol), self.settings.source)
 
     def _planner(self, problem: Problem) -> Planner:
         settings = self.settings

@@ -69,7 +69,7 @@ def _here(settings: Settings, n: int, k: float, seed: int, threads: int) -> Poin
         gas = settings.gas(n, seed)
         physics = k, settings.model, settings.source
         job = Job(
-            Problem(Matrix(gas, *physics[:2]), settings.source),
+            Problem(Matrix(gas, *physics[:2], settings.tol), settings.source),
             settings.engine,
             settings.tol,
             threads,

@@ -3,8 +3,10 @@
 import dataclasses
 from typing import Any
 
+from fmmgas.problem.exclusion import exclusions
 from fmmgas.problem.gas import Gas
-from fmmgas.problem.models import Model, model_name, model_parameters
+from fmmgas.problem.mixture import Mixture
+from fmmgas.problem.models import Model
 from fmmgas.problem.sources import PlaneWave, Source
 
 # The shape of a scan, whose gases are the user's own.
@@ -35,8 +37,7 @@ class Settings:
             seed,
             self.shape,
             aspect=self.aspect,
-            pair_exclusion=self.pair_exclusion,
-            source_exclusion=self.source_exclusion,
+            **exclusions(self.model, self.source, self.pair_exclusion, self.source_exclusion),
             source=self.source,
         )
 
@@ -46,12 +47,11 @@ class Settings:
             source = {"direction": list(self.source.direction)}
         else:
             source = {"position": list(self.source.position or [0.0] * self.dim)}
-        parameters = {key: str(value) for key, value in model_parameters(self.model).items()}
         return {
             "shape": self.shape,
             "dim": self.dim,
             "aspect": self.aspect,
-            "model": {"name": model_name(self.model), **parameters},
+            "model": Mixture.of(self.model).recorded(),
             "source": source,
             "method": self.method,
             "engine": self.engine,

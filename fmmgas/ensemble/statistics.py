@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _QUANTITIES = ("w_x", "w_y", "w_z", "w2", "log10_flux", "cross_section", "localization_length")
+_ABSORPTION = ("absorbed_share", "absorption_cross_section")
 
 
 class Ensemble:
@@ -56,10 +57,13 @@ class Ensemble:
     def samples(self, quantity: str, n: int, k: float) -> Reals:
         """One value for each gas, by seed, with NaN where there is none, as after a failure.
 
-        `quantity` is w_x, w_y, w_z, w2, log10_flux, cross_section or localization_length.
+        `quantity` is w_x, w_y, w_z, w2, log10_flux, cross_section, localization_length,
+        absorbed_share or absorption_cross_section.
         """
-        checks.choice("quantity", quantity, _QUANTITIES)
-        values = (getattr(row, quantity) for row in self._store.rows(self._point(n, k)))
+        checks.choice("quantity", quantity, _QUANTITIES + _ABSORPTION)
+        if quantity == _ABSORPTION[self._store.is_plane_wave]:
+            quantity = "absorbed"
+        values = (getattr(row, quantity, None) for row in self._store.rows(self._point(n, k)))
         return np.fromiter((math.nan if value is None else value for value in values), float)
 
     def correlation(self, n: int, k: float) -> tuple[Reals, Reals, Reals]:

@@ -40,6 +40,7 @@ _TO_VERSION_2 = (
         number INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, n INTEGER NOT NULL,
         sketch TEXT NOT NULL)""",
     "ALTER TABLE solves ADD COLUMN far_field BLOB",
+    "ALTER TABLE solves ADD COLUMN absorbed REAL",
     # Version 1 took any ValueError for the gas's own, even that of a broken installation.
     "UPDATE solves SET retry = 1 WHERE failure NOT LIKE 'the error %'",
     "PRAGMA user_version = 2",
@@ -47,7 +48,7 @@ _TO_VERSION_2 = (
 _COLUMNS = (
     *("n", "k", "seed", "w_x", "w_y", "w_z", "w2", "log10_flux", "cross_section"),
     *("localization_length", "error_estimate", "method", "seconds", "correlation"),
-    *("failure", "retry", "far_field"),
+    *("failure", "retry", "far_field", "absorbed"),
 )
 _SETTINGS = (
     *("dim", "shape", "model", "source", "method", "engine", "tol", "correlation"),
@@ -81,6 +82,8 @@ class Row(NamedTuple):
     retry: bool = False
     """Whether the failure was the machine's, not the problem's."""
     far_field: bytes | None = None
+    absorbed: float | None = None
+    """The share of a point source's power, or a plane wave's absorption cross section."""
 
 
 _DONE = "FROM solves WHERE n = ? AND NOT retry AND seed BETWEEN ? AND ?"
@@ -143,9 +146,7 @@ class Store:
                 self._refuse_other(settings)
                 for statement in _TO_VERSION_2 if version < 2 else ():
                     db.execute(statement)
-        self._listed = (
-            _LISTED if self.settings["far_field"] else _LISTED.replace("far_field", "NULL")
-        )
+        self._is_old = version < 2 and settings is None
 
     def _refuse_other(self, settings: dict[str, Any]) -> None:
         if self.is_scan != (settings["shape"] == OWN):
@@ -165,6 +166,12 @@ class Store:
     @property
     def is_plane_wave(self) -> bool:
         return "direction" in self.settings["source"]
+
+    @property
+    def absorbs(self) -> bool:
+        return not self._is_old and bool(
+            self.query("SELECT 1 FROM solves WHERE absorbed NOT NULL LIMIT 1")
+        )
 
     @contextlib.contextmanager
     def _connection(self) -> Iterator[sqlite3.Connection]:
@@ -259,7 +266,8 @@ class Store:
     def rows(self, point: tuple[int, float] | None = None) -> Iterator[Row]:
         """All, or those of one n and k; in the order of n, k and seed, a page at a time."""
         last, end = (*point, -1) if point else (-1, 0.0, -1), point or (2**62, 0.0)
-        statement = f"SELECT {self._listed} FROM solves WHERE (n, k, seed) > (?, ?, ?)"
+        listed = _LISTED.replace("far_field, absorbed", "NULL, NULL") if self._is_old else _LISTED
+        statement = f"SELECT {listed} FROM solves WHERE (n, k, seed) > (?, ?, ?)"
         statement += f" AND (n, k) <= (?, ?) ORDER BY n, k, seed LIMIT {_PAGE}"
         while page := self.query(statement, *last, *end):
             yield from map(Row._make, page)

@@ -22,7 +22,13 @@ def column_names(store: Store) -> list[str]:
         *("error_estimate", "method", "seconds"),
         *([] if store.is_plane_wave else ["localization_length"]),
         "failure",
+        *absorption_name(store),
     ]
+
+
+def absorption_name(store: Store) -> list[str]:
+    """If its gases absorb."""
+    return ["absorption_cross_section" if store.is_plane_wave else "absorbed_share"] * store.absorbs
 
 
 def solves(store: Store) -> Iterator[dict[str, Any]]:
@@ -30,6 +36,7 @@ def solves(store: Store) -> Iterator[dict[str, Any]]:
     names, gases = column_names(store), store.names()
     for row in store.rows():
         values = row._asdict() | {"dim": store.settings["dim"], "gas": gases.get(row.seed)}
+        values |= {"absorption_cross_section": row.absorbed, "absorbed_share": row.absorbed}
         yield {name: values[name] for name in names}
 
 
@@ -46,8 +53,10 @@ def columns(store: Store) -> dict[str, np.ndarray]:
 def summary_rows(store: Store) -> Iterator[dict[str, Any]]:
     main = "cross_section" if store.is_plane_wave else "w2"
     names = [main] if store.is_plane_wave else [main, "log10_flux", "localization_length"]
+    fields = [*names, *["absorbed"] * store.absorbs]
+    names += absorption_name(store)
     for (n, k), rows in itertools.groupby(store.rows(), lambda row: (row.n, row.k)):
-        cells = (getattr(row, name) for row in rows for name in names)
+        cells = (getattr(row, name) for row in rows for name in fields)
         table = np.fromiter((math.nan if x is None else x for x in cells), float)
         result: dict[str, Any] = {"n": n, "dim": store.settings["dim"], "k": k}
         for name, everything in zip(names, table.reshape(-1, len(names)).T, strict=True):

@@ -113,5 +113,6 @@ def _solve(settings: Settings, task: Task) -> Row:
         localization_length=None if math.isnan(length) else length,
         correlation=curve,
         far_field=series,
+        absorbed=report.absorbed_share if report.w else report.absorption_cross_section,
         **{name: getattr(report, name) for name in _REPORTED},
     )

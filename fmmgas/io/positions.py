@@ -5,9 +5,12 @@ import contextlib
 import gzip
 import lzma
 import tempfile
+import warnings
 import zlib
 from pathlib import Path
 from typing import IO, Any
+
+import numpy as np
 
 from fmmgas.io import array_files, text_table
 from fmmgas.problem.columns import Columns, flat_remark
@@ -22,21 +25,40 @@ _SIGNATURE_BYTES, _PIECE_BYTES = 4096, 1 << 20
 
 
 def read(path: PathLike, columns: Columns | None = None) -> Reals:
+    positions, chosen = _parsed(path, columns)
+    if columns is None and (remark := flat_remark(positions, chosen)):
+        warn(f"{path}: {remark}")
+    return positions
+
+
+def other_columns(path: PathLike, columns: Columns | None, others: list[str]) -> Reals:
+    """Of a file whose coordinates are `columns`, with a row for each of its scatterers."""
+    if not Path(path).is_file() and Path(path).exists():
+        raise ValueError(f"{path} must be an ordinary file, since it is read more than once")
+    with warnings.catch_warnings(action="ignore"):
+        positions, chosen = _parsed(path, columns)
+        # Beside the coordinates, so that the rows are found as they were for the gas.
+        beside = [_parsed(path, [chosen[0] + 1, chosen[1] + 1, one], one) for one in others]
+    for one, (table, (*_, place)) in zip(others, beside, strict=True):
+        if place in chosen or len(table) != len(positions):
+            raise ValueError(
+                f"{path}: its column {one} is a coordinate. Name the coordinates with --columns"
+            )
+    return np.column_stack([table[:, 2] for table, _ in beside])
+
+
+def _parsed(path: PathLike, columns: Columns | None, wanted: str = "") -> tuple[Reals, list[int]]:
     try:
         with contextlib.ExitStack() as stack:
             stream = _opened(Path(path), stack)
             if array_files.recognizes(_start(stream)):
-                positions, chosen = array_files.parse(stream.read(), columns, LARGEST_FILE)
-            else:
-                positions, chosen = text_table.parse(stream, columns, str(path))
+                return array_files.parse(stream.read(), columns, LARGEST_FILE)
+            return text_table.parse(stream, columns, str(path))
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         cause = getattr(error, "strerror", None) or "it is damaged or cut short"
         raise ValueError(f"cannot read {path}: {cause}") from None
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-    if columns is None and (remark := flat_remark(positions, chosen)):
-        warn(f"{path}: {remark}")
-    return positions
+        raise ValueError(f"{path}{f', for its column {wanted}' * bool(wanted)}: {error}") from None
 
 
 def _opened(path: Path, stack: contextlib.ExitStack) -> IO[bytes]:

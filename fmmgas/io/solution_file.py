@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from fmmgas.io import stored_scatterers
 from fmmgas.problem.gas import gas_of
-from fmmgas.problem.models import MODELS, PARAMETERS, model_name, model_parameters
-from fmmgas.problem.problem import Matrix, Problem
+from fmmgas.problem.problem import Problem
 from fmmgas.problem.sources import PlaneWave, PointSource
 from fmmgas.runtime.atomic import PathLike, check_writable, remark_on_name, replacing
 from fmmgas.runtime.version import VERSION
@@ -28,6 +28,7 @@ _REPORT = (
     *("n", "dim", "k", "seed", "w", "w2", "log10_flux", "cross_section", "error_estimate"),
     *("method", "engine", "iterations", "residual", "seconds", "peak_memory_bytes"),
 )
+_ABSORPTION = ("absorbed_share", "absorption_cross_section")
 
 
 def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
@@ -42,9 +43,10 @@ def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
     texts = {
         "format": FORMAT,
         "fmmgas_version": VERSION,
-        "model": model_name(solution.model),
         "source": "plane" if plane else "point",
-        "report": json.dumps({name: getattr(solution.report, name) for name in _REPORT}),
+        "report": json.dumps(
+            {name: getattr(solution.report, name) for name in _REPORT + _ABSORPTION}
+        ),
     }
     # It is built in memory, since HDF5 crashes when a write fails.
     image = io.BytesIO()
@@ -56,7 +58,6 @@ def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
             tol=wave.tol,
             amplitude_noise=wave.floor,
             **{name: np.bytes_(text) for name, text in texts.items()},
-            **model_parameters(solution.model),
             **({"direction" if plane else "position": vector} if vector else {}),
         )
 
@@ -64,6 +65,9 @@ def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
             file.create_dataset(name, data=array, fletcher32=array.size > 0)
 
         store("positions", solution.gas.positions)
+        stored_scatterers.write(file, store, wave.problem)
+        if wave.probe is not None:
+            store("probe", wave.probe)
         values, log_scales = scaled_amplitudes(wave)
         store("amplitudes", values * np.exp(log_scales))
         for index, shell in enumerate(wave.shells):
@@ -120,22 +124,27 @@ def _solution(file: Any, version: int) -> Solution:
     attributes = file.attrs
     stored = json.loads(attributes["report"])
     stored["w"] = stored["w"] and tuple(stored["w"])
-    report = Report(**{name: stored[name] for name in _REPORT})
-    gas, name = gas_of(file["positions"][()], report.seed), attributes["model"].decode()
-    model = MODELS[name](*(attributes[key].item() for key in PARAMETERS[name]))
+    report = Report(
+        **{name: stored[name] for name in _REPORT},
+        **{name: stored.get(name) for name in _ABSORPTION},
+    )
+    matrix = stored_scatterers.read(file, gas_of(file["positions"][()], report.seed))
     plane = attributes["source"] == b"plane"
     source = (
         PlaneWave(attributes["direction"]) if plane else PointSource(attributes.get("position"))
     )
     floor = float(attributes["amplitude_noise"])
     shells = [
-        _shell(file[f"shells/{index}"], len(gas), floor if version == 1 else None)
+        _shell(file[f"shells/{index}"], matrix.n, floor if version == 1 else None)
         for index in range(len(file["shells"]))
     ]
-    problem = Problem(Matrix(gas, float(attributes["k"]), model), source)
+    problem = Problem(matrix, source)
     tol = math.nan if version == 1 else float(attributes["tol"])
     interior = _interior(file, problem) if "tilings" in file else None
-    return Solution(Wave(problem, shells, floor, tol, interior), report)
+    probe = file["probe"][()].astype(complex) if matrix.bodies else None
+    if probe is not None and not probe.shape == shells[0].charges.shape == (matrix.n,):
+        raise ValueError("its charges do not match its rings")
+    return Solution(Wave(problem, shells, floor, tol, interior, probe), report)
 
 
 def _interior(file: Any, problem: Problem) -> Interior:

@@ -2,19 +2,30 @@
 
 from typing import Any
 
-from fmmgas.problem.models import Model, model_name, model_parameters
+from fmmgas.problem.mixture import Mixture
+from fmmgas.problem.models import Model
 
-_SYMBOLS = {"alpha": r"$\alpha$", "pole": "pole"}
+_SYMBOLS = {"alpha": r"$\alpha$"}
 
 
 def of_model(model: Model) -> str:
-    return of_recorded_model({"name": model_name(model), **model_parameters(model)})
+    return of_recorded_model(Mixture.of(model).recorded())
 
 
 def of_recorded_model(recorded: dict[str, Any]) -> str:
-    values = {key: complex(value) for key, value in recorded.items() if key != "name"}
-    parts = [f", {_SYMBOLS[key]} = {x if x.imag else x.real:g}" for key, x in values.items()]
+    if recorded["name"] == "mixed":
+        return "mixed models"
+    parts = [
+        f", {_SYMBOLS.get(key, key)} {_value(x)}" for key, x in recorded.items() if key != "name"
+    ]
     return f"{recorded['name']} model{''.join(parts)}"
+
+
+def _value(text: str) -> str:
+    if text.startswith("sha256"):
+        return "varies"
+    value = complex(text)
+    return f"= {value if value.imag else value.real:g}"
 
 
 def literal(name: str) -> str:

@@ -6,18 +6,21 @@ import math
 import numpy as np
 from matplotlib import colormaps, patheffects, ticker
 from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
 
 from fmmgas.plot import labels
 from fmmgas.plot.panels import Panel, figure_of
+from fmmgas.problem.gas import geometry_of
+from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Reals
 from fmmgas.solution import grids
 from fmmgas.solution.solution import Solution, remark_on_miss, sample_field, wave_of
 from fmmgas.solution.wave import logarithm
 
 _PIXELS = 480
-# Up to so many scatterers are marked on the map.
-_MOST_MARKED = 300
+# Up to so many points are marked on the map, and so many outlines drawn.
+_MOST_MARKED, _MOST_OUTLINED = 300, 5000
 # Of a differential cross section, under its forward peak.
 _DECADES_SHOWN = 6
 _W_COLOUR = "crimson"
@@ -25,7 +28,7 @@ _W_COLOUR = "crimson"
 
 def draw(solution: Solution, panel: str | None, axes: Axes | None) -> Figure:
     remark_on_miss(solution)
-    report, spacing = solution.report, wave_of(solution).problem.geometry.layout.spacing
+    report, spacing = solution.report, geometry_of(solution.gas).layout.spacing
     angular, projection = (_draw_angles, "polar") if report.dim == 2 else (_draw_sky, "hammer")
     panels = {
         "map": Panel(functools.partial(_draw_map, solution)),
@@ -56,7 +59,7 @@ def _draw_map(solution: Solution, axes: Axes) -> None:
     low, high = np.percentile(decades[np.isfinite(decades) & ~lost], [0.5, 99.99])
     x, y = centre[across], centre[up]
     image = axes.imshow(
-        np.ma.masked_where(lost, decades),
+        np.ma.masked_where(lost, np.maximum(decades, low)),
         origin="lower",
         extent=(x - half, x + half, y - half, y + half),
         cmap=colormaps["inferno"].with_extremes(bad="0.6"),
@@ -65,14 +68,36 @@ def _draw_map(solution: Solution, axes: Axes) -> None:
     )
     label = r"$\log_{10}|\psi|^2$" + " (grey: under the solve's noise)" * bool(lost.any())
     axes.figure.colorbar(image, ax=axes, label=label, shrink=0.9)
-    if problem.n <= _MOST_MARKED and problem.dim == 2:
-        axes.plot(*solution.gas.positions.T, ".", color="cyan", markersize=4)
+    _mark_scatterers(problem, axes)
     if problem.direction is None:
         axes.plot(x, y, "*", color="white", markeredgecolor="black", markersize=9)
     normal = 3 - across - up
     plane = f" in the plane ${'xyz'[normal]}$ = {centre[normal]:.3g}" if problem.dim == 3 else ""
     xlabel, ylabel = (f"${'xyz'[axis]}$ (length units)" for axis in (across, up))
     axes.set(xlabel=xlabel, ylabel=ylabel, title=f"Intensity{plane}")
+
+
+def _mark_scatterers(problem: Problem, axes: Axes) -> None:
+    """Finite ones by their outlines in the map's plane."""
+    positions, shown = problem.gas.positions, list(grids.plane_axes(problem))
+    if bodies := problem.bodies:
+        heights = np.delete(bodies.centres - problem.position, shown, axis=1)
+        squares = bodies.radii**2 - np.sum(heights**2, axis=1)
+        if 0 < (cut := squares > 0).sum() <= _MOST_OUTLINED:
+            widths, line = 2 * np.sqrt(squares[cut]), min(10 / math.sqrt(cut.sum()), 0.8)
+            outlines = EllipseCollection(
+                widths,
+                widths,
+                0,
+                units="xy",
+                offsets=bodies.centres[cut][:, shown],
+                offset_transform=axes.transData,
+            )
+            outlines.set(facecolor="none", edgecolor="cyan", linewidth=line)
+            axes.add_collection(outlines, autolim=False)
+        positions = np.delete(positions, bodies.members, axis=0)
+    if len(problem.gas) <= _MOST_MARKED and problem.dim == 2:
+        axes.plot(*positions.T, ".", color="cyan", markersize=4)
 
 
 def _angular_law(solution: Solution, directions: Reals) -> tuple[Reals, str, str]:

@@ -7,7 +7,7 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fmmgas.runtime.arrays import Reals
+from fmmgas.runtime.arrays import Complexes, Reals
 from fmmgas.runtime.machine import cores, default_threads
 from fmmgas.runtime.wording import suggestion
 
@@ -87,6 +87,17 @@ def real_array(name: str, values: ArrayLike) -> Reals:
     if given.dtype.kind not in "iuf":
         raise ValueError(f"{name} must be real numbers, not {given.dtype}")
     return bounded(name, np.array(given, dtype=np.float64, order="C"))
+
+
+def complex_array(name: str, values: ArrayLike) -> Complexes:
+    refuse_masked(name, values)
+    try:
+        is_complex = np.iscomplexobj(values)
+    except ValueError:
+        is_complex = False
+    if not is_complex:
+        return real_array(name, values).astype(complex)
+    return np.asarray(real_array(name, np.real(values)) + 1j * real_array(name, np.imag(values)))
 
 
 def bounded(name: str, array: Reals) -> Reals:

@@ -1,25 +1,78 @@
-"""The diagonal of the Foldy-Lax matrix: all that the solvers know of the scatterers."""
+"""The diagonal of the Foldy-Lax matrix: all that the solvers know of the scatterers.
 
-import math
-from typing import NamedTuple
+The unknowns are *charges* on points. For point scatterers, as here, those are the amplitudes.
+"""
 
-from fmmgas.runtime.arrays import Complexes
+import functools
+
+import numpy as np
+
+from fmmgas import _core
+from fmmgas.problem.models import Parameter
+from fmmgas.runtime.arrays import Complexes, Indices
+
+_NO_ROWS = np.zeros((0, 3), dtype=np.intp)
 
 
-class Diagonal(NamedTuple):
-    """1/(F I0) = c + i, the same for every scatterer."""
+class Diagonal:
+    """1/(F I0) = offsets + i. The offset is c + i loss: one number for all, or one for each."""
 
-    detuning: float
-    """c, which is minus the cotangent of the phase shift."""
+    has_rings = False
+
+    def __init__(self, offsets: Parameter) -> None:
+        self.offsets, self.is_uniform = offsets, not isinstance(offsets, np.ndarray)
+        self.has_loss = bool(offsets.imag if self.is_uniform else offsets.imag.any())
+
+    def part(self, members: Indices) -> "Diagonal":
+        return self if self.is_uniform else Diagonal(self.offsets[members])
 
     @property
-    def value(self) -> complex:
-        return complex(self.detuning, 1)
+    def native(self) -> _core.Diagonal:
+        return _core.Diagonal(self.offsets, _NO_ROWS)
 
     @property
-    def magnitude(self) -> float:
-        """The wave on a scatterer, over I0 times its amplitude."""
-        return math.hypot(self.detuning, 1)
+    def values(self) -> Parameter:
+        return self.offsets + 1j
 
-    def times(self, amplitudes: Complexes) -> Complexes:
-        return self.value * amplitudes
+    def write(self, entries: Complexes) -> None:
+        """Turns the matrix of h between distinct points into M/I0."""
+        np.fill_diagonal(entries, self.values)
+
+    def equations(self, fields: Complexes, charges: Complexes) -> Complexes:
+        """Turns the sum of h over the other points into M/I0 times the charges."""
+        fields += self.values * charges
+        return fields
+
+    def weighted(self, fields: Complexes) -> Complexes:
+        """An incident wave, as the right-hand side of those equations."""
+        return fields
+
+    def spare_load(self, charges: Complexes) -> Complexes | None:
+        """A right-hand side whose solution is a sample of the truncation's error, if any."""
+        return None
+
+    def absorbed(self, charges: Complexes) -> float:
+        """In the unit of the mean of |A|²."""
+        return float(np.sum(self.offsets.imag * np.abs(charges) ** 2)) if self.has_loss else 0.0
+
+    def amplitudes(self, charges: Complexes) -> Complexes:
+        """By scatterer: the factor of G in the wave that it sends out."""
+        return charges
+
+    @functools.cached_property
+    def magnitudes(self) -> Parameter:
+        """By scatterer: the wave on it, over I0 times its amplitude."""
+        return abs(self.values)
+
+    @functools.cached_property
+    def roundings(self) -> Parameter:
+        """By point: the rounding in its equation, over that of its charge."""
+        return self.magnitudes
+
+    @property
+    def strength(self) -> float:
+        """The mean cross section of a point, over the largest that one can have."""
+        shares = self.values.imag / self.magnitudes**2
+        return float(
+            shares if self.is_uniform else shares.sum() / len(shares) if len(shares) else 1
+        )

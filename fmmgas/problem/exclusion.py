@@ -4,18 +4,32 @@ A seed names a gas for ever, so the order of these draws must never change.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fmmgas.problem import checks
+from fmmgas.problem.mixture import Mixture
+from fmmgas.problem.models import Model
 from fmmgas.problem.sources import PointSource, Source
 from fmmgas.runtime.arrays import Reals, distances
 from fmmgas.runtime.errors import GasError
 
 _MOST_ROUNDS = 100
+# Between finite scatterers, in radii. Narrower gaps would take ever higher orders.
+_GAP = 1 / 20
 # In spacings, by dimension. Random addition jams at 0.83 and 0.90, and is slow well before.
 _WIDEST = {2: 0.75, 3: 0.8}
+
+
+def exclusions(
+    model: Model, source: Source, pair_exclusion: float = 0, source_exclusion: float = 0
+) -> dict[str, Any]:
+    """As arguments of Gas.random. One that is not given keeps finite scatterers clear."""
+    if widest := Mixture.of(model).widest:
+        pair_exclusion = pair_exclusion or (2 + _GAP) * widest
+        source_exclusion = source_exclusion or (1 + _GAP) * widest * isinstance(source, PointSource)
+    return {"pair_exclusion": pair_exclusion, "source_exclusion": source_exclusion}
 
 
 class Exclusion(NamedTuple):

@@ -1,65 +1,61 @@
-"""Scatterer models. All are lossless, so each is one real number: 1/F = I0 (c + i)."""
+"""What a scatterer is. Each parameter is one number for all, or an array with one for each."""
 
-import functools
-import math
 import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from fmmgas.problem import checks
-from fmmgas.problem.diagonal import Diagonal
 from fmmgas.runtime.errors import warn
 
+Parameter = Any
 
-@dataclass(frozen=True)
-class Maximal:
+
+class _Model:
+    """Compares and prints arrays too."""
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}=<{len(x)} values>" if np.ndim(x) else f"{name}={x!r}"
+            for name, x in vars(self).items()
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    @property
+    def _key(self) -> tuple[object, ...]:
+        return tuple(x.tobytes() if np.ndim(x) else x for x in vars(self).values())
+
+    def _keep(self, **values: object) -> None:
+        vars(self).update(values)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Maximal(_Model):
     """The largest cross section that a point can have, at every k: the paper's model."""
 
     __module__ = "fmmgas"
 
-    def _detuning(self, dim: int, k: float) -> float:
-        return 0.0
 
-
-@dataclass(frozen=True)
-class _Sphere:
-    alpha: float
+@dataclass(frozen=True, eq=False, repr=False)
+class _Sphere(_Model):
+    alpha: Parameter
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "alpha", checks.positive("alpha", self.alpha))
+        self._keep(alpha=_positive("alpha", self.alpha))
 
 
 class HardSphere(_Sphere):
-    """The s-wave of a hard sphere of radius `alpha`."""
+    """A point with the s-wave of a hard sphere of radius `alpha`."""
 
     __module__ = "fmmgas"
-
-    def _detuning(self, dim: int, k: float) -> float:
-        z = k * self.alpha
-        if z > 1e6:
-            raise ValueError(
-                f"k alpha = {z:.3g} is over 1e6, where the phase shift hangs on the last digits "
-                "of both: check their units"
-            )
-        if z > 1.5:
-            return _wide_sphere_detuning(dim, k, self.alpha)
-        if dim == 3:
-            return 1 / math.tan(z)
-        from scipy.special import hankel1
-
-        wave = complex(hankel1(0, z))
-        return -wave.imag / wave.real
-
-
-@functools.lru_cache(maxsize=4096)
-def _wide_sphere_detuning(dim: int, k: float, alpha: float) -> float:
-    """In 160 bits. Near a zero of F, the rounding of k alpha alone would take every digit."""
-    import mpmath
-
-    # The global precision is the user's.
-    wide = mpmath.MPContext()
-    wide.prec = 160
-    z = wide.mpf(k) * alpha
-    return float(wide.cot(z) if dim == 3 else -wide.bessely(0, z) / wide.besselj(0, z))
 
 
 class SoftSphere(_Sphere):
@@ -67,66 +63,158 @@ class SoftSphere(_Sphere):
 
     __module__ = "fmmgas"
 
-    def _detuning(self, dim: int, k: float) -> float:
-        z = k * self.alpha
-        return 1 / z if dim == 3 else -2 / math.pi * math.log(z)
 
-
-@dataclass(frozen=True)
-class Resonant:
+@dataclass(frozen=True, eq=False, repr=False)
+class Resonant(_Model):
     """A single resonance, at the complex wavenumber `pole`. A causal one has Im pole < 0."""
 
     __module__ = "fmmgas"
-    pole: complex
+    pole: Parameter
 
     def __post_init__(self) -> None:
-        if not isinstance(self.pole, numbers.Complex):
-            raise ValueError(f"pole must be a complex number, such as 2-0.1j, not {self.pole!r}")
-        pole = complex(checks.real("pole", self.pole.real), checks.real("pole", self.pole.imag))
-        if pole.imag == 0:
-            raise ValueError(f"pole needs an imaginary part, as in 2-0.1j, but is {pole}")
-        if pole.imag > 0:
-            warn(f"the pole {pole} is acausal: a causal one has Im pole < 0")
-        object.__setattr__(self, "pole", pole)
-
-    def _detuning(self, dim: int, k: float) -> float:
-        return -(k - self.pole.real) / self.pole.imag
+        pole = _complex("pole", self.pole, "2-0.1j")
+        if (real := _first(pole, pole.imag == 0)) is not None:
+            raise ValueError(f"pole needs an imaginary part, as in 2-0.1j, but is {real}")
+        if (early := _first(pole, pole.imag > 0)) is not None:
+            warn(f"the pole {early} is acausal: a causal one has Im pole < 0")
+        self._keep(pole=pole)
 
 
-Model = Maximal | HardSphere | SoftSphere | Resonant
+PointModel = Maximal | HardSphere | SoftSphere | Resonant
 
-MODELS: dict[str, type[Model]] = {
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Lossy(_Model):
+    """A point of that `model` which absorbs `loss` times what it scatters."""
+
+    __module__ = "fmmgas"
+    model: PointModel
+    loss: Parameter
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, PointModel):
+            raise ValueError(
+                f"Lossy takes one lossless point model, such as Maximal(), not {self.model!r:.60}. "
+                "A disk or a sphere absorbs as Penetrable, with Im index > 0"
+            )
+        loss = _array("loss", self.loss) if _is_many(self.loss) else checks.real("loss", self.loss)
+        if (gain := _first(loss, loss < 0)) is not None:
+            raise ValueError(
+                f"a loss of {gain} is gain, which is not supported: it must be 0 or more"
+            )
+        self._keep(loss=loss)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Body(_Model):
+    radius: Parameter
+
+    def __post_init__(self) -> None:
+        self._keep(radius=_positive("radius", self.radius))
+
+
+class Dirichlet(_Body):
+    """A disk or a sphere on which ψ vanishes."""
+
+    __module__ = "fmmgas"
+
+
+class Neumann(_Body):
+    """A disk or a sphere on which ψ's normal derivative vanishes."""
+
+    __module__ = "fmmgas"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Penetrable(_Body):
+    """A disk or a sphere in which the wavenumber is `index` times k. Im index > 0 is loss.
+
+    ψ is continuous, and so is its normal derivative over the `density`, which is 1 outside.
+    """
+
+    __module__ = "fmmgas"
+    index: Parameter
+    density: Parameter = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        index = _complex("index", self.index, "1.5+0.01j")
+        if (gain := _first(index, index.imag < 0)) is not None:
+            raise ValueError(
+                f"an index of {gain} is gain, which is not supported. With our exp(-iωt), loss is "
+                "Im index > 0"
+            )
+        if (
+            wrong := _first(index, (index.real < 0) | (abs(index) < 1 / checks.LARGEST))
+        ) is not None:
+            raise ValueError(f"index must not be 0, nor have a negative real part, but is {wrong}")
+        self._keep(index=index, density=_positive("density", self.density))
+
+
+OneModel = PointModel | Lossy | Dirichlet | Neumann | Penetrable
+Model = OneModel | Sequence[OneModel]
+
+# As flags and stored files name them. A stored kind is a place in this list.
+MODELS: dict[str, Any] = {
     "maximal": Maximal,
     "hard-sphere": HardSphere,
     "soft-sphere": SoftSphere,
     "resonant": Resonant,
+    "dirichlet": Dirichlet,
+    "neumann": Neumann,
+    "penetrable": Penetrable,
 }
-
-
-# As flags and stored files name them.
 PARAMETERS: dict[str, tuple[str, ...]] = {
     "maximal": (),
     "hard-sphere": ("alpha",),
     "soft-sphere": ("alpha",),
     "resonant": ("pole",),
+    "dirichlet": ("radius",),
+    "neumann": ("radius",),
+    "penetrable": ("radius", "index", "density"),
 }
 
 
-def model_parameters(model: Model) -> dict[str, complex]:
-    return {name: getattr(model, name) for name in PARAMETERS[model_name(model)]}
+def _is_many(value: object) -> bool:
+    return (
+        hasattr(value, "__len__") and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
+    )
 
 
-def model_name(model: Model) -> str:
-    return next(name for name, kind in MODELS.items() if isinstance(model, kind))
-
-
-def diagonal(model: Model, dim: int, k: float) -> Diagonal:
-    if not isinstance(model, Model):
+def _array(name: str, values: Parameter, checked: Any = checks.real_array) -> Parameter:
+    array = checked(name, values)
+    if array.ndim != 1:
         raise ValueError(
-            f"model must be Maximal(), HardSphere(alpha), SoftSphere(alpha) or Resonant(pole), "
-            f"not {model!r}"
+            f"{name} must be a number, or one for each scatterer, not of the shape {array.shape}"
         )
-    value = model._detuning(dim, k)
-    if not abs(value) < 1e30:
-        raise ValueError(f"{model} hardly scatters at k = {k:g}: |F| I0 is under 1e-30")
-    return Diagonal(value)
+    array.flags.writeable = False
+    return array
+
+
+def _positive(name: str, value: Parameter) -> Parameter:
+    if not _is_many(value):
+        return checks.positive(name, value)
+    array = _array(name, value)
+    if (wrong := _first(array, array < 1 / checks.LARGEST)) is not None:
+        raise ValueError(f"{name} must be positive, not {wrong}")
+    return array
+
+
+def _complex(name: str, value: Parameter, example: str) -> Parameter:
+    if _is_many(value):
+        return _array(name, value, checks.complex_array)
+    if isinstance(value, np.ndarray):
+        value = value.item()
+    if not isinstance(value, numbers.Complex):
+        raise ValueError(f"{name} must be a complex number, such as {example}, not {value!r}")
+    return complex(checks.real(name, value.real), checks.real(name, value.imag))
+
+
+def _first(values: Parameter, faulty: Parameter) -> str | None:
+    """The first faulty value, in words."""
+    if not np.any(faulty):
+        return None
+    if not np.ndim(values):
+        return str(values)
+    place = int(np.argmax(faulty))
+    return f"{values[place]} (scatterer {place}, counted from 0)"

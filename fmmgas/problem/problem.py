@@ -1,17 +1,26 @@
 """A gas, a wavenumber, a model and a source, checked against each other."""
 
+import copy
 import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fmmgas import _core
-from fmmgas.problem import checks, green
+from fmmgas.problem import checks, detuning, green
 from fmmgas.problem.crowding import closer_than
-from fmmgas.problem.gas import Gas, geometry_of
-from fmmgas.problem.models import HardSphere, Model, diagonal
+from fmmgas.problem.diagonal import Diagonal
+from fmmgas.problem.gas import Gas, Geometry, geometry_of
+from fmmgas.problem.mixture import Mixture
+from fmmgas.problem.models import Model
 from fmmgas.problem.sources import PlaneWave, PointSource, Source
-from fmmgas.runtime.arrays import Complexes, Reals
+from fmmgas.runtime.arrays import Complexes, Indices, Reals, distances
 from fmmgas.runtime.errors import GasError, warn
+
+if TYPE_CHECKING:
+    from fmmgas.problem.finite.bodies import Bodies
+    from fmmgas.problem.finite.rings import Rings
 
 # A phase this large has lost all but four digits to rounding.
 LARGEST_PHASE = 1e12
@@ -21,28 +30,72 @@ _ONE = np.ones(1, dtype=np.complex128)
 
 
 class Matrix:
-    """What defines the Foldy-Lax matrix M: `points`, `k` and `diagonal`. It holds no entries."""
+    """What defines the Foldy-Lax matrix M: `points`, `k` and `diagonal`. It holds no entries.
 
-    def __init__(self, gas: Gas, k: float, model: Model) -> None:
+    The `n` points are the scatterers, unless some are finite. Those have rings of points, as many
+    as `tol` needs.
+    """
+
+    def __init__(self, gas: Gas, k: float, model: Model, tol: float = 1e-6) -> None:
         if not isinstance(gas, Gas):
             raise ValueError(f"gas must be a Gas, such as Gas(positions), not {type(gas).__name__}")
-        self.gas, self.model = gas, model
-        self.geometry = geometry_of(gas)
-        self.points, self.extent = self.geometry.points, self.geometry.extent
-        self.n, self.dim = self.points.shape
-        self.k = checks.positive("k", k)
-        self.diagonal = diagonal(model, self.dim, self.k)
+        self.gas, self.mixture = gas, Mixture.of(model)
+        # A list is the user's to change.
+        self.model = model if self.mixture.name != "mixed" else tuple(model)  # type: ignore[arg-type]
+        self.mixture.check_count(len(gas))
+        self.dim, self.k = gas.dim, checks.positive("k", k)
         self.emission = green.emission(self.dim, self.k)
+        self._offsets = detuning.offsets(self.mixture, self.dim, self.k)
+        self._lay(Diagonal(self._offsets), geometry_of(gas))
         if self.n > 1:
             check_phase("the gas's radius", self.k * self.extent.radius)
         least = SMALLEST_PHASE / self.k
         if self.geometry.least_gap < least and (pair := closer_than(self.points, least)):
             raise GasError(f"scatterers {pair[0]} and {pair[1]} all but coincide: remove one")
+        self.bodies: Bodies | None = None
+        if self.n and self.mixture.widest:
+            from fmmgas.problem.finite import bodies
+
+            self.bodies = bodies.Bodies(self.points, self.k, self.mixture)
+            self._lay_rings(self.bodies.orders(tol, self.points[:0]))
+
+    def resolving(self, tol: float, sources: Sequence[Source] = ()) -> "Matrix":
+        """Itself, or a copy whose finite scatterers have higher orders, if those need them."""
+        if not self.bodies:
+            return self
+        places = [Problem(self, one).position for one in sources if isinstance(one, PointSource)]
+        orders = np.maximum(
+            self.bodies.orders(tol, np.reshape(places, (-1, self.dim))), self._orders
+        )
+        if (orders == self._orders).all():
+            return self
+        other = copy.copy(self)
+        other._lay_rings(orders)
+        return other
+
+    def on_rings(self, rings: "list[Rings]") -> None:
+        """Before any use, as for a stored solution."""
+        from fmmgas.problem.finite.diagonal import RingDiagonal
+
+        assert self.bodies
+        diagonal = RingDiagonal(self.gas.positions, self._offsets, self.bodies, rings)
+        self._orders = diagonal.orders
+        self._lay(diagonal, Geometry(diagonal.points))
+
+    def _lay_rings(self, orders: Indices) -> None:
+        from fmmgas.problem.finite.diagonal import rings_of
+
+        assert self.bodies
+        self.on_rings(rings_of(self.bodies, orders))
+
+    def _lay(self, diagonal: Diagonal, geometry: Geometry) -> None:
+        self.diagonal, self.geometry = diagonal, geometry
+        self.points, self.extent, self.n = geometry.points, geometry.extent, len(geometry.points)
 
     @property
     def cross_section(self) -> float:
-        """Of one scatterer alone."""
-        return 1 / (self.k * self.emission * (1 + self.diagonal.detuning**2))
+        """Of one point alone, on the mean."""
+        return self.diagonal.strength / (self.k * self.emission)
 
     @property
     def mean_free_path(self) -> float:
@@ -55,8 +108,8 @@ class Matrix:
         return self.geometry.layout.column * self.cross_section
 
     def remark_on_overlap(self) -> None:
-        if isinstance(self.model, HardSphere) and self.n > 1:
-            diameter = 2 * self.model.alpha
+        if self.mixture.name == "hard-sphere" and self.n > 1:
+            diameter = 2 * np.min(self.mixture.columns["alpha"])
             # Spheres that were placed to touch may fall short by a rounding of their positions.
             if (closest := self.geometry.closest) < diameter * (1 - 1e-6):
                 warn(
@@ -91,12 +144,24 @@ class Problem(Matrix):
         self.radius = offset + self.extent.radius
         self.anchor = np.zeros(self.dim)
         if self.direction is None and self.n:
+            if self.bodies:
+                self.bodies.refuse_source_inside(self.origin)
             self._refuse_source_on_scatterer()
             check_phase("the distance from the source to the gas's far side", self.k * self.radius)
             if max(map(abs, position)) > 2 * self.radius:
                 # By Sterbenz's lemma these differences are exact.
                 self.anchor = np.where(np.abs(self.origin) > 2 * self.radius, self.origin, 0)
                 self.points, self.origin = self.points - self.anchor, self.origin - self.anchor
+
+    @property
+    def position(self) -> Reals:
+        """The origin, as the user measures it."""
+        return np.asarray(self.origin + self.anchor)
+
+    @property
+    def centres(self) -> Reals:
+        """Of the scatterers."""
+        return self.gas.positions - self.anchor if self.bodies else self.points
 
     def _in_space(self, name: str, vector: tuple[float, ...]) -> Reals:
         if len(vector) != self.dim:
@@ -109,9 +174,12 @@ class Problem(Matrix):
             return
         if (hit := np.flatnonzero((np.abs(self.points - self.origin) < least).all(axis=1))).size:
             raise GasError(
-                f"the source at {tuple(self.origin.tolist())} lies on scatterer {hit[0]} "
-                "(counted from 0): move one of them"
+                f"the source at {tuple(self.origin.tolist())} lies on scatterer "
+                f"{self._owner(hit[0])} (counted from 0): move one of them"
             )
+
+    def _owner(self, point: int) -> int:
+        return int(np.argmin(distances(self.gas.positions, self.points[point])))
 
     def plane_wave(self, points: Reals) -> Complexes:
         """exp(ik d·r), with the phase that all points share kept apart from the small ones."""

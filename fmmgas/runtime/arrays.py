@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
+Numbers = NDArray[Any]
+"""Real or complex."""
 Indices = NDArray[np.intp]
 Size = TypeVar("Size", float, Reals)
 Block = list[Complexes]

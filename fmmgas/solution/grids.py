@@ -17,6 +17,7 @@ def plane_axes(problem: Problem) -> tuple[int, int]:
 def plane(problem: Problem, pixels: int) -> Reals:
     """Pixel centres, of shape (y, x, dim), on a square through the source and around the gas."""
     half = 1.15 * problem.radius if problem.n > 10 else max(2 * problem.radius, 6 / problem.k)
+    half += problem.mixture.widest
     offsets = ((np.arange(pixels) + 0.5) / pixels * 2 - 1) * half
     points = np.zeros((pixels, pixels, problem.dim)) + problem.origin + problem.anchor
     across, up = plane_axes(problem)

@@ -12,12 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fmmgas.problem import green
-from fmmgas.runtime.arrays import Complexes, Indices, Reals, distances, phase_rounding
+from fmmgas.runtime.arrays import Complexes, Indices, Reals, distances, phase_rounding, rms
+from fmmgas.runtime.machine import default_threads
 from fmmgas.solution.report import Report
 from fmmgas.solution.wave import Wave, logarithm, scaled_amplitudes
 
 # `python studies/accuracy.py` counts how often the true error passes the level that these give.
 _NEIGHBOURS, _SAFETY = 8, 10.0
+# Most of a ring's sample is its spare degrees, which are larger than those left out.
+_RING_SAFETY = 3.0
 # The promise: a level of at most this many times tol, over the reference of `_references`.
 PROMISE = 100
 # A value has no digit if its level passes this share of the wave on the spot.
@@ -136,7 +139,7 @@ class Noise:
             part = slice(top, top + _POINTS_AT_ONCE)
             apart, others = self._nearest(points[part])
             free = green.magnitudes(problem.dim, problem.k * apart)
-            gain = free + problem.diagonal.magnitude * np.minimum(free / between, 1)
+            gain = free + self._magnitudes[others] * np.minimum(free / between, 1)
             gain = np.log(problem.emission * gain)
             levels[part] = (self._samples[others] + gain).max(axis=1) + math.log(_SAFETY)
             nearby[part] = (self._sizes[others] + gain).max(axis=1)
@@ -167,7 +170,11 @@ class Noise:
 
     @property
     def _log_wave_per_amplitude(self) -> float:
-        return math.log(self._problem.emission * self._problem.diagonal.magnitude)
+        return math.log(self._problem.emission * np.min(self._magnitudes))
+
+    @property
+    def _magnitudes(self) -> Reals:
+        return np.broadcast_to(self._problem.diagonal.magnitudes, self._problem.n)
 
     @property
     def _log_stray(self) -> float:
@@ -178,3 +185,49 @@ class Noise:
         else:
             log_flux = math.log((report.cross_section or 1e-300) * problem.k / problem.emission)
         return math.log(problem.emission * (report.error_estimate or 1e-300)) + log_flux / 2
+
+
+class RingNoise(Noise):
+    """With finite scatterers. A ring's charges cancel, so the sample's own wave is found."""
+
+    @functools.cached_property
+    def of_amplitudes(self) -> Reals:
+        assert self._wave.probe is not None
+        samples = np.abs(self._problem.diagonal.amplitudes(self._wave.probe))
+        return np.asarray(np.log(_SAFETY * (samples + rms(samples)) + _UNDERFLOW))
+
+    def noisy_amplitudes(self) -> int:
+        # A scatterer's monopole may vanish while its other degrees do not.
+        largest = max(
+            self._sizes.max(), math.log(np.abs(self._wave.shells[0].charges).max() + _UNDERFLOW)
+        )
+        return int(np.sum(self.of_amplitudes > math.log(self._promise) + largest))
+
+    def of_field(
+        self, points: Reals, values: Complexes, log_scales: Reals
+    ) -> tuple[Reals, Flags, Flags]:
+        from fmmgas.solution import finite
+
+        problem, probe, sizes = self._problem, self._wave.probe, np.abs(values)
+        assert probe is not None
+        radii, solved = distances(points, problem.origin), (sizes > 0) & (sizes < np.inf)
+        stray = np.abs(finite.field(problem, probe, points, default_threads(), incident=False))
+        levels = _RING_SAFETY * stray + finite.truncation(
+            problem, self._wave.shells[0].charges, points
+        )
+        leaving = green.magnitudes(problem.dim, problem.k * np.maximum(radii, problem.radius))
+        levels += (
+            leaving * math.exp(self._log_stray)
+            + _SAFETY * phase_rounding(problem.k * radii) * sizes
+        )
+        brightest = problem.emission * np.abs(problem.right_hand_side(problem.points)).max()
+        # On a rim ψ may vanish, and is then not lost: the charges nearby show the wave's size.
+        apart, others = self._nearest(points)
+        sent = np.abs(self._wave.shells[0].charges[others]) * green.magnitudes(
+            problem.dim, problem.k * apart
+        )
+        lost = solved & (
+            levels > self._no_digit * np.maximum(sizes, problem.emission * sent.max(axis=1))
+        )
+        noisy = solved & (levels > self._promise * np.maximum(sizes, brightest))
+        return np.log(np.where(sizes > 0, levels, 0) + _UNDERFLOW), noisy | lost, lost

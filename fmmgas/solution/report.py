@@ -22,3 +22,7 @@ class Report:
     residual: float
     seconds: float
     peak_memory_bytes: int
+    absorbed_share: float | None = None
+    """Of a point source's power, if the gas absorbs."""
+    absorption_cross_section: float | None = None
+    """For a plane wave, if the gas absorbs."""

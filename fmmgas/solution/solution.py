@@ -14,6 +14,7 @@ from fmmgas.problem.problem import LARGEST_PHASE
 from fmmgas.problem.sources import Source
 from fmmgas.runtime.arrays import (
     Complexes,
+    Indices,
     Reals,
     distances,
     even_directions,
@@ -24,7 +25,7 @@ from fmmgas.runtime.atomic import PathLike
 from fmmgas.runtime.errors import warn
 from fmmgas.runtime.machine import default_threads
 from fmmgas.solution import profile, rim, wave
-from fmmgas.solution.noise import Noise
+from fmmgas.solution.noise import Noise, RingNoise
 from fmmgas.solution.report import Report
 from fmmgas.sums.sphere import bandwidth
 
@@ -79,14 +80,31 @@ class Solution:
 
     @property
     def cross_section(self) -> float:
-        """σ: a length in 2D, an area in 3D."""
-        if self.report.cross_section is None:
-            raise ValueError("a cross section needs a PlaneWave; this solution has a PointSource")
+        """σ, of the scattering: a length in 2D, an area in 3D."""
+        self._needs_plane_wave()
+        assert self.report.cross_section is not None
         return self.report.cross_section
+
+    @property
+    def absorption_cross_section(self) -> float:
+        """Its error is relative to the extinction."""
+        self._needs_plane_wave()
+        return self.report.absorption_cross_section or 0.0
+
+    @property
+    def extinction_cross_section(self) -> float:
+        """What is scattered and what is absorbed."""
+        return self.cross_section + self.absorption_cross_section
+
+    @property
+    def absorbed_share(self) -> float:
+        """Of the power that the source gives. The rest is the flux that leaves."""
+        self._needs_point_source("absorbed_share", "absorption_cross_section")
+        return self.report.absorbed_share or 0.0
 
     @functools.cached_property
     def amplitudes(self) -> Complexes:
-        """a, in the order of `gas.positions`. Read-only."""
+        """a, in the order of `gas.positions`. Read-only. For a finite scatterer, its monopole."""
         values = _unscaled(*self._scaled_amplitudes(), "log_amplitudes")
         values.flags.writeable = False
         return values
@@ -135,7 +153,9 @@ class Solution:
         self._needs_point_source("rim_pdf", "differential_cross_section")
         problem, array = self._problem, checks.real_array("angles", angles)
         centre = problem.extent.centre - problem.anchor if problem.n else problem.origin
-        size = self.k * max(problem.extent.radius, math.dist(centre, problem.origin))
+        size = self.k * max(
+            problem.extent.radius + problem.mixture.widest, math.dist(centre, problem.origin)
+        )
         return rim.rim_pdf(far_field_series(self, centre, size), size, array)
 
     def differential_cross_section(self, directions: ArrayLike) -> Reals:
@@ -153,7 +173,7 @@ class Solution:
         """
         self._needs_point_source("radial_profile", "field")
         logarithms = wave.logarithm(*wave.scaled_amplitudes(self._wave)).real
-        return self._profile(self._problem.points, logarithms)
+        return self._profile(slice(None), logarithms)
 
     def _sampled_profile(self, enclosed: NDArray[np.bool_]) -> tuple[Reals, Reals] | None:
         """From the amplitudes that are known without another solve, if there are enough."""
@@ -164,21 +184,22 @@ class Solution:
         if used.sum() < min(_FEWEST_FOR_A_FIT, enclosed.sum()):
             return None
         logarithms = wave.logarithm(interior.watched_amplitudes[used], np.zeros(1)).real
-        return self._profile(self._problem.points[interior.watched[used]], logarithms)
+        return self._profile(interior.watched[used], logarithms)
 
-    def _profile(self, points: Reals, logarithms: Reals) -> tuple[Reals, Reals]:
-        problem = self._problem
-        logarithms = np.maximum(logarithms, -1e300)
-        radii, means = profile.radial_means(distances(points, problem.origin), logarithms)
+    def _profile(self, members: Indices | slice, logarithms: Reals) -> tuple[Reals, Reals]:
+        problem, logarithms = self._problem, np.maximum(logarithms, -1e300)
+        apart = distances(problem.centres[members], problem.origin)
+        inverse_f = problem.emission * np.broadcast_to(problem.diagonal.magnitudes, len(self.gas))
+        radii, means = profile.radial_means(apart, logarithms)
         resolved = np.logical_and.accumulate(np.exp(means) >= 10 * self._wave.floor)
-        inverse_f = problem.emission * problem.diagonal.magnitude
-        return radii[resolved], 2 * (means[resolved] + math.log(inverse_f))
+        means += profile.radial_means(apart, np.log(inverse_f[members]))[1]
+        return radii[resolved], 2 * means[resolved]
 
     @functools.cached_property
     def localization_length(self) -> float:
         """ξ of |ψ| ~ exp(-r/ξ), fitted to the profile; NaN unless the gas is over 3ξ deep."""
         self._needs_point_source("localization_length", "field")
-        points, origin = self._problem.points, self._problem.origin
+        points, origin = self._problem.centres, self._problem.origin
         apart = distances(points, origin)
         reach = profile.enclosed_radius(points - origin, apart)
         radii, log_intensity = self._sampled_profile(apart <= reach) or self.radial_profile
@@ -237,13 +258,17 @@ class Solution:
             f"error {report.error_estimate:.1e}, by {report.method}>"
         )
 
+    def _needs_plane_wave(self) -> None:
+        if self._problem.direction is None:
+            raise ValueError("a cross section needs a PlaneWave; this solution has a PointSource")
+
     def _needs_point_source(self, name: str, instead: str) -> None:
         if self._problem.direction is not None:
             raise ValueError(f"{name} needs a PointSource; for a PlaneWave see {instead}")
 
     @functools.cached_property
     def _noise(self) -> Noise:
-        return Noise(self._wave, self.report)
+        return (RingNoise if self._problem.bodies else Noise)(self._wave, self.report)
 
     def _scaled_amplitudes(self) -> tuple[Complexes, Reals]:
         if count := self._noise.noisy_amplitudes():

@@ -59,6 +59,8 @@ class Wave(NamedTuple):
     tol: float
     """As it was asked for; NaN where that was not kept."""
     interior: Interior | None = None
+    probe: Complexes | None = None
+    """With finite scatterers: a sample of the charges' error."""
 
 
 def source_feed(problem: Problem) -> tuple[Reals, Complexes]:
@@ -76,6 +78,10 @@ def scaled_amplitudes(wave: Wave) -> tuple[Complexes, Reals]:
     n = wave.problem.n
     if wave.interior:
         return wave.interior.tilings[0].amplitudes, np.zeros(n)
+    if wave.problem.bodies:
+        return wave.problem.diagonal.amplitudes(wave.shells[0].charges), np.zeros(
+            len(wave.problem.gas)
+        )
     values, scales = np.zeros(n, dtype=np.complex128), np.full(n, np.nan)
     for shell in wave.shells:
         own = scales[shell.members]
@@ -88,6 +94,14 @@ def scaled_amplitudes(wave: Wave) -> tuple[Complexes, Reals]:
 def scaled_field(wave: Wave, points: Reals, threads: int) -> tuple[Complexes, Reals]:
     """The same for ψ, which is infinite on a scatterer and on the source."""
     problem, values, scales = wave.problem, np.zeros(len(points), complex), np.zeros(len(points))
+    if problem.bodies:
+        from fmmgas.solution import finite
+
+        values = finite.field(problem, wave.shells[0].charges, points, threads)
+        values[
+            _among(points, np.concatenate([source_feed(problem)[0], finite.lone_points(problem)]))
+        ] = np.inf
+        return values, scales
     inside = np.zeros(len(points), dtype=bool)
     if wave.interior and (inside := wave.interior.tilings[0].holds(points)).any():
         values[inside] = wave.interior.field(points[inside])

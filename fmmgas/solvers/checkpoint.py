@@ -20,7 +20,7 @@ def claim(folder: Path, problem: Problem, tol: float) -> str:
         "gas": fingerprint.digest(problem.points),
         "sketch": fingerprint.sketch(problem.points),
         "k": problem.k,
-        "model": float(f"{problem.diagonal.detuning:.13e}"),
+        "model": _model(problem),
         "source": problem.origin.tolist()
         if problem.direction is None
         else {"direction": problem.direction.tolist()},
@@ -38,6 +38,13 @@ def claim(folder: Path, problem: Problem, tol: float) -> str:
         return _compare(label, wanted, solved=(folder / "stage-0001.npz").exists())
     except OSError as error:
         raise ValueError(f"cannot use {folder} as a checkpoint folder: {error.strerror}") from None
+
+
+def _model(problem: Problem) -> object:
+    """Lossless points of one kind are known by their detuning."""
+    if problem.diagonal.is_uniform and not problem.diagonal.has_loss:
+        return float(f"{problem.diagonal.offsets.real + 0.0:.13e}")
+    return problem.mixture.recorded()
 
 
 def _compare(label: Path, wanted: dict[str, Any], solved: bool) -> str:

@@ -20,7 +20,7 @@ from fmmgas.runtime.errors import AccuracyError, CapacityError
 from fmmgas.solution.solution import Solution
 from fmmgas.solvers import verdict
 from fmmgas.solvers.method import Job, ReusableSolver
-from fmmgas.solvers.outcome import Outcome
+from fmmgas.solvers.outcome import Obstacle, Outcome
 from fmmgas.solvers.planning.methods import NAMES
 from fmmgas.solvers.planning.plan import Plan
 from fmmgas.solvers.planning.planner import Planner
@@ -37,6 +37,8 @@ _WIDEST_BLOCK, _BLOCK_SHARE = 256, 0.5
 _MANY = 1000
 # The error of `operator`'s product, over tol: the residual that a solve starts by aiming at.
 _OPERATOR_SHARE = 1e-3
+# Orders that miss tol are raised so often at most, each time by this factor more than the miss.
+_MOST_RAISES, _RAISE = 3, 10
 
 
 class _Kept(NamedTuple):
@@ -66,8 +68,8 @@ class Medium:
         tol: float = 1e-6,
         threads: int | None = None,
     ) -> None:
-        self._matrix = matrix = Matrix(gas, k, model)
         self._tol, self._threads = checks.tolerance(tol), checks.thread_count(threads)
+        self._matrix = matrix = Matrix(gas, k, model, self._tol)
         self._method = checks.choice("method", method, NAMES)
         self._engine = engines.check(engine, matrix.dim, 2 * matrix.k * matrix.extent.radius)
         self._kept: _Kept | None = None
@@ -93,10 +95,12 @@ class Medium:
 
         Raises ValueError for bad input, and AccuracyError where `tol` cannot be met.
         """
-        planner = self._planner(source, 1, checkpoint)
-        if checkpoint is not None:
-            planner.resume()
-        return _delivered(self._answers([planner])[0])
+        with self._lock:
+            self._resolve(self._tol, [source])
+            planner = self._planner(source, 1, checkpoint)
+            if checkpoint is not None:
+                planner.resume()
+            return _delivered(self._answers([planner])[0])
 
     def solve_many(self, sources: Iterable[Source]) -> Iterator[Solution]:
         """Their solutions in order, solved a block at a time as the iterator is read.
@@ -112,6 +116,7 @@ class Medium:
                 self._planner(source, 1)
             except ValueError as error:
                 raise ValueError(f"source {place} (counted from 0): {error}") from None
+        self._resolve(self._tol, listed)
         return map(_delivered, self._blocks(listed))
 
     @functools.cached_property
@@ -126,13 +131,15 @@ class Medium:
     def preconditioner(self) -> "LinearOperator":
         """About the inverse of M, as a SciPy operator. It uses the medium's own factors."""
         from fmmgas.solvers.linear import Symmetric
+        from fmmgas.solvers.operator import refuse_finite
 
+        refuse_finite(self._matrix)
         self._reusable()
         return Symmetric(self._matrix.n, self._precondition)
 
     def __repr__(self) -> str:
         held = f", prepared for {self._kept.plan.method.title}" if self._kept else ""
-        return f"<Medium of {self._matrix.n} scatterers at k = {self.k:g}{held}>"
+        return f"<Medium of {len(self.gas)} scatterers at k = {self.k:g}{held}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy in another process factors for itself."""
@@ -149,6 +156,14 @@ class Medium:
         problem = Problem(self._matrix, source)
         job = Job(problem, self._engine, self._tol, self._threads, count, checkpoint, needs_factors)
         return Planner(job, self._method)
+
+    def _resolve(self, tol: float, sources: list[Source]) -> bool:
+        """Raises the finite scatterers' orders if those need it, and says whether it did."""
+        with self._lock, _memory_refusal:
+            if (matrix := self._matrix.resolving(tol, sources)) is self._matrix:
+                return False
+            self._matrix, self._kept = matrix, None
+            return True
 
     def _reusable(self) -> ReusableSolver:
         with self._lock, _memory_refusal:
@@ -177,7 +192,9 @@ class Medium:
             block = sources[
                 done : done + (self._kept.solver.widest_block if self._kept else _WIDEST_BLOCK)
             ]
-            for answer in self._answers([self._planner(one, len(sources) - done) for one in block]):
+            with self._lock:
+                answers = self._answers([self._planner(one, len(sources) - done) for one in block])
+            for answer in answers:
                 if isinstance(answer, AccuracyError):
                     answer.args = (f"source {done} (counted from 0): {answer}",)
                 done += 1
@@ -188,6 +205,17 @@ class Medium:
         with self._lock, _memory_refusal:
             started = time.perf_counter()
             plan, outcomes = self._first_try(planners)
+            aim = self._tol
+            for _ in range(_MOST_RAISES):
+                short = [one.error for one in outcomes if one.obstacle is Obstacle.ORDER]
+                if (miss := max(short, default=0) / self._tol) <= 1:
+                    break
+                jobs, aim = [one.job for one in planners], aim / (_RAISE * min(miss, 1 / self._tol))
+                with contextlib.suppress(CapacityError):
+                    if self._resolve(aim, [job.problem.source for job in jobs]):
+                        logger.info("the orders leave the error %.1e; raising them", max(short))
+                        finer = [self._planner(job.problem.source, job.sources) for job in jobs]
+                        (plan, outcomes), planners = self._first_try(finer), finer
             each = (time.perf_counter() - started) / len(outcomes)
             pairs = zip(planners, outcomes, strict=False)
             return [self._answer(planner, plan, outcome, each) for planner, outcome in pairs]
@@ -218,7 +246,7 @@ class Medium:
     def _answer(
         self, planner: Planner, plan: Plan, outcome: Outcome, seconds: float
     ) -> Solution | AccuracyError:
-        if outcome.error > self._tol:
+        if outcome.error > self._tol and outcome.obstacle is not Obstacle.ORDER:
             started = time.perf_counter()
             plan, outcome = self._second_try(planner, plan, outcome)
             seconds += time.perf_counter() - started

@@ -33,12 +33,20 @@ def operator(
     return Symmetric(len(gas), product)
 
 
+def refuse_finite(matrix: Matrix) -> None:
+    if matrix.bodies:
+        raise ValueError(
+            "M has a row for each scatterer only if all are points, and these are finite"
+        )
+
+
 class _Product:
     def __init__(
         self, gas: Gas, k: float, model: Model, engine: str, tol: float, threads: int | None
     ) -> None:
         self._arguments = gas, k, model, engine, tol, threads
         self._matrix = matrix = Matrix(gas, k, model)
+        refuse_finite(matrix)
         tol, threads = checks.tolerance(tol), checks.thread_count(threads)
         engine = engines.check(engine, matrix.dim, 2 * matrix.k * matrix.extent.radius)
         size = matrix.k * matrix.extent.bulk_radius

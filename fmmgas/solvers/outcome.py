@@ -3,6 +3,7 @@
 import enum
 from typing import NamedTuple
 
+from fmmgas.runtime.arrays import Complexes
 from fmmgas.solution.tiling import Interior
 from fmmgas.solution.wave import Shell
 from fmmgas.sums.far_field import Moments
@@ -23,6 +24,10 @@ class Obstacle(enum.Enum):
     PASSES = (
         "rounding limits the dissection: tol is too near the precision of a double, or the wave "
         "falls too steeply or too far for it"
+    )
+    ORDER = (
+        "the finite scatterers need more harmonics than they can be given: two of them, or one and "
+        "the source, are too close together"
     )
     STALL = "the iteration stalled after {progress}"
     MEMORY = (
@@ -45,3 +50,7 @@ class Outcome(NamedTuple):
     engine: str | None
     """The one that did the sums, if one did them all."""
     interior: Interior | None = None
+    absorbed: float = 0.0
+    """In the unit of the flux, with no scale."""
+    probe: Complexes | None = None
+    """With finite scatterers: a sample of the charges' error."""

@@ -79,7 +79,9 @@ def plain_depth(tol: float) -> float:
 
 
 def can_decay(problem: Problem) -> bool:
-    return problem.dim == 2 and problem.k * problem.mean_free_path < _NEVER_LOCALIZED
+    if problem.dim != 2:
+        return False
+    return problem.diagonal.has_loss or problem.k * problem.mean_free_path < _NEVER_LOCALIZED
 
 
 def may_localize(problem: Problem) -> bool:
@@ -114,7 +116,7 @@ def scout(job: Job) -> Surroundings:
 def _decay_rate(
     problem: Problem, members: Indices, radii: Reals, reach: float, threads: int
 ) -> float:
-    system = System(problem, problem.points[members], "auto", _ACCURACY, threads)
+    system = System(problem, problem.points[members], "auto", _ACCURACY, threads, members)
     rhs = problem.right_hand_side(system.points)
     (amplitudes,), _ = SkeletonInverse(system).solve([rhs], [_ACCURACY * norm(rhs)])
     rings, power = profile.radial_means(radii, np.abs(amplitudes) ** 2)

@@ -24,14 +24,19 @@ def solution_of(
 ) -> Solution:
     w = w2 = log10_flux = cross_section = None
     flux, direction, _ = outcome.moments
+    share = absorption = None
     if problem.direction is None:
         w, w2 = tuple(direction.tolist()), float(np.dot(direction, direction))
         log_flux = math.log(flux) if flux > 0 else -math.inf
         log10_flux = (log_flux + 2 * outcome.shells[-1].log_scale) / math.log(10)
+        if problem.diagonal.has_loss:
+            share = outcome.absorbed and outcome.absorbed / (outcome.absorbed + 10**log10_flux)
     else:
         cross_section = flux * problem.emission / problem.k
+        if problem.diagonal.has_loss:
+            absorption = outcome.absorbed * problem.emission / problem.k
     report = Report(
-        n=problem.n,
+        n=len(problem.gas),
         dim=problem.dim,
         k=problem.k,
         seed=problem.gas.seed,
@@ -46,8 +51,11 @@ def solution_of(
         residual=outcome.residual,
         seconds=seconds,
         peak_memory_bytes=machine.peak_memory(),
+        absorbed_share=share,
+        absorption_cross_section=absorption,
     )
-    return Solution(Wave(problem, outcome.shells, outcome.floor, tol, outcome.interior), report)
+    wave = Wave(problem, outcome.shells, outcome.floor, tol, outcome.interior, outcome.probe)
+    return Solution(wave, report)
 
 
 def failure(planner: Planner, outcome: Outcome, solution: Solution, named: bool) -> AccuracyError:
@@ -65,6 +73,10 @@ def failure(planner: Planner, outcome: Outcome, solution: Solution, named: bool)
         advice.append("check the units of k, and look for a far outlier")
     elif obstacle is Obstacle.FLOOR and (deep := planner.unused_deep_methods()):
         advice.insert(0, f"use method {', '.join(deep)} or auto, which keep the digits")
+    elif obstacle is Obstacle.FLOOR and problem.bodies:
+        cause += ", and the methods that keep those digits take only point scatterers"
+    if obstacle is Obstacle.ORDER:
+        advice.append("widen the narrowest gaps")
     if obstacle in (Obstacle.STALL, Obstacle.LIMIT, Obstacle.PASSES) and named:
         advice.insert(0, "use method auto")
     size = f"is about {error:.1e}" if error < _NO_DIGIT else "leaves no digit"

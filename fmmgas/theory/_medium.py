@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fmmgas.problem import checks, green
-from fmmgas.problem.models import Maximal, Model, diagonal
+from fmmgas.problem import checks, detuning, green
+from fmmgas.problem.mixture import Mixture
+from fmmgas.problem.models import Maximal, Model
 from fmmgas.runtime.arrays import Complexes, Reals
 
 
@@ -17,7 +18,9 @@ def ball_radius(n: ArrayLike, dim: int = 2, spacing: float = 1.0) -> Reals:
 def _self_energy(k: Reals, model: Model, dim: int, spacing: float) -> Complexes:
     """nF"""
     density = checks.positive("spacing", spacing) ** -checks.dimension(dim)
-    inverse = [green.emission(dim, x) * diagonal(model, dim, x).value for x in k.flat]
+    if (mixture := Mixture.of(model)).widest or not mixture.is_uniform:
+        raise ValueError("this closed form is for point scatterers of one kind")
+    inverse = [green.emission(dim, x) * (detuning.offsets(mixture, dim, x) + 1j) for x in k.flat]
     return np.asarray(density / np.reshape(inverse, k.shape))
 
 

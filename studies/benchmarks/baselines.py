@@ -44,6 +44,13 @@ def dense(points: np.ndarray, k: float, real_bessels: bool = False) -> np.ndarra
     return directionality(points, linalg.lu_solve(factors, incident(points, k)), k)
 
 
+def log_det(points: np.ndarray, k: complex) -> complex:
+    matrix = squareform(0.25j * special.hankel1(0, k * pdist(points)))
+    np.fill_diagonal(matrix, 0.25j)
+    sign, size = np.linalg.slogdet(matrix)
+    return complex(size, np.angle(sign))
+
+
 def dense_3d(points: np.ndarray, k: float) -> np.ndarray:
     """The amplitudes alone, by LU."""
     z, outwards = k * pdist(points), k * np.linalg.norm(points, axis=1)

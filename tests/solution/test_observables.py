@@ -11,7 +11,7 @@ from scipy import special
 import fmmgas as fg
 from fmmgas.sums.sphere import quadrature
 
-REFERENCES = sorted((Path(__file__).parents[1] / "data/reference").glob("*_[23]d_*.json"))
+REFERENCES = sorted((Path(__file__).parents[1] / "data/reference").glob("[lm]*_[23]d_*.json"))
 models = st.sampled_from(
     [fg.Maximal(), fg.HardSphere(0.3), fg.SoftSphere(0.5), fg.Resonant(1 - 0.5j)]
 )

@@ -9,6 +9,7 @@ from scipy import special
 
 import fmmgas as fg
 from fmmgas import _core
+from fmmgas.problem.diagonal import Diagonal
 from fmmgas.runtime import machine
 from fmmgas.runtime.blas import serial_blas
 from fmmgas.solvers.plain import iterative, skeleton, skeleton_cost
@@ -162,7 +163,9 @@ def test_the_preconditioners_error_follows_its_tolerance(k):
     points, vector = fg.Gas.random(3000, seed=1).positions, truth.random_charges(3000)
     for tolerance in (1e-3, 1e-6):
         with serial_blas():
-            found = _core.Skeleton(points, k, 0.0, tolerance, 200, 0.0, 2, None).solve(vector, 2)
+            found = _core.Skeleton(
+                points, k, Diagonal(0j).native, tolerance, 200, 0.0, 2, None
+            ).solve(vector, 2)
         residual = 1j * found + _core.mutual_sum(points, k, found, 2) - vector
         # The tolerance is absolute in an entry of order 1, and long waves make the entries larger.
         entry = max(1, abs(special.hankel1(0, k)))

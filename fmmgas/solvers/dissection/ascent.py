@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from fmmgas import _core
 from fmmgas.runtime.arrays import Reals
+from fmmgas.runtime.crew import Crew
 from fmmgas.solvers.dissection import boxes
 from fmmgas.solvers.dissection.boxes import Box, WayBack
-from fmmgas.solvers.dissection.crew import Crew
 from fmmgas.solvers.dissection.leaves import Leaves, Walls
 from fmmgas.solvers.dissection.tape import Area, Tape
 

@@ -4,7 +4,8 @@ A *port* is an unknown that is never eliminated: a source's charge, or a push on
 equation, whose answer is that scatterer's amplitude.
 
 Each step here also returns its way back: from the values of the new boxes' unknowns, to those of
-the old. Values are real arrays, with the real and imaginary parts as two columns.
+the old. Values are real arrays, with the real and imaginary parts as two columns. A box's
+matrix is real unless it holds a scatterer that absorbs.
 """
 
 import itertools
@@ -14,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fmmgas import _core
-from fmmgas.runtime.arrays import Reals
+from fmmgas.runtime.arrays import Numbers, Reals
 
 # Puts an array aside for the way back, and returns the call that fetches it.
-Keep = Callable[[Reals], Callable[[], Reals]]
+Keep = Callable[[Numbers], Callable[[], Numbers]]
 WayBack = Callable[[list[Reals]], list[Reals]]
 # Unknowns that follow each other in a box and in a sum: the first in each, and how many.
 Run = tuple[int, int, int]
@@ -26,7 +27,7 @@ Run = tuple[int, int, int]
 class Box(NamedTuple):
     """Its walls are at the lowest x, the highest x, the lowest y and the highest y."""
 
-    matrix: Reals
+    matrix: Numbers
     """Symmetric, but only its upper triangle is set. It has the walls' unknowns, then the ports."""
     sizes: tuple[int, ...]
     """Of the four walls."""
@@ -74,7 +75,7 @@ def join(
     fetch = _kept(response, keep)
 
     def back(values: list[Reals]) -> list[Reals]:
-        whole = np.vstack([-(fetch() @ values[0]), values[0]])
+        whole = np.vstack([-_times(fetch(), values[0]), values[0]])
         return [_picked(whole, own) for own in runs]
 
     return Box(matrix, sizes, in_vacuum, ports, first.is_void and second.is_void), back
@@ -86,10 +87,13 @@ def thin(
     """Gives the wall between two boxes fewer unknowns. cpp/dissection/thinning.hpp says how."""
     pair, walls, ports = (first, second), (2 * axis + 1, 2 * axis), _ports_of(first, second)
     runs = [[(0, 0, sum(b.sizes)), *b.port_runs(ports, sum(b.sizes))] for b in pair]
+    kind = np.promote_types(first.matrix.dtype, second.matrix.dtype)
     matrices = [
         box.matrix
-        if box.ports == ports
-        else _core.merge([box.matrix], [own], 0, sum(box.sizes) + len(ports), 1)[0]
+        if box.ports == ports and box.matrix.dtype == kind
+        else _core.merge(
+            [box.matrix, np.empty((0, 0), kind)], [own, []], 0, sum(box.sizes) + len(ports), 1
+        )[0]
         for box, own in zip(pair, runs, strict=True)
     ]
     one, two, response = _core.thin(
@@ -106,7 +110,7 @@ def thin(
         others = np.vstack([*parts[0], *parts[1]])
         # Both boxes hold the ports' whole load.
         others[len(others) - len(ports) :] = 0
-        wall = -(fetch() @ others)
+        wall = -_times(fetch(), others)
         return [
             _picked(np.vstack([a, wall, b]), own) for (a, b), own in zip(parts, runs, strict=True)
         ]
@@ -117,7 +121,9 @@ def thin(
 def project(box: Box, bases: dict[int, Reals]) -> tuple[Box, WayBack]:
     """Restricts the flux through some walls to a basis for each."""
     sizes = tuple(bases[w].shape[1] if w in bases else box.sizes[w] for w in range(4))
-    new = box._replace(matrix=np.empty((sum(sizes) + len(box.ports),) * 2), sizes=sizes)
+    new = box._replace(
+        matrix=np.empty((sum(sizes) + len(box.ports),) * 2, box.matrix.dtype), sizes=sizes
+    )
     parts = [(box.span(w), new.span(w), bases.get(w)) for w in range(4)]
     parts.append((slice(sum(box.sizes), None), slice(sum(sizes), None), None))
     for (rows, new_rows, left), (columns, new_columns, right) in itertools.product(parts, parts):
@@ -135,7 +141,11 @@ def project(box: Box, bases: dict[int, Reals]) -> tuple[Box, WayBack]:
     return new, back
 
 
-def _kept(response: Reals, keep: Keep | None) -> Callable[[], Reals]:
+def _times(matrix: Numbers, values: Reals) -> Reals:
+    return np.asarray(matrix @ np.ascontiguousarray(values).view(matrix.dtype)).view(float)
+
+
+def _kept(response: Numbers, keep: Keep | None) -> Callable[[], Numbers]:
     """With no `keep`, the response was not computed, and is empty."""
     return keep(response) if keep else lambda: response
 

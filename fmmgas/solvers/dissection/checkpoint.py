@@ -61,7 +61,12 @@ class Checkpoint:
 
     def save_pass(self, number: int, found: FarFields) -> None:
         if self._folder:
-            arrays = {"centre": found.centre, "series": found.series, "watched": found.watched}
+            arrays = {
+                "centre": found.centre,
+                "series": found.series,
+                "watched": found.watched,
+                "supplied": found.supplied,
+            }
             self._write(f"pass-{number}", found.recipe, {"radius": found.radius}, arrays)
             self._path("front").unlink(missing_ok=True)
 
@@ -133,7 +138,12 @@ def _recipe(facts: Any) -> Recipe:
 
 def _pass(facts: Any, arrays: Any) -> FarFields:
     return FarFields(
-        _recipe(facts), arrays["centre"], facts["radius"], arrays["series"], arrays["watched"]
+        _recipe(facts),
+        arrays["centre"],
+        facts["radius"],
+        arrays["series"],
+        arrays["watched"],
+        arrays["supplied"],
     )
 
 

@@ -40,7 +40,9 @@ def pass_cost(scene: Scene, recipe: Recipe) -> PassCost:
     high = folds**0.7 * (_END_MODES + _POINT_MODES * np.sqrt(n))
     wall, thin = math.hypot(k, folds / math.pi) + high, k + _LEFT_ONCE * high
     flops = 2 / 3 * n**3 + 8 * n**2 * wall + 16 * n * wall**2 + 90 * wall**3
-    leaves = _LEAF + _GREEN * n * (n / 2 + 2 * high) + _SMALL_FLOP * flops
+    # Loss makes the matrices complex, but not the walls' bases.
+    width = 1 + matrix.diagonal.has_loss
+    leaves = _LEAF + _GREEN * n * (n / 2 + 2 * high) + _SMALL_FLOP * flops * width**2
     coarse = k + high * (_LEFT_TWICE if recipe.widest_thinned > 2 else _LEFT_ONCE)
     # Unknowns along the grid's side: in vacuum, and in a square of the leaves that hold points.
     in_vacuum = 1.12 * math.hypot(k, 1) * count + 20
@@ -48,7 +50,11 @@ def pass_cost(scene: Scene, recipe: Recipe) -> PassCost:
     across = max(in_vacuum, math.sqrt(weights @ coarse**2))
     waves = 2 * matrix.k * scene.radius + 100
     exterior = 2 * (4 * in_vacuum) ** 2 * waves + 10 * in_vacuum * waves**2 + 2.2 * waves**3
-    seconds = _TABLES + weights @ leaves + _LARGE_FLOP * (_DISSECTION_FLOPS * across**3 + exterior)
+    seconds = (
+        _TABLES
+        + weights @ leaves
+        + _LARGE_FLOP * (_DISSECTION_FLOPS * across**3 * width**2 + exterior * width)
+    )
     # A row of leaves, the strips that wait, and the largest join or the exterior.
     row = (
         8 * 3 * count * float(np.max(4 * wall + n)) ** 2
@@ -61,7 +67,9 @@ def pass_cost(scene: Scene, recipe: Recipe) -> PassCost:
     )
     tape = 8 * (weights @ (11 * wall**2 + 30 * thin**2) + 8 * across**2 * math.log2(count))
     return PassCost(
-        float(seconds), float(row + top + 130.0 * matrix.n + 60.0 * count**2), float(tape)
+        float(seconds),
+        float(width * (row + top) + 130.0 * matrix.n + 60.0 * count**2),
+        float(width * tape),
     )
 
 

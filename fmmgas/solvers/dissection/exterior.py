@@ -12,8 +12,8 @@ import numpy as np
 from scipy import linalg, special
 
 from fmmgas.runtime.arrays import Complexes, Indices, Reals
+from fmmgas.runtime.crew import Crew
 from fmmgas.solvers.dissection.boxes import Box
-from fmmgas.solvers.dissection.crew import Crew
 from fmmgas.solvers.dissection.harmonics import POWERS_OF_I, decay, last_order
 from fmmgas.solvers.dissection.leaves import Leaves
 
@@ -199,6 +199,6 @@ class Exterior:
         )
 
 
-def _times(real: Reals | Complexes, columns: Complexes) -> Complexes:
-    """At half the work of a complex product."""
-    return np.asarray(real @ np.ascontiguousarray(columns).view(float)).view(complex)
+def _times(matrix: Reals | Complexes, columns: Complexes) -> Complexes:
+    """A real matrix takes half the work."""
+    return np.asarray(matrix @ np.ascontiguousarray(columns).view(matrix.dtype)).view(complex)

@@ -9,11 +9,11 @@ from typing import NamedTuple
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime import machine, progress, wording
 from fmmgas.runtime.arrays import Reals
+from fmmgas.runtime.crew import crew_of
 from fmmgas.runtime.errors import CapacityError
 from fmmgas.solution.tiling import Tiling
 from fmmgas.solvers.dissection import passes
 from fmmgas.solvers.dissection.cost import pass_cost
-from fmmgas.solvers.dissection.crew import crew_of
 from fmmgas.solvers.dissection.recipe import FINEST, GAP, Recipe
 from fmmgas.solvers.dissection.scene import Scene
 from fmmgas.solvers.dissection.tape import FileTape, MemoryTape

@@ -4,7 +4,7 @@ import numpy as np
 
 from fmmgas import _core
 from fmmgas.problem.problem import Matrix
-from fmmgas.runtime.arrays import Indices, Reals
+from fmmgas.runtime.arrays import Complexes, Indices, Numbers, Reals
 from fmmgas.solvers.dissection import boxes
 from fmmgas.solvers.dissection.boxes import Box
 from fmmgas.solvers.dissection.cell import make_cell
@@ -37,7 +37,7 @@ class Leaves:
     ) -> None:
         self.grid, self.recipe, self.k = grid, recipe, matrix.k / grid.frame.scale
         self._n, self._samples = matrix.n, samples
-        self._diagonal = matrix.emission * matrix.diagonal.detuning
+        self._diagonal = np.broadcast_to(matrix.emission * matrix.diagonal.offsets, matrix.n)
         self.sources = int(grid.counts.sum()) - matrix.n
         self._ports = {index: self.sources + port for port, index in enumerate(watched.tolist())}
         self._modes = Modes(self.k, recipe.folds)
@@ -77,7 +77,11 @@ class Leaves:
         known = np.vstack(
             [values[top:][: len(sources)], np.zeros((len(self._samples), 2)), *fluxes]
         )
-        amplitudes = np.linalg.solve(matrix[:n, :n], -(matrix[:n, n:] @ known))
+        own, load = matrix[:n, :n], -(matrix[:n, n:] @ known)
+        if (losses := self._losses(leaf, n)) is None:
+            amplitudes = np.linalg.solve(own, load)
+        else:
+            amplitudes = np.linalg.solve(own + losses, load.view(complex)).view(float)
         rows = matrix[n + len(sources) :][: len(self._samples)]
         return amplitudes, rows @ np.vstack([amplitudes, known])
 
@@ -85,8 +89,11 @@ class Leaves:
         matrix, n, ports = self._matrix(leaf, walls, self.grid.points(leaf))
         sizes = tuple(self._modes.low + len(wall) for wall in walls)
         top = n + sum(sizes)
-        parts = [matrix]
+        parts: list[Numbers] = [matrix]
         runs = [[(0, 0, n), (n + len(ports), n, top - n), (n, top, len(ports))]]
+        if (losses := self._losses(leaf, n)) is not None:
+            parts.append(losses)
+            runs.append([(0, 0, n)])
         for place, index in enumerate(self.grid.members(leaf).tolist() if self._ports else ()):
             if index in self._ports:
                 parts.append(_PUSH)
@@ -96,6 +103,11 @@ class Leaves:
         box = Box(kept, sizes, in_vacuum, tuple(ports), all(in_vacuum))
         bases = self._bases(in_vacuum)
         return boxes.project(box, bases)[0] if bases else box
+
+    def _losses(self, leaf: Place, n: int) -> Complexes | None:
+        """What its scatterers add to the real matrix, if any of them absorbs."""
+        losses = self._diagonal[self.grid.members(leaf)[:n]].imag
+        return np.diag(1j * losses) if losses.any() else None
 
     def _bases(self, in_vacuum: tuple[bool, ...]) -> dict[int, Reals]:
         basis = self.vacuum.basis(1) if any(in_vacuum) else None
@@ -109,5 +121,7 @@ class Leaves:
         """Also the number of its scatterers, and which sources it holds."""
         members = self.grid.members(leaf)
         n, listed = int(np.searchsorted(members, self._n)), len(members) + len(self._samples)
-        matrix = self._cell.leaf(points, np.full(n, self._diagonal), walls, len(members), listed)
+        matrix = self._cell.leaf(
+            points, self._diagonal[members[:n]].real, walls, len(members), listed
+        )
         return matrix, n, (members[n:] - self._n).tolist()

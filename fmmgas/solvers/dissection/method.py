@@ -30,6 +30,8 @@ class Dissection(Method, Solver):
         if self.job.needs_factors:
             return "dissection keeps no factors"
         problem = self.job.problem
+        if problem.bodies:
+            return "dissection is for point scatterers"
         return (
             "" if problem.dim == 2 and problem.n else "dissection is for a 2D gas that is not empty"
         )

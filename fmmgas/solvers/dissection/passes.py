@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fmmgas.runtime.arrays import Complexes, Indices, Reals
+from fmmgas.runtime.crew import Crew
 from fmmgas.solution import tiling
 from fmmgas.solution.tiling import Tiling
 from fmmgas.solvers.dissection.ascent import Ascent, Front, walls_of_row
-from fmmgas.solvers.dissection.crew import Crew
 from fmmgas.solvers.dissection.exterior import Exterior
 from fmmgas.solvers.dissection.grid import Frame, Grid
 from fmmgas.solvers.dissection.harmonics import Harmonics
@@ -36,6 +36,8 @@ class FarFields(NamedTuple):
     series: Complexes
     watched: Complexes
     """The amplitudes of some scatterers."""
+    supplied: Reals
+    """The power that leaves or is absorbed, in the unit of the flux."""
 
     def harmonics(self, column: int) -> Harmonics:
         return Harmonics.scaled(self.centre, self.series[:, column])
@@ -51,8 +53,10 @@ def far_fields(
     pause: Pause,
 ) -> FarFields:
     leaves = Leaves(Grid(frame, scene.points), scene.matrix, recipe, watched, _NOWHERE, front.bases)
-    series, _, amplitudes = _up(scene, leaves, Tape(), front, crew, pause)
-    return FarFields(recipe, frame.centre, leaves.grid.radius / frame.scale, series, amplitudes)
+    series, _, amplitudes, supplied = _up(scene, leaves, Tape(), front, crew, pause)
+    return FarFields(
+        recipe, frame.centre, leaves.grid.radius / frame.scale, series, amplitudes, supplied
+    )
 
 
 def everywhere(scene: Scene, recipe: Recipe, tape: MemoryTape, crew: Crew, pause: Pause) -> Tiling:
@@ -61,7 +65,7 @@ def everywhere(scene: Scene, recipe: Recipe, tape: MemoryTape, crew: Crew, pause
     fit = tiling.Fit(problem.k * frame.side, -math.log(recipe.tolerance))
     grid, count = Grid(frame, scene.points), frame.leaves
     leaves = Leaves(grid, problem, recipe, _NOBODY, np.pi * fit.samples, front.bases)
-    _, values, _ = _up(scene, leaves, tape, front, crew, lambda share: pause(share / 2))
+    _, values, *_ = _up(scene, leaves, tape, front, crew, lambda share: pause(share / 2))
     known = tape.unwind((range(count),) * 2, values.view(float))
     charges = np.zeros(problem.n, dtype=complex)
     fields = np.zeros((count, count, len(fit.samples)), dtype=complex)
@@ -95,16 +99,24 @@ def everywhere(scene: Scene, recipe: Recipe, tape: MemoryTape, crew: Crew, pause
 
 def _up(
     scene: Scene, leaves: Leaves, tape: Tape, front: Front, crew: Crew, pause: Pause
-) -> tuple[Complexes, Complexes, Complexes]:
-    """For each source: its far field's series, the root's unknowns, and the watched amplitudes."""
+) -> tuple[Complexes, Complexes, Complexes, Reals]:
+    """For each source: its far field's series, the root's unknowns, the watched amplitudes, and
+    the power that it supplies."""
     ascent, filled = Ascent(leaves, crew, tape, front), np.cumsum(leaves.grid.counts.sum(axis=0))
     for done in ascent.rows():
         pause(_ROWS_SHARE * filled[done - 1] / filled[-1])
     root, sources = ascent.root(), leaves.sources
     series, flux = Exterior(leaves, crew).solve(root, scene.directions)
     values = np.vstack([flux, np.eye(sources, flux.shape[1])])
+    # The optical theorem: from the wave on a point source, and from a plane wave's forward one.
+    on_sources = np.einsum(
+        "ij,ji->i", root.matrix[len(flux) : len(values), : len(values)], values[:, :sources]
+    )
+    orders = np.arange(len(series))[:, None] - len(series) // 2
+    forward = np.exp(1j * orders * np.arctan2(*scene.directions.T[::-1])) * series[:, sources:]
+    supplied = np.append(on_sources, -forward.sum(axis=0)).imag / scene.matrix.emission
     # The exterior's plane waves have the phase 0 at the grid's centre.
     centre = (leaves.grid.frame.centre + scene.anchor)[None]
     phases = np.r_[np.ones(sources), *(p.plane_wave(centre) for p in scene.from_afar)]
     values *= phases
-    return series * phases, values, root.matrix[len(values) :, : len(values)] @ values
+    return series * phases, values, root.matrix[len(values) :, : len(values)] @ values, supplied

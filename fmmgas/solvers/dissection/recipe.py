@@ -138,7 +138,7 @@ def decay_rate(matrix: Matrix) -> float:
         near = np.argpartition(radii, count - 1)[:count]
         near = near[radii[near].argsort()]
         factor = _core.SymmetricFactor(
-            matrix.points[near], matrix.k, matrix.diagonal.detuning, 1, None
+            matrix.points[near], matrix.k, matrix.diagonal.part(near).native, 1, None
         )
         amplitudes = factor.solve(np.eye(count, 1, dtype=complex)[:, 0], 1)
         logarithms = np.log(np.abs(amplitudes) + 1e-300)

@@ -13,6 +13,7 @@ import numpy as np
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime import machine, progress
 from fmmgas.runtime.arrays import Indices, distances, phase_rounding
+from fmmgas.runtime.crew import crew_of
 from fmmgas.solution.profile import enclosed_radius
 from fmmgas.solution.tiling import Interior
 from fmmgas.solution.wave import Shell
@@ -20,7 +21,6 @@ from fmmgas.solvers.dissection import passes
 from fmmgas.solvers.dissection.ascent import Front
 from fmmgas.solvers.dissection.checkpoint import Checkpoint
 from fmmgas.solvers.dissection.cost import pass_cost
-from fmmgas.solvers.dissection.crew import crew_of
 from fmmgas.solvers.dissection.interior import Descent
 from fmmgas.solvers.dissection.passes import FarFields
 from fmmgas.solvers.dissection.recipe import FINEST, GAP, Recipe, spacing_of
@@ -48,6 +48,11 @@ class Comparison:
         self.distances = [
             self.answer.harmonics(i).distance(self.check.harmonics(i), k) for i in columns
         ]
+        if self.scene.matrix.diagonal.has_loss:
+            powers = self.check.supplied / np.where(
+                self.answer.supplied, self.answer.supplied, np.inf
+            )
+            self.distances = np.maximum(self.distances, np.abs(powers - 1) / 2).tolist()
         # The less the two differ in their truncation, the likelier their errors are to cancel.
         gap = self.check.recipe.tolerance / self.answer.recipe.tolerance
         shared = phase_rounding(k * self.scene.radius)
@@ -137,6 +142,7 @@ def _outcome(
     circle = answer.centre + shift, answer.radius
     descent = Descent(problem, check.recipe, answer.recipe, circle, threads)
     amplitudes = max(answer.watched, check.watched, key=len)[:, column]
+    flux = harmonics.moments().flux * math.exp(2 * harmonics.log_scale)
     return Outcome(
         shells=[Shell.of_feed(harmonics.log_scale, points + shift, charges)],
         moments=harmonics.moments(),
@@ -147,4 +153,5 @@ def _outcome(
         obstacle=Obstacle.PASSES,
         engine=None,
         interior=Interior(problem, watched, amplitudes, descent.tilings),
+        absorbed=max(float(answer.supplied[column]) - flux, 0) * problem.diagonal.has_loss,
     )

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fmmgas.runtime.arrays import Reals
+from fmmgas.runtime.arrays import Numbers, Reals
 from fmmgas.solvers.dissection.boxes import Keep, WayBack
 
 Area = tuple[range, range]
@@ -28,7 +28,7 @@ class MemoryTape(Tape):
         self._steps: list[tuple[list[Area], list[Area], WayBack]] = []
         self.keep = self._put_aside
 
-    def _put_aside(self, array: Reals) -> Callable[[], Reals]:
+    def _put_aside(self, array: Numbers) -> Callable[[], Numbers]:
         return lambda: array
 
     def record(self, made: list[Area], used: list[Area], back: WayBack) -> None:
@@ -53,14 +53,14 @@ class FileTape(MemoryTape):
         super().__init__()
         self._file, self._lock = tempfile.TemporaryFile(), threading.Lock()  # noqa: SIM115
 
-    def _put_aside(self, array: Reals) -> Callable[[], Reals]:
+    def _put_aside(self, array: Numbers) -> Callable[[], Numbers]:
         with self._lock:
-            start, shape = self._file.tell(), array.shape
+            start, shape, kind = self._file.tell(), array.shape, array.dtype
             self._file.write(array.data)
 
-        def fetch() -> Reals:
+        def fetch() -> Numbers:
             self._file.seek(start, os.SEEK_SET)
-            return np.fromfile(self._file, count=shape[0] * shape[1]).reshape(shape)
+            return np.fromfile(self._file, kind, count=shape[0] * shape[1]).reshape(shape)
 
         return fetch
 

@@ -40,7 +40,11 @@ class Dense(PlainMethod):
 
     def calls_blas(self, engine: str) -> bool:
         # To set the limit would be much of a small solve's time.
-        return self.job.problem.n >= _SMALL or engine != "direct"
+        return (
+            self.job.problem.n >= _SMALL
+            or engine != "direct"
+            or self.job.problem.diagonal.has_rings
+        )
 
     def inverse(self, system: System) -> "DenseInverse":
         return DenseInverse(system)
@@ -52,16 +56,16 @@ class DenseInverse:
     def __init__(self, system: System) -> None:
         self._system, matrix = system, system.matrix
         self.cramped = self._pivoted = False
-        detuning, threads = matrix.diagonal.detuning, system.threads
+        diagonal, threads = system.diagonal.native, system.threads
         if len(system.points) <= _CACHED:
             system.expect_many_products()
         if isinstance(system.sum, TabulatedSum):
-            factors = _core.SymmetricFactor(system.sum.pairs, detuning, threads)
+            factors = _core.SymmetricFactor(system.sum.pairs, diagonal, threads)
         else:
             factors = _core.SymmetricFactor(
                 points=system.points,
                 k=matrix.k,
-                diagonal=detuning,
+                diagonal=diagonal,
                 threads=threads,
                 progress=functools.partial(progress.report, "factoring"),
             )
@@ -87,7 +91,7 @@ class DenseInverse:
         entries = np.empty((len(points), len(points)), dtype=np.complex128, order="F")
         for j, point in enumerate(points):
             entries[:, j] = _core.target_sum(point[None], points, k, [1], 1)
-        np.fill_diagonal(entries, self._system.matrix.diagonal.value)
+        self._system.diagonal.write(entries)
         quiet = warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning)
         with quiet, serial_blas():
             factors = linalg.lu_factor(entries, overwrite_a=True, check_finite=False)

@@ -43,7 +43,7 @@ class KrylovInverse:
         return self._cycle(rhs, [_ONE_DIGIT * norm(one) for one in rhs])[0]
 
     def precondition(self, rhs: Block) -> Block:
-        return [one / self._system.matrix.diagonal.value for one in rhs]
+        return [one / self._system.diagonal.values for one in rhs]
 
     def strengthen(self) -> bool:
         return False
@@ -56,10 +56,13 @@ class KrylovInverse:
 class Bare(PlainMethod):
     name, title, dependable = "iterative", "iterative (no preconditioner)", False
 
+    def refusal(self) -> str:
+        return "finite scatterers need a preconditioner" if self.job.problem.bodies else ""
+
     def price(self) -> Price:
         engine, product = self.product(tabulated=True)
         count, restart = iterations(self.job.problem), self.basis_vectors()
-        seconds, memory = krylov_cost(self.job.problem.n, count, restart, product)
+        seconds, memory = krylov_cost(self.job.problem.n, count, restart, product, 1 + self._scales)
         flaw = "it is not known to converge in so thick a gas" if count > _MOST_ITERATIONS else ""
         return Price(engine, memory, seconds, seconds, flaw)
 
@@ -69,7 +72,12 @@ class Bare(PlainMethod):
 
     def inverse(self, system: System) -> KrylovInverse:
         restart = self.basis_vectors()
-        return KrylovInverse(system, restart, _MOST_CYCLES * restart, preconditioned=False)
+        return KrylovInverse(system, restart, _MOST_CYCLES * restart, preconditioned=self._scales)
+
+    @property
+    def _scales(self) -> bool:
+        """Whether it divides by the diagonal, as unlike scatterers need."""
+        return not self.job.problem.diagonal.is_uniform
 
 
 def iterations(matrix: Matrix) -> float:

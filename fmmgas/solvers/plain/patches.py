@@ -43,10 +43,10 @@ class Patched(PlainMethod):
 
     def refusal(self) -> str:
         problem = self.job.problem
-        serve = problem.dim == 3 and problem.n >= 4 * _SIZES[0]
+        serve = problem.dim == 3 and problem.n >= 4 * _SIZES[0] and not problem.bodies
         if serve and problem.k * problem.mean_free_path > _DIFFUSIVE:
             return ""
-        return "patches are for a large diffusive gas in 3D"
+        return "patches are for a large diffusive gas of points in 3D"
 
     def price(self) -> Price:
         return self._price(self._size)
@@ -159,7 +159,7 @@ class Patches:
         margin = self._size - len(cell)
         patch = np.concatenate([np.argpartition(distances, margin)[:margin], cell])
         matrix = _core.single_matrix(points[patch], points[patch], k)
-        np.fill_diagonal(matrix, self._system.matrix.diagonal.value)
+        np.fill_diagonal(matrix, self._system.diagonal.part(patch).values)
         return patch, last_rows_of_inverse(matrix, len(cell))
 
 

@@ -21,6 +21,8 @@ _BEST_EPS = 1e-14
 # Of the first pass: its residual over tol, and the least that is worth asking for.
 _FIRST_GOAL, _LEAST_FIRST_GOAL = 1e-3, 1e-14
 _LEAST_GOAL = 1e-15
+# As SAFETY, without its allowance for a random sample.
+_TRUNCATION_SAFETY = 4.0
 
 
 def first_eps(tol: float, dim: int) -> float:
@@ -33,7 +35,9 @@ class _Attempt:
 
     def __init__(self, problem: Problem, tol: float, free_passes: int) -> None:
         self._problem, self._tol = problem, tol
-        self.rhs = self.residual = problem.right_hand_side(problem.points)
+        self.rhs = self.residual = problem.diagonal.weighted(
+            problem.right_hand_side(problem.points)
+        )
         self._scale = norm(self.rhs) or 1.0
         self.target = max(_FIRST_GOAL * tol, _LEAST_FIRST_GOAL) * self._scale
         self._first = True
@@ -60,15 +64,34 @@ class _Attempt:
         stray = math.sqrt(problem.n) * off
         if not stray < 1e-5 * tol * math.sqrt(moments.flux):
             stray = far_field.size(np.concatenate([0 * feed, probe]))
-        error = moments.error + (SAFETY * stray / math.sqrt(moments.flux) if moments.flux else 0)
+        self._absorbed = problem.diagonal.absorbed(self.amplitudes)
+        error = moments.error + SAFETY * self._effect(probe, stray)
         self._error = error if math.isfinite(error) else math.inf
-        self._probe, self._floor = np.abs(probe), off / math.sqrt(problem.n or 1)
+        self._probe, self._floor = probe, off / math.sqrt(problem.n or 1)
         # The amplitudes are results too.
         self._miss = max(error, 3 * off / (norm(self.amplitudes) or 1)) / tol
         self.obstacle = Obstacle.LIMIT if exhausted else Obstacle.STALL
         if self._left < 10 * self._unseen:
             self.obstacle = Obstacle.FLOOR
         return not (self._miss <= 1 or exhausted)
+
+    def add_truncation(self, probe: Complexes, threads: int) -> None:
+        """`probe` is what the finite scatterers' spare degrees add to the charges."""
+        stray = far_field_of(self._problem, self._problem.points, threads).size(probe)
+        if (error := _TRUNCATION_SAFETY * self._effect(probe, stray)) > self._error:
+            self.obstacle = Obstacle.ORDER
+        self._error, self._probe = self._error + error, self._probe + probe
+
+    def _effect(self, probe: Complexes, stray: float) -> float:
+        """The relative error of what leaves or is absorbed, given the probe's far field."""
+        flux, absorbed = self._moments.flux, self._absorbed
+        leaving = stray / math.sqrt(flux) if flux else 0
+        if not absorbed:
+            return leaving
+        return max(
+            leaving,
+            math.sqrt(absorbed * self._problem.diagonal.absorbed(probe)) / (absorbed + flux),
+        )
 
     @property
     def stuck(self) -> bool:
@@ -84,7 +107,7 @@ class _Attempt:
 
     def outcome(self, engine: str) -> Outcome:
         return Outcome(
-            shells=[Shell.whole(self._problem, self.amplitudes, self._probe)],
+            shells=[Shell.whole(self._problem, self.amplitudes, np.abs(self._probe))],
             moments=self._moments,
             error=self._error,
             floor=self._floor,
@@ -92,6 +115,8 @@ class _Attempt:
             residual=self._left / self._scale,
             obstacle=self.obstacle,
             engine=engine,
+            absorbed=self._absorbed,
+            probe=self._probe if self._problem.diagonal.has_rings else None,
         )
 
 
@@ -110,6 +135,10 @@ def refine(problems: list[Problem], system: System, inverse: Inverse, tol: float
             if a.judge(probe, a.iterations >= inverse.limit, system.threads)
         ]
         active = active and _go_on(active, system, inverse)
+    asked = (system.diagonal.spare_load(attempt.amplitudes) for attempt in attempts)
+    if loads := [load for load in asked if load is not None]:
+        for attempt, probe in zip(attempts, inverse.estimate(loads), strict=True):
+            attempt.add_truncation(probe, system.threads)
     return [attempt.outcome(system.sum.name) for attempt in attempts]
 
 

@@ -42,7 +42,8 @@ class Skeleton(PlainMethod):
     def price(self) -> Price:
         problem = self.job.problem
         engine, product = self.product(tabulated=True)
-        return price(engine, product, problem.geometry.layout, problem.k, problem.extent.radius)
+        layout, radius = problem.geometry.layout, problem.extent.radius
+        return price(engine, product, layout, problem.k, radius, problem.diagonal.has_loss)
 
     def basis_vectors(self) -> int:
         return 2 * RESTART
@@ -51,8 +52,12 @@ class Skeleton(PlainMethod):
         return SkeletonInverse(system)
 
 
-def price(engine: str, product: Cost, layout: Layout, k: float, radius: float) -> Price:
+def price(
+    engine: str, product: Cost, layout: Layout, k: float, radius: float, lossy: bool = False
+) -> Price:
     factors = skeleton_cost.factors(layout, k, radius)
+    if lossy:
+        factors = factors.with_loss()
     solve = _PRODUCTS * (product.seconds + skeleton_cost.BYTE_SECONDS * factors.stored) + _OVERHEAD
     vectors = 16.0 * layout.boxes[0].n * (2 * RESTART + WORK_VECTORS)
     memory = factors.stored + max(factors.transient, vectors) + product.memory
@@ -93,7 +98,7 @@ class SkeletonInverse(KrylovInverse):
         self._factors = _core.Skeleton(
             points=self._system.points,
             k=matrix.k,
-            diagonal=matrix.diagonal.detuning,
+            diagonal=self._system.diagonal.native,
             tolerance=grade.tolerance,
             leaf=skeleton_cost.leaf_size(matrix.dim, matrix.k * matrix.geometry.layout.spacing),
             single_below=grade.single_below,

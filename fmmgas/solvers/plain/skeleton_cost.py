@@ -39,6 +39,10 @@ class Factors(NamedTuple):
     transient: float
     """Bytes that are held besides, while it is factored."""
 
+    def with_loss(self) -> "Factors":
+        """The interpolation stays real. The rest takes four times the work, and twice the room."""
+        return Factors(2.4 * self.seconds, 1.75 * self.stored, 2.5 * self.transient)
+
 
 def leaf_size(dim: int, phase: float) -> int:
     """At the phase kς between neighbours. Smaller boxes would have nothing to eliminate."""

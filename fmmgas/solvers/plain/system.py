@@ -9,15 +9,23 @@ import numpy as np
 
 from fmmgas.problem import green
 from fmmgas.problem.problem import Matrix
-from fmmgas.runtime.arrays import ROUNDING, Block, Complexes, Reals, norm, phase_rounding
+from fmmgas.runtime.arrays import ROUNDING, Block, Complexes, Indices, Reals, norm, phase_rounding
 from fmmgas.sums.direct import MOST_TABULATED, DirectSum, RoughTable, TabulatedSum
 from fmmgas.sums.engines import make_sum
 
 
 class System:
     def __init__(
-        self, matrix: Matrix, points: Reals, engine: str, eps: float, threads: int
+        self,
+        matrix: Matrix,
+        points: Reals,
+        engine: str,
+        eps: float,
+        threads: int,
+        members: Indices | None = None,
     ) -> None:
+        """`members` says which scatterers the points are, unless they are all, or all alike."""
+        self.diagonal = matrix.diagonal if members is None else matrix.diagonal.part(members)
         self.matrix, self.points, self.threads = matrix, points, threads
         self._engine = engine
         self.plan_sum(eps)
@@ -40,10 +48,7 @@ class System:
             self.sum = TabulatedSum(self.points, self.matrix.k, self.threads)
 
     def products(self, amplitudes: Block) -> Block:
-        results = self.sum.block(amplitudes)
-        for result, one in zip(results, amplitudes, strict=True):
-            result += self.matrix.diagonal.times(one)
-        return results
+        return list(map(self.diagonal.equations, self.sum.block(amplitudes), amplitudes))
 
     def noise(
         self, amplitudes: Complexes, rhs: Complexes, radius: float, total: float = 0
@@ -59,7 +64,7 @@ class System:
         spread = rounding * green.magnitude(matrix.dim, size)
         # An engine's bound is for the worst pair; measured, an entry is 30 to 1000 times better.
         spread += 0.1 * self.sum.error * green.magnitude(matrix.dim, bulk)
-        own = 4 * ROUNDING * matrix.diagonal.magnitude
+        own = 4 * ROUNDING * self.diagonal.roundings
         incident = rounding if total else phase_rounding(size)
         noise: Reals = own * np.abs(amplitudes)
         noise += spread * (total or norm(amplitudes))

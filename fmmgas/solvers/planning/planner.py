@@ -4,7 +4,7 @@ import dataclasses
 import math
 
 from fmmgas.problem import checks
-from fmmgas.problem.gas import gas_of
+from fmmgas.problem.gas import gas_of, geometry_of
 from fmmgas.problem.problem import Matrix, Problem
 from fmmgas.runtime.arrays import distances
 from fmmgas.runtime.errors import CapacityError
@@ -84,9 +84,9 @@ class Planner:
         if plan := quickest(plans):
             return plan
         problem = self.job.problem
-        phase = problem.k * problem.geometry.layout.spacing
+        phase = problem.k * geometry_of(problem.gas).layout.spacing
         raise CapacityError(
-            f"N = {problem.n} at kς = {phase:.3g} is out of reach:\n"
+            f"N = {len(problem.gas)} at kς = {phase:.3g} is out of reach:\n"
             + "".join(f"  {plan}\n" for plan in plans)
             + self._nearest()
         )
@@ -132,11 +132,16 @@ class Planner:
             free = Planner(dataclasses.replace(job, engine="auto"), "auto")
             if plan := quickest(free.candidates()):
                 return f"With method and engine auto it would work, by {plan}."
-        n, order = problem.n, distances(problem.points, problem.extent.middle).argsort()
-        while n > _NOT_WORTH_PRICING:
+        n, order = (
+            len(problem.gas),
+            distances(problem.gas.positions, problem.extent.middle).argsort(),
+        )
+        part = problem
+        while part.n > _NOT_WORTH_PRICING and n > 1:
             n = int(float(f"{_SMALLER * n:.1e}"))
             gas = gas_of(problem.gas.positions[order[:n]], None)
-            part = Problem(Matrix(gas, problem.k, problem.model), problem.source)
+            model = problem.mixture.part(order[:n]).model()
+            part = Problem(Matrix(gas, problem.k, model, job.tol), problem.source)
             if quickest(
                 Planner(dataclasses.replace(job, problem=part), "auto").shallow_candidates()
             ):

@@ -37,6 +37,8 @@ class Relay(Method, Solver):
 
     def refusal(self) -> str:
         problem = self.job.problem
+        if not problem.diagonal.is_uniform or problem.diagonal.has_loss:
+            return "the relay is for lossless points of one kind"
         if problem.dim == 2 and problem.direction is None and problem.n > 0:
             return ""
         return "the relay is for a point source in a 2D gas that is not empty"

@@ -138,7 +138,7 @@ class Stage:
         strength = skin * (1 + np.abs(self.shell.charges) / self._size)
         rhs = strength * random_phases(len(places), _SEEDS + 1)
         wave = np.abs(self._solve(rhs, _SOUND_GOAL * faint)[0])
-        wave *= self._problem.diagonal.magnitude / faint
+        wave *= self._problem.diagonal.magnitudes / faint
         loud = wave > 1
         return around.radii[places[loud]], around.turns[places[loud]], np.log(wave[loud])
 
@@ -208,7 +208,7 @@ class Stage:
         spill, problem = 0.0, self._problem
         if self._inner.any():
             skin = self._within(self._inner + _SKIN * problem.extent.spacing)
-            missing = skin * self.shell.charges * problem.diagonal.magnitude
+            missing = skin * self.shell.charges * problem.diagonal.magnitudes
             answer = np.abs(self._inverse.precondition([missing * random_phases(len(skin))])[0])
             noise += np.where(self._near | self._far, 0, answer)
             spill = rms(self.shell.charges[skin])
@@ -235,7 +235,7 @@ class Stage:
             np.hypot(1, aside / (edge - inner.mean())), _LONGEST_PATH
         )
         mean = weights @ power / (weights @ np.bincount(sectors, None, _SECTORS))
-        return np.asarray(problem.diagonal.magnitude * np.sqrt(mean))
+        return np.asarray(problem.diagonal.magnitudes * np.sqrt(mean))
 
     def _leak_at(self, points: Reals) -> Reals:
         return front.radii_at(self._leak, front.turns_of(points - self._problem.origin))

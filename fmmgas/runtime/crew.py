@@ -1,4 +1,4 @@
-"""Threads that share a list of boxes. The work on a box releases the GIL."""
+"""Threads that share a list of items. The work on an item releases the GIL."""
 
 import contextlib
 import itertools

@@ -1,0 +1,175 @@
+"""`fmmgas resonances`"""
+
+import argparse
+import json
+import math
+import sys
+from typing import Any
+
+from fmmgas.cli import gases, physics, scatterers, summary
+from fmmgas.cli import parser as values
+from fmmgas.cli.bars import progress_bars
+from fmmgas.cli.outputs import check_outputs
+from fmmgas.io import csv_file
+from fmmgas.plot import output
+from fmmgas.problem import checks
+from fmmgas.problem.sources import PointSource
+from fmmgas.runtime import progress
+from fmmgas.spectra.family import Family
+from fmmgas.spectra.resonances import Resonances, rectangle, resonances
+from fmmgas.spectra.search import check_time
+
+_COLUMNS = (
+    "seed",
+    "k_real",
+    "k_imag",
+    "error_estimate",
+    "width_error_estimate",
+    "participation_ratio",
+)
+_MOST_LISTED = 40
+
+
+def register(commands: values.Commands) -> None:
+    parser = commands.add_parser(
+        "resonances",
+        help="find all poles in a rectangle of complex k",
+        description="Find all the poles of a gas in a rectangle of complex k.",
+        epilog="example:\n  fmmgas resonances -n 100 --seed 1 --low 1.5-0.2j --high 2.5",
+    )
+    parser.set_defaults(run=run)
+    group = gases.add_one_gas(parser)
+    group.add_argument(
+        "--configs",
+        type=values.count,
+        default=1,
+        metavar="C",
+        help="random gases, of the seeds from --seed on",
+    )
+    group = parser.add_argument_group("physics")
+    scatterers.add_flags(group)
+    for name, text in (("low", "lower left corner, as in 1.5-0.2j"), ("high", "upper right one")):
+        group.add_argument(
+            f"--{name}",
+            type=values.pole,
+            required=True,
+            metavar="K",
+            help=f"the rectangle's {text}",
+        )
+    group = parser.add_argument_group("running and output")
+    physics.add_running_flags(group)
+    group.add_argument("--csv", metavar="FILE.csv", help="write a row for each pole")
+    group.add_argument(
+        "--plot", metavar="FILE.png", help="draw the poles, and for several gases their density"
+    )
+    group.add_argument("--plot-mode", metavar="FILE.png", help="draw the narrowest pole's mode")
+    group.add_argument("--overwrite", action="store_true", help="replace existing output files")
+
+
+def run(options: argparse.Namespace) -> None:
+    model, box = scatterers.model(options), rectangle(options.low, options.high)
+    count, threads = (
+        checks.whole("--configs", options.configs, 1),
+        checks.thread_count(options.threads),
+    )
+    if count > 1 and options.positions is not None:
+        raise ValueError("--configs is for random gases, and does not go with --positions")
+    for path in filter(None, (options.plot, options.plot_mode)):
+        output.picture_format(path)
+    check_outputs(
+        [options.csv, options.plot, options.plot_mode], [options.positions], options.overwrite
+    )
+    gas, origin = gases.one_gas(options, model, PointSource())
+    if count > 1:
+        check_time(Family(gas, model, threads), box, threads, count)
+    found: list[Resonances] = []
+    try:
+        with progress_bars():
+            for done in range(count):
+                if done:
+                    options.seed = (gas.seed or 0) + 1
+                    gas = gases.one_gas(options, model, PointSource())[0]
+                if count == 1:
+                    found.append(resonances(gas, *box, model, threads=threads))
+                    continue
+                progress.report("gases", done / count)
+                with progress.listening(None):
+                    found.append(resonances(gas, *box, model, threads=threads))
+    finally:
+        # Also after a failure or Ctrl-C: the gases that are done are not lost.
+        if found:
+            _deliver(found, origin, options)
+
+
+def _deliver(found: list[Resonances], origin: str, options: argparse.Namespace) -> None:
+    rows: list[tuple[Any, ...]] = [
+        (one.gas.seed, k.real, k.imag, *rest)
+        for one in found
+        for k, *rest in zip(
+            *(
+                x.tolist()
+                for x in (
+                    one.k,
+                    one.error_estimate,
+                    one.width_error_estimate,
+                    one.participation_ratio,
+                )
+            ),
+            strict=True,
+        )
+    ]
+    gas = found[0].gas
+    if options.json:
+        listed = [dict(zip(_COLUMNS, row, strict=True)) for row in rows]
+        print(
+            json.dumps({"n": len(gas), "dim": gas.dim, "gases": len(found), "resonances": listed})
+        )
+    else:
+        more = f", and the next {len(found) - 1} seeds" * (len(found) > 1)
+        print(f"{len(rows)} resonances of {len(gas):,} scatterers in {gas.dim}D, {origin}{more}")
+        if rows:
+            print(_table(rows))
+    if options.csv:
+        csv_file.write([_COLUMNS, *rows], options.csv)
+        print(f"wrote {options.csv}", file=sys.stderr)
+    if options.plot:
+        from fmmgas.plot.resonances import draw_many
+
+        output.save(draw_many(found) if len(found) > 1 else found[0].plot(), options.plot)
+        print(f"wrote {options.plot}", file=sys.stderr)
+    if options.plot_mode and rows:
+        best = min(found, key=lambda one: abs(one.k.imag).min(initial=math.inf))
+        output.save(best.plot(int(abs(best.k.imag).argmin())), options.plot_mode)
+        print(f"wrote {options.plot_mode}", file=sys.stderr)
+    elif options.plot_mode:
+        print("fmmgas: there is no mode to draw", file=sys.stderr)
+
+
+def _table(rows: list[tuple[Any, ...]]) -> str:
+    """The narrowest, with no more digits than their errors support."""
+    lines = [["seed", "Re k", "Im k", "error", "participation"]]
+    for seed, real, imaginary, error, width_error, ratio in sorted(
+        sorted(rows, key=lambda row: abs(row[2]))[:_MOST_LISTED], key=lambda row: row[1]
+    ):
+        first, second = (
+            min(math.floor(math.log10(abs(x) / e + 1e-9)), 12)
+            for x, e in ((real, error), (imaginary, width_error))
+        )
+        width = (
+            f"{imaginary:.{min(second, 6) - 1}e}"
+            if second > 0
+            else f"within {abs(imaginary) + width_error:.0e}"
+        )
+        lines.append(
+            [
+                "" if seed is None else str(seed),
+                f"{real:.{max(first, 1)}g}",
+                width,
+                f"{error:.0e}",
+                f"{ratio:.3g}",
+            ]
+        )
+    rest = f"\nand {len(rows) - _MOST_LISTED} wider ones; --csv writes all" * (
+        len(rows) > _MOST_LISTED
+    )
+    return summary.table(lines) + rest

@@ -1,0 +1,81 @@
+"""The flags that state the scatterers' model, in numbers or in columns of the positions' file."""
+
+import argparse
+from typing import Any
+
+from fmmgas.cli import parser as values
+from fmmgas.problem import checks
+from fmmgas.problem.models import MODELS, PARAMETERS, Lossy, Model
+
+_FLAGS = {
+    "alpha": (values.number, "A", "a point's scattering length"),
+    "pole": (values.pole, "P", "a resonance's pole, as in 2-0.1j"),
+    "loss": (values.number, "L", "what a point absorbs, over what it scatters"),
+    "radius": (values.number, "R", "of a disk or a sphere"),
+    "index": (values.pole, "N", "its refractive index, as in 1.5+0.01j"),
+    "density": (values.number, "D", "its density, over that outside (default: 1)"),
+}
+_COMPLEX, _OPTIONAL = ("pole", "index"), ("loss", "density")
+
+
+def add_flags(group: argparse._ActionsContainer) -> None:
+    group.add_argument("--model", default="maximal", help=f"{', '.join(MODELS)} (default: maximal)")
+    for name, (kind, metavar, text) in _FLAGS.items():
+        group.add_argument(f"--{name}", type=kind, metavar=metavar, help=text)
+    group.add_argument(
+        "--from-columns",
+        nargs="+",
+        default=[],
+        metavar="NAME=I",
+        help="take those from the positions' file, as in radius=4 index=5,6",
+    )
+
+
+def model(options: argparse.Namespace) -> Model:
+    kind = MODELS[checks.choice("--model", options.model, MODELS)]
+    allowed = PARAMETERS[options.model] + ("loss",) * ("radius" not in PARAMETERS[options.model])
+    columns = _asked_columns(options.from_columns)
+    given: dict[str, Any] = {
+        name: x for name in _FLAGS if (x := getattr(options, name)) is not None
+    }
+    for name in _FLAGS:
+        if name in given and name in columns:
+            raise ValueError(f"--{name} and --from-columns both give the {name}")
+        if name in allowed and name not in (*given, *columns, *_OPTIONAL):
+            raise ValueError(f"--model {options.model} needs --{name}")
+        if name not in allowed and name in (*given, *columns):
+            raise ValueError(f"--{name} does not apply to the {options.model} model; set --model")
+    if columns:
+        given |= _read(columns, options)
+    loss = given.pop("loss", None)
+    return kind(**given) if loss is None else Lossy(kind(**given), loss)
+
+
+def _asked_columns(words: list[str]) -> dict[str, list[str]]:
+    columns = {}
+    for name, _, text in (word.partition("=") for word in words):
+        checks.choice("a name in --from-columns", name, _FLAGS)
+        if not text or name in columns or text.count(",") > (name in _COMPLEX):
+            raise ValueError(
+                f"--from-columns needs one column for {name}, by name or from 1, as in radius=4; "
+                "a complex number may have two, as in index=5,6"
+            )
+        columns[name] = text.split(",")
+    return columns
+
+
+def _read(columns: dict[str, list[str]], options: argparse.Namespace) -> dict[str, Any]:
+    from fmmgas.io import positions
+
+    paths = getattr(options, "positions", None) or []
+    if len(paths := [paths] if isinstance(paths, str) else paths) != 1:
+        raise ValueError("--from-columns goes with one file of --positions")
+    table = iter(
+        positions.other_columns(
+            paths[0], options.columns, [x for own in columns.values() for x in own]
+        ).T
+    )
+    return {
+        name: next(table) + 1j * next(table) if len(own) == 2 else next(table)
+        for name, own in columns.items()
+    }

@@ -1,0 +1,59 @@
+"""The scatterers' part of a solution's file: their models, and the rings of the finite ones."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fmmgas.problem.gas import Gas
+from fmmgas.problem.mixture import COLUMNS, NAMES, Mixture
+from fmmgas.problem.problem import Matrix
+
+# A stored solution brings its own rings, so the first ones may be the cheapest.
+_ANY_TOL = 0.5
+
+
+def write(file: Any, store: Callable[[str, np.ndarray], None], matrix: Matrix) -> None:
+    file.attrs["model"] = np.bytes_(matrix.mixture.name)
+    for name, column in matrix.mixture.columns.items():
+        if np.ndim(column):
+            store(f"model/{name}", column)
+        elif name != "kind":
+            file.attrs[name] = column
+    for place, rings in enumerate(getattr(matrix.diagonal, "rings", [])):
+        arrays = {"members": rings.members, "radii": rings.radii}
+        arrays |= {"directions": rings.patterns.directions, "weights": rings.patterns.weights}
+        for name, array in arrays.items():
+            store(f"rings/{place}/{name}", array)
+        file[f"rings/{place}"].attrs["order"] = rings.patterns.order
+
+
+def read(file: Any, gas: Gas) -> Matrix:
+    columns = {name: file.attrs[name].item() for name in COLUMNS if name in file.attrs}
+    columns |= {name: array[()] for name, array in file.get("model", {}).items()}
+    if (name := file.attrs["model"].decode()) != "mixed":
+        columns["kind"] = NAMES.index(name)
+    elif not np.isin(columns["kind"], range(len(NAMES))).all():
+        raise ValueError("it has an unknown kind of scatterer")
+    matrix = Matrix(gas, float(file.attrs["k"]), Mixture(columns).model(), _ANY_TOL)
+    if bodies := matrix.bodies:
+        from fmmgas.problem.finite.patterns import Patterns
+        from fmmgas.problem.finite.rings import Rings
+
+        groups = [file[f"rings/{place}"] for place in range(len(file["rings"]))]
+        if not np.array_equal(
+            np.sort(np.concatenate([one["members"] for one in groups])), bodies.members
+        ):
+            raise ValueError("its rings do not match its scatterers")
+        matrix.on_rings(
+            [
+                Rings(
+                    bodies,
+                    np.searchsorted(bodies.members, one["members"]),
+                    Patterns.on(int(one.attrs["order"]), one["directions"][()], one["weights"][()]),
+                    one["radii"][()],
+                )
+                for one in groups
+            ]
+        )
+    return matrix

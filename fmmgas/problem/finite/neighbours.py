@@ -1,0 +1,56 @@
+"""How near each finite scatterer is to the others, and the refusal of those that overlap."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fmmgas.runtime.arrays import ROUNDING, Indices, Reals, distances
+from fmmgas.runtime.errors import GasError
+
+# In radii. A larger neighbour whose centre is farther finds the pair in its own search.
+_SEARCHED = 4.0
+
+
+class Clearances(NamedTuple):
+    """From each centre, to where the waves that reach it are singular."""
+
+    direct: Reals
+    """The nearest other centre."""
+    echoed: Reals
+    """Echoes between two rims come from images, which tend to a point this far."""
+
+
+def clearances(centres: Reals, radii: Reals) -> Clearances:
+    """A point has the radius 0."""
+    n, bodies = len(centres), np.flatnonzero(radii)
+    if n < 2:
+        return Clearances(np.full(n, np.inf), np.full(n, np.inf))
+    tree = KDTree(centres, balanced_tree=False)
+    direct, nearest = (found[:, 0] for found in tree.query(centres, [2]))
+    # This comes first, since a radius in the wrong unit would make every pair near.
+    _refuse_overlap(centres, radii, bodies, nearest[bodies])
+    near = tree.query_ball_point(centres[bodies], _SEARCHED * radii[bodies], return_sorted=False)
+    first = np.append(np.repeat(bodies, [len(one) for one in near]), bodies)
+    second = np.append(np.fromiter(itertools.chain.from_iterable(near), np.intp), nearest[bodies])
+    first, second = first[first != second], second[first != second]
+    apart, echoed = _refuse_overlap(centres, radii, first, second), direct.copy()
+    for own, other in ((first, second), (second, first)):
+        middle = (apart + (radii[own] ** 2 - radii[other] ** 2) / apart) / 2
+        np.minimum.at(echoed, own, middle + np.sqrt(np.maximum(middle**2 - radii[own] ** 2, 0)))
+    return Clearances(direct, echoed)
+
+
+def _refuse_overlap(centres: Reals, radii: Reals, first: Indices, second: Indices) -> Reals:
+    """Returns the pairs' distances. Those placed to touch may fall short by a rounding."""
+    apart, needed = distances(centres[first], centres[second]), radii[first] + radii[second]
+    slack = 8 * ROUNDING * (np.abs(centres[first]).max(axis=1, initial=0) + needed)
+    if (faulty := np.flatnonzero(apart < needed - slack)).size:
+        place = faulty[0]
+        raise GasError(
+            f"scatterers {first[place]} and {second[place]} (counted from 0) overlap: their "
+            f"centres are {apart[place]:.6g} apart, and their radii add up to "
+            f"{needed[place]:.6g}. A random gas needs a pair_exclusion over {2 * radii.max():.6g}"
+        )
+    return apart

@@ -1,0 +1,113 @@
+"""How one disk or sphere answers a wave of each degree l. Arrays are by scatterer, and then by l.
+
+j and h are the regular and the outgoing radial wave: Bessel's and Hankel's functions, cylindrical
+or spherical. They span hundreds of decades, so they are held as logarithms and as ratios.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from fmmgas.runtime.arrays import Complexes, Indices, Reals
+
+_TINY = 1e-150
+
+
+class Radial(NamedTuple):
+    log_j: Complexes
+    log_h: Complexes
+    step_j: Complexes
+    """z j_(l+1)/j_l, which is l less the logarithmic derivative."""
+    step_h: Complexes
+    wronskian: Complexes
+    """j h (step_j - step_h)"""
+
+
+def outgoing(dim: int, z: Reals | Complexes, top: int) -> tuple[Complexes, Complexes]:
+    """log_h and step_h, for Im z ≥ 0, up to the degree `top`. Upwards is stable."""
+    steps = np.empty((top + 1, len(z)), dtype=complex)
+    if dim == 2:
+        first = special.hankel1e(0, z)
+        steps[0] = z * special.hankel1e(1, z) / first
+    else:
+        first, steps[0] = -1j / z, 1 - 1j * z
+    for degree in range(1, top + 1):
+        steps[degree] = 2 * degree + dim - 2 - z * z / steps[degree - 1]
+    return np.cumsum(np.vstack([np.log(first) + 1j * z, np.log(steps[:-1] / z)]), axis=0).T, steps.T
+
+
+def radial(dim: int, given: Reals | Complexes, top: int) -> Radial:
+    """j's ratios are stable downwards, from well past the degree |z|."""
+    z = np.where(np.abs(given) < _TINY, _TINY, given).astype(complex)
+    (log_h, step_h), step_j = outgoing(dim, z, top), np.empty((top + 1, len(z)), dtype=complex)
+    size, step, squares = float(np.abs(z).max(initial=0)), 0 * z, z * z
+    for degree in range(int(max(top, size) + 8 * np.cbrt(size)) + 12, 0, -1):
+        step = squares / _nonzero(2 * degree + dim - 2 - step)
+        if degree <= top + 1:
+            step_j[degree - 1] = step
+    wronskian = (2j / np.pi + 0 * z if dim == 2 else 1j / z)[:, None]
+    return Radial(
+        np.log(wronskian / (step_j.T - step_h)) - log_h, log_h, step_j.T, step_h, wronskian
+    )
+
+
+class Materials(NamedTuple):
+    """Distinct finite scatterers. A density of 0 is Dirichlet's, and an infinite one Neumann's."""
+
+    radius: Reals
+    refraction: Complexes
+    density: Reals
+
+    def part(self, chosen: Indices | slice) -> "Materials":
+        return Materials(self.radius[chosen], self.refraction[chosen], self.density[chosen])
+
+    @property
+    def are_open(self) -> np.ndarray:
+        return np.asarray((self.density > 0) & (self.density < np.inf))
+
+
+class Response:
+    """On the rim, `outer` ψ = `inner` (l ψ - a ∂ψ/∂r)."""
+
+    def __init__(self, dim: int, k: float, materials: Materials, top: int) -> None:
+        self.rim = radial(dim, k * materials.radius, top)
+        self.within = radial(dim, k * materials.radius * materials.refraction, top)
+        degrees, density = np.arange(top + 1), materials.density[:, None]
+        self._inner = np.minimum(density, 1)
+        entering = 1 / np.maximum(density, 1)
+        outer = degrees * (self._inner - entering) + entering * self.within.step_j
+        self._outer = np.where(density > 0, outer, 1)
+        self._absorbs = materials.are_open[:, None] & ((materials.refraction**2).imag[:, None] > 0)
+        self._regular = _nonzero(self._outer - self._inner * self.rim.step_j)
+        self._outgoing = _nonzero(self._outer - self._inner * self.rim.step_h)
+
+    @property
+    def log_reflection(self) -> Complexes:
+        """Of the scattered wave over the incident one, on the rim."""
+        return np.asarray(np.log(-self._regular) - np.log(self._outgoing))
+
+    @property
+    def log_t(self) -> Complexes:
+        """Of T: the scattered wave is T h for the incident j."""
+        return np.asarray(self.log_reflection + self.rim.log_j - self.rim.log_h)
+
+    @property
+    def log_loss(self) -> Reals:
+        """Of the power absorbed over that scattered. In this form no digit cancels."""
+        taken = np.where(
+            self._absorbs, np.abs(self._outer.imag * self._inner * self.rim.wronskian), 0
+        )
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(taken) - 2 * (self.rim.log_j + np.log(self._regular)).real)
+
+    @property
+    def log_on_rim(self) -> Complexes:
+        """Of the whole wave there, for the incident j. Only for an open scatterer."""
+        return np.asarray(
+            np.log(self._inner * self.rim.wronskian / self._outgoing) - self.rim.log_h
+        )
+
+
+def _nonzero(values: Complexes) -> Complexes:
+    return np.where(values == 0, _TINY, values)

@@ -1,0 +1,78 @@
+"""Points on the unit circle or sphere, and the patterns of charge that they can carry."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from fmmgas.runtime.arrays import Indices, Reals, even_directions
+
+# By dimension. A sphere of that order has 3074 points.
+HIGHEST_ORDER = {2: 200, 3: 47}
+# The orders p for which SciPy has Lebedev's rule of degree 2p + 1, with positive weights.
+_SPHERICAL = np.array([2, 3, 4, 5, 7, 8, 9, 10, 11, 14, 15, *range(17, 48, 3)])
+
+
+class Patterns(NamedTuple):
+    """`basis` has a column for each pattern, and is orthonormal under the `weights`.
+
+    They are the harmonics up to `order`. A sphere has more points than that, and the patterns that
+    are left stand for the next degree.
+    """
+
+    order: int
+    directions: Reals
+    weights: Reals
+    basis: Reals
+    degrees: Indices
+
+    @classmethod
+    def on(cls, order: int, directions: Reals, weights: Reals) -> "Patterns":
+        basis, degrees = harmonics(directions, order)
+        roots = np.sqrt(weights)[:, None]
+        rest = np.linalg.qr(roots * basis, "complete")[0][:, len(degrees) :] / roots
+        degrees = np.append(degrees, np.full(rest.shape[1], order + 1))
+        return cls(order, directions, weights, np.hstack([basis, rest]), degrees)
+
+
+@functools.lru_cache(maxsize=64)
+def patterns(dim: int, order: int) -> Patterns:
+    if dim == 2:
+        count = 2 * order + 1
+        return Patterns.on(order, even_directions(count), np.full(count, 1 / count))
+    from scipy.integrate import lebedev_rule
+
+    points, weights = lebedev_rule(2 * order + 1)
+    return Patterns.on(order, np.ascontiguousarray(points.T), weights / weights.sum())
+
+
+def available(dim: int, orders: Indices) -> Indices:
+    """The next ones up, as far as they go."""
+    orders = np.minimum(orders, HIGHEST_ORDER[dim])
+    return orders if dim == 2 else _SPHERICAL[np.searchsorted(_SPHERICAL, orders)]
+
+
+def point_counts(dim: int, orders: Indices) -> Reals:
+    """About."""
+    return np.asarray(2.0 * orders + 1 if dim == 2 else 4 / 3 * (orders + 1.0) ** 2 + 2)
+
+
+def harmonics(directions: Reals, order: int) -> tuple[Reals, Indices]:
+    """Real ones of mean square 1, as columns, and their degrees. Any length of vector will do."""
+    turns = np.arctan2(directions[:, 1], directions[:, 0])[:, None] * np.arange(order + 1)
+    around = np.hstack(
+        [
+            np.ones((len(turns), 1)),
+            math.sqrt(2) * np.cos(turns[:, 1:]),
+            math.sqrt(2) * np.sin(turns[:, 1:]),
+        ]
+    )
+    m = np.r_[0 : order + 1, 1 : order + 1]
+    if directions.shape[1] == 2:
+        return around, m
+    polar = np.arctan2(np.hypot(directions[:, 0], directions[:, 1]), directions[:, 2])
+    legendre = special.sph_legendre_p_all(order, order, polar)[0]
+    degrees, column = np.nonzero(np.arange(order + 1)[:, None] >= m)
+    return math.sqrt(4 * math.pi) * legendre[degrees, m[column]].T * around[:, column], degrees

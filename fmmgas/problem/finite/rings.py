@@ -1,0 +1,166 @@
+"""Finite scatterers of one order, each as a *ring*: points on a circle or a sphere inside it.
+
+A pattern of degree l on a ring of radius ρ sends out h_l(kr) j_l(kρ), and feels an incident wave
+as j_l(kρ). So it answers as the scatterer does if its eigenvalue in M/I0 is -i j_l(kρ)²/T_l. All
+other entries are those between points, and the sums and the factors serve as they are.
+"""
+
+import functools
+import math
+
+import numpy as np
+from scipy import special
+
+from fmmgas.problem.finite.bodies import FAINTEST, Bodies, spare
+from fmmgas.problem.finite.partial_waves import Response, radial
+from fmmgas.problem.finite.patterns import Patterns
+from fmmgas.runtime.arrays import Complexes, Indices, Reals
+
+# Radii that are tried, for one at which no j_l(kρ) is near a zero. The first is past this kρ.
+_TRIES, _FIRST_ZERO = 12, 2.0
+# Where T vanishes, an eigenvalue would drown the others in its rounding. It is held to this many
+# times a ring's own coupling, and the rest of its equation is scaled down with it.
+_STIFFEST = 1e4
+_ENTRIES_AT_ONCE = 2**20
+
+
+class Rings:
+    """`chosen` are places among the `bodies`. Charges have a row for each ring."""
+
+    def __init__(
+        self, bodies: Bodies, chosen: Indices, patterns: Patterns, radii: Reals | None = None
+    ) -> None:
+        """`radii` are the rings', if they are given."""
+        self.chosen, self.patterns, self.members = chosen, patterns, bodies.members[chosen]
+        present, first, self.kinds = np.unique(
+            bodies.kinds[chosen], return_index=True, return_inverse=True
+        )
+        self._dim, self._k, self.materials = bodies.dim, bodies.k, bodies.materials.part(present)
+        self._radii = self._quiet_radii() if radii is None else radii[first]
+        self.radii, self.centres = self._radii[self.kinds], bodies.centres[chosen]
+        self.response = Response(self._dim, self._k, self.materials, patterns.order + 1)
+        self.log_j = radial(self._dim, self._k * self._radii, patterns.order + 1).log_j
+        """By kind and degree, on the ring."""
+        self.shape = len(chosen), len(patterns.weights)
+
+    def points(self) -> Reals:
+        points = self.centres[:, None] + self.radii[:, None, None] * self.patterns.directions
+        return np.asarray(points.reshape(-1, self._dim))
+
+    @functools.cached_property
+    def blocks(self) -> Complexes:
+        """By kind: a ring's block of M/I0, less i Im h."""
+        return self._from_degrees(self._eigenvalues[0])
+
+    def equations(self, fields: Complexes, charges: Complexes) -> Complexes:
+        """M/I0 times the charges, from the sum of h over all other points."""
+        return self.weighted(fields) + self._times(self._corrections, charges)
+
+    def weighted(self, fields: Complexes) -> Complexes:
+        return fields if self._weightings is None else self._times(self._weightings, fields)
+
+    def roundings(self) -> Reals:
+        """For each ring: the rounding in its equations, over that of its charges."""
+        own = np.abs(self._corrections).max(axis=(1, 2))[self.kinds]
+        # The sums see the points as they were rounded.
+        blur = np.abs(self.centres).max(axis=1) / self.radii * self._couplings[self.kinds]
+        return np.asarray((own + blur / 4) * math.sqrt(self.shape[1]))
+
+    def multipoles(self, charges: Complexes) -> Complexes:
+        return np.asarray(charges @ self.patterns.basis)
+
+    def monopoles(self, charges: Complexes) -> Complexes:
+        return np.asarray(np.exp(self.log_j[self.kinds, 0]).real * charges.sum(axis=1))
+
+    @property
+    def spare(self) -> np.ndarray:
+        """Which patterns are."""
+        return np.asarray(self.patterns.degrees > self.patterns.order - spare(self.patterns.order))
+
+    def spare_load(self, charges: Complexes) -> Complexes:
+        """The right-hand side that would silence the spare patterns."""
+        basis, degrees = self.patterns.basis[:, self.spare], self.patterns.degrees[self.spare]
+        return np.asarray(
+            (charges @ basis * self._eigenvalues[0][:, degrees][self.kinds]) @ basis.T
+        )
+
+    def absorbed(self, charges: Complexes) -> float:
+        losses = np.exp(np.minimum(2 * self.log_j.real + self.response.log_loss, 300))
+        if not losses.any():
+            return 0.0
+        return float(
+            np.sum(
+                losses[:, self.patterns.degrees][self.kinds] * np.abs(self.multipoles(charges)) ** 2
+            )
+        )
+
+    def strengths(self) -> Reals:
+        """For each: Σ|T|² over its harmonics, which is 1 for a maximal point."""
+        return np.asarray(
+            np.exp(2 * self.response.log_t.real)[:, self.patterns.degrees].sum(axis=1)[self.kinds]
+        )
+
+    def _quiet_radii(self) -> Reals:
+        order = self.patterns.order
+        widest = self.materials.radius * FAINTEST ** (1 / order)
+        if self._k * widest.max() < _FIRST_ZERO:
+            return np.asarray(widest)
+        tried = widest[:, None] * np.exp(-np.arange(_TRIES) / (_TRIES * order))
+        sizes = self._k * tried.ravel()
+        waves = radial(self._dim, sizes, order)
+        shares = np.where(
+            np.arange(order + 1) < sizes[:, None], (waves.log_j - waves.log_h).real, 0
+        )
+        best = shares.min(axis=1).reshape(tried.shape).argmax(axis=1)
+        return np.asarray(tried[np.arange(len(tried)), best])
+
+    @functools.cached_property
+    def _own(self) -> Reals:
+        """By kind: Re h between the ring's points."""
+        directions = self.patterns.directions
+        chords = np.linalg.norm(directions[:, None] - directions, axis=2)
+        lengths, places = np.unique(chords, return_inverse=True)
+        z = self._k * self._radii[:, None] * lengths[1:]
+        values = -special.y0(z) if self._dim == 2 else np.cos(z) / z
+        return np.asarray(np.pad(values, ((0, 0), (1, 0)))[:, places])
+
+    @functools.cached_property
+    def _couplings(self) -> Reals:
+        return np.asarray(np.maximum(np.abs(self._own).max(axis=(1, 2)), 1))
+
+    @functools.cached_property
+    def _eigenvalues(self) -> tuple[Complexes, Reals]:
+        """By kind and degree: those of `blocks`, and the factors by which they were scaled down."""
+        whole = 2 * self.log_j - self.response.log_t
+        excess = np.maximum(whole.real - np.log(_STIFFEST * self._couplings)[:, None], 0)
+        losses = np.exp(2 * self.log_j.real + self.response.log_loss - excess)
+        return np.exp(whole - excess).imag + 1j * losses, np.exp(-excess)
+
+    @functools.cached_property
+    def _weightings(self) -> Reals | None:
+        if (scales := self._eigenvalues[1]).min() == 1:
+            return None
+        return np.asarray(self._from_degrees(scales).real * self.patterns.weights)
+
+    @functools.cached_property
+    def _corrections(self) -> Complexes:
+        own = 1j * np.eye(self.shape[1]) - self._own
+        return np.asarray(
+            self.blocks + (own if self._weightings is None else self._weightings @ own)
+        )
+
+    def _from_degrees(self, values: Reals | Complexes) -> Complexes:
+        basis, values = self.patterns.basis, values[:, None, self.patterns.degrees]
+        blocks = ((basis * values.real) @ basis.T).astype(complex)
+        if values.imag.any():
+            blocks.imag = (basis * values.imag) @ basis.T
+        return np.asarray((blocks + blocks.transpose(0, 2, 1)) / 2)
+
+    def _times(self, blocks: Reals | Complexes, rows: Complexes) -> Complexes:
+        if len(blocks) == 1:
+            return np.asarray(rows @ blocks[0].T)
+        result, step = np.empty_like(rows), max(_ENTRIES_AT_ONCE // blocks[0].size, 1)
+        for top in range(0, len(rows), step):
+            part = slice(top, top + step)
+            result[part] = np.einsum("nij,nj->ni", blocks[self.kinds[part]], rows[part])
+        return result

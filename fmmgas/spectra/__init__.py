@@ -1,0 +1,1 @@
+"""The gas at complex k, by dense matrices: determinants, eigenvalues and resonances."""

@@ -1,0 +1,129 @@
+"""Newton's method on a zero of det M and its mode, or on a few that all but coincide."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from fmmgas.runtime.arrays import ROUNDING, Complexes, norm
+from fmmgas.spectra.family import Family
+from fmmgas.spectra.guessing import Guess
+from fmmgas.sums.far_field import FarField
+
+# Zeros within this share of |k| are polished together. M is linear over so short a way.
+_CLOSE = 1e-9
+# Modes that differ by less are one.
+_ALIKE = 1e-3
+_MOST_STEPS = 8
+# An error estimate is this many times a typical rounding error.
+_SAFETY = 10.0
+# A width is sought from the flux if it is under so many of the pole's errors.
+_NARROW = 1e5
+
+
+class Pole(NamedTuple):
+    k: complex
+    mode: Complexes
+    error: float
+    width_error: float
+
+
+def groups(found: Sequence[Guess | Pole]) -> list[list[int]]:
+    """The places of those that are close to each other."""
+    k = np.array([one.k for one in found], dtype=complex)
+    reach = _CLOSE * np.abs(k) + np.array([getattr(one, "error", 0) for one in found])
+    result: list[list[int]] = []
+    for place in np.argsort(k.real).tolist():
+        for group in reversed(result):
+            if abs(k[place] - k[group[0]]) <= reach[place] + reach[group[0]]:
+                group.append(place)
+                break
+            if k[place].real - k[group[0]].real > 2 * reach.max():
+                result.append([place])
+                break
+        else:
+            result.append([place])
+    return result
+
+
+def polished(family: Family, group: Sequence[Guess | Pole], leash: float) -> list[Pole]:
+    """As many as their modes span. None if they do not settle, or would move more than `leash`."""
+    left, values, _ = np.linalg.svd(
+        np.transpose([one.mode / norm(one.mode) for one in group]), full_matrices=False
+    )
+    basis = left[:, values > _ALIKE]
+    k = start = complex(np.mean([one.k for one in group]))
+    for _ in range(_MOST_STEPS):
+        matrix, slope = family.matrix(k), family.matrix(k, slope=True)
+        # Each entry carries the rounding of its value, and of its phase.
+        blur = ROUNDING * (4 * np.abs(matrix) + abs(k) * np.abs(slope))
+        factors = _factored(matrix, blur)
+        basis = np.linalg.qr(linalg.lu_solve(factors, slope @ basis, check_finite=False))[0]
+        # M is symmetric, so this quotient is stationary.
+        steps, mixes = linalg.eig(-basis.T @ matrix @ basis, basis.T @ slope @ basis)
+        if not np.isfinite(steps).all() or abs(k + steps.mean() - start) > leash:
+            return []
+        modes = basis @ (mixes / np.linalg.norm(mixes, axis=0))
+        leverage = np.linalg.norm(np.linalg.pinv(modes.T @ slope @ modes), axis=1)
+        powers = np.abs(modes) ** 2
+        errors = _SAFETY * np.sqrt(
+            np.sum(powers * (blur**2 @ powers), axis=0)
+        ) * leverage + 4 * ROUNDING * abs(k)
+        if abs(steps.mean()) <= errors.max():
+            errors += np.abs(steps) ** 2 * (family.diameter + 1 / abs(k))
+            poles = [
+                Pole(k + step, mode, error, error)
+                for step, mode, error in zip(steps, modes.T, errors, strict=True)
+            ]
+            return [_narrowed(family, one, factors, blur, basis) for one in poles]
+        k += steps.mean()
+    return []
+
+
+def _factored(matrix: Complexes, blur: np.ndarray) -> tuple[Complexes, np.ndarray]:
+    lu, pivots, _ = linalg.lapack.zgetrf(matrix.T)
+    # On a zero, a pivot may vanish.
+    np.fill_diagonal(lu, np.where(lu.diagonal(), lu.diagonal(), blur.max()))
+    return lu, pivots
+
+
+def _narrowed(
+    family: Family,
+    pole: Pole,
+    factors: tuple[Complexes, np.ndarray],
+    blur: np.ndarray,
+    basis: Complexes,
+) -> Pole:
+    """With Im k as the power that the mode loses, over the energy that it holds.
+
+    The far field is found as an amplitude, so its square reaches twice as far down as rounding.
+    """
+    if abs(pole.k.imag) > _NARROW * pole.error:
+        return pole
+    k, mode, extent = pole.k.real, pole.mode, family.diameter
+    far = FarField(family.points, family.points.mean(axis=0), extent, k, 1)
+    emission, energy = (
+        family.emission(k).real,
+        np.vdot(mode, family.matrix(k, slope=True) @ mode).real,
+    )
+
+    def amplitude(charges: Complexes) -> float:
+        moments = far.moments(charges)
+        return math.sqrt(moments.flux + family.losses() @ np.abs(charges) ** 2)
+
+    # What rounding adds to the mode. The part along the mode itself would swamp the rest.
+    rng = np.random.default_rng(0)
+    noise = np.sqrt(blur**2 @ np.abs(mode) ** 2) * rng.standard_normal(family.n)
+    stray = linalg.lu_solve(factors, noise - basis.conj() @ (basis.T @ noise), check_finite=False)
+    stray -= basis @ (basis.conj().T @ stray)
+    size, off = amplitude(mode), _SAFETY * (amplitude(stray) + ROUNDING * (2 + k * extent))
+    width = emission * size**2 / energy
+    error = (
+        emission
+        / abs(energy)
+        * (off * (2 * size + off) + (width * np.abs(mode).sum()) ** 2 * (extent + 1 / k) ** 2)
+    )
+    error += abs(width) * pole.error * (extent + 1 / k)
+    return pole._replace(k=complex(k, -width), width_error=error) if error < pole.error else pole

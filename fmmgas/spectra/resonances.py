@@ -1,0 +1,129 @@
+"""The poles of the gas in the complex k plane, which are the zeros of det M."""
+
+import operator
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fmmgas.problem import checks
+from fmmgas.problem.gas import Gas
+from fmmgas.problem.models import Maximal, Model
+from fmmgas.runtime.arrays import Complexes, distances
+from fmmgas.runtime.crew import crew_of
+from fmmgas.runtime.errors import warn
+from fmmgas.spectra import green, search
+from fmmgas.spectra.counting import Rectangle
+from fmmgas.spectra.family import Family
+from fmmgas.spectra.functions import FEWEST_FOR_THREADS
+from fmmgas.spectra.polishing import Pole
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_ENTRIES_AT_ONCE = 2**22
+
+
+class Resonances:
+    """What `resonances` returns. Each array has an entry for each pole, by ascending Re k."""
+
+    def __init__(
+        self, gas: Gas, model: Model, low: complex, high: complex, poles: list[Pole]
+    ) -> None:
+        self.gas, self.model, self.low, self.high = gas, model, low, high
+        self.k = np.array([one.k for one in poles], dtype=complex)
+        self.error_estimate = np.array([one.error for one in poles])
+        """Of k."""
+        self.width_error_estimate = np.array([one.width_error for one in poles])
+        """Of Im k alone, which is far smaller for a narrow pole."""
+        modes = np.reshape([one.mode for one in poles], (len(poles), len(gas))).astype(complex)
+        largest = [mode[np.abs(mode).argmax()] for mode in modes]
+        self.modes = modes * np.exp(-1j * np.angle(largest))[:, None]
+        """A row of amplitudes for each pole, of norm 1, whose largest is positive."""
+        self.participation_ratio = 1 / np.sum(np.abs(modes) ** 4, axis=1)
+        """About the number of scatterers that the mode covers."""
+
+    def __len__(self) -> int:
+        return len(self.k)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} resonances, from {self.low:g} to {self.high:g}>"
+
+    def field(self, index: int, points: ArrayLike) -> Complexes:
+        """The wave of that mode at `points`, of shape (..., dim). It is infinite on a scatterer."""
+        place, array, sources = (
+            self._place(index),
+            checks.real_array("points", points),
+            self.gas.positions,
+        )
+        if array.shape[-1:] != (self.gas.dim,):
+            raise ValueError(f"points must have the shape (..., {self.gas.dim}), not {array.shape}")
+        from scipy.spatial import KDTree
+
+        flat = array.reshape(-1, self.gas.dim)
+        nearest, values = KDTree(sources).query(flat)[0], np.full(len(flat), np.inf + 0j)
+        clear, centre = np.flatnonzero(nearest), sources.mean(axis=0)
+        for part in (
+            np.array_split(clear, len(clear) * len(sources) // _ENTRIES_AT_ONCE + 1)
+            if len(clear)
+            else ()
+        ):
+            span = (
+                nearest[part].min(),
+                distances(flat[part], centre).max() + distances(sources, centre).max(),
+            )
+            values[part] = (
+                -green.between(flat[part], sources, self.k[place], span) @ self.modes[place]
+            )
+        return values.reshape(array.shape[:-1])
+
+    def plot(self, mode: int | None = None, ax: "Axes | None" = None) -> "Figure":
+        """A matplotlib figure of the poles in the plane, or a map of the `mode` of that index."""
+        from fmmgas.plot import resonances
+
+        return resonances.draw(self, None if mode is None else self._place(mode), ax)
+
+    def _place(self, index: int) -> int:
+        if not isinstance(index, int | np.integer) or not -len(self) <= index < len(self):
+            raise ValueError(f"there is no mode {index!r} among these {len(self)}, counted from 0")
+        return operator.index(index)
+
+
+def rectangle(low: object, high: object) -> Rectangle:
+    corners = [checks.complex_array(name, x) for name, x in (("low", low), ("high", high))]  # type: ignore[arg-type]
+    if any(corner.ndim for corner in corners):
+        raise ValueError("low and high must each be one complex number, such as 1.5-0.2j")
+    box = Rectangle(*map(complex, corners))
+    if not (box.low.real < box.high.real and box.low.imag < box.high.imag):
+        raise ValueError(
+            f"the rectangle from {box.low:g} to {box.high:g} is empty. low must lie left of high "
+            "and under it, as in low = 1.5-0.2j and high = 2.5: resonances have Im k < 0"
+        )
+    return box
+
+
+def resonances(
+    gas: Gas, low: complex, high: complex, model: Model = Maximal(), *, threads: int | None = None
+) -> Resonances:
+    """All the zeros of det M in the rectangle with the corners `low` and `high`, border included.
+
+    A multiple one is listed as often as it counts. Raises AccuracyError unless as many are found as
+    the argument principle counts.
+    """
+    box, threads = rectangle(low, high), checks.thread_count(threads)
+    family = Family(gas, model, threads)
+    family.check(np.array([*box, box.low.real + 1j * box.high.imag]))
+    threads = threads if family.n >= FEWEST_FOR_THREADS else 1
+    search.check_time(family, box, threads)
+    with crew_of(threads) as crew:
+        poles = search.Search(family, crew).within(box) if family.n else []
+    if lost := sum(one.width_error > abs(one.k.imag) / 2 for one in poles):
+        warn(
+            f"{lost} of {len(poles)} widths have no digit, and are only known to be under their "
+            "width_error_estimate",
+            RuntimeWarning,
+        )
+    return Resonances(
+        gas, model if family.mixture.name != "mixed" else family.mixture.model(), *box, poles
+    )

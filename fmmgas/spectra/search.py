@@ -1,0 +1,125 @@
+"""All the zeros of det M in a rectangle: count them, guess them, polish them, and compare."""
+
+import math
+
+import numpy as np
+
+from fmmgas.runtime import progress, wording
+from fmmgas.runtime.crew import Crew
+from fmmgas.runtime.errors import AccuracyError, CapacityError
+from fmmgas.spectra import counting, guessing, polishing
+from fmmgas.spectra.counting import Rectangle
+from fmmgas.spectra.family import Family
+from fmmgas.spectra.polishing import Pole
+
+# The border that is followed lies outside the rectangle, and above the axis with its narrow poles:
+# by this share of its size, and by this phase across the gas at most.
+_MARGIN, _MARGIN_PHASE, _LEAST_MARGIN = 0.1, 0.2, 1e-6
+# If a zero lies on a border, the next is tried. These fall in with no symmetry.
+_SHARES = (0.4937, 0.3719, 0.6143, 0.2851)
+# A circle is sized for so many zeros, and a rectangle that lacks some is halved so often at most.
+_IN_CIRCLE, _MOST_HALVINGS = 16, 14
+# A job is refused past this time. A zero takes about so many factorizations in all.
+_MOST_SECONDS, _PER_ZERO = 2 * 3600, 25
+# Most zeros lie within so many e-folds across the gas under the axis.
+_BAND = 8.0
+
+
+def check_time(family: Family, box: Rectangle, threads: int, gases: int = 1) -> None:
+    """A gas has about N D/2π zeros for a unit of Re k, where D is its diameter."""
+    sides, diameter = box.high - box.low, family.diameter
+    share = min((max(-box.low.imag, 0) * diameter + 0.5) / _BAND, 1)
+    zeros = sides.real * family.n * diameter / (2 * math.pi) * share
+    side = math.sqrt(2) * guessing.widest_circle(family, Rectangle(box.low, box.high.real + 0j))
+    circles = (1 + sides.real / side) * (1 + min(sides.imag, 3 * side - box.low.imag) / side)
+    seconds = family.seconds * (_PER_ZERO * zeros + 4 * guessing.NODES * circles) / threads
+    if seconds * gases > _MOST_SECONDS:
+        least = family.seconds * 4 * guessing.NODES * gases / threads
+        narrower = (
+            f"a range of Re k under {sides.real * _MOST_SECONDS / (2 * seconds * gases):.2g}, a "
+            "shallower one, or " * (2 * least < _MOST_SECONDS)
+        )
+        raise CapacityError(
+            f"this would take about {wording.duration(seconds * gases)}, for some {zeros:.1g} "
+            f"resonances a gas, and the limit is {wording.duration(_MOST_SECONDS)}. Take "
+            f"{narrower}fewer "
+            "scatterers" + " or gases" * (gases > 1)
+        )
+
+
+class Search:
+    def __init__(self, family: Family, crew: Crew) -> None:
+        self._family, self._crew = family, crew
+        self._poles: list[Pole] = []
+
+    def within(self, asked: Rectangle) -> list[Pole]:
+        """By ascending Re k. A pole on the border, to its error, is within."""
+        for share in _SHARES:
+            box = self._widened(asked, 2 * share)
+            if (count := counting.count(self._family, box, self._crew)) is not None:
+                break
+        else:
+            raise AccuracyError(
+                "the resonances cannot be counted, since det M is lost in rounding on the "
+                "rectangle's border: take a shallower one, or move it"
+            )
+        self._complete(box, count, 0)
+        k, errors, widths = (
+            np.array([getattr(one, name) for one in self._poles])
+            for name in ("k", "error", "width_error")
+        )
+        return sorted(
+            (self._poles[i] for i in np.flatnonzero(asked.holds(k, errors, widths))),
+            key=lambda one: one.k.real,
+        )
+
+    def _widened(self, box: Rectangle, factor: float) -> Rectangle:
+        margin = min(2 * _MARGIN * box.radius, _MARGIN_PHASE / (self._family.diameter or 1e-300))
+        margin = factor * min(max(margin, _LEAST_MARGIN * abs(box.centre)), box.low.real / 2)
+        low, high = box.low - margin * (1 + 1j), box.high + margin * (1 + 1j)
+        bottom = -margin if abs(low.imag) < margin / 2 else low.imag
+        top = margin if abs(high.imag) < margin / 2 else high.imag
+        return Rectangle(complex(low.real, bottom), complex(high.real, top))
+
+    def _known(self, box: Rectangle) -> int:
+        return int(box.holds(np.array([one.k for one in self._poles], dtype=complex)).sum())
+
+    def _complete(self, box: Rectangle, count: int, halvings: int) -> None:
+        if self._known(box) < count:
+            self._seek(box, count)
+        if (known := self._known(box)) == count:
+            return
+        for share in _SHARES if known < count and halvings < _MOST_HALVINGS else ():
+            first, second = box.halves(share)
+            if (part := counting.count(self._family, first, self._crew)) is not None:
+                self._complete(first, part, halvings + 1)
+                self._complete(second, count - part, halvings + 1)
+                return
+        raise AccuracyError(
+            f"det M has {count} zeros between {box.low:.8g} and {box.high:.8g}, and {known} were "
+            "found. They may be too deep to tell apart, or two may share one mode: leave that "
+            "part out"
+        )
+
+    def _seek(self, box: Rectangle, count: int) -> None:
+        cells = guessing.cover(self._family, box, box.radius * math.sqrt(_IN_CIRCLE / count))
+        new: list[Pole] = []
+        for done, cell in enumerate(cells):
+            progress.report("resonances", done / len(cells))
+            found = guessing.guesses(self._family, cell, self._crew)
+            new += self._polished(
+                [[found[i] for i in group] for group in polishing.groups(found)], cell.radius / 4
+            )
+        # Neighbouring circles may have found the same zero.
+        poles = self._poles + new
+        groups = [[poles[i] for i in group] for group in polishing.groups(poles)]
+        self._poles = [group[0] for group in groups if len(group) == 1]
+        self._poles += self._polished([group for group in groups if len(group) > 1], box.radius)
+
+    def _polished(
+        self, groups: list[list[guessing.Guess]] | list[list[Pole]], leash: float
+    ) -> list[Pole]:
+        found = self._crew.map(
+            lambda i: polishing.polished(self._family, groups[i], leash), range(len(groups))
+        )
+        return [pole for group in found for pole in group]

@@ -1,0 +1,66 @@
+"""Lossy points, disks and complex k. As in measures.py, each section yields rows."""
+
+import functools
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import baselines
+import numpy as np
+from measures import Row, in_turns, seconds, solved
+
+import fmmgas as fg
+
+# A filling of 0.1, and ka = 0.5.
+RADIUS = np.sqrt(0.1 / np.pi)
+K, INDEX = 0.5 / RADIUS, 1.5
+# The least order at which treams is right to 1e-6 here.
+TREAMS_ORDER = 4
+
+
+def lossy() -> Iterator[Row]:
+    for flags in ("-n 1e5 -k 2", "-n 1e5 -k 2 --plane-wave 1,0 --method iterative"):
+        lossless, row = solved(flags), solved(f"{flags} --loss 0.01")
+        yield row | {"lossless": lossless["seconds"], "ratio": row["seconds"] / lossless["seconds"]}
+    yield solved("-n 1e6 -k 2 --loss 0.01")
+
+
+def disks() -> Iterator[Row]:
+    yield solved(f"-n 1e5 -k {K} --model penetrable --radius {RADIUS} --index {INDEX}")
+
+
+def treams() -> Iterator[Row]:
+    """TREAMS_PYTHON may name the interpreter of another environment, which has it."""
+    gas = fg.Gas.random(500, seed=1, pair_exclusion=2.05 * RADIUS)
+    solve = functools.partial(fg.solve, gas, K, fg.Penetrable(RADIUS, INDEX), fg.PlaneWave([1, 0]))
+    exact, found, before = solve(tol=1e-10).cross_section, solve().cross_section, seconds(solve)
+    with tempfile.TemporaryDirectory() as folder:
+        gas.save(path := Path(folder, "gas.npy"))
+        line = [
+            os.environ.get("TREAMS_PYTHON", sys.executable),
+            Path(__file__).with_name("by_treams.py"),
+            path,
+        ]
+        printed = subprocess.check_output([*line, *map(str, (K, RADIUS, INDEX, TREAMS_ORDER))])
+    (theirs, extinction), ours = map(float, printed.split()), (before + seconds(solve)) / 2
+    row = {"n": len(gas), "seconds": ours, "baseline": theirs, "speedup": theirs / ours}
+    yield row | {"error": abs(found / exact - 1), "baseline_error": abs(extinction / exact - 1)}
+
+
+def complex_k() -> Iterator[Row]:
+    gas, k = fg.Gas.random(1000, seed=1), 2 - 0.01j
+    assert abs(fg.log_det(gas, k) - baselines.log_det(gas.positions, k)) < 1e-9
+    works = [lambda: fg.log_det(gas, k), lambda: baselines.log_det(gas.positions, k)]
+    ours, theirs, one_solve = in_turns([*works, lambda: baselines.dense(gas.positions, 2.0)], 4)
+    yield {"work": "log_det", "seconds": ours, "baseline": theirs, "speedup": theirs / ours}
+    started = time.perf_counter()
+    found = fg.resonances(gas, 1.9 - 0.02j, 2.1)
+    whole = time.perf_counter() - started
+    yield {"work": "resonances", "found": len(found), "seconds": whole, "solves": whole / one_solve}
+
+
+SECTIONS = {f.__name__: f for f in (lossy, disks, treams, complex_k)}
