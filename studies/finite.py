@@ -30,7 +30,7 @@ DISKS = {
 def mixed_gas(seed: int) -> tuple[fg.Gas, list]:
     """Each scatterer is set beside an earlier one, at a gap from a twentieth of a radius up."""
     rng, dim = np.random.default_rng(seed), 2 + (seed % 8 == 7)
-    count = rng.integers(2, 60) if dim == 2 else rng.integers(2, 4)
+    count = rng.integers(2, 40) if dim == 2 else rng.integers(2, 4)
     centres, radii, models = [np.zeros(dim)], [0.0], []
     while len(models) < count:
         radius = rng.uniform(0.2, 0.5) * (rng.random() > 0.15 or not models)

@@ -64,13 +64,19 @@ class Matrix:
         if not self.bodies:
             return self
         places = [Problem(self, one).position for one in sources if isinstance(one, PointSource)]
-        orders = np.maximum(
-            self.bodies.orders(tol, np.reshape(places, (-1, self.dim))), self._orders
+        return self._with_orders(self.bodies.orders(tol, np.reshape(places, (-1, self.dim))))
+
+    def raised(self, misses: Sequence[tuple[Complexes, float]]) -> "Matrix":
+        """The same, from the charges of some solves, and the factors by which they missed."""
+        return self._with_orders(
+            np.max([self._rings.raised_orders(*one) for one in misses], axis=0)
         )
-        if (orders == self._orders).all():
+
+    def _with_orders(self, orders: Indices) -> "Matrix":
+        if (orders <= self._rings.orders).all():
             return self
         other = copy.copy(self)
-        other._lay_rings(orders)
+        other._lay_rings(np.maximum(orders, self._rings.orders))
         return other
 
     def on_rings(self, rings: "list[Rings]") -> None:
@@ -78,8 +84,7 @@ class Matrix:
         from fmmgas.problem.finite.diagonal import RingDiagonal
 
         assert self.bodies
-        diagonal = RingDiagonal(self.gas.positions, self._offsets, self.bodies, rings)
-        self._orders = diagonal.orders
+        self._rings = diagonal = RingDiagonal(self.gas.positions, self._offsets, self.bodies, rings)
         self._lay(diagonal, Geometry(diagonal.points))
 
     def _lay_rings(self, orders: Indices) -> None:

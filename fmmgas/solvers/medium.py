@@ -37,8 +37,8 @@ _WIDEST_BLOCK, _BLOCK_SHARE = 256, 0.5
 _MANY = 1000
 # The error of `operator`'s product, over tol: the residual that a solve starts by aiming at.
 _OPERATOR_SHARE = 1e-3
-# Orders that miss tol are raised so often at most, each time by this factor more than the miss.
-_MOST_RAISES, _RAISE = 3, 10
+# Orders that miss tol are raised so often at most.
+_MOST_RAISES = 3
 
 
 class _Kept(NamedTuple):
@@ -95,8 +95,8 @@ class Medium:
 
         Raises ValueError for bad input, and AccuracyError where `tol` cannot be met.
         """
-        with self._lock:
-            self._resolve(self._tol, [source])
+        with self._lock, _memory_refusal:
+            self._take(self._matrix.resolving(self._tol, [source]))
             planner = self._planner(source, 1, checkpoint)
             if checkpoint is not None:
                 planner.resume()
@@ -116,7 +116,8 @@ class Medium:
                 self._planner(source, 1)
             except ValueError as error:
                 raise ValueError(f"source {place} (counted from 0): {error}") from None
-        self._resolve(self._tol, listed)
+        with self._lock, _memory_refusal:
+            self._take(self._matrix.resolving(self._tol, listed))
         return map(_delivered, self._blocks(listed))
 
     @functools.cached_property
@@ -157,13 +158,21 @@ class Medium:
         job = Job(problem, self._engine, self._tol, self._threads, count, checkpoint, needs_factors)
         return Planner(job, self._method)
 
-    def _resolve(self, tol: float, sources: list[Source]) -> bool:
-        """Raises the finite scatterers' orders if those need it, and says whether it did."""
-        with self._lock, _memory_refusal:
-            if (matrix := self._matrix.resolving(tol, sources)) is self._matrix:
-                return False
+    def _take(self, matrix: Matrix) -> bool:
+        """Whether that is a new one, of higher orders."""
+        if is_new := matrix is not self._matrix:
             self._matrix, self._kept = matrix, None
-            return True
+        return is_new
+
+    def _raise_orders(self, outcomes: list[Outcome]) -> bool:
+        short = [
+            one for one in outcomes if one.obstacle is Obstacle.ORDER and one.error > self._tol
+        ]
+        if not short:
+            return False
+        logger.info("the orders leave the error %.1e; raising them", short[0].error)
+        misses = [(one.shells[0].charges, min(one.error, 1) / self._tol) for one in short]
+        return self._take(self._matrix.raised(misses))
 
     def _reusable(self) -> ReusableSolver:
         with self._lock, _memory_refusal:
@@ -205,17 +214,12 @@ class Medium:
         with self._lock, _memory_refusal:
             started = time.perf_counter()
             plan, outcomes = self._first_try(planners)
-            aim = self._tol
-            for _ in range(_MOST_RAISES):
-                short = [one.error for one in outcomes if one.obstacle is Obstacle.ORDER]
-                if (miss := max(short, default=0) / self._tol) <= 1:
-                    break
-                jobs, aim = [one.job for one in planners], aim / (_RAISE * min(miss, 1 / self._tol))
-                with contextlib.suppress(CapacityError):
-                    if self._resolve(aim, [job.problem.source for job in jobs]):
-                        logger.info("the orders leave the error %.1e; raising them", max(short))
-                        finer = [self._planner(job.problem.source, job.sources) for job in jobs]
-                        (plan, outcomes), planners = self._first_try(finer), finer
+            with contextlib.suppress(CapacityError):
+                for _ in range(_MOST_RAISES):
+                    if not self._raise_orders(outcomes):
+                        break
+                    finer = [self._planner(p.job.problem.source, p.job.sources) for p in planners]
+                    (plan, outcomes), planners = self._first_try(finer), finer
             each = (time.perf_counter() - started) / len(outcomes)
             pairs = zip(planners, outcomes, strict=False)
             return [self._answer(planner, plan, outcome, each) for planner, outcome in pairs]

@@ -19,7 +19,7 @@ import fmmgas as fg
 RADIUS = np.sqrt(0.1 / np.pi)
 K, INDEX = 0.5 / RADIUS, 1.5
 # The least order at which treams is right to 1e-6 here.
-TREAMS_ORDER = 4
+TREAMS_ORDER = 3
 
 
 def lossy() -> Iterator[Row]:

@@ -18,6 +18,10 @@ from fmmgas.runtime.machine import available_memory
 
 # No solve gets by on fewer bytes for a point, and for an entry of a distinct block.
 _POINT_BYTES, _ENTRY_BYTES = 600, 80
+# A miss is mended with this much to spare, and by this factor in an order at most.
+_OVERSHOOT, _MOST_GROWTH = 5, 3
+# The miss may come from any ring whose share is within this factor of the largest.
+_SUSPECTS = 1e3
 
 
 def rings_of(bodies: Bodies, orders: Indices) -> list[Rings]:
@@ -94,6 +98,18 @@ class RingDiagonal(Diagonal):
 
     def spare_load(self, charges: Complexes) -> Complexes:
         return self._joined(np.zeros(len(self.lone)), Rings.spare_load, charges)
+
+    def raised_orders(self, charges: Complexes, miss: float) -> Indices:
+        """Those that would make the spare degrees' effect `miss` times smaller, and some more."""
+        shares, top = np.zeros(len(self.orders)), patterns.HIGHEST_ORDER[self.bodies.dim]
+        for one, own in self.split(charges):
+            shares[one.chosen] = one.spare_shares(own)
+        folds = -np.log(np.clip(shares, 1e-300, 0.1))
+        suspect = folds[self.orders < top].min(initial=np.inf) + np.log(_SUSPECTS)
+        goal = np.minimum(folds, suspect) + np.log(_OVERSHOOT * miss)
+        # A share falls about exponentially with the order.
+        factors = np.clip(goal / folds, 1, _MOST_GROWTH)
+        return patterns.available(self.bodies.dim, np.ceil(self.orders * factors).astype(np.intp))
 
     def absorbed(self, charges: Complexes) -> float:
         return self._points.absorbed(charges[: len(self.lone)]) + sum(

@@ -21,6 +21,7 @@ _TRIES, _FIRST_ZERO = 12, 2.0
 # Where T vanishes, an eigenvalue would drown the others in its rounding. It is held to this many
 # times a ring's own coupling, and the rest of its equation is scaled down with it.
 _STIFFEST = 1e4
+_TOLD = 1e-8
 _ENTRIES_AT_ONCE = 2**20
 
 
@@ -83,6 +84,19 @@ class Rings:
         return np.asarray(
             (charges @ basis * self._eigenvalues[0][:, degrees][self.kinds]) @ basis.T
         )
+
+    def spare_shares(self, charges: Complexes) -> Reals:
+        """For each ring: Σ |T| |e|² over its spare patterns e, for a wave of size 1 on its rim."""
+        log_t, degrees = self.response.log_t.real, self.patterns.degrees
+        log_sizes = np.log(np.abs(self.multipoles(charges)) + 1e-300)
+        arriving = log_sizes + (self.log_j.real - log_t)[:, degrees][self.kinds]
+        # Where T all but vanishes, the charges do not tell what arrives.
+        told = (self._eigenvalues[1] > _TOLD)[:, degrees][self.kinds]
+        on_rim = np.where(
+            told, arriving + self.response.rim.log_j.real[:, degrees][self.kinds], -1e3
+        )
+        folds = 2 * (arriving - on_rim.max(axis=1, keepdims=True)) + log_t[:, degrees][self.kinds]
+        return np.asarray(np.sum(np.exp(np.minimum(folds, 0)) * told, axis=1, where=self.spare))
 
     def absorbed(self, charges: Complexes) -> float:
         losses = np.exp(np.minimum(2 * self.log_j.real + self.response.log_loss, 300))

@@ -137,7 +137,9 @@ def refine(problems: list[Problem], system: System, inverse: Inverse, tol: float
         active = active and _go_on(active, system, inverse)
     asked = (system.diagonal.spare_load(attempt.amplitudes) for attempt in attempts)
     if loads := [load for load in asked if load is not None]:
-        for attempt, probe in zip(attempts, inverse.estimate(loads), strict=True):
+        # Their far field is far smaller than their charges, so one digit would not do.
+        targets = [min(a.target, norm(load) / 10) for a, load in zip(attempts, loads, strict=True)]
+        for attempt, probe in zip(attempts, inverse.solve(loads, targets)[0], strict=True):
             attempt.add_truncation(probe, system.threads)
     return [attempt.outcome(system.sum.name) for attempt in attempts]
 
