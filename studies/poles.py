@@ -40,9 +40,7 @@ def counts(folders: Folders) -> bool:
 
 def widths(folders: Folders) -> Table:
     rows = []
-    for n, gases in (
-        {60: 2, 100: 2} if folders.quick else {100: 40, 300: 12, 1000: 3, 2000: 1}
-    ).items():
+    for n, gases in ({60: 2, 100: 2} if folders.quick else {100: 40, 300: 12, 1000: 2}).items():
         for seed in range(gases):
             found = fg.resonances(fg.Gas.random(n, seed=seed), LOW, HIGH)
             poles = zip(found.k, found.participation_ratio, strict=True)

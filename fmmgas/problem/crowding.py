@@ -26,3 +26,15 @@ def least_distance(points: Reals) -> float:
     tree = KDTree(points, balanced_tree=False)
     # In the tree's own order, neighbours are near in memory too.
     return float(tree.query(points[tree.indices], [2])[0].min(initial=np.inf))
+
+
+def deepest_overlap(points: Reals, radii: Reals) -> tuple[float, float]:
+    """Among spheres and their nearest ones: a distance, and the sum of those two radii."""
+    from scipy.spatial import KDTree
+
+    points, radii = points[radii > 0], radii[radii > 0]
+    if len(points) < 2:
+        return 0.0, 0.0
+    apart, other = (x[:, 0] for x in KDTree(points, balanced_tree=False).query(points, [2]))
+    worst = np.argmin(apart / (needed := radii + radii[other]))
+    return float(apart[worst]), float(needed[worst])

@@ -9,10 +9,10 @@ import numpy as np
 
 from fmmgas import _core
 from fmmgas.problem import checks, detuning, green
-from fmmgas.problem.crowding import closer_than
+from fmmgas.problem.crowding import closer_than, deepest_overlap
 from fmmgas.problem.diagonal import Diagonal
 from fmmgas.problem.gas import Gas, Geometry, geometry_of
-from fmmgas.problem.mixture import Mixture
+from fmmgas.problem.mixture import NAMES, Mixture
 from fmmgas.problem.models import Model
 from fmmgas.problem.sources import PlaneWave, PointSource, Source
 from fmmgas.runtime.arrays import Complexes, Indices, Reals, distances
@@ -47,11 +47,7 @@ class Matrix:
         self.emission = green.emission(self.dim, self.k)
         self._offsets = detuning.offsets(self.mixture, self.dim, self.k)
         self._lay(Diagonal(self._offsets), geometry_of(gas))
-        if self.n > 1:
-            check_phase("the gas's radius", self.k * self.extent.radius)
-        least = SMALLEST_PHASE / self.k
-        if self.geometry.least_gap < least and (pair := closer_than(self.points, least)):
-            raise GasError(f"scatterers {pair[0]} and {pair[1]} all but coincide: remove one")
+        check_lengths(self.geometry, self.k)
         self.bodies: Bodies | None = None
         if self.n and self.mixture.widest:
             from fmmgas.problem.finite import bodies
@@ -64,6 +60,8 @@ class Matrix:
         if not self.bodies:
             return self
         places = [Problem(self, one).position for one in sources if isinstance(one, PointSource)]
+        if not places:
+            return self
         return self._with_orders(self.bodies.orders(tol, np.reshape(places, (-1, self.dim))))
 
     def raised(self, misses: Sequence[tuple[Complexes, float]]) -> "Matrix":
@@ -88,10 +86,10 @@ class Matrix:
         self._lay(diagonal, Geometry(diagonal.points))
 
     def _lay_rings(self, orders: Indices) -> None:
-        from fmmgas.problem.finite.diagonal import rings_of
+        from fmmgas.problem.finite.diagonal import make_rings
 
         assert self.bodies
-        self.on_rings(rings_of(self.bodies, orders))
+        self.on_rings(make_rings(self.bodies, orders))
 
     def _lay(self, diagonal: Diagonal, geometry: Geometry) -> None:
         self.diagonal, self.geometry = diagonal, geometry
@@ -113,14 +111,20 @@ class Matrix:
         return self.geometry.layout.column * self.cross_section
 
     def remark_on_overlap(self) -> None:
-        if self.mixture.name == "hard-sphere" and self.n > 1:
-            diameter = 2 * np.min(self.mixture.columns["alpha"])
-            # Spheres that were placed to touch may fall short by a rounding of their positions.
-            if (closest := self.geometry.closest) < diameter * (1 - 1e-6):
-                warn(
-                    f"hard spheres overlap: two centres are {closest:.3g} apart, under the "
-                    f"diameter {diameter:g}. They are solved as points, with a sphere's s-wave"
-                )
+        columns = self.mixture.columns
+        if "alpha" not in columns or len(self.gas) < 2:
+            return
+        radii = columns["alpha"] * np.equal(columns["kind"], NAMES.index("hard-sphere"))
+        if np.ndim(radii):
+            closest, diameter = deepest_overlap(self.gas.positions, radii)
+        else:
+            closest, diameter = radii and self.geometry.closest, 2 * radii
+        # Spheres that were placed to touch may fall short by a rounding of their positions.
+        if closest < diameter * (1 - 1e-6):
+            warn(
+                f"hard spheres overlap: two centres are {closest:.3g} apart, under the "
+                f"diameter {diameter:g}. They are solved as points, with a sphere's s-wave"
+            )
 
 
 class Problem(Matrix):
@@ -199,6 +203,14 @@ class Problem(Matrix):
         if self.direction is None:
             return _core.target_sum(self.origin[None], points, self.k, -_ONE, 1)
         return self.plane_wave(points) / self.emission
+
+
+def check_lengths(geometry: Geometry, k: float) -> None:
+    if len(geometry.points) > 1:
+        check_phase("the gas's radius", k * geometry.extent.radius)
+    least = SMALLEST_PHASE / k
+    if geometry.least_gap < least and (pair := closer_than(geometry.points, least)):
+        raise GasError(f"scatterers {pair[0]} and {pair[1]} all but coincide: remove one")
 
 
 def check_phase(length: str, phase: float) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fmmgas.problem import checks, green
-from fmmgas.problem.gas import Gas
+from fmmgas.problem.gas import Gas, geometry_of
 from fmmgas.problem.models import Model
 from fmmgas.problem.problem import LARGEST_PHASE
 from fmmgas.problem.sources import Source
@@ -152,9 +152,10 @@ class Solution:
         """
         self._needs_point_source("rim_pdf", "differential_cross_section")
         problem, array = self._problem, checks.real_array("angles", angles)
-        centre = problem.extent.centre - problem.anchor if problem.n else problem.origin
+        extent = geometry_of(self.gas).extent
+        centre = extent.centre - problem.anchor if problem.n else problem.origin
         size = self.k * max(
-            problem.extent.radius + problem.mixture.widest, math.dist(centre, problem.origin)
+            extent.radius + problem.mixture.widest, math.dist(centre, problem.origin)
         )
         return rim.rim_pdf(far_field_series(self, centre, size), size, array)
 

@@ -96,7 +96,7 @@ class Medium:
         Raises ValueError for bad input, and AccuracyError where `tol` cannot be met.
         """
         with self._lock, _memory_refusal:
-            self._take(self._matrix.resolving(self._tol, [source]))
+            self._foresee([source])
             planner = self._planner(source, 1, checkpoint)
             if checkpoint is not None:
                 planner.resume()
@@ -117,7 +117,7 @@ class Medium:
             except ValueError as error:
                 raise ValueError(f"source {place} (counted from 0): {error}") from None
         with self._lock, _memory_refusal:
-            self._take(self._matrix.resolving(self._tol, listed))
+            self._foresee(listed)
         return map(_delivered, self._blocks(listed))
 
     @functools.cached_property
@@ -157,6 +157,11 @@ class Medium:
         problem = Problem(self._matrix, source)
         job = Job(problem, self._engine, self._tol, self._threads, count, checkpoint, needs_factors)
         return Planner(job, self._method)
+
+    def _foresee(self, sources: list[Source]) -> None:
+        """Gives finite scatterers the orders that these need. Factors go only after a miss."""
+        if not self._kept:
+            self._take(self._matrix.resolving(self._tol, sources))
 
     def _take(self, matrix: Matrix) -> bool:
         """Whether that is a new one, of higher orders."""
@@ -214,12 +219,16 @@ class Medium:
         with self._lock, _memory_refusal:
             started = time.perf_counter()
             plan, outcomes = self._first_try(planners)
-            with contextlib.suppress(CapacityError):
-                for _ in range(_MOST_RAISES):
+            for _ in range(_MOST_RAISES):
+                lower = self._matrix
+                try:
                     if not self._raise_orders(outcomes):
                         break
                     finer = [self._planner(p.job.problem.source, p.job.sources) for p in planners]
                     (plan, outcomes), planners = self._first_try(finer), finer
+                except (CapacityError, MemoryError):
+                    self._take(lower)
+                    break
             each = (time.perf_counter() - started) / len(outcomes)
             pairs = zip(planners, outcomes, strict=False)
             return [self._answer(planner, plan, outcome, each) for planner, outcome in pairs]

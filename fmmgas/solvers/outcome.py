@@ -26,8 +26,8 @@ class Obstacle(enum.Enum):
         "falls too steeply or too far for it"
     )
     ORDER = (
-        "the finite scatterers need more harmonics than they can be given: two of them, or one and "
-        "the source, are too close together"
+        "the finite scatterers need more harmonics than the highest order or the memory allows: "
+        "two of them, or one and the source, are close together"
     )
     STALL = "the iteration stalled after {progress}"
     MEMORY = (

@@ -8,7 +8,7 @@ from scipy import special
 from fmmgas.problem.gas import Gas, geometry_of
 from fmmgas.problem.mixture import Mixture
 from fmmgas.problem.models import Model, Parameter
-from fmmgas.problem.problem import check_phase
+from fmmgas.problem.problem import check_lengths, check_phase
 from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Complexes, Reals
 from fmmgas.runtime.errors import AccuracyError, CapacityError
@@ -58,6 +58,7 @@ class Family:
                 f"Re k must be positive, not {least:g}: past 0 the Green function has other sheets"
             )
         for size in (np.abs(k).min(), np.abs(k).max()):
+            check_lengths(geometry_of(self.gas), size)
             check_phase("the gas's size", size * (self.diameter or 1 / size))
         if -k.imag.min() * self.diameter > DEEPEST:
             raise AccuracyError(
@@ -93,6 +94,10 @@ class Family:
                 z = np.broadcast_to(k * columns["alpha"], len(self.points[members]))
                 total += np.sum(np.log(special.jve(self.dim / 2 - 1, z)) + np.abs(z.imag))
         return total
+
+    def own_poles(self) -> Complexes:
+        """The zeros of the scatterers' 1/F. Each has a pole of the gas nearby, if it is narrow."""
+        return np.broadcast_to(self.mixture.columns.get("pole", 0j), self.n)
 
     def losses(self) -> Reals:
         return np.broadcast_to(self.mixture.columns.get("loss", 0.0), self.n)

@@ -5,6 +5,7 @@ The trapezoid rule lets in some poles from outside, but does not move any.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -38,10 +39,12 @@ def widest_circle(family: Family, box: Rectangle) -> float:
     return min(local, _SHARE * box.centre.real)
 
 
-def cover(family: Family, box: Rectangle, widest: float) -> list[Rectangle]:
+def cover(family: Family, box: Rectangle, widest: float) -> Iterator[Rectangle]:
     if box.radius <= min(widest, widest_circle(family, box)):
-        return [box]
-    return [part for half in box.halves() for part in cover(family, half, widest)]
+        yield box
+    else:
+        for half in box.halves():
+            yield from cover(family, half, widest)
 
 
 def guesses(family: Family, box: Rectangle, crew: Crew, probes: int = PROBES) -> list[Guess]:

@@ -1,5 +1,6 @@
 """All the zeros of det M in a rectangle: count them, guess them, polish them, and compare."""
 
+import itertools
 import math
 
 import numpy as np
@@ -19,8 +20,8 @@ _MARGIN, _MARGIN_PHASE, _LEAST_MARGIN = 0.1, 0.2, 1e-6
 _SHARES = (0.4937, 0.3719, 0.6143, 0.2851)
 # A circle is sized for so many zeros, and a rectangle that lacks some is halved so often at most.
 _IN_CIRCLE, _MOST_HALVINGS = 16, 14
-# A job is refused past this time. A zero takes about so many factorizations in all.
-_MOST_SECONDS, _PER_ZERO = 2 * 3600, 25
+# A job is refused past this time. A zero and a circle take about so many factorizations in all.
+_MOST_SECONDS, _PER_ZERO, _PER_CIRCLE = 2 * 3600, 25, 8 * guessing.NODES
 # Most zeros lie within so many e-folds across the gas under the axis.
 _BAND = 8.0
 
@@ -29,22 +30,29 @@ def check_time(family: Family, box: Rectangle, threads: int, gases: int = 1) -> 
     """A gas has about N D/2π zeros for a unit of Re k, where D is its diameter."""
     sides, diameter = box.high - box.low, family.diameter
     share = min((max(-box.low.imag, 0) * diameter + 0.5) / _BAND, 1)
-    zeros = sides.real * family.n * diameter / (2 * math.pi) * share
-    side = math.sqrt(2) * guessing.widest_circle(family, Rectangle(box.low, box.high.real + 0j))
-    circles = (1 + sides.real / side) * (1 + min(sides.imag, 3 * side - box.low.imag) / side)
-    seconds = family.seconds * (_PER_ZERO * zeros + 4 * guessing.NODES * circles) / threads
-    if seconds * gases > _MOST_SECONDS:
-        least = family.seconds * 4 * guessing.NODES * gases / threads
-        narrower = (
-            f"a range of Re k under {sides.real * _MOST_SECONDS / (2 * seconds * gases):.2g}, a "
-            "shallower one, or " * (2 * least < _MOST_SECONDS)
+    zeros = (
+        sides.real * family.n * diameter / (2 * math.pi) * share
+        + box.holds(family.own_poles()).sum()
+    )
+    each = family.seconds * gases / threads
+    most = _MOST_SECONDS / (each * _PER_CIRCLE)
+    circles = sum(1 for _ in itertools.islice(guessing.cover(family, box, math.inf), int(most) + 1))
+    if (seconds := each * (_PER_ZERO * zeros + _PER_CIRCLE * circles)) <= _MOST_SECONDS:
+        return
+    ways = ["fewer scatterers" + " or gases" * (gases > 1)]
+    if circles > most > 2 and sides.imag > box.low.real:
+        # Circles must stay clear of the branch point at 0.
+        ways.insert(
+            0,
+            f"a rectangle that lies right of Re k = {sides.imag / min(most, 100):.1g}, a lower one",
         )
-        raise CapacityError(
-            f"this would take about {wording.duration(seconds * gases)}, for some {zeros:.1g} "
-            f"resonances a gas, and the limit is {wording.duration(_MOST_SECONDS)}. Take "
-            f"{narrower}fewer "
-            "scatterers" + " or gases" * (gases > 1)
-        )
+    elif most > 2:
+        width = sides.real * _MOST_SECONDS / (2 * seconds)
+        ways.insert(0, f"a range of Re k under {width:.2g}, a shallower one")
+    raise CapacityError(
+        f"this would take {'over' if circles > most else 'about'} {wording.duration(seconds)}, "
+        f"and the limit is {wording.duration(_MOST_SECONDS)}. Take {', or '.join(ways)}"
+    )
 
 
 class Search:
@@ -102,7 +110,7 @@ class Search:
         )
 
     def _seek(self, box: Rectangle, count: int) -> None:
-        cells = guessing.cover(self._family, box, box.radius * math.sqrt(_IN_CIRCLE / count))
+        cells = list(guessing.cover(self._family, box, box.radius * math.sqrt(_IN_CIRCLE / count)))
         new: list[Pole] = []
         for done, cell in enumerate(cells):
             progress.report("resonances", done / len(cells))

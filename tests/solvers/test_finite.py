@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import fmmgas as fg
+from fmmgas.solvers.plain import dense
 
 REFERENCES = sorted((Path(__file__).parents[1] / "data/reference").glob("[ds][ip]*.json"))
 KINDS = {"dirichlet": fg.Dirichlet, "neumann": fg.Neumann, "penetrable": fg.Penetrable}
@@ -235,3 +236,44 @@ def test_a_solution_is_saved_whole(model, dim, tmp_path):
 def test_a_map_has_the_outlines():
     axes = fg.solve(spaced(6), 2, BODIES[:3] * 2, tol=1e-3).plot("map").axes[0]
     assert len(axes.collections[0].get_offsets()) == 6
+
+
+def test_the_rim_does_not_depend_on_the_orders():
+    loose, tight = (
+        fg.solve(spaced(20), 2, BODIES[2], tol=tol).rim_pdf([0, 2, 4]) for tol in (1e-4, 1e-9)
+    )
+    assert loose == pytest.approx(tight, abs=1e-4)
+
+
+def test_a_contrast_that_is_lost_in_rounding_is_refused():
+    with pytest.raises(fg.AccuracyError, match="rounding"):
+        fg.solve(fg.Gas([[1, 0]]), 2, fg.Penetrable(0.3, 1 + 1e-11), fg.PlaneWave([1, 0]))
+
+
+def test_a_medium_outlives_orders_that_do_not_fit(monkeypatch):
+    monkeypatch.setattr("fmmgas.problem.finite.bodies._AMPLIFICATION", 1e-5)
+    monkeypatch.setattr("fmmgas.problem.finite.bodies._RIM_ALLOWANCE", 1e5)
+    medium, factor, sizes = (
+        fg.Medium(spaced(20), 2, fg.Neumann(0.3), "dense"),
+        dense.DenseInverse.__init__,
+        [],
+    )
+
+    def cramped(self, system):
+        sizes.append(len(system.points))
+        if sizes[-1] > sizes[0]:
+            raise MemoryError
+        factor(self, system)
+
+    monkeypatch.setattr(dense.DenseInverse, "__init__", cramped)
+    for _ in range(2):
+        with pytest.raises(fg.AccuracyError, match="or the memory allows") as refusal:
+            medium.solve(fg.PlaneWave([1, 0]))
+        assert refusal.value.solution.cross_section > 0
+
+
+def test_the_frozen_sample_opens():
+    stored = fg.Solution.load(Path(__file__).parents[1] / "data/solution-2-rings.h5")
+    fresh, points = fg.solve(stored.gas, 2, stored.model), stored.gas.positions + 0.05
+    assert stored.model == (BODIES[3], fg.Lossy(fg.Maximal(), 1), BODIES[0])
+    assert stored.field(points) == pytest.approx(fresh.field(points), abs=1e-4)

@@ -123,3 +123,11 @@ def test_a_sweep_keeps_what_is_absorbed(tmp_path):
         ensemble.samples("absorbed_share", 8, 2).mean()
     )
     assert "penetrable" in ensemble.plot().get_suptitle()
+
+
+@pytest.mark.parametrize(
+    "model", [fg.HardSphere([0.01, 1, 1]), [fg.Maximal(), *[fg.HardSphere(1)] * 2]]
+)
+def test_unlike_hard_spheres_that_overlap_are_remarked_on(model):
+    with pytest.warns(UserWarning, match="0.5 apart"):
+        fg.solve(fg.Gas([[1, 0], [5, 0], [5.5, 0]]), 1, model)

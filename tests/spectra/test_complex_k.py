@@ -182,6 +182,8 @@ def test_a_pole_that_is_missed_is_an_error(monkeypatch):
         (9, 1 - 1j, 2, fg.Dirichlet(0.01), ValueError, "point scatterers"),
         (900, 1 - 1j, 2, fg.Maximal(), fg.AccuracyError, r"keep to Im k ≥ -0\.5"),
         (3000, 1 - 0.2j, 9, fg.Maximal(), fg.CapacityError, "a range of Re k under"),
+        (30, 1e-9 - 0.2j, 2.5, fg.Maximal(), fg.CapacityError, "right of Re k = 0.002"),
+        (3000, 1.999 - 1e-3j, 2.001, fg.Resonant(2 - 1e-5j), fg.CapacityError, "fewer scatterers"),
         (300_000, 1 - 1e-3j, 2, fg.Maximal(), fg.CapacityError, "few thousand"),
     ],
 )

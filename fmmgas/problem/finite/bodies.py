@@ -67,6 +67,11 @@ class Bodies:
                 f"{self.radii[inside[0]]:g}. Move it, or give a random gas a source_exclusion"
             )
 
+    @property
+    def slowest_rates(self) -> Reals:
+        """The e-folds by which a degree's effect falls under the last one's, at the least."""
+        return np.asarray(2 * np.log(np.maximum(self._echoed / self.radii, 1 + _LEAST_GAP)))
+
     def orders(self, tol: float, sources: Reals) -> Indices:
         direct = self._direct
         for source in sources:
@@ -92,9 +97,9 @@ class Bodies:
         response = Response(self.dim, self.k, materials, top)
         t, sizes = response.log_t.real, self.k * materials.radius
         direct, echoed = (outgoing(self.dim, sizes * x, top)[0].real for x in reaches.T)
-        # The size of each degree in the wave that arrives. An echo has met a rim like this one.
+        # The size of each degree in the wave that arrives. An echo may have met the hardest rim.
         arriving = np.maximum(
-            np.maximum(direct, echoed + np.minimum(response.log_reflection.real, 0)), 0
+            np.maximum(direct, echoed + np.minimum(response.log_reflection.real.max(axis=0), 0)), 0
         )
         returned, on_rim = t + 2 * arriving, t + arriving + response.rim.log_h.real
         unit = np.maximum(returned.max(axis=1, keepdims=True), 0)

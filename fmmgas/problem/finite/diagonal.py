@@ -24,7 +24,7 @@ _OVERSHOOT, _MOST_GROWTH = 5, 3
 _SUSPECTS = 1e3
 
 
-def rings_of(bodies: Bodies, orders: Indices) -> list[Rings]:
+def make_rings(bodies: Bodies, orders: Indices) -> list[Rings]:
     counts = patterns.point_counts(bodies.dim, orders)
     distinct = np.unique(bodies.kinds * (orders.max() + 1) + orders, return_index=True)[1]
     needed = _POINT_BYTES * counts.sum() + _ENTRY_BYTES * np.sum(counts[distinct] ** 2)
@@ -107,9 +107,10 @@ class RingDiagonal(Diagonal):
         folds = -np.log(np.clip(shares, 1e-300, 0.1))
         suspect = folds[self.orders < top].min(initial=np.inf) + np.log(_SUSPECTS)
         goal = np.minimum(folds, suspect) + np.log(_OVERSHOOT * miss)
-        # A share falls about exponentially with the order.
-        factors = np.clip(goal / folds, 1, _MOST_GROWTH)
-        return patterns.available(self.bodies.dim, np.ceil(self.orders * factors).astype(np.intp))
+        # A share falls about exponentially with the order, and no faster than the gaps let it.
+        rates = np.minimum(folds / self.orders, self.bodies.slowest_rates)
+        more = np.clip((goal - folds) / rates, 0, (_MOST_GROWTH - 1) * self.orders)
+        return patterns.available(self.bodies.dim, self.orders + np.ceil(more).astype(np.intp))
 
     def absorbed(self, charges: Complexes) -> float:
         return self._points.absorbed(charges[: len(self.lone)]) + sum(

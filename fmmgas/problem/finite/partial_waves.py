@@ -83,6 +83,12 @@ class Response:
         self._outgoing = _nonzero(self._outer - self._inner * self.rim.step_h)
 
     @property
+    def cancellations(self) -> Reals:
+        """By how much T magnifies rounding, as it does where the contrast is weak."""
+        terms = np.abs(self._outer) + np.abs(self._inner * self.rim.step_j)
+        return np.where(self._regular == _TINY, 1, terms / np.abs(self._regular))
+
+    @property
     def log_reflection(self) -> Complexes:
         """Of the scattered wave over the incident one, on the rim."""
         return np.asarray(np.log(-self._regular) - np.log(self._outgoing))

@@ -21,6 +21,7 @@ _TRIES, _FIRST_ZERO = 12, 2.0
 # Where T vanishes, an eigenvalue would drown the others in its rounding. It is held to this many
 # times a ring's own coupling, and the rest of its equation is scaled down with it.
 _STIFFEST = 1e4
+# Of an equation that is scaled down by more, the charges no longer tell what wave arrives.
 _TOLD = 1e-8
 _ENTRIES_AT_ONCE = 2**20
 
@@ -62,7 +63,9 @@ class Rings:
 
     def roundings(self) -> Reals:
         """For each ring: the rounding in its equations, over that of its charges."""
-        own = np.abs(self._corrections).max(axis=(1, 2))[self.kinds]
+        strongest = np.arange(len(self._radii)), self.response.log_t.real.argmax(axis=1)
+        weak = np.abs(self._eigenvalues[0][strongest]) * self.response.cancellations[strongest]
+        own = (np.abs(self._corrections).max(axis=(1, 2)) + weak)[self.kinds]
         # The sums see the points as they were rounded.
         blur = np.abs(self.centres).max(axis=1) / self.radii * self._couplings[self.kinds]
         return np.asarray((own + blur / 4) * math.sqrt(self.shape[1]))
@@ -90,7 +93,6 @@ class Rings:
         log_t, degrees = self.response.log_t.real, self.patterns.degrees
         log_sizes = np.log(np.abs(self.multipoles(charges)) + 1e-300)
         arriving = log_sizes + (self.log_j.real - log_t)[:, degrees][self.kinds]
-        # Where T all but vanishes, the charges do not tell what arrives.
         told = (self._eigenvalues[1] > _TOLD)[:, degrees][self.kinds]
         on_rim = np.where(
             told, arriving + self.response.rim.log_j.real[:, degrees][self.kinds], -1e3

@@ -34,7 +34,8 @@ class _Attempt:
     """One source's amplitudes, and what is known of their error."""
 
     def __init__(self, problem: Problem, tol: float, free_passes: int) -> None:
-        self._problem, self._tol = problem, tol
+        # With finite scatterers, half of tol is left for their truncation.
+        self._problem, self._tol = problem, tol / (1 + problem.diagonal.has_rings)
         self.rhs = self.residual = problem.diagonal.weighted(
             problem.right_hand_side(problem.points)
         )
