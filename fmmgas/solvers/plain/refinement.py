@@ -66,7 +66,9 @@ class _Attempt:
         if not stray < 1e-5 * tol * math.sqrt(moments.flux):
             stray = far_field.size(np.concatenate([0 * feed, probe]))
         self._absorbed = problem.diagonal.absorbed(self.amplitudes)
-        error = moments.error + SAFETY * self._effect(probe, stray)
+        # One random sample of the absorption could be small by chance, so this is its bound.
+        absorbed = 2 * math.sqrt(self._absorbed * problem.diagonal.absorbed(probe))
+        error = moments.error + SAFETY * self._effect(stray, absorbed)
         self._error = error if math.isfinite(error) else math.inf
         self._probe, self._floor = probe, off / math.sqrt(problem.n or 1)
         # The amplitudes are results too.
@@ -79,20 +81,16 @@ class _Attempt:
     def add_truncation(self, probe: Complexes, threads: int) -> None:
         """`probe` is what the finite scatterers' spare degrees add to the charges."""
         stray = far_field_of(self._problem, self._problem.points, threads).size(probe)
-        if (error := _TRUNCATION_SAFETY * self._effect(probe, stray)) > self._error:
+        absorbed = abs(self._absorbed - self._problem.diagonal.absorbed(self.amplitudes - probe))
+        if (error := _TRUNCATION_SAFETY * self._effect(stray, absorbed)) > self._error:
             self.obstacle = Obstacle.ORDER
         self._error, self._probe = self._error + error, self._probe + probe
 
-    def _effect(self, probe: Complexes, stray: float) -> float:
-        """The relative error of what leaves or is absorbed, given the probe's far field."""
-        flux, absorbed = self._moments.flux, self._absorbed
+    def _effect(self, stray: float, absorbed: float) -> float:
+        """The relative error of an amplitude, from those in the far field and in the absorption."""
+        flux = self._moments.flux
         leaving = stray / math.sqrt(flux) if flux else 0
-        if not absorbed:
-            return leaving
-        return max(
-            leaving,
-            math.sqrt(absorbed * self._problem.diagonal.absorbed(probe)) / (absorbed + flux),
-        )
+        return max(leaving, absorbed and absorbed / (2 * (self._absorbed + flux)))
 
     @property
     def stuck(self) -> bool:
