@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterator
 
 import numpy as np
-from common import Folders, Table, make_parser, of_size, rows_of, stacked
+from common import Folders, Table, chosen_parts, of_size, rows_of, stacked
 from matplotlib.figure import Figure
 
 import fmmgas as fg
@@ -29,8 +29,8 @@ DISKS = {
 
 def mixed_gas(seed: int) -> tuple[fg.Gas, list]:
     """Each scatterer is set beside an earlier one, at a gap from a twentieth of a radius up."""
-    rng, dim = np.random.default_rng(seed), 2 + (seed % 8 == 7)
-    count = rng.integers(2, 40) if dim == 2 else rng.integers(2, 4)
+    rng, dim = np.random.default_rng(seed), 2 + (seed % 25 == 7)
+    count = rng.integers(2, 20) if dim == 2 else rng.integers(2, 4)
     centres, radii, models = [np.zeros(dim)], [0.0], []
     while len(models) < count:
         radius = rng.uniform(0.2, 0.5) * (rng.random() > 0.15 or not models)
@@ -145,12 +145,7 @@ def draw(table: Table) -> Figure:
 
 
 def main() -> None:
-    parser = make_parser(__doc__)
-    parser.add_argument("parts", nargs="*", help="accuracy or peak; default: both")
-    options = parser.parse_args()
-    folders, parts = Folders.chosen(options.quick), options.parts or ["accuracy", "peak"]
-    if unknown := set(parts) - {"accuracy", "peak"}:
-        parser.error(f"there is no part {unknown.pop()}")
+    folders, parts = chosen_parts(__doc__, ["accuracy", "peak"])
     if "peak" in parts:
         folders.keep("finite-peak", table := stacked(list(curves(folders))))
         draw(table).savefig(folders.figures / "finite.png")

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -155,7 +156,8 @@ def path(folders: Folders, n: int) -> None:
     back = medium.solve(fg.PointSource([spot.real, spot.imag]))
     edges = [np.linspace(-radius, radius, int(radius / 1.25))] * 2
     counts = np.histogram2d(*gas.positions.T, edges)[0]
-    with np.errstate(invalid="ignore"):
+    # The spot's wave is noise in the shadow behind the gas, far under what the map shows.
+    with np.errstate(invalid="ignore"), warnings.catch_warnings(action="ignore"):
         maps = [
             np.histogram2d(*gas.positions.T, edges, weights=one.log_amplitudes.real)[0] / counts
             for one in (out, back)

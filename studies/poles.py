@@ -8,7 +8,7 @@ widths  How the widths near kς = 2 narrow as the gas grows.
 import sys
 
 import numpy as np
-from common import ROOT, Folders, Table, make_parser, stacked
+from common import ROOT, Folders, Table, chosen_parts, stacked
 from matplotlib.figure import Figure
 
 import fmmgas as fg
@@ -77,12 +77,7 @@ def draw(table: Table) -> Figure:
 
 
 def main() -> None:
-    parser = make_parser(__doc__)
-    parser.add_argument("parts", nargs="*", help="counts or widths; default: both")
-    options = parser.parse_args()
-    folders, parts = Folders.chosen(options.quick), options.parts or ["counts", "widths"]
-    if unknown := set(parts) - {"counts", "widths"}:
-        parser.error(f"there is no part {unknown.pop()}")
+    folders, parts = chosen_parts(__doc__, ["counts", "widths"])
     if "widths" in parts:
         draw(widths(folders)).savefig(folders.figures / "widths.png")
     sys.exit("counts" in parts and not counts(folders))
