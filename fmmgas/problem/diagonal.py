@@ -4,12 +4,16 @@ The unknowns are *charges* on points. For point scatterers, as here, those are t
 """
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
 from fmmgas import _core
 from fmmgas.problem.models import Parameter
-from fmmgas.runtime.arrays import Complexes, Indices
+from fmmgas.runtime.arrays import Block, Complexes, Indices, Reals
+
+# From a move of each point, and some charges: their equations' residuals there.
+Residuals = Callable[[Reals, Block], Block]
 
 _NO_ROWS = np.zeros((0, 3), dtype=np.intp)
 
@@ -47,9 +51,9 @@ class Diagonal:
         """An incident wave, as the right-hand side of those equations."""
         return fields
 
-    def spare_load(self, charges: Complexes) -> Complexes | None:
-        """A right-hand side whose solution is a sample of the truncation's error, if any."""
-        return None
+    def truncation_loads(self, charges: Block, residuals: Residuals) -> Block:
+        """Right-hand sides whose solutions are samples of the truncation's error, if any."""
+        return []
 
     def absorbed(self, charges: Complexes) -> float:
         """In the unit of the mean of |A|²."""

@@ -277,3 +277,13 @@ def test_the_frozen_sample_opens():
     fresh, points = fg.solve(stored.gas, 2, stored.model), stored.gas.positions + 0.05
     assert stored.model == (BODIES[3], fg.Lossy(fg.Maximal(), 1), BODIES[0])
     assert stored.field(points) == pytest.approx(fresh.field(points), abs=1e-4)
+
+
+def test_the_estimate_sees_a_rings_separate_points():
+    """The source is so near that it does, and a weak disk's spare degrees are far fainter."""
+    centres, model = np.array([[0.315, 0]]), fg.Penetrable(0.3, 1.2)
+    w, flux, _ = multipoles.solve_disks(centres, 0.5, [model], np.zeros(2), 30)
+    for tol in (1e-2, 1e-4):
+        solution = fg.solve(fg.Gas(centres), 0.5, model, tol=tol)
+        error = max(*abs(solution.directionality - w), abs(10**solution.log10_flux / flux - 1))
+        assert 1e-14 < error < solution.report.error_estimate

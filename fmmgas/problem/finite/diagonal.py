@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from fmmgas import _core
-from fmmgas.problem.diagonal import Diagonal
+from fmmgas.problem.diagonal import Diagonal, Residuals
 from fmmgas.problem.finite import patterns
 from fmmgas.problem.finite.bodies import Bodies
 from fmmgas.problem.finite.rings import Rings
 from fmmgas.problem.models import Parameter
 from fmmgas.runtime import wording
-from fmmgas.runtime.arrays import Complexes, Indices, Reals
+from fmmgas.runtime.arrays import Block, Complexes, Indices, Reals
 from fmmgas.runtime.errors import CapacityError
 from fmmgas.runtime.machine import available_memory
 
@@ -96,8 +96,19 @@ class RingDiagonal(Diagonal):
     def weighted(self, fields: Complexes) -> Complexes:
         return self._joined(fields[: len(self.lone)], Rings.weighted, fields)
 
-    def spare_load(self, charges: Complexes) -> Complexes:
-        return self._joined(np.zeros(len(self.lone)), Rings.spare_load, charges)
+    def truncation_loads(self, charges: Block, residuals: Residuals) -> Block:
+        """Two things are left out: the higher degrees, for which the spare ones stand; and that a
+        ring has separate points, which shows in the residual when the rings are turned."""
+        turns, count = {one: one.turn() for one in self.rings}, len(self.lone)
+        moves = np.concatenate([0 * self.points[:count], *(own for own, _ in turns.values())])
+        carried = [
+            self._joined(q[:count], lambda one, own: own @ turns[one][1], q) for q in charges
+        ]
+        return [
+            self._joined(np.zeros(count), Rings.spare_load, q)
+            + self._joined(r[:count], lambda one, own: own @ turns[one][1].T, r)
+            for q, r in zip(charges, residuals(moves, carried), strict=True)
+        ]
 
     def raised_orders(self, charges: Complexes, miss: float) -> Indices:
         """Those that would make the spare degrees' effect `miss` times smaller, and some more."""

@@ -13,7 +13,7 @@ from scipy import special
 
 from fmmgas.problem.finite.bodies import FAINTEST, Bodies, spare
 from fmmgas.problem.finite.partial_waves import Response, radial
-from fmmgas.problem.finite.patterns import Patterns
+from fmmgas.problem.finite.patterns import Patterns, harmonics
 from fmmgas.runtime.arrays import Complexes, Indices, Reals
 
 # Radii that are tried, for one at which no j_l(kρ) is near a zero. The first is past this kρ.
@@ -87,6 +87,21 @@ class Rings:
         return np.asarray(
             (charges @ basis * self._eigenvalues[0][:, degrees][self.kinds]) @ basis.T
         )
+
+    def turn(self) -> tuple[Reals, Reals]:
+        """For the rings when turned: how far each point moves, and the matrix that carries charges
+        there with their multipoles kept. Its transpose carries a wave back."""
+        patterns, (count, size) = self.patterns, self.shape
+        # Half a step round a circle. On a sphere the axes change too, which leaves no symmetry.
+        angle = math.pi / size if self._dim == 2 else 1.0
+        turning = np.eye(self._dim)
+        turning[:2, :2] = [[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]]
+        if self._dim == 3:
+            turning = turning @ np.roll(turning, 1, (0, 1))
+        there = harmonics(directions := patterns.directions @ turning, patterns.order)[0]
+        moves = self.radii[:, None, None] * (directions - patterns.directions)
+        carrier = patterns.basis[:, : there.shape[1]] @ there.T * patterns.weights
+        return moves.reshape(count * size, -1), carrier
 
     def spare_shares(self, charges: Complexes) -> Reals:
         """For each ring: Σ |T| |e|² over its spare patterns e, for a wave of size 1 on its rim."""

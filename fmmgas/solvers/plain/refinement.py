@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from fmmgas.problem.problem import Problem
-from fmmgas.runtime.arrays import Block, Complexes, norm
+from fmmgas.runtime.arrays import Block, Complexes, Reals, norm
 from fmmgas.solution.wave import Shell, far_field_of, source_feed
 from fmmgas.solvers.outcome import SAFETY, Obstacle, Outcome
 from fmmgas.solvers.plain.system import Inverse, System, random_phases
@@ -79,7 +79,7 @@ class _Attempt:
         return not (self._miss <= 1 or exhausted)
 
     def add_truncation(self, probe: Complexes, threads: int) -> None:
-        """`probe` is what the finite scatterers' spare degrees add to the charges."""
+        """`probe` is a sample of the error that the finite scatterers' orders leave."""
         stray = far_field_of(self._problem, self._problem.points, threads).size(probe)
         absorbed = abs(self._absorbed - self._problem.diagonal.absorbed(self.amplitudes - probe))
         if (error := _TRUNCATION_SAFETY * self._effect(stray, absorbed)) > self._error:
@@ -134,8 +134,13 @@ def refine(problems: list[Problem], system: System, inverse: Inverse, tol: float
             if a.judge(probe, a.iterations >= inverse.limit, system.threads)
         ]
         active = active and _go_on(active, system, inverse)
-    asked = (system.diagonal.spare_load(attempt.amplitudes) for attempt in attempts)
-    if loads := [load for load in asked if load is not None]:
+
+    def residuals(moves: Reals, charges: Block) -> Block:
+        moved = system.at(system.points + moves)
+        pairs = zip(problems, moved.products(charges), strict=True)
+        return [system.diagonal.weighted(p.right_hand_side(moved.points)) - x for p, x in pairs]
+
+    if loads := system.diagonal.truncation_loads([a.amplitudes for a in attempts], residuals):
         # Their far field is far smaller than their charges, so one digit would not do.
         targets = [min(a.target, norm(load) / 10) for a, load in zip(attempts, loads, strict=True)]
         for attempt, probe in zip(attempts, inverse.solve(loads, targets)[0], strict=True):

@@ -31,6 +31,7 @@ class System:
         self.plan_sum(eps)
 
     def plan_sum(self, eps: float) -> None:
+        self._eps = eps
         self.sum = make_sum(
             self._engine, self.points, self.points, self.matrix.k, eps, self.threads
         )
@@ -41,6 +42,13 @@ class System:
         other.plan_sum(eps)
         if type(other.sum) is DirectSum and RoughTable.fits(len(self.points)):
             other.sum = RoughTable(self.points, self.matrix.k, self.threads)
+        return other
+
+    def at(self, points: Reals) -> "System":
+        """A copy whose points have moved a little."""
+        other = copy.copy(self)
+        other.points = points
+        other.plan_sum(self._eps)
         return other
 
     def expect_many_products(self) -> None:
