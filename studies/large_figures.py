@@ -124,6 +124,7 @@ def exponents(peaks: Table, edges: Table, fits: Table) -> Figure:
         axes.legend()
     gap.set(ylim=(0.01, 1), title=f"(a) the flat edge's {_W2}, less the disk's")
     spread.set_title(r"(b) standard deviation of $\ln\mu$")
+    length.tick_params(which="minor", labelbottom=False)
     length.set(xscale="log", xlabel=_RADIUS, title=r"(c) $\xi/\varsigma$")
     return figure
 
