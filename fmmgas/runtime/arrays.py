@@ -34,6 +34,12 @@ def side_by_side(work: Callable[[Complexes], Complexes], vectors: Block) -> Bloc
     return list(np.ascontiguousarray(work(np.ascontiguousarray(np.transpose(vectors))).T))
 
 
+def times(matrix: Numbers, columns: Numbers) -> Numbers:
+    """The columns are complex, or their parts side by side. A real matrix takes half the work."""
+    product = matrix @ np.ascontiguousarray(columns).view(matrix.dtype)
+    return np.asarray(product).view(columns.dtype)
+
+
 def distances(points: Reals, origin: Reals) -> Reals:
     offsets = points - origin
     return np.asarray(np.sqrt(np.einsum("ij,ij->i", offsets, offsets)))

@@ -4,14 +4,13 @@ Near a ring its separate points would show, so its wave gives way to a series. I
 is only for the difference from the wave that arrives, and so converges as fast as outside.
 """
 
-import itertools
-
 import numpy as np
 from scipy.spatial import KDTree
 
 from fmmgas import _core
 from fmmgas.problem.finite.bodies import NEAR
 from fmmgas.problem.finite.diagonal import RingDiagonal
+from fmmgas.problem.finite.neighbours import pairs_within
 from fmmgas.problem.finite.partial_waves import radial
 from fmmgas.problem.finite.patterns import harmonics
 from fmmgas.problem.finite.rings import Rings
@@ -45,7 +44,7 @@ def field(
         (
             rings,
             nodes,
-            *_within(
+            *pairs_within(
                 tree, rings.centres - problem.anchor, NEAR * rings.materials.radius[rings.kinds]
             ),
         )
@@ -123,16 +122,9 @@ def truncation(problem: Problem, charges: Complexes, points: Reals) -> Reals:
             rings.multipoles(own)[:, rings.spare] * gains, axis=1
         )
         centres, radii = rings.centres - problem.anchor, rings.materials.radius[rings.kinds]
-        owners, near = _within(tree, centres, NEAR * radii)
+        owners, near = pairs_within(tree, centres, NEAR * radii)
         reach = distances(points[near], centres[owners]) / radii[owners]
         np.add.at(
             sizes, near, on_rim[owners] * (reach / np.maximum(reach, 1) ** 2) ** degrees.min()
         )
     return sizes
-
-
-def _within(tree: KDTree, centres: Reals, radii: Reals) -> tuple[Indices, Indices]:
-    """Pairs of a centre, ascending, and a point of the tree."""
-    found = tree.query_ball_point(centres, radii, return_sorted=False)
-    owners = np.repeat(np.arange(len(found)), [len(one) for one in found])
-    return owners, np.fromiter(itertools.chain.from_iterable(found), np.intp)

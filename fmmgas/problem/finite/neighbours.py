@@ -31,15 +31,21 @@ def clearances(centres: Reals, radii: Reals) -> Clearances:
     direct, nearest = (found[:, 0] for found in tree.query(centres, [2]))
     # This comes first, since a radius in the wrong unit would make every pair near.
     _refuse_overlap(centres, radii, bodies, nearest[bodies])
-    near = tree.query_ball_point(centres[bodies], _SEARCHED * radii[bodies], return_sorted=False)
-    first = np.append(np.repeat(bodies, [len(one) for one in near]), bodies)
-    second = np.append(np.fromiter(itertools.chain.from_iterable(near), np.intp), nearest[bodies])
+    owners, near = pairs_within(tree, centres[bodies], _SEARCHED * radii[bodies])
+    first, second = np.append(bodies[owners], bodies), np.append(near, nearest[bodies])
     first, second = first[first != second], second[first != second]
     apart, echoed = _refuse_overlap(centres, radii, first, second), direct.copy()
     for own, other in ((first, second), (second, first)):
         middle = (apart + (radii[own] ** 2 - radii[other] ** 2) / apart) / 2
         np.minimum.at(echoed, own, middle + np.sqrt(np.maximum(middle**2 - radii[own] ** 2, 0)))
     return Clearances(direct, echoed)
+
+
+def pairs_within(tree: KDTree, centres: Reals, radii: Reals) -> tuple[Indices, Indices]:
+    """Pairs of a centre, ascending, and a point of the tree."""
+    found = tree.query_ball_point(centres, radii, return_sorted=False)
+    owners = np.repeat(np.arange(len(found)), [len(one) for one in found])
+    return owners, np.fromiter(itertools.chain.from_iterable(found), np.intp)
 
 
 def _refuse_overlap(centres: Reals, radii: Reals, first: Indices, second: Indices) -> Reals:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmmgas import _core
-from fmmgas.runtime.arrays import Numbers, Reals
+from fmmgas.runtime.arrays import Numbers, Reals, times
 
 # Puts an array aside for the way back, and returns the call that fetches it.
 Keep = Callable[[Numbers], Callable[[], Numbers]]
@@ -75,7 +75,7 @@ def join(
     fetch = _kept(response, keep)
 
     def back(values: list[Reals]) -> list[Reals]:
-        whole = np.vstack([-_times(fetch(), values[0]), values[0]])
+        whole = np.vstack([-times(fetch(), values[0]), values[0]])
         return [_picked(whole, own) for own in runs]
 
     return Box(matrix, sizes, in_vacuum, ports, first.is_void and second.is_void), back
@@ -110,7 +110,7 @@ def thin(
         others = np.vstack([*parts[0], *parts[1]])
         # Both boxes hold the ports' whole load.
         others[len(others) - len(ports) :] = 0
-        wall = -_times(fetch(), others)
+        wall = -times(fetch(), others)
         return [
             _picked(np.vstack([a, wall, b]), own) for (a, b), own in zip(parts, runs, strict=True)
         ]
@@ -139,10 +139,6 @@ def project(box: Box, bases: dict[int, Reals]) -> tuple[Box, WayBack]:
         return [np.vstack([x[own] if basis is None else basis @ x[own] for _, own, basis in parts])]
 
     return new, back
-
-
-def _times(matrix: Numbers, values: Reals) -> Reals:
-    return np.asarray(matrix @ np.ascontiguousarray(values).view(matrix.dtype)).view(float)
 
 
 def _kept(response: Numbers, keep: Keep | None) -> Callable[[], Numbers]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from fmmgas.runtime.arrays import Complexes, Indices, Reals
+from fmmgas.runtime.arrays import Complexes, Indices, Reals, times
 from fmmgas.runtime.crew import Crew
 from fmmgas.solvers.dissection.boxes import Box
 from fmmgas.solvers.dissection.harmonics import POWERS_OF_I, decay, last_order
@@ -77,13 +77,13 @@ class Exterior:
         inner = root.matrix[:size, :size]
         incident, field = self._plane_waves(directions)
         loads = np.hstack(
-            [root.matrix[:size, size : size + self._sources], _times(inner, incident) - field]
+            [root.matrix[:size, size : size + self._sources], times(inner, incident) - field]
         )
 
         def column(place: int) -> list[Complexes]:
             """Its blocks from the diagonal down."""
             own = families[place]
-            response = _times(own.folded(inner).T, own.flux)
+            response = times(own.folded(inner).T, own.flux)
             blocks = [-other.flux.T @ other.folded(response) for other in families[place:]]
             blocks[0] += 2 * own.flux.T @ own.field
             return blocks
@@ -197,8 +197,3 @@ class Exterior:
         return self._vacuum.coordinates(kind, np.ascontiguousarray(values).view(float)).view(
             complex
         )
-
-
-def _times(matrix: Reals | Complexes, columns: Complexes) -> Complexes:
-    """A real matrix takes half the work."""
-    return np.asarray(matrix @ np.ascontiguousarray(columns).view(matrix.dtype)).view(complex)
