@@ -19,6 +19,7 @@ from fmmgas.runtime.version import VERSION
 
 # Long enough to hide the cost of sending and storing a batch, and little to lose to a kill.
 _BATCH_SECONDS = 0.25
+_CHECK_SECONDS = 1.0
 # Of the batches under way, unless the threads need more to be busy.
 _MOST_BYTES = 2e8
 # After so many gases in a row have killed their workers, the fault is not the gases'.
@@ -51,7 +52,8 @@ class Dispatcher:
                 return
             progress.report("sweep", self._done / seconds)
             try:
-                wait(self._running, return_when=FIRST_COMPLETED)
+                while not wait(self._running, _CHECK_SECONDS, FIRST_COMPLETED).done:
+                    self._pool.check()
             finally:
                 # Also on Ctrl-C: what has finished is kept.
                 ended = [future for future in self._running if future.done()]

@@ -50,6 +50,10 @@ class Pool(abc.ABC):
         """Whether that ended batch went down with its worker. Any other failure is raised."""
 
     @abc.abstractmethod
+    def check(self) -> None:
+        """Raises if the batches under way may never end."""
+
+    @abc.abstractmethod
     def close(self) -> None: ...
 
 
@@ -108,12 +112,20 @@ class Local(Pool):
     def is_lost(self, future: Future[Any]) -> bool:
         return _failed_by(future, BrokenExecutor)
 
+    def check(self) -> None:
+        """loky ends every batch of a pool that breaks."""
+
     def close(self) -> None:
         if self._pool:
             self._pool.shutdown(kill_workers=True)
 
 
 class Cluster(Pool):
+    """Dask's client handles a lost scheduler in a thread of its own, without a lock against ours.
+
+    From then on any of its calls may raise anything, and a batch may be left waiting.
+    """
+
     def __init__(self, address: str) -> None:
         try:
             import distributed
@@ -135,12 +147,15 @@ class Cluster(Pool):
         self.window = max(_CLUSTER_WINDOW, _QUEUED * self.threads)
 
     def _submit(self, work: Callable[..., object], *arguments: object) -> Future[Any]:
-        if self._client.status != "running":
-            raise _scheduler_lost()
+        self.check()
         with warnings.catch_warnings():
             # A scan's gases travel with its batches, whose bytes under way are bounded.
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._executor.submit(work, *arguments)  # type: ignore[no-any-return]
+            try:
+                return self._executor.submit(work, *arguments)  # type: ignore[no-any-return]
+            except Exception:
+                self.check()
+                raise
 
     def is_lost(self, future: Future[Any]) -> bool:
         try:
@@ -148,8 +163,14 @@ class Cluster(Pool):
         except CancelledError:
             raise _scheduler_lost() from None
 
+    def check(self) -> None:
+        if self._client.status != "running":
+            raise _scheduler_lost()
+
     def close(self) -> None:
-        self._client.close()
+        # The results are stored by now, and an error here would hide the one that ends the sweep.
+        with contextlib.suppress(Exception):
+            self._client.close()
 
 
 def _failed_by(future: Future[Any], kind: type[Exception]) -> bool:

@@ -5,6 +5,7 @@ import logging
 import os
 import shutil
 import sqlite3
+from concurrent.futures import Future
 from pathlib import Path
 
 import pytest
@@ -91,6 +92,34 @@ def test_on_a_cluster_too(tmp_path, sabotage):
         ensemble = fg.sweep(10, 2, 2, tmp_path / "a.db", scheduler=cluster.scheduler_address)
     assert list(failures(ensemble)) == [1]
     assert ensemble.summary()["solved"] == [1]
+
+
+@with_dask
+@pytest.mark.parametrize("fault", ["raises", "hangs"])
+def test_a_client_that_trips_over_its_lost_scheduler(tmp_path, monkeypatch, fault):
+    """The races of a real loss, made certain."""
+    import distributed
+
+    close = distributed.Client.close
+
+    def submit(executor, *_):
+        executor._client.status = "connecting"
+        if fault == "raises":
+            raise RuntimeError("dictionary changed size during iteration")
+        return Future()
+
+    def close_badly(client):
+        close(client)
+        raise AssertionError
+
+    with (
+        distributed.LocalCluster(n_workers=0, **QUIET) as cluster,
+        monkeypatch.context() as patch,
+    ):
+        patch.setattr(distributed.cfexecutor.ClientExecutor, "submit", submit)
+        patch.setattr(distributed.Client, "close", close_badly)
+        with pytest.raises(fg.AccuracyError, match="finished solves are kept"):
+            fg.sweep(10, 2, 1, tmp_path / "a.db", scheduler=cluster.scheduler_address)
 
 
 @with_dask

@@ -183,8 +183,8 @@ def test_a_dask_scheduler_that_dies(tmp_path):
             finally:
                 cluster.kill()
                 sweep.kill()
+    assert "Traceback" not in message, message
     assert sweep.returncode == 3
-    assert "Traceback" not in message
     assert "finished solves are kept" in message
 
 
