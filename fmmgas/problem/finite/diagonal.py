@@ -98,7 +98,11 @@ class RingDiagonal(Diagonal):
 
     def truncation_loads(self, charges: Block, residuals: Residuals) -> Block:
         """Two things are left out: the higher degrees, for which the spare ones stand; and that a
-        ring has separate points, which shows in the residual when the rings are turned."""
+        ring has separate points, which shows in the residual when the rings are turned.
+
+        High degrees are static, so the two are real multiples of one wave, and may be opposite.
+        They are added a quarter of a period apart.
+        """
         turns, count = {one: one.turn() for one in self.rings}, len(self.lone)
         moves = np.concatenate([0 * self.points[:count], *(own for own, _ in turns.values())])
         carried = [
@@ -106,7 +110,7 @@ class RingDiagonal(Diagonal):
         ]
         return [
             self._joined(np.zeros(count), Rings.spare_load, q)
-            + self._joined(r[:count], lambda one, own: own @ turns[one][1].T, r)
+            + 1j * self._joined(r[:count], lambda one, own: own @ turns[one][1].T, r)
             for q, r in zip(charges, residuals(moves, carried), strict=True)
         ]
 

@@ -79,9 +79,10 @@ class _Attempt:
         return not (self._miss <= 1 or exhausted)
 
     def add_truncation(self, probe: Complexes, threads: int) -> None:
-        """`probe` is a sample of the error that the finite scatterers' orders leave."""
+        """`probe` samples the error that the finite scatterers' orders leave, in any phase."""
         stray = far_field_of(self._problem, self._problem.points, threads).size(probe)
-        absorbed = abs(self._absorbed - self._problem.diagonal.absorbed(self.amplitudes - probe))
+        changed = (self._problem.diagonal.absorbed(self.amplitudes - z * probe) for z in (1, 1j))
+        absorbed = math.hypot(*(one - self._absorbed for one in changed))
         if (error := _TRUNCATION_SAFETY * self._effect(stray, absorbed)) > self._error:
             self.obstacle = Obstacle.ORDER
         self._error, self._probe = self._error + error, self._probe + probe
