@@ -21,8 +21,6 @@ _NO_ROWS = np.zeros((0, 3), dtype=np.intp)
 class Diagonal:
     """1/(F I0) = offsets + i. The offset is c + i loss: one number for all, or one for each."""
 
-    has_rings = False
-
     def __init__(self, offsets: Parameter) -> None:
         self.offsets, self.is_uniform = offsets, not isinstance(offsets, np.ndarray)
         self.has_loss = bool(offsets.imag if self.is_uniform else offsets.imag.any())

@@ -52,7 +52,7 @@ class RingDiagonal(Diagonal):
         self.orders = np.zeros(len(bodies.members), dtype=np.intp)
         for one in rings:
             self.orders[one.chosen] = one.patterns.order
-        self.is_uniform, self.has_rings = False, True
+        self.is_uniform = False
         self.has_loss = self._points.has_loss or any(
             np.isfinite(one.response.log_loss).any() for one in rings
         )

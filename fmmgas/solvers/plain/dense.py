@@ -40,11 +40,7 @@ class Dense(PlainMethod):
 
     def calls_blas(self, engine: str) -> bool:
         # To set the limit would be much of a small solve's time.
-        return (
-            self.job.problem.n >= _SMALL
-            or engine != "direct"
-            or self.job.problem.diagonal.has_rings
-        )
+        return self.job.problem.n >= _SMALL or engine != "direct" or bool(self.job.problem.bodies)
 
     def inverse(self, system: System) -> "DenseInverse":
         return DenseInverse(system)

@@ -35,7 +35,7 @@ class _Attempt:
 
     def __init__(self, problem: Problem, tol: float, free_passes: int) -> None:
         # With finite scatterers, half of tol is left for their truncation.
-        self._problem, self._tol = problem, tol / (1 + problem.diagonal.has_rings)
+        self._problem, self._tol = problem, tol / 2 if problem.bodies else tol
         self.rhs = self.residual = problem.diagonal.weighted(
             problem.right_hand_side(problem.points)
         )
@@ -116,7 +116,7 @@ class _Attempt:
             obstacle=self.obstacle,
             engine=engine,
             absorbed=self._absorbed,
-            probe=self._probe if self._problem.diagonal.has_rings else None,
+            probe=self._probe if self._problem.bodies else None,
         )
 
 

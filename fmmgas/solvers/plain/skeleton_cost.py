@@ -31,6 +31,9 @@ _SINGLE_FRONT, _SINGLE_BYTES, _MIXED_BYTES = 1000, 4, 7
 _INVERSE_SHARE = 0.6
 # Bytes at the peak of a box's work, over its front squared: alone, and beside its sibling.
 _WORK_BYTES, _PAIR_WORK_BYTES = 10, 18
+# With loss the interpolation stays real, and the rest takes four times the work and twice the room.
+# These are the factors for the two together.
+_LOSSY_SECONDS, _LOSSY_STORED, _LOSSY_TRANSIENT = 2.4, 1.75, 2.5
 
 
 class Factors(NamedTuple):
@@ -40,8 +43,11 @@ class Factors(NamedTuple):
     """Bytes that are held besides, while it is factored."""
 
     def with_loss(self) -> "Factors":
-        """The interpolation stays real. The rest takes four times the work, and twice the room."""
-        return Factors(2.4 * self.seconds, 1.75 * self.stored, 2.5 * self.transient)
+        return Factors(
+            _LOSSY_SECONDS * self.seconds,
+            _LOSSY_STORED * self.stored,
+            _LOSSY_TRANSIENT * self.transient,
+        )
 
 
 def leaf_size(dim: int, phase: float) -> int:
