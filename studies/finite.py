@@ -20,11 +20,18 @@ APART = 2.2
 WAVENUMBERS = [0.5, 1, 1.5, 2, 2.5, 3, 4, 6]
 LOSSES = [0, 1e-6, 1e-4, 1e-3, 1e-2, 0.1, 1]
 # A rod of index 3.4, as of silicon, and radius 0.15 ς has its first resonance near kς = 2.
+# Beside each model are the wavenumbers around its peak, to which the largest gases are kept.
 DISKS = {
-    **{f"Dirichlet {a}": fg.Dirichlet(a) for a in (0.01, 0.05, 0.15)},
-    **{f"index 3.4, {a}": fg.Penetrable(a, 3.4) for a in (0.1, 0.15, 0.25)},
-    "index 1.5, 0.25": fg.Penetrable(0.25, 1.5),
+    "Dirichlet, radius 0.01": (fg.Dirichlet(0.01), [1, 1.5, 2]),
+    "Dirichlet, radius 0.05": (fg.Dirichlet(0.05), [1.5, 2, 2.5]),
+    "Dirichlet, radius 0.15": (fg.Dirichlet(0.15), [2.5, 3, 4]),
+    "index 3.4, radius 0.1": (fg.Penetrable(0.1, 3.4), [3, 4]),
+    "index 3.4, radius 0.15": (fg.Penetrable(0.15, 3.4), [2, 2.5, 3]),
+    "index 3.4, radius 0.25": (fg.Penetrable(0.25, 3.4), [1.5, 2, 2.5]),
+    "index 1.5, radius 0.25": (fg.Penetrable(0.25, 1.5), [2, 3]),
 }
+# By N, the gases of disks at each wavenumber. Points are quicker, and get five times as many.
+GASES = {100: 100, 1000: 30, 10**4: 8}
 
 
 def mixed_gas(seed: int) -> tuple[fg.Gas, list]:
@@ -94,12 +101,12 @@ def accuracy(folders: Folders) -> bool:
 
 
 def curves(folders: Folders) -> Iterator[dict]:
-    counts = {20: 2} if folders.quick else {100: 200, 1000: 40, 10**4: 8}
-    wavenumbers = WAVENUMBERS[1:3] if folders.quick else WAVENUMBERS
+    counts = {20: 2} if folders.quick else GASES
     names = ("n", "k", "solved", "failed", "w2_mean", "w2_stderr", "log10_flux_mean")
-    for (n, count), (place, (name, model)) in itertools.product(
+    for (n, count), (place, (name, (model, around))) in itertools.product(
         counts.items(), enumerate(DISKS.items())
     ):
+        wavenumbers = around if n == max(counts) else WAVENUMBERS
         clear = {
             "pair_exclusion": APART * model.radius,
             "source_exclusion": APART * model.radius / 2,

@@ -16,7 +16,7 @@ from fmmgas.ensemble.settings import Settings
 from fmmgas.io import csv_file
 from fmmgas.plot import output
 from fmmgas.problem import checks
-from fmmgas.problem.problem import Matrix, Problem
+from fmmgas.problem.problem import Matrix, Problem, remark_on_overlap
 from fmmgas.runtime import wording
 from fmmgas.runtime.errors import AccuracyError
 from fmmgas.solvers.method import Job
@@ -69,7 +69,7 @@ def run(options: argparse.Namespace) -> None:
         Planner(
             Job(Problem(matrix, settings.source), settings.engine, settings.tol, threads), method
         )
-    matrix.remark_on_overlap()
+    remark_on_overlap(matrix.gas, matrix.mixture)
     series: dict[str, list[Point]] = {method: [] for method in methods}
     stream = sys.stderr if options.json else sys.stdout
     print(_LINE.format(*_HEADER), file=stream)

@@ -72,9 +72,8 @@ def one_gas(options: argparse.Namespace, model: Model, source: Source) -> tuple[
     if options.positions is not None:
         return loaded(options.positions, options), f"from {options.positions}"
     given = drawing(options)
-    given |= exclusions(
-        model, source, given.get("pair_exclusion", 0), given.get("source_exclusion", 0)
-    )
+    stated = {name: x for name, x in given.items() if name not in ("seed", "aspect")}
+    given |= exclusions(model, source, **stated)
     gas = Gas.random(options.n, source=source, **given)
     if options.seed is None:
         print(f"seed {gas.seed}", file=sys.stderr)

@@ -1,10 +1,14 @@
 """`fmmgas resonances`"""
 
 import argparse
+import contextlib
 import json
 import math
 import sys
+from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
 
 from fmmgas.cli import gases, physics, scatterers, summary
 from fmmgas.cli import parser as values
@@ -13,11 +17,14 @@ from fmmgas.cli.outputs import check_outputs
 from fmmgas.io import csv_file
 from fmmgas.plot import output
 from fmmgas.problem import checks
+from fmmgas.problem.gas import Gas
+from fmmgas.problem.models import Model
 from fmmgas.problem.sources import PointSource
 from fmmgas.runtime import progress
+from fmmgas.runtime.errors import AccuracyError
+from fmmgas.spectra.counting import Rectangle
 from fmmgas.spectra.family import Family
-from fmmgas.spectra.resonances import Resonances, rectangle, resonances
-from fmmgas.spectra.search import check_time
+from fmmgas.spectra.resonances import Resonances, checked_family, rectangle, resonances
 
 _COLUMNS = (
     "seed",
@@ -80,25 +87,45 @@ def run(options: argparse.Namespace) -> None:
         [options.csv, options.plot, options.plot_mode], [options.positions], options.overwrite
     )
     gas, origin = gases.one_gas(options, model, PointSource())
-    if count > 1:
-        check_time(Family(gas, model, threads), box, threads, count)
     found: list[Resonances] = []
     try:
         with progress_bars():
-            for done in range(count):
-                if done:
-                    options.seed = (gas.seed or 0) + 1
-                    gas = gases.one_gas(options, model, PointSource())[0]
-                if count == 1:
-                    found.append(resonances(gas, *box, model, threads=threads))
-                    continue
-                progress.report("gases", done / count)
-                with progress.listening(None):
-                    found.append(resonances(gas, *box, model, threads=threads))
+            if count == 1:
+                found.append(resonances(gas, *box, model, threads=threads))
+            else:
+                # A list keeps the items that came before an error.
+                found.extend(_several(gas, box, model, count, threads, options))
     finally:
         # Also after a failure or Ctrl-C: the gases that are done are not lost.
         if found:
             _deliver(found, origin, options)
+
+
+def _several(
+    first: Gas, box: Rectangle, model: Model, count: int, threads: int, options: argparse.Namespace
+) -> Iterator[Resonances]:
+    """Each gas has a depth of its own that it allows, so all are checked before the work."""
+    checked_family(first, box, model, threads, count)
+    seeds = range(first.seed or 0, (first.seed or 0) + count)
+
+    @contextlib.contextmanager
+    def drawn(seed: int) -> Iterator[Gas]:
+        options.seed = seed
+        try:
+            with progress.listening(None):
+                yield gases.one_gas(options, model, PointSource())[0]
+        except (AccuracyError, ValueError) as error:
+            error.args = (f"seed {seed}: {error}",)
+            raise
+
+    for seed in seeds[1:]:
+        with drawn(seed) as gas:
+            Family(gas, model, threads).check(np.array(box))
+    for done, seed in enumerate(seeds):
+        progress.report("gases", done / count)
+        with drawn(seed) as gas:
+            found = resonances(gas, *box, model, threads=threads)
+        yield found
 
 
 def _deliver(found: list[Resonances], origin: str, options: argparse.Namespace) -> None:
@@ -121,14 +148,23 @@ def _deliver(found: list[Resonances], origin: str, options: argparse.Namespace) 
     gas = found[0].gas
     if options.json:
         listed = [dict(zip(_COLUMNS, row, strict=True)) for row in rows]
-        print(
-            json.dumps({"n": len(gas), "dim": gas.dim, "gases": len(found), "resonances": listed})
+        text = json.dumps(
+            {"n": len(gas), "dim": gas.dim, "gases": len(found), "resonances": listed}
         )
     else:
         more = f", and the next {len(found) - 1} seeds" * (len(found) > 1)
-        print(f"{len(rows)} resonances of {len(gas):,} scatterers in {gas.dim}D, {origin}{more}")
-        if rows:
-            print(_table(rows))
+        text = f"{len(rows)} resonances of {len(gas):,} scatterers in {gas.dim}D, {origin}{more}"
+        text += f"\n{_table(rows)}" if rows else ""
+    try:
+        print(text, flush=True)
+    finally:
+        # Also if the reader of that text has left.
+        _write(found, rows, options)
+
+
+def _write(
+    found: list[Resonances], rows: list[tuple[Any, ...]], options: argparse.Namespace
+) -> None:
     if options.csv:
         csv_file.write([_COLUMNS, *rows], options.csv)
         print(f"wrote {options.csv}", file=sys.stderr)

@@ -15,7 +15,7 @@ _FLAGS = {
     "index": (values.pole, "N", "its refractive index, as in 1.5+0.01j"),
     "density": (values.number, "D", "its density, over that outside (default: 1)"),
 }
-_COMPLEX, _OPTIONAL = ("pole", "index"), ("loss", "density")
+_COMPLEX, _OPTIONAL, _LENGTHS = ("pole", "index"), ("loss", "density"), ("alpha", "radius")
 
 
 def add_flags(group: argparse._ActionsContainer) -> None:
@@ -25,6 +25,7 @@ def add_flags(group: argparse._ActionsContainer) -> None:
     group.add_argument(
         "--from-columns",
         nargs="+",
+        action="extend",
         default=[],
         metavar="NAME=I",
         help="take those from the positions' file, as in radius=4 index=5,6",
@@ -70,11 +71,8 @@ def _read(columns: dict[str, list[str]], options: argparse.Namespace) -> dict[st
     paths = getattr(options, "positions", None) or []
     if len(paths := [paths] if isinstance(paths, str) else paths) != 1:
         raise ValueError("--from-columns goes with one file of --positions")
-    table = iter(
-        positions.other_columns(
-            paths[0], options.columns, [x for own in columns.values() for x in own]
-        ).T
-    )
+    asked = [(x, name in _LENGTHS) for name, own in columns.items() for x in own]
+    table = iter(positions.other_columns(paths[0], options.columns, asked))
     return {
         name: next(table) + 1j * next(table) if len(own) == 2 else next(table)
         for name, own in columns.items()

@@ -37,7 +37,13 @@ def register(commands: values.Commands) -> None:
     group = parser.add_argument_group("gases")
     gas = group.add_mutually_exclusive_group(required=True)
     gas.add_argument("-n", type=values.counts, metavar="N,N", help="the sizes of random gases")
-    gas.add_argument("--positions", nargs="+", metavar="FILE", help="your own gases, a file each")
+    gas.add_argument(
+        "--positions",
+        nargs="+",
+        action="extend",
+        metavar="FILE",
+        help="your own gases, a file each",
+    )
     gases.add_columns(group)
     group.add_argument(
         "--configs", type=values.count, metavar="C", help="random gases for each n and k"

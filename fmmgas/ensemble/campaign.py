@@ -14,7 +14,8 @@ from fmmgas.ensemble.store import Store
 from fmmgas.ensemble.worker import Task
 from fmmgas.problem import checks
 from fmmgas.problem.gas import Gas
-from fmmgas.problem.problem import Matrix, Problem
+from fmmgas.problem.mixture import Mixture
+from fmmgas.problem.problem import Matrix, Problem, remark_on_overlap
 from fmmgas.problem.sources import PlaneWave
 from fmmgas.runtime import machine
 from fmmgas.solution.solution import check_series
@@ -73,9 +74,7 @@ class Campaign:
             self._costs[len(gas)] = [self._cost(problem) for problem in problems]
 
     def remark(self, gas: Gas) -> None:
-        Matrix(
-            gas, self._wavenumbers[0], self.settings.model, self.settings.tol
-        ).remark_on_overlap()
+        remark_on_overlap(gas, Mixture.of(self.settings.model))
 
     def run(self, store: Store, all_series: list[Series]) -> None:
         work = [(series, self._lacking(store, series)) for series in all_series]

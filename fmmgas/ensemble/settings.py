@@ -37,7 +37,14 @@ class Settings:
             seed,
             self.shape,
             aspect=self.aspect,
-            **exclusions(self.model, self.source, self.pair_exclusion, self.source_exclusion),
+            **exclusions(
+                self.model,
+                self.source,
+                self.dim,
+                self.shape,
+                self.pair_exclusion,
+                self.source_exclusion,
+            ),
             source=self.source,
         )
 

@@ -1,5 +1,6 @@
 """A batch of solves, each on one thread so that any worker gives the same bits."""
 
+import gc
 import math
 import pickle
 import sys
@@ -41,6 +42,9 @@ def solve_batch(payload: bytes) -> list[Row]:
         settings, tasks = pickle.loads(payload)
         with serial_blas(), memory_allowance(_dask_limit()):
             rows = [_attempt(settings, task) for task in tasks]
+    if any(row.failure for row in rows):
+        # An error's traceback holds the solve's arrays in a cycle.
+        gc.collect()
     # Other workers plan by the free memory, and loky takes a worker that has grown for a leak.
     release_memory()
     return rows

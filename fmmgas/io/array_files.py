@@ -15,7 +15,7 @@ from fmmgas.problem.columns import (
     refuse_mixed_units,
 )
 from fmmgas.runtime import wording
-from fmmgas.runtime.arrays import Reals
+from fmmgas.runtime.arrays import Numbers, Reals
 
 _LIKELY_NAMES = ("pos", "points", "xy", "xyz")
 # These count only where no vectors are named x and y.
@@ -50,6 +50,16 @@ def parse(data: bytes, columns: Columns | None, limit: int) -> tuple[Reals, list
         return table, [0, 1, 2]
     chosen = pick_columns(table, None, columns, "the array")
     return table[:, chosen], chosen
+
+
+def vector(data: bytes, name: str, count: int, limit: int) -> Numbers | None:
+    """The array of that name, if there is one: `count` numbers, or one for all."""
+    arrays = {key.lower(): np.asarray(array) for key, array in _arrays(data, limit).items()}
+    if (array := arrays.get(name.lower())) is None:
+        return None
+    if array.dtype.kind not in "iufc" or array.squeeze().shape not in ((), (count,)):
+        raise ValueError(f"that array must hold {count} numbers, one for each scatterer")
+    return np.broadcast_to(array.ravel(), count).astype(np.result_type(array, float))
 
 
 def check_size(size: int, limit: int) -> None:

@@ -7,15 +7,14 @@ import lzma
 import tempfile
 import warnings
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
-
 from fmmgas.io import array_files, text_table
-from fmmgas.problem.columns import Columns, flat_remark
+from fmmgas.problem.columns import Columns, flat_remark, refuse_mixed_units
 from fmmgas.runtime import wording
-from fmmgas.runtime.arrays import Reals
+from fmmgas.runtime.arrays import Numbers, Reals
 from fmmgas.runtime.atomic import PathLike
 from fmmgas.runtime.errors import warn
 
@@ -31,34 +30,59 @@ def read(path: PathLike, columns: Columns | None = None) -> Reals:
     return positions
 
 
-def other_columns(path: PathLike, columns: Columns | None, others: list[str]) -> Reals:
-    """Of a file whose coordinates are `columns`, with a row for each of its scatterers."""
+def other_columns(
+    path: PathLike, columns: Columns | None, others: list[tuple[str, bool]]
+) -> list[Numbers]:
+    """Of a file whose coordinates are `columns`, with a value for each of its scatterers.
+
+    Each of the `others` is a column or an array, with whether it holds lengths.
+    """
     if not Path(path).is_file() and Path(path).exists():
         raise ValueError(f"{path} must be an ordinary file, since it is read more than once")
     with warnings.catch_warnings(action="ignore"):
         positions, chosen = _parsed(path, columns)
+        return [_other_column(path, chosen, len(positions), *one) for one in others]
+
+
+def _other_column(
+    path: PathLike, chosen: list[int], count: int, name: str, is_length: bool
+) -> Numbers:
+    with _reading(path, f", for its column {name}") as stream:
+        if is_text := not array_files.recognizes(_start(stream)):
+            labels = text_table.labels(stream)
+        elif (own := array_files.vector(stream.read(), name, count, LARGEST_FILE)) is not None:
+            return own
         # Beside the coordinates, so that the rows are found as they were for the gas.
-        beside = [_parsed(path, [chosen[0] + 1, chosen[1] + 1, one], one) for one in others]
-    for one, (table, (*_, place)) in zip(others, beside, strict=True):
-        if place in chosen or len(table) != len(positions):
-            raise ValueError(
-                f"{path}: its column {one} is a coordinate. Name the coordinates with --columns"
-            )
-    return np.column_stack([table[:, 2] for table, _ in beside])
+        table, (*_, place) = _table(stream, [chosen[0] + 1, chosen[1] + 1, name], path)
+        if place in chosen or len(table) != count:
+            raise ValueError("that is a coordinate. Name the coordinates with --columns")
+        for row in labels if is_text and is_length else ():
+            refuse_mixed_units([cell for i, cell in enumerate(row) if i in (*chosen, place)])
+    return table[:, 2]
 
 
-def _parsed(path: PathLike, columns: Columns | None, wanted: str = "") -> tuple[Reals, list[int]]:
+def _parsed(path: PathLike, columns: Columns | None) -> tuple[Reals, list[int]]:
+    with _reading(path) as stream:
+        return _table(stream, columns, path)
+
+
+def _table(stream: IO[bytes], columns: Columns | None, path: PathLike) -> tuple[Reals, list[int]]:
+    if array_files.recognizes(_start(stream)):
+        return array_files.parse(stream.read(), columns, LARGEST_FILE)
+    return text_table.parse(stream, columns, str(path))
+
+
+@contextlib.contextmanager
+def _reading(path: PathLike, purpose: str = "") -> Iterator[IO[bytes]]:
+    """Any fault of the file becomes a ValueError that names it."""
     try:
         with contextlib.ExitStack() as stack:
-            stream = _opened(Path(path), stack)
-            if array_files.recognizes(_start(stream)):
-                return array_files.parse(stream.read(), columns, LARGEST_FILE)
-            return text_table.parse(stream, columns, str(path))
+            yield _opened(Path(path), stack)
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         cause = getattr(error, "strerror", None) or "it is damaged or cut short"
         raise ValueError(f"cannot read {path}: {cause}") from None
     except ValueError as error:
-        raise ValueError(f"{path}{f', for its column {wanted}' * bool(wanted)}: {error}") from None
+        raise ValueError(f"{path}{purpose}: {error}") from None
 
 
 def _opened(path: Path, stack: contextlib.ExitStack) -> IO[bytes]:

@@ -50,6 +50,16 @@ def parse(stream: IO[bytes], columns: Columns | None, name: str) -> tuple[Reals,
     return found
 
 
+def labels(stream: IO[bytes]) -> list[list[str]]:
+    """The header, and any other row of words over the columns, such as one of units."""
+    try:
+        table = _under_header(text := Text(stream), chosen=True)[0]
+    except ValueError:
+        return []
+    above = (split(line, table.delimiter) for number, line in text.head if number < table.start)
+    return [table.header or [], *(cells for cells in above if len(cells) == table.width)]
+
+
 def _lowered(sentence: str) -> str:
     return sentence[0].lower() + sentence[1:]
 

@@ -87,7 +87,7 @@ def refuse_mixed_units(labels: list[str]) -> None:
     prefixes = {re.sub("micron|µ|μ", "u", "".join(m.groups(""))) for m in matches if m}
     if len(prefixes) > 1:
         listed = ", ".join(repr(label.strip()[:40]) for label in labels)
-        raise ValueError(f"its coordinates are in different units ({listed}): convert them to one")
+        raise ValueError(f"its lengths are in different units ({listed}): convert them to one")
 
 
 def header_columns(header: list[str]) -> list[int] | None:

@@ -39,13 +39,17 @@ def _offset(name: str, columns: dict[str, Parameter], dim: int, k: float) -> Par
     return offset
 
 
-def _hard_sphere(dim: int, k: float, alpha: Parameter) -> Parameter:
-    z = k * alpha
+def check_sphere(z: Parameter) -> None:
+    """`z` is a hard sphere's k alpha."""
     if np.any(z > 1e6):
         raise ValueError(
             f"k alpha = {np.max(z):.3g} is over 1e6, where the phase shift hangs on the last "
             "digits of both: check their units"
         )
+
+
+def _hard_sphere(dim: int, k: float, alpha: Parameter) -> Parameter:
+    check_sphere(z := k * alpha)
     if not np.ndim(z) and z > _WIDE:
         return _wide_sphere(dim, k, alpha)
     if dim == 3:

@@ -3,6 +3,7 @@
 A seed names a gas for ever, so the order of these draws must never change.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -23,12 +24,24 @@ _WIDEST = {2: 0.75, 3: 0.8}
 
 
 def exclusions(
-    model: Model, source: Source, pair_exclusion: float = 0, source_exclusion: float = 0
+    model: Model,
+    source: Source,
+    dim: int = 2,
+    shape: str = "ball",
+    pair_exclusion: float = 0,
+    source_exclusion: float = 0,
 ) -> dict[str, Any]:
     """As arguments of Gas.random. One that is not given keeps finite scatterers clear."""
     if widest := Mixture.of(model).widest:
-        pair_exclusion = pair_exclusion or (2 + _GAP) * widest
         source_exclusion = source_exclusion or (1 + _GAP) * widest * isinstance(source, PointSource)
+    if widest and not pair_exclusion and shape != "lattice":
+        pair_exclusion = (2 + _GAP) * widest
+        if pair_exclusion > (room := _WIDEST[checks.dimension(dim)]):
+            raise ValueError(
+                f"a random gas of mean spacing 1 has no room for the radius {widest:g}; take at "
+                f"most {math.floor(1000 * room / (2 + _GAP)) / 1000}, a lattice, or your own "
+                "positions"
+            )
     return {"pair_exclusion": pair_exclusion, "source_exclusion": source_exclusion}
 
 

@@ -110,22 +110,6 @@ class Matrix:
         """R/ℓ in an even ball: the mean number of scatterings on a straight way out."""
         return self.geometry.layout.column * self.cross_section
 
-    def remark_on_overlap(self) -> None:
-        columns = self.mixture.columns
-        if "alpha" not in columns or len(self.gas) < 2:
-            return
-        radii = columns["alpha"] * np.equal(columns["kind"], NAMES.index("hard-sphere"))
-        if np.ndim(radii):
-            closest, diameter = deepest_overlap(self.gas.positions, radii)
-        else:
-            closest, diameter = radii and self.geometry.closest, 2 * radii
-        # Spheres that were placed to touch may fall short by a rounding of their positions.
-        if closest < diameter * (1 - 1e-6):
-            warn(
-                f"hard spheres overlap: two centres are {closest:.3g} apart, under the "
-                f"diameter {diameter:g}. They are solved as points, with a sphere's s-wave"
-            )
-
 
 class Problem(Matrix):
     """`origin` is the point source, or the gas's centre. `radius` reaches every point from it.
@@ -203,6 +187,23 @@ class Problem(Matrix):
         if self.direction is None:
             return _core.target_sum(self.origin[None], points, self.k, -_ONE, 1)
         return self.plane_wave(points) / self.emission
+
+
+def remark_on_overlap(gas: Gas, mixture: Mixture) -> None:
+    columns = mixture.columns
+    if "alpha" not in columns or len(gas) < 2:
+        return
+    radii = columns["alpha"] * np.equal(columns["kind"], NAMES.index("hard-sphere"))
+    if np.ndim(radii):
+        closest, diameter = deepest_overlap(gas.positions, radii)
+    else:
+        closest, diameter = radii and geometry_of(gas).closest, 2 * radii
+    # Spheres that were placed to touch may fall short by a rounding of their positions.
+    if closest < diameter * (1 - 1e-6):
+        warn(
+            f"hard spheres overlap: two centres are {closest:.3g} apart, under the "
+            f"diameter {diameter:g}. They are solved as points, with a sphere's s-wave"
+        )
 
 
 def check_lengths(geometry: Geometry, k: float) -> None:

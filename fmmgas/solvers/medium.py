@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from fmmgas.problem import checks
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.models import Maximal, Model
-from fmmgas.problem.problem import Matrix, Problem
+from fmmgas.problem.problem import Matrix, Problem, remark_on_overlap
 from fmmgas.problem.sources import PlaneWave, PointSource, Source
 from fmmgas.runtime import machine
 from fmmgas.runtime.arrays import Block
@@ -74,7 +74,7 @@ class Medium:
         self._engine = engines.check(engine, matrix.dim, 2 * matrix.k * matrix.extent.radius)
         self._kept: _Kept | None = None
         self._lock = threading.RLock()
-        matrix.remark_on_overlap()
+        remark_on_overlap(gas, matrix.mixture)
 
     @property
     def gas(self) -> Gas:

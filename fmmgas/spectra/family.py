@@ -5,10 +5,11 @@ import math
 import numpy as np
 from scipy import special
 
+from fmmgas.problem import detuning
 from fmmgas.problem.gas import Gas, geometry_of
 from fmmgas.problem.mixture import Mixture
 from fmmgas.problem.models import Model, Parameter
-from fmmgas.problem.problem import check_lengths, check_phase
+from fmmgas.problem.problem import check_lengths, check_phase, remark_on_overlap
 from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Complexes, Reals
 from fmmgas.runtime.errors import AccuracyError, CapacityError
@@ -18,6 +19,10 @@ from fmmgas.spectra import green
 # Under the real axis G grows with the distance. After so many e-folds across the gas, its rounding
 # leaves the nearest pairs seven digits.
 DEEPEST = 20.0
+# A wave may grow or fall by so many e-folds, and still be a double.
+MOST_FOLDS = 600.0
+# Under so many scatterers, threads would only wait for each other.
+_FEWEST_FOR_THREADS = 120
 # The matrices that one thread holds at once.
 _COPIES = 5
 # Seconds on one core: for an operation in LU, for an entry, and for a call.
@@ -45,10 +50,15 @@ class Family:
             for name, _, own in self.mixture.by_kind()
             if name == "hard-sphere"
         ]
-        self.diameter = float(max([2 * geometry.extent.radius, *widths]))
+        self._widest = float(max(widths, default=0))
+        self.diameter = max(float(2 * geometry.extent.radius), self._widest)
         """The longest way that a wave takes in one step."""
         self.seconds = 8 / 3 * self.n**3 * _FLOP + _ENTRY * self.n**2 + _CALL
         """For one factorization."""
+        remark_on_overlap(gas, self.mixture)
+
+    def useful(self, threads: int) -> int:
+        return threads if self.n >= _FEWEST_FOR_THREADS else 1
 
     def check(self, k: Complexes) -> None:
         if not k.size:
@@ -60,6 +70,12 @@ class Family:
         for size in (np.abs(k).min(), np.abs(k).max()):
             check_lengths(geometry_of(self.gas), size)
             check_phase("the gas's size", size * (self.diameter or 1 / size))
+        detuning.check_sphere(np.abs(k).max() * self._widest / 2)
+        if k.imag.max() * self._widest > MOST_FOLDS:
+            raise AccuracyError(
+                f"at Im k = {k.imag.max():g} a hard sphere's 1/F underflows: keep to Im k ≤ "
+                f"{0.99 * MOST_FOLDS / self._widest:.3g}"
+            )
         if -k.imag.min() * self.diameter > DEEPEST:
             raise AccuracyError(
                 f"Im k = {k.imag.min():g} is too deep for double precision, since G grows as "

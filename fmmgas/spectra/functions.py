@@ -14,9 +14,6 @@ from fmmgas.runtime.arrays import Complexes, Reals
 from fmmgas.runtime.crew import crew_of
 from fmmgas.spectra.family import Family
 
-# Under so many scatterers, threads would only wait for each other.
-FEWEST_FOR_THREADS = 120
-
 
 def log_det(
     gas: Gas, k: ArrayLike, model: Model = Maximal(), *, threads: int | None = None
@@ -62,7 +59,7 @@ def _at_each(
     family = Family(gas, model, min(threads, wavenumbers.size))
     family.check(wavenumbers)
     listed, found = wavenumbers.ravel().tolist(), []
-    threads = threads if family.n >= FEWEST_FOR_THREADS else 1
+    threads = family.useful(threads)
     if len(listed) == 1 and threads > 1:
         # One matrix is left to the threads of BLAS.
         found = [work(family, listed[0], threads)]

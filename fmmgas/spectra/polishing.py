@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from fmmgas.runtime.arrays import ROUNDING, Complexes, norm
+from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals, norm
 from fmmgas.spectra.family import Family
 from fmmgas.spectra.guessing import Guess
 from fmmgas.sums.far_field import FarField
@@ -21,6 +21,8 @@ _MOST_STEPS = 8
 _SAFETY = 10.0
 # A width is sought from the flux if it is under so many of the pole's errors.
 _NARROW = 1e5
+# One sample of a mode's mixing with others could be small by chance.
+_BLENDS = 4
 
 
 class Pole(NamedTuple):
@@ -77,9 +79,28 @@ def polished(family: Family, group: Sequence[Guess | Pole], leash: float) -> lis
                 Pole(k + step, mode, error, error)
                 for step, mode, error in zip(steps, modes.T, errors, strict=True)
             ]
-            return [_narrowed(family, one, factors, blur, basis) for one in poles]
+            blends = _blends(matrix, modes, steps, leverage * (4 + abs(k) * family.diameter))
+            return [
+                _narrowed(family, one, factors, blur, basis, blend)
+                for one, blend in zip(poles, blends, strict=True)
+            ]
         k += steps.mean()
     return []
+
+
+def _blends(matrix: Complexes, modes: Complexes, steps: Complexes, gains: Reals) -> Complexes:
+    """For each mode, a few samples of what rounding may have mixed into it from the others.
+
+    `gains` turn the relative rounding of M's entries into a shift of each pole.
+    """
+    if (count := len(steps)) == 1:
+        return np.zeros((1, 0, len(modes)), dtype=complex)
+    powers = np.abs(modes) ** 2
+    couplings = _SAFETY * ROUNDING * np.sqrt(powers.T @ np.abs(matrix) ** 2 @ powers) * gains
+    shares = couplings / (couplings + np.abs(steps[:, None] - steps) + 1e-300)
+    np.fill_diagonal(shares, 0)
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random((_BLENDS, count)))
+    return np.asarray((shares[:, None] * phases) @ modes.T)
 
 
 def _factored(matrix: Complexes, blur: np.ndarray) -> tuple[Complexes, np.ndarray]:
@@ -95,6 +116,7 @@ def _narrowed(
     factors: tuple[Complexes, np.ndarray],
     blur: np.ndarray,
     basis: Complexes,
+    blends: Complexes,
 ) -> Pole:
     """With Im k as the power that the mode loses, over the energy that it holds.
 
@@ -104,10 +126,8 @@ def _narrowed(
         return pole
     k, mode, extent = pole.k.real, pole.mode, family.diameter
     far = FarField(family.points, family.points.mean(axis=0), extent, k, 1)
-    emission, energy = (
-        family.emission(k).real,
-        np.vdot(mode, family.matrix(k, slope=True) @ mode).real,
-    )
+    emission, slope = family.emission(k).real, family.matrix(k, slope=True)
+    energy = np.vdot(mode, slope @ mode).real
 
     def amplitude(charges: Complexes) -> float:
         moments = far.moments(charges)
@@ -126,4 +146,7 @@ def _narrowed(
         * (off * (2 * size + off) + (width * np.abs(mode).sum()) ** 2 * (extent + 1 / k) ** 2)
     )
     error += abs(width) * pole.error * (extent + 1 / k)
+    # A mode that is half another one shows half the difference of their widths.
+    others = (emission * amplitude(x) ** 2 / np.vdot(x, slope @ x).real for x in mode + blends)
+    error += 2 * max((abs(other - width) for other in others), default=0)
     return pole._replace(k=complex(k, -width), width_error=error) if error < pole.error else pole

@@ -14,8 +14,7 @@ from fmmgas.runtime.crew import crew_of
 from fmmgas.runtime.errors import warn
 from fmmgas.spectra import green, search
 from fmmgas.spectra.counting import Rectangle
-from fmmgas.spectra.family import Family
-from fmmgas.spectra.functions import FEWEST_FOR_THREADS
+from fmmgas.spectra.family import MOST_FOLDS, Family
 from fmmgas.spectra.polishing import Pole
 
 if TYPE_CHECKING:
@@ -64,6 +63,11 @@ class Resonances:
         flat = array.reshape(-1, self.gas.dim)
         nearest, values = KDTree(sources).query(flat)[0], np.full(len(flat), np.inf + 0j)
         clear, centre = np.flatnonzero(nearest), sources.mean(axis=0)
+        if -self.k[place].imag * nearest.max(initial=0) > MOST_FOLDS:
+            raise ValueError(
+                "a mode grows as exp(|Im k| r), and this one overflows: keep the points within "
+                f"{MOST_FOLDS / -self.k[place].imag:.3g} of the gas"
+            )
         for part in (
             np.array_split(clear, len(clear) * len(sources) // _ENTRIES_AT_ONCE + 1)
             if len(clear)
@@ -103,6 +107,14 @@ def rectangle(low: object, high: object) -> Rectangle:
     return box
 
 
+def checked_family(gas: Gas, box: Rectangle, model: Model, threads: int, gases: int = 1) -> Family:
+    """Raises unless so many `gases` like this one can be searched."""
+    family = Family(gas, model, threads)
+    family.check(np.array([*box, box.low.real + 1j * box.high.imag]))
+    search.check_time(family, box, family.useful(threads), gases)
+    return family
+
+
 def resonances(
     gas: Gas, low: complex, high: complex, model: Model = Maximal(), *, threads: int | None = None
 ) -> Resonances:
@@ -112,11 +124,8 @@ def resonances(
     the argument principle counts.
     """
     box, threads = rectangle(low, high), checks.thread_count(threads)
-    family = Family(gas, model, threads)
-    family.check(np.array([*box, box.low.real + 1j * box.high.imag]))
-    threads = threads if family.n >= FEWEST_FOR_THREADS else 1
-    search.check_time(family, box, threads)
-    with crew_of(threads) as crew:
+    family = checked_family(gas, box, model, threads)
+    with crew_of(family.useful(threads)) as crew:
         poles = search.Search(family, crew).within(box) if family.n else []
     if lost := sum(one.width_error > abs(one.k.imag) / 2 for one in poles):
         warn(

@@ -1,6 +1,7 @@
 """All the zeros of det M in a rectangle: count them, guess them, polish them, and compare."""
 
 import itertools
+import logging
 import math
 
 import numpy as np
@@ -12,6 +13,8 @@ from fmmgas.spectra import counting, guessing, polishing
 from fmmgas.spectra.counting import Rectangle
 from fmmgas.spectra.family import Family
 from fmmgas.spectra.polishing import Pole
+
+logger = logging.getLogger(__name__)
 
 # The border that is followed lies outside the rectangle, and above the axis with its narrow poles:
 # by this share of its size, and by this phase across the gas at most.
@@ -40,7 +43,9 @@ def check_time(family: Family, box: Rectangle, threads: int, gases: int = 1) -> 
     if (seconds := each * (_PER_ZERO * zeros + _PER_CIRCLE * circles)) <= _MOST_SECONDS:
         return
     ways = ["fewer scatterers" + " or gases" * (gases > 1)]
-    if circles > most > 2 and sides.imag > box.low.real:
+    if box.high.imag > max(-box.low.imag, 0):
+        ways.insert(0, "a rectangle that ends at Im k = 0, above which there is no resonance")
+    elif circles > most > 2 and sides.imag > box.low.real:
         # Circles must stay clear of the branch point at 0.
         ways.insert(
             0,
@@ -95,7 +100,9 @@ class Search:
     def _complete(self, box: Rectangle, count: int, halvings: int) -> None:
         if self._known(box) < count:
             self._seek(box, count)
-        if (known := self._known(box)) == count:
+        known = self._known(box)
+        logger.info("%d of %d zeros found from %s to %s", known, count, *(f"{z:.6g}" for z in box))
+        if known == count:
             return
         for share in _SHARES if known < count and halvings < _MOST_HALVINGS else ():
             first, second = box.halves(share)

@@ -188,6 +188,13 @@ def test_what_no_order_resolves_is_refused():
         fg.solve(fg.Gas([[1.5, 0], [1.5, 2 + 1e-7]]), 1, fg.Neumann(1), tol=1e-9)
 
 
+def test_orders_are_not_raised_to_chase_rounding(caplog):
+    gas = fg.Gas.random(1000, seed=3, pair_exclusion=0.33, source_exclusion=0.165)
+    with caplog.at_level("INFO", "fmmgas"), pytest.raises(fg.AccuracyError, match="in rounding"):
+        fg.solve(gas, 1, fg.Dirichlet(0.15), tol=1e-2, threads=1)
+    assert "raising" not in caplog.text
+
+
 def test_a_deep_gas_of_disks_is_refused_with_the_cause():
     gas = fg.Gas.random(700, seed=1, pair_exclusion=0.7, source_exclusion=0.5)
     with pytest.raises(fg.AccuracyError, match=r"lost in rounding.*only point scatterers"):

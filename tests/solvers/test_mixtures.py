@@ -91,6 +91,7 @@ def test_a_checkpoint_knows_its_mixture(tmp_path):
     [
         ("", "--columns 2,3 --from-columns radius=1 index=4,5"),
         ("r x y n k", "--from-columns radius=r index=n,k"),
+        ("r_um x_um y_um n k", "--from-columns radius=1 --from-columns index=n,k"),
     ],
 )
 def test_radii_and_indices_from_the_file(header, flags, tmp_path, capsys):
@@ -104,6 +105,33 @@ def test_radii_and_indices_from_the_file(header, flags, tmp_path, capsys):
     assert printed["extinction_cross_section"] == expected.extinction_cross_section
     assert main((line + "--columns 2,3,4 --from-columns radius=1 index=4").split()) == 2
     assert "is a coordinate" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("header", ["x (um),y (um),radius (nm)", "x,y,radius\num,um,nm"])
+def test_a_radius_in_another_unit(header, tmp_path, capsys):
+    (tmp_path / "a.csv").write_text(f"{header}\n1.5,2,0.25\n3,4.5,0.5\n")
+    line = f"solve --positions {tmp_path}/a.csv -k 2 --model dirichlet --from-columns radius=3"
+    assert main(line.split()) == 2
+    assert "different units" in capsys.readouterr().err
+
+
+def test_parameters_from_arrays_of_their_own(tmp_path, capsys):
+    positions, radii = [[1.5, 0], [-1, 0.5], [0, 2]], np.array([0.2, 0.35, 0.1])
+    np.savez(tmp_path / "a.npz", positions=positions, Radius=radii, n=2 + 0.1j, short=radii[:2])
+    line = f"solve --positions {tmp_path}/a.npz -k 2 --json --model penetrable --from-columns "
+    assert main((line + "radius=radius index=n").split()) == 0
+    expected = fg.solve(fg.Gas(positions), 2, fg.Penetrable(radii, 2 + 0.1j))
+    assert json.loads(capsys.readouterr().out)["log10_flux"] == pytest.approx(expected.log10_flux)
+    assert main((line + "radius=short index=n").split()) == 2
+    assert "must hold 3 numbers" in capsys.readouterr().err
+    assert main((line + "radius=n index=n").split()) == 2
+
+
+def test_disks_too_large_for_a_random_gas_fit_a_lattice(capsys):
+    line = "solve -n 16 --seed 1 -k 2 --model dirichlet --radius 0.49 --plane-wave 1,0 --dry-run"
+    assert main(line.split()) == 2
+    assert "take at most 0.365" in capsys.readouterr().err
+    assert main([*line.split(), "--shape", "lattice"]) == 0
 
 
 def test_a_random_gas_of_disks_reaches_a_filling_of_two_fifths(capsys):

@@ -1,5 +1,8 @@
 import csv
 import json
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import mpmath
@@ -143,6 +146,37 @@ def test_a_width_far_under_rounding_has_its_digits():
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*widths have no digit")
+@pytest.mark.parametrize("d", [1e-4, 1e-5, 1e-6])
+def test_widths_of_modes_that_rounding_mixes(d):
+    """Two close pairs have an even and an odd dark mode, at almost the same k."""
+    model = fg.Resonant(2 - 1e-14j)
+    gas = fg.Gas([[0, 0, 0], [d, 0, 0], [0, 0, 1], [d, 0, 1]])
+    found, expected = fg.resonances(gas, 1.9 - 0.1j, 2.1, model), []
+    with mpmath.workdps(60):
+        for sign in (1, -1):
+            k, pairs = mpmath.mpc(2), [(d, -1), (1, sign), (mpmath.hypot(1, d), -sign)]
+            for _ in range(6):
+                others = mpmath.fsum(x * mpmath.expj(k * r) / (k * r) for r, x in pairs)
+                k = model.pole + model.pole.imag * others
+            expected.append(float(k.imag))
+    dark = np.argsort(found.k.imag)[2:]
+    assert (abs(found.k.imag[dark] - sorted(expected)) < found.width_error_estimate[dark]).all()
+    assert d < 1e-4 or (found.width_error_estimate[dark] < -1e-4 * found.k.imag[dark]).all()
+
+
+def test_what_would_overflow_is_refused():
+    gas = fg.Gas([[0, 0], [2, 0]])
+    with pytest.raises(fg.AccuracyError, match="keep to Im k ≤ 594"):
+        fg.log_det(gas, 2 + 800j, fg.HardSphere(0.5))
+    with pytest.raises(ValueError, match="over 1e6"):
+        fg.log_det(fg.Gas([[0, 0]]), 2, fg.HardSphere(1e11))
+    with pytest.raises(ValueError, match="keep the points within"):
+        fg.resonances(gas, 1 - 2j, 3).field(0, [1e5, 0])
+    with pytest.warns(UserWarning, match="hard spheres overlap"):
+        fg.log_det(gas, 2, fg.HardSphere(1.1))
+
+
 def test_a_narrow_pole_is_a_peak_of_the_flux():
     gas = fg.Gas.random(200, seed=1)
     found = fg.resonances(gas, 1.8 - 0.003j, 2.2)
@@ -182,6 +216,7 @@ def test_a_pole_that_is_missed_is_an_error(monkeypatch):
         (9, 1 - 1j, 2, fg.Dirichlet(0.01), ValueError, "point scatterers"),
         (900, 1 - 1j, 2, fg.Maximal(), fg.AccuracyError, r"keep to Im k ≥ -0\.5"),
         (3000, 1 - 0.2j, 9, fg.Maximal(), fg.CapacityError, "a range of Re k under"),
+        (9, 1 - 0.2j, 2 + 1e10j, fg.Maximal(), fg.CapacityError, "ends at Im k = 0"),
         (30, 1e-9 - 0.2j, 2.5, fg.Maximal(), fg.CapacityError, "right of Re k = 0.002"),
         (3000, 1.999 - 1e-3j, 2.001, fg.Resonant(2 - 1e-5j), fg.CapacityError, "fewer scatterers"),
         (300_000, 1 - 1e-3j, 2, fg.Maximal(), fg.CapacityError, "few thousand"),
@@ -203,3 +238,26 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     ] == expected.tolist()
     assert capsys.readouterr().out.startswith(f"{len(rows)} resonances")
     assert min(Path(name).stat().st_size for name in ("a.png", "b.png")) > 20_000
+
+
+@pytest.mark.parametrize(
+    ("flags", "code", "words"),
+    [
+        ("--low 0-0.5j --high 2", 2, "Re k must be positive"),
+        ("--low 3-9j --high 3.5", 3, "seed 3: Im k = -9 is too deep"),
+    ],
+)
+def test_all_gases_are_checked_before_the_work(flags, code, words, capsys):
+    assert main(f"resonances -n 8 --seed 2 --configs 5 {flags}".split()) == code
+    printed = capsys.readouterr()
+    assert words in printed.err
+    assert not printed.out
+
+
+def test_files_are_written_though_the_reader_has_left(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    line = "-u -m fmmgas resonances -n 8 --seed 1 --low 1-0.5j --high 3 --csv a.csv"
+    subprocess.run([sys.executable, *line.split()], stdout=writer, cwd=tmp_path, check=True)
+    os.close(writer)
+    assert len((tmp_path / "a.csv").read_text().splitlines()) > 1

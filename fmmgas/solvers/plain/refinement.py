@@ -83,7 +83,9 @@ class _Attempt:
         stray = far_field_of(self._problem, self._problem.points, threads).size(probe)
         changed = (self._problem.diagonal.absorbed(self.amplitudes - z * probe) for z in (1, 1j))
         absorbed = math.hypot(*(one - self._absorbed for one in changed))
-        if (error := _TRUNCATION_SAFETY * self._effect(stray, absorbed)) > self._error:
+        error = _TRUNCATION_SAFETY * self._effect(stray, absorbed)
+        # Where the rest alone misses tol, no order helps, and this sample is mostly noise.
+        if self._error < min(error, 2 * self._tol):
             self.obstacle = Obstacle.ORDER
         self._error, self._probe = self._error + error, self._probe + probe
 
