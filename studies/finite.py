@@ -27,7 +27,7 @@ DISKS = {
     "Dirichlet, radius 0.15": (fg.Dirichlet(0.15), [2.5, 3, 4]),
     "index 3.4, radius 0.1": (fg.Penetrable(0.1, 3.4), [3, 4]),
     "index 3.4, radius 0.15": (fg.Penetrable(0.15, 3.4), [2, 2.5, 3]),
-    "index 3.4, radius 0.25": (fg.Penetrable(0.25, 3.4), [1.5, 2, 2.5]),
+    "index 3.4, radius 0.25": (fg.Penetrable(0.25, 3.4), [1.5, 1.75, 2.5]),
     "index 1.5, radius 0.25": (fg.Penetrable(0.25, 1.5), [2, 3]),
 }
 # By N, the gases of disks at each wavenumber. Points are quicker, and get five times as many.
@@ -141,6 +141,7 @@ def draw(table: Table) -> Figure:
                 marker="o",
                 markersize=4,
                 capsize=2,
+                linestyle="none" if x == "k" and n == max(GASES) else "-",
                 label=f"$N$ = {n:,}",
             )
         axes.set(xlabel=r"$k\varsigma$", ylim=(0, 0.8), title=rf"{name}$\varsigma$")

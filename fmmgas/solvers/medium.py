@@ -170,13 +170,15 @@ class Medium:
         return is_new
 
     def _raise_orders(self, outcomes: list[Outcome]) -> bool:
-        short = [
-            one for one in outcomes if one.obstacle is Obstacle.ORDER and one.error > self._tol
+        misses = [
+            (one.shells[0].charges, one.blame, min(one.error, 1) / self._tol)
+            for one in outcomes
+            if one.blame is not None
         ]
-        if not short:
+        if not misses:
             return False
-        logger.info("the orders leave the error %.1e; raising them", short[0].error)
-        misses = [(one.shells[0].charges, min(one.error, 1) / self._tol) for one in short]
+        worst = max(one.error for one in outcomes)
+        logger.info("the orders leave the error %.1e; raising them", worst)
         return self._take(self._matrix.raised(misses))
 
     def _reusable(self) -> ReusableSolver:

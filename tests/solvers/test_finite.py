@@ -173,14 +173,23 @@ def test_the_skeleton_solves_cut_rings_in_few_iterations(loss):
     assert iterative.report.iterations < 10
 
 
-def test_orders_that_miss_are_raised(monkeypatch, caplog):
-    gas, model = spaced(20), fg.Neumann(0.3)
+@pytest.mark.parametrize("model", [fg.Neumann(0.3), fg.Penetrable(0.3, 2 + 1j, 3)], ids=str)
+def test_orders_that_miss_are_raised(model, monkeypatch, caplog):
+    gas = spaced(20)
     expected = fg.solve(gas, 2, model, tol=1e-9)
     monkeypatch.setattr("fmmgas.problem.finite.bodies._AMPLIFICATION", 1e-5)
     monkeypatch.setattr("fmmgas.problem.finite.bodies._RIM_ALLOWANCE", 1e5)
     with caplog.at_level("INFO", "fmmgas"):
         assert truth.gap(fg.solve(gas, 2, model), expected) < 1e-6
     assert "raising" in caplog.text
+
+
+def test_the_rings_that_are_raised_are_those_that_reach_the_far_field(caplog):
+    """In a localized gas they lie on the dominant path, whatever their own spare degrees are."""
+    gas = fg.Gas.random(10_000, seed=1, pair_exclusion=0.11, source_exclusion=0.055)
+    with caplog.at_level("INFO", "fmmgas"):
+        fg.solve(gas, 1.5, fg.Dirichlet(0.05), tol=1e-2)
+    assert caplog.text.count("raising") == 1
 
 
 def test_what_no_order_resolves_is_refused():

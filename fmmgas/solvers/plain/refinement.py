@@ -42,6 +42,7 @@ class _Attempt:
         self._scale = norm(self.rhs) or 1.0
         self.target = max(_FIRST_GOAL * tol, _LEAST_FIRST_GOAL) * self._scale
         self._first = True
+        self._blame: Complexes | None = None
         self.iterations, self.previous = -free_passes, math.inf
 
     def add(self, step: Complexes, iterations: int) -> None:
@@ -78,9 +79,11 @@ class _Attempt:
             self.obstacle = Obstacle.FLOOR
         return not (self._miss <= 1 or exhausted)
 
-    def add_truncation(self, probe: Complexes, threads: int) -> None:
-        """`probe` samples the error that the finite scatterers' orders leave, in any phase."""
-        stray = far_field_of(self._problem, self._problem.points, threads).size(probe)
+    def add_truncation(
+        self, load: Complexes, probe: Complexes, system: System, inverse: Inverse
+    ) -> None:
+        """`probe` solves `load`, and samples the error that the orders leave, in any phase."""
+        stray = far_field_of(self._problem, self._problem.points, system.threads).size(probe)
         changed = (self._problem.diagonal.absorbed(self.amplitudes - z * probe) for z in (1, 1j))
         absorbed = math.hypot(*(one - self._absorbed for one in changed))
         error = _TRUNCATION_SAFETY * self._effect(stray, absorbed)
@@ -88,6 +91,20 @@ class _Attempt:
         if self._error < min(error, 2 * self._tol):
             self.obstacle = Obstacle.ORDER
         self._error, self._probe = self._error + error, self._probe + probe
+        if self.obstacle is Obstacle.ORDER and self._error > 2 * self._tol:
+            leaves = self._effect(stray, 0) >= self._effect(0, absorbed)
+            self._blame = load * (
+                self._returned(probe, system, inverse) if leaves else self.amplitudes
+            )
+
+    def _returned(self, probe: Complexes, system: System, inverse: Inverse) -> Complexes:
+        """The charges when the probe's far field comes back in, reversed in time.
+
+        By reciprocity they tell how much each entry of its load adds to that far field.
+        """
+        real, imaginary = system.sum.block([x.astype(complex) for x in (probe.real, probe.imag)])
+        wave = system.diagonal.weighted(real.imag - 1j * imaginary.imag + probe.conj())
+        return inverse.solve([wave], [self.target / self._scale * norm(wave)])[0][0]
 
     def _effect(self, stray: float, absorbed: float) -> float:
         """The relative error of an amplitude, from those in the far field and in the absorption."""
@@ -119,6 +136,7 @@ class _Attempt:
             engine=engine,
             absorbed=self._absorbed,
             probe=self._probe if self._problem.bodies else None,
+            blame=self._blame,
         )
 
 
@@ -146,8 +164,9 @@ def refine(problems: list[Problem], system: System, inverse: Inverse, tol: float
     if loads := system.diagonal.truncation_loads([a.amplitudes for a in attempts], residuals):
         # Their far field is far smaller than their charges, so one digit would not do.
         targets = [min(a.target, norm(load) / 10) for a, load in zip(attempts, loads, strict=True)]
-        for attempt, probe in zip(attempts, inverse.solve(loads, targets)[0], strict=True):
-            attempt.add_truncation(probe, system.threads)
+        probes = inverse.solve(loads, targets)[0]
+        for attempt, load, probe in zip(attempts, loads, probes, strict=True):
+            attempt.add_truncation(load, probe, system, inverse)
     return [attempt.outcome(system.sum.name) for attempt in attempts]
 
 
