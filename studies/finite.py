@@ -146,6 +146,7 @@ def draw(table: Table) -> Figure:
             )
         axes.set(xlabel=r"$k\varsigma$", ylim=(0, 0.8), title=rf"{name}$\varsigma$")
     axes.set_xscale("symlog", linthresh=LOSSES[1])
+    axes.set(xlim=(-LOSSES[1] / 3, 2), xticks=[0, 1e-5, 1e-3, 0.1])
     axes.set(xlabel="loss", title=r"maximal points, $k\varsigma$ = 2")
     axes.legend()
     figure.supylabel(r"$\langle w^2\rangle$")

@@ -5,6 +5,7 @@ The unknowns are *charges* on points. For point scatterers, as here, those are t
 
 import functools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,18 @@ from fmmgas.runtime.arrays import Block, Complexes, Indices, Reals
 Residuals = Callable[[Reals, Block], Block]
 
 _NO_ROWS = np.zeros((0, 3), dtype=np.intp)
+
+
+class Truncation(NamedTuple):
+    """A sample of what finite scatterers' orders leave out.
+
+    It is the solution of `load`, plus the charges `after` the points' `moves`, less those `before`.
+    """
+
+    load: Complexes
+    moves: Reals
+    before: Complexes
+    after: Complexes
 
 
 class Diagonal:
@@ -49,8 +62,8 @@ class Diagonal:
         """An incident wave, as the right-hand side of those equations."""
         return fields
 
-    def truncation_loads(self, charges: Block, residuals: Residuals) -> Block:
-        """Right-hand sides whose solutions are samples of the truncation's error, if any."""
+    def truncations(self, charges: Block, residuals: Residuals) -> list[Truncation]:
+        """One for each solve, if anything is truncated."""
         return []
 
     def absorbed(self, charges: Complexes) -> float:

@@ -64,8 +64,8 @@ class Matrix:
             return self
         return self._with_orders(self.bodies.orders(tol, np.reshape(places, (-1, self.dim))))
 
-    def raised(self, misses: Sequence[tuple[Complexes, Complexes, float]]) -> "Matrix":
-        """The same, from the charges of some solves, their blame, and how far they missed."""
+    def raised(self, misses: Sequence[tuple[Complexes, float]]) -> "Matrix":
+        """The same, from the charges of some solves, and the factors by which they missed."""
         return self._with_orders(
             np.max([self._rings.raised_orders(*one) for one in misses], axis=0)
         )

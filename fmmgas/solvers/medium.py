@@ -170,15 +170,13 @@ class Medium:
         return is_new
 
     def _raise_orders(self, outcomes: list[Outcome]) -> bool:
-        misses = [
-            (one.shells[0].charges, one.blame, min(one.error, 1) / self._tol)
-            for one in outcomes
-            if one.blame is not None
+        short = [
+            one for one in outcomes if one.obstacle is Obstacle.ORDER and one.error > self._tol
         ]
-        if not misses:
+        if not short:
             return False
-        worst = max(one.error for one in outcomes)
-        logger.info("the orders leave the error %.1e; raising them", worst)
+        logger.info("the orders leave the error %.1e; raising them", short[0].error)
+        misses = [(one.shells[0].charges, min(one.error, 1) / self._tol) for one in short]
         return self._take(self._matrix.raised(misses))
 
     def _reusable(self) -> ReusableSolver:

@@ -54,5 +54,3 @@ class Outcome(NamedTuple):
     """In the unit of the flux, with no scale."""
     probe: Complexes | None = None
     """With finite scatterers: a sample of the charges' error."""
-    blame: Complexes | None = None
-    """Where their orders miss tol: what each point adds to that error, up to a common factor."""

@@ -51,6 +51,11 @@ class FarField:
         self._costs = _costs(self._dim, len(points), self._size)
         self._way = min(self._costs, key=self._costs.__getitem__)
 
+    @property
+    def keeps_digits(self) -> bool:
+        """Whether it takes A itself, and so can subtract nearly equal waves."""
+        return self._way != "pairs"
+
     @functools.cached_property
     def _tree(self) -> "Tree":
         from fmmgas.sums.multipole import BEST_ERROR, Tree

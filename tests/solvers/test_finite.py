@@ -184,12 +184,24 @@ def test_orders_that_miss_are_raised(model, monkeypatch, caplog):
     assert "raising" in caplog.text
 
 
-def test_the_rings_that_are_raised_are_those_that_reach_the_far_field(caplog):
-    """In a localized gas they lie on the dominant path, whatever their own spare degrees are."""
+def test_a_miss_in_a_localized_gas_is_mended_at_once(caplog):
+    """It comes from rings on the dominant path, however small their own spare degrees are."""
     gas = fg.Gas.random(10_000, seed=1, pair_exclusion=0.11, source_exclusion=0.055)
     with caplog.at_level("INFO", "fmmgas"):
         fg.solve(gas, 1.5, fg.Dirichlet(0.05), tol=1e-2)
     assert caplog.text.count("raising") == 1
+
+
+def test_the_estimate_leaves_out_what_a_deep_gas_screens(caplog):
+    gas = fg.Gas.random(400, seed=1, pair_exclusion=0.55, source_exclusion=0.3)
+    with caplog.at_level("INFO", "fmmgas"):
+        found = fg.solve(gas, 1, fg.Dirichlet(0.1), tol=1e-2)
+    assert "raising" not in caplog.text
+    assert found.log10_flux < -16
+    assert (
+        truth.gap(found, fg.solve(gas, 1, fg.Dirichlet(0.1), tol=1e-4))
+        < found.report.error_estimate
+    )
 
 
 def test_what_no_order_resolves_is_refused():

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from fmmgas import _core
-from fmmgas.problem.diagonal import Diagonal, Residuals
+from fmmgas.problem.diagonal import Diagonal, Residuals, Truncation
 from fmmgas.problem.finite import patterns
 from fmmgas.problem.finite.bodies import Bodies
 from fmmgas.problem.finite.rings import Rings
@@ -20,6 +20,8 @@ from fmmgas.runtime.machine import available_memory
 _POINT_BYTES, _ENTRY_BYTES = 600, 80
 # A miss is mended with this much to spare, and by this factor in an order at most.
 _OVERSHOOT, _MOST_GROWTH = 5, 3
+# The miss may come from any ring whose share is within this factor of the largest.
+_SUSPECTS = 1e3
 
 
 def make_rings(bodies: Bodies, orders: Indices) -> list[Rings]:
@@ -94,7 +96,7 @@ class RingDiagonal(Diagonal):
     def weighted(self, fields: Complexes) -> Complexes:
         return self._joined(fields[: len(self.lone)], Rings.weighted, fields)
 
-    def truncation_loads(self, charges: Block, residuals: Residuals) -> Block:
+    def truncations(self, charges: Block, residuals: Residuals) -> list[Truncation]:
         """Two things are left out: the higher degrees, for which the spare ones stand; and that a
         ring has separate points, which shows in the residual when the rings are turned.
 
@@ -106,29 +108,29 @@ class RingDiagonal(Diagonal):
         carried = [
             self._joined(q[:count], lambda one, own: own @ turns[one][1], q) for q in charges
         ]
-        return [
+        loads = [
             self._joined(np.zeros(count), Rings.spare_load, q)
             + 1j * self._joined(r[:count], lambda one, own: own @ turns[one][1].T, r)
             for q, r in zip(charges, residuals(moves, carried), strict=True)
         ]
+        return [
+            Truncation(load, moves, 1j * before, 1j * after)
+            for load, before, after in zip(loads, charges, carried, strict=True)
+        ]
 
-    def raised_orders(self, charges: Complexes, blame: Complexes, miss: float) -> Indices:
-        """Those that would make the error `miss` times smaller, and some more.
-
-        `blame` is each point's part in it. The rings with the largest parts are cut to one level.
-        """
-        shares, parts = np.zeros((2, len(self.orders)))
-        for (one, own), (_, terms) in zip(self.split(charges), self.split(blame), strict=True):
-            shares[one.chosen], parts[one.chosen] = one.spare_shares(own), abs(terms.sum(axis=1))
-        levels = np.sort(parts)
-        totals = np.cumsum(levels) + levels * np.arange(len(levels))[::-1]
-        level = np.interp(totals[-1] / (_OVERSHOOT * miss), [0, *totals], [0, *levels])
-        # A share falls about exponentially with the order, and no faster than the gaps let it.
+    def raised_orders(self, charges: Complexes, miss: float) -> Indices:
+        """Those that would make the spare degrees' effect `miss` times smaller, and some more."""
+        shares, top = np.zeros(len(self.orders)), patterns.HIGHEST_ORDER[self.bodies.dim]
+        for one, own in self.split(charges):
+            shares[one.chosen] = one.spare_shares(own)
         folds = -np.log(np.clip(shares, 1e-300, 0.1))
+        suspect = folds[self.orders < top].min(initial=np.inf) + np.log(_SUSPECTS)
+        goal = np.minimum(folds, suspect) + np.log(_OVERSHOOT * miss)
+        # A share falls about exponentially with the order, and no faster than the gaps let it.
         rates = np.minimum(folds / self.orders, self.bodies.slowest_rates)
-        more = np.log(np.maximum(parts / (level or 1), 1)) / rates
-        more = np.ceil(np.minimum(more, (_MOST_GROWTH - 1) * self.orders))
-        return patterns.available(self.bodies.dim, self.orders + more.astype(np.intp))
+        # Each gains one at least: on a dominant path even a small share can carry the miss.
+        more = np.clip((goal - folds) / rates, 1, (_MOST_GROWTH - 1) * self.orders)
+        return patterns.available(self.bodies.dim, self.orders + np.ceil(more).astype(np.intp))
 
     def absorbed(self, charges: Complexes) -> float:
         return self._points.absorbed(charges[: len(self.lone)]) + sum(

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from fmmgas.problem.diagonal import Truncation
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Block, Complexes, Reals, norm
 from fmmgas.solution.wave import Shell, far_field_of, source_feed
@@ -42,7 +43,6 @@ class _Attempt:
         self._scale = norm(self.rhs) or 1.0
         self.target = max(_FIRST_GOAL * tol, _LEAST_FIRST_GOAL) * self._scale
         self._first = True
-        self._blame: Complexes | None = None
         self.iterations, self.previous = -free_passes, math.inf
 
     def add(self, step: Complexes, iterations: int) -> None:
@@ -62,6 +62,7 @@ class _Attempt:
         feed_points, feed = source_feed(problem)
         far_field = far_field_of(problem, np.concatenate([feed_points, problem.points]), threads)
         self._moments = moments = far_field.moments(np.concatenate([feed, self.amplitudes]))
+        self._keeps_digits = far_field.keeps_digits
         # Cauchy and Schwarz bound the probe's far field, which will do where it is negligible.
         stray = math.sqrt(problem.n) * off
         if not stray < 1e-5 * tol * math.sqrt(moments.flux):
@@ -79,32 +80,24 @@ class _Attempt:
             self.obstacle = Obstacle.FLOOR
         return not (self._miss <= 1 or exhausted)
 
-    def add_truncation(
-        self, load: Complexes, probe: Complexes, system: System, inverse: Inverse
-    ) -> None:
-        """`probe` solves `load`, and samples the error that the orders leave, in any phase."""
-        stray = far_field_of(self._problem, self._problem.points, system.threads).size(probe)
-        changed = (self._problem.diagonal.absorbed(self.amplitudes - z * probe) for z in (1, 1j))
+    def add_truncation(self, sample: Truncation, probe: Complexes, threads: int) -> None:
+        """`probe` solves the sample's load, and is an error in any phase."""
+        problem = self._problem
+        if self._keeps_digits:
+            # A part of the probe only screens what the moved charges send out. In a deep gas,
+            # either alone would outshine the answer.
+            points = np.concatenate([problem.points, problem.points + sample.moves])
+            charges = np.concatenate([probe - sample.before, sample.after])
+            stray = math.sqrt(far_field_of(problem, points, threads).moments(charges).flux)
+        else:
+            stray = far_field_of(problem, problem.points, threads).size(probe)
+        changed = (problem.diagonal.absorbed(self.amplitudes - z * probe) for z in (1, 1j))
         absorbed = math.hypot(*(one - self._absorbed for one in changed))
         error = _TRUNCATION_SAFETY * self._effect(stray, absorbed)
         # Where the rest alone misses tol, no order helps, and this sample is mostly noise.
         if self._error < min(error, 2 * self._tol):
             self.obstacle = Obstacle.ORDER
         self._error, self._probe = self._error + error, self._probe + probe
-        if self.obstacle is Obstacle.ORDER and self._error > 2 * self._tol:
-            leaves = self._effect(stray, 0) >= self._effect(0, absorbed)
-            self._blame = load * (
-                self._returned(probe, system, inverse) if leaves else self.amplitudes
-            )
-
-    def _returned(self, probe: Complexes, system: System, inverse: Inverse) -> Complexes:
-        """The charges when the probe's far field comes back in, reversed in time.
-
-        By reciprocity they tell how much each entry of its load adds to that far field.
-        """
-        real, imaginary = system.sum.block([x.astype(complex) for x in (probe.real, probe.imag)])
-        wave = system.diagonal.weighted(real.imag - 1j * imaginary.imag + probe.conj())
-        return inverse.solve([wave], [self.target / self._scale * norm(wave)])[0][0]
 
     def _effect(self, stray: float, absorbed: float) -> float:
         """The relative error of an amplitude, from those in the far field and in the absorption."""
@@ -136,7 +129,6 @@ class _Attempt:
             engine=engine,
             absorbed=self._absorbed,
             probe=self._probe if self._problem.bodies else None,
-            blame=self._blame,
         )
 
 
@@ -161,12 +153,12 @@ def refine(problems: list[Problem], system: System, inverse: Inverse, tol: float
         pairs = zip(problems, moved.products(charges), strict=True)
         return [system.diagonal.weighted(p.right_hand_side(moved.points)) - x for p, x in pairs]
 
-    if loads := system.diagonal.truncation_loads([a.amplitudes for a in attempts], residuals):
+    if samples := system.diagonal.truncations([a.amplitudes for a in attempts], residuals):
         # Their far field is far smaller than their charges, so one digit would not do.
-        targets = [min(a.target, norm(load) / 10) for a, load in zip(attempts, loads, strict=True)]
-        probes = inverse.solve(loads, targets)[0]
-        for attempt, load, probe in zip(attempts, loads, probes, strict=True):
-            attempt.add_truncation(load, probe, system, inverse)
+        targets = [min(a.target, norm(s.load) / 10) for a, s in zip(attempts, samples, strict=True)]
+        probes = inverse.solve([one.load for one in samples], targets)[0]
+        for attempt, sample, probe in zip(attempts, samples, probes, strict=True):
+            attempt.add_truncation(sample, probe, system.threads)
     return [attempt.outcome(system.sum.name) for attempt in attempts]
 
 
