@@ -37,6 +37,9 @@ class Diagonal:
     def __init__(self, offsets: Parameter) -> None:
         self.offsets, self.is_uniform = offsets, not isinstance(offsets, np.ndarray)
         self.has_loss = bool(offsets.imag if self.is_uniform else offsets.imag.any())
+        if self.is_uniform:
+            # A cached property's first use is a percent of a small solve.
+            self.magnitudes = self.roundings = abs(offsets + 1j)
 
     def part(self, members: Indices) -> "Diagonal":
         return self if self.is_uniform else Diagonal(self.offsets[members])

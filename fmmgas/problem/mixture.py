@@ -24,7 +24,7 @@ class Mixture:
 
     def __init__(self, columns: dict[str, Parameter]) -> None:
         self.columns = columns
-        self.is_uniform = not any(isinstance(x, np.ndarray) for x in columns.values())
+        self.name = "mixed" if isinstance(kind := columns["kind"], np.ndarray) else NAMES[kind]
 
     @classmethod
     def of(cls, model: Model) -> "Mixture":
@@ -50,8 +50,8 @@ class Mixture:
                 )
 
     @property
-    def name(self) -> str:
-        return "mixed" if np.ndim(self.columns["kind"]) else NAMES[self.columns["kind"]]
+    def is_uniform(self) -> bool:
+        return not any(isinstance(x, np.ndarray) for x in self.columns.values())
 
     @property
     def widest(self) -> float:
@@ -96,8 +96,13 @@ class Mixture:
 def _row(model: OneModel) -> dict[str, Any]:
     if isinstance(model, Lossy):
         return _row(model.model) | {"loss": model.loss}
-    kind = next(_KINDS[one] for one in type(model).__mro__ if one in _KINDS)
-    return {"kind": kind, **{name: getattr(model, name) for name in PARAMETERS[NAMES[kind]]}}
+    for one in type(model).__mro__:
+        if (kind := _KINDS.get(one)) is not None:
+            break
+    row: dict[str, Any] = {"kind": kind}
+    for name in PARAMETERS[NAMES[row["kind"]]]:
+        row[name] = getattr(model, name)
+    return row
 
 
 def _listed_row(model: object, place: int) -> dict[str, Any]:

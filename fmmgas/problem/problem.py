@@ -57,8 +57,7 @@ class Matrix:
 
     def resolving(self, tol: float, sources: Sequence[Source] = ()) -> "Matrix":
         """Itself, or a copy whose finite scatterers have higher orders, if those need them."""
-        if not self.bodies:
-            return self
+        assert self.bodies
         places = [Problem(self, one).position for one in sources if isinstance(one, PointSource)]
         if not places:
             return self

@@ -65,8 +65,9 @@ class Wave(NamedTuple):
 
 def source_feed(problem: Problem) -> tuple[Reals, Complexes]:
     """A point source as a unit charge; nothing for a plane wave."""
-    count = int(problem.direction is None)
-    return problem.origin[None][:count], _UNIT[:count]
+    if problem.direction is None:
+        return problem.origin[None], _UNIT
+    return problem.origin[None][:0], _UNIT[:0]
 
 
 def far_field_of(problem: Problem, points: Reals, threads: int) -> FarField:

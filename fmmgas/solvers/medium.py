@@ -160,7 +160,7 @@ class Medium:
 
     def _foresee(self, sources: list[Source]) -> None:
         """Gives finite scatterers the orders that these need. Factors go only after a miss."""
-        if not self._kept:
+        if self._matrix.bodies and not self._kept:
             self._take(self._matrix.resolving(self._tol, sources))
 
     def _take(self, matrix: Matrix) -> bool:
@@ -206,7 +206,7 @@ class Medium:
             block = sources[
                 done : done + (self._kept.solver.widest_block if self._kept else _WIDEST_BLOCK)
             ]
-            with self._lock:
+            with self._lock, _memory_refusal:
                 answers = self._answers([self._planner(one, len(sources) - done) for one in block])
             for answer in answers:
                 if isinstance(answer, AccuracyError):
@@ -216,22 +216,21 @@ class Medium:
 
     def _answers(self, planners: list[Planner]) -> list[Solution | AccuracyError]:
         """For the first source, and for as many of the next as go along with it."""
-        with self._lock, _memory_refusal:
-            started = time.perf_counter()
-            plan, outcomes = self._first_try(planners)
-            for _ in range(_MOST_RAISES):
-                lower = self._matrix
-                try:
-                    if not self._raise_orders(outcomes):
-                        break
-                    finer = [self._planner(p.job.problem.source, p.job.sources) for p in planners]
-                    (plan, outcomes), planners = self._first_try(finer), finer
-                except (CapacityError, MemoryError):
-                    self._take(lower)
+        started = time.perf_counter()
+        plan, outcomes = self._first_try(planners)
+        for _ in range(_MOST_RAISES if self._matrix.bodies else 0):
+            lower = self._matrix
+            try:
+                if not self._raise_orders(outcomes):
                     break
-            each = (time.perf_counter() - started) / len(outcomes)
-            pairs = zip(planners, outcomes, strict=False)
-            return [self._answer(planner, plan, outcome, each) for planner, outcome in pairs]
+                finer = [self._planner(p.job.problem.source, p.job.sources) for p in planners]
+                (plan, outcomes), planners = self._first_try(finer), finer
+            except (CapacityError, MemoryError):
+                self._take(lower)
+                break
+        each = (time.perf_counter() - started) / len(outcomes)
+        pairs = zip(planners, outcomes, strict=False)
+        return [self._answer(planner, plan, outcome, each) for planner, outcome in pairs]
 
     def _first_try(self, planners: list[Planner]) -> tuple[Plan, list[Outcome]]:
         job = planners[0].job

@@ -12,9 +12,10 @@ from fmmgas.solvers.dissection.grid import MARGIN
 from fmmgas.solvers.dissection.recipe import Recipe
 from fmmgas.solvers.dissection.scene import Scene
 
-# Seconds on one core: for an operation in a leaf's small matrices and in large ones, for a value
-# of the leaf's Green function, for a leaf's bookkeeping, and for the tables.
-_SMALL_FLOP, _LARGE_FLOP, _GREEN, _LEAF, _TABLES = 1 / 16e9, 1 / 30e9, 8e-8, 6e-4, 0.3
+# Seconds for an operation in a leaf's small matrices and in large ones, for a value of the leaf's
+# Green function, for a leaf's bookkeeping, and for the tables. They are for the core on which the
+# other methods are priced: on Zen 3, all prices are about 1.5 times the time taken.
+_SMALL_FLOP, _LARGE_FLOP, _GREEN, _LEAF, _TABLES = 1 / 8e9, 1 / 15e9, 1.6e-7, 1.2e-3, 0.6
 # A wall's high modes for each e-fold to the power 0.7: those that its ends take, and those for the
 # root of the scatterers beside it.
 _END_MODES, _POINT_MODES = 1.75, 0.21
