@@ -162,7 +162,7 @@ def dissection_threads() -> Iterator[Row]:
 
 def diffusive() -> Iterator[Row]:
     for k in (6, 10, 20):
-        yield solved(f"-n 1e6 -k {k}")
+        yield solved(f"-n 1e6 -k {k} --method dissection")
 
 
 def benchmarked(flags: str) -> Row:
