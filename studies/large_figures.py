@@ -92,7 +92,7 @@ def spots(found: dict[int, Table], rims: Table, edges: Table) -> Figure:
     _points(shares, rims, "radius", "share", label=rf"in the brightest {SPOT:g}$\varsigma$")
     _points(shares, rims, "radius", "outside", label="outside the brightest quarter")
     shares.set(xscale="log", ylim=(0, 1), xlabel=_RADIUS, ylabel="share of the flux", title="(a)")
-    shares.legend()
+    shares.legend(loc="center")
     n = max(n for n, gases in found.items() if len(gases["w2"]) >= rims["gases"].max() / 2)
     gases = found[n]
     dots = tilts.scatter(np.degrees(gases["tilt"]), gases["w2"], 8, gases["share"], vmax=1)
@@ -105,6 +105,9 @@ def spots(found: dict[int, Table], rims: Table, edges: Table) -> Figure:
     lobes.axhline(deep_edge(edges)["w2"], c="C3", label="flat edge")
     lobes.set(xscale="log", xlabel=_RADIUS, ylabel=_W2, title="(c)")
     lobes.legend()
+    for axes in (shares, lobes):
+        axes.set_xlim(10, 3000)
+        axes.tick_params(which="minor", labelbottom=False)
     return figure
 
 
