@@ -225,6 +225,7 @@ def fits(peaks: Table, rims: Table, edges: Table) -> Table:
     laws = [
         ("w2 with a free limit", peaks, "w2", None, np.negative),
         ("w2 with the flat edge's limit", peaks, "w2", (flat["w2"], flat["w2_error"]), np.negative),
+        ("w2 with the limit 1", peaks, "w2", (1.0, zero[1]), np.negative),
         ("flux outside a quarter", rims, "outside", zero, np.negative),
         ("spread of ln flux", peaks, "spread", zero, np.positive),
         ("spread of ln flux with an offset", peaks, "spread", None, np.positive),
