@@ -1,6 +1,7 @@
 """Broken, killed and mismatched workers."""
 
 import contextlib
+import gc
 import logging
 import os
 import shutil
@@ -100,9 +101,10 @@ def test_a_client_that_trips_over_its_lost_scheduler(tmp_path, monkeypatch, faul
     """The races of a real loss, made certain."""
     import distributed
 
-    close = distributed.Client.close
+    close, tripped = distributed.Client.close, set()
 
     def submit(executor, *_):
+        tripped.add(executor._client.id)
         executor._client.status = "connecting"
         if fault == "raises":
             raise RuntimeError("dictionary changed size during iteration")
@@ -110,7 +112,10 @@ def test_a_client_that_trips_over_its_lost_scheduler(tmp_path, monkeypatch, faul
 
     def close_badly(client):
         close(client)
-        raise AssertionError
+        # Only once: a client's finalizer closes it too, whenever the collector runs.
+        if client.id in tripped:
+            tripped.remove(client.id)
+            raise AssertionError
 
     with (
         distributed.LocalCluster(n_workers=0, **QUIET) as cluster,
@@ -120,6 +125,8 @@ def test_a_client_that_trips_over_its_lost_scheduler(tmp_path, monkeypatch, faul
         patch.setattr(distributed.Client, "close", close_badly)
         with pytest.raises(fg.AccuracyError, match="finished solves are kept"):
             fg.sweep(10, 2, 1, tmp_path / "a.db", scheduler=cluster.scheduler_address)
+        gc.collect()
+    assert not tripped
 
 
 @with_dask
