@@ -55,7 +55,7 @@ class Matrix:
             self.bodies = bodies.Bodies(self.points, self.k, self.mixture)
             self._lay_rings(self.bodies.orders(tol, self.points[:0]))
 
-    def resolving(self, tol: float, sources: Sequence[Source] = ()) -> "Matrix":
+    def resolving(self, tol: float, sources: Sequence[Source]) -> "Matrix":
         """Itself, or a copy whose finite scatterers have higher orders, if those need them."""
         assert self.bodies
         places = [Problem(self, one).position for one in sources if isinstance(one, PointSource)]
