@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from common import Folders, Table, rows_of, stacked
 from large_runs import HARMONICS
+from scipy import stats
 
 import fmmgas as fg
 from fmmgas.solution.rim import rim_series
@@ -18,6 +19,8 @@ LONE = 0.99
 LEVEL = 1 / 3
 # From this depth on, a flat edge's ⟨w²⟩ counts as that of a deep source.
 DEEP = 20
+# Fewer gases tell their mean, but not its error, nor the shape of their distribution.
+FEW = 30
 _PEAK_STORES = ("peak", "rims", "100000", "million")
 
 
@@ -47,6 +50,8 @@ def peak(folders: Folders) -> Table:
         row |= {"failed": (solves["n"] == n).sum() - own.sum(), "w2_max": w2.max()}
         row |= mean("w2", w2) | {"w2_spread": w2.std(ddof=1)} | mean("log_flux", log_flux)
         row |= resampled("spread", log_flux, lambda x, axis=0: x.std(axis, ddof=1))
+        shape = resampled("skewness", log_flux, stats.skew) if own.sum() >= FEW else None
+        row |= shape or mean("skewness", log_flux[:0])
         # Where only some gases are deep enough for a fit, their mean is biased.
         rows.append(row | mean("xi", xi if np.isnan(xi).mean() < 0.05 else xi[:0]))
     return stacked(rows)
@@ -145,6 +150,10 @@ def flank_curves(folders: Folders, peaks: Table) -> dict[int, Table]:
     curves = {}
     for n, own in itertools.groupby(points, lambda row: int(row["n"])):
         rows = {row["k"]: {name: row[old] for name, old in names.items()} for row in own}
+        if few := [row for row in rows.values() if row["solved"] < FEW]:
+            variance = np.mean([row["w2_error"] ** 2 * row["solved"] for row in few])
+            for row in few:
+                row["w2_error"] = np.sqrt(variance / row["solved"])
         for row in rows_of(peaks):
             if row["n"] == n:
                 rows[2.0] = row | {"k": 2.0}
@@ -217,8 +226,7 @@ def fits(peaks: Table, rims: Table, edges: Table) -> Table:
     """Each law from several least sizes on, with χ² at the exponents of θ = 1/3 and θ = 1/2."""
     flat, zero = deep_edge(edges), (0.0, 1e-9)
     peaks = peaks | {"rate": 1 / peaks["xi"], "rate_error": peaks["xi_error"] / peaks["xi"] ** 2}
-    # A few gases tell their mean, but not its error.
-    few = peaks["solved"] < 30
+    few = peaks["solved"] < FEW
     if few.any() and not few.all():
         pooled = peaks["w2_spread"][~few][-1] / np.sqrt(peaks["solved"])
         peaks["w2_error"] = np.where(few, pooled, peaks["w2_error"])
@@ -235,7 +243,7 @@ def fits(peaks: Table, rims: Table, edges: Table) -> Table:
     for (law, table, name, limit, exponent), least in itertools.product(laws, (600, 3000, 10**4)):
         used = (table["n"] >= least) & (table[f"{name}_error"] > 0)
         if name in ("spread", "outside"):
-            used &= table.get("solved", table.get("gases")) >= min(30, peaks["solved"].max() - 2)
+            used &= table.get("solved", table.get("gases")) >= min(FEW, peaks["solved"].max() - 2)
         if used.sum() + bool(limit) > 3:
             row = power_law(*(table[key][used] for key in ("radius", name, f"{name}_error")), limit)
             fitted = row.pop("fitted")
