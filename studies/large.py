@@ -1,7 +1,8 @@
 """The paper's open questions:  python studies/large.py [PART ... | all] [--quick FOLDER]
 
 It redraws the figures and the tables of docs/studies.md from the stores in studies/results. Parts
-that are named are solved first, as far as their stores lack them. All take some five hours.
+that are named are solved first, as far as their stores lack them. From nothing, all take
+some six hours on two cores.
 """
 
 import large_answers as answers

@@ -19,8 +19,8 @@ LONE = 0.99
 LEVEL = 1 / 3
 # From this depth on, a flat edge's ⟨w²⟩ counts as that of a deep source.
 DEEP = 20
-# Fewer gases tell their mean, but not its error, nor the shape of their distribution.
-FEW = 30
+# Fewer gases tell their mean, but not its error, nor a shape: they may lack the tail of low w².
+FEW = 80
 _PEAK_STORES = ("peak", "rims", "100000", "million")
 
 
@@ -54,7 +54,14 @@ def peak(folders: Folders) -> Table:
         row |= shape or mean("skewness", log_flux[:0])
         # Where only some gases are deep enough for a fit, their mean is biased.
         rows.append(row | mean("xi", xi if np.isnan(xi).mean() < 0.05 else xi[:0]))
-    return stacked(rows)
+    return _with_pooled_errors(stacked(rows))
+
+
+def _with_pooled_errors(table: Table) -> Table:
+    """A mean of few gases takes the spread of w² from all rows that have as many, or more."""
+    counts, errors = table["solved"], table["w2_error"]
+    pooled = [np.mean((errors**2 * counts)[counts >= count]) / count for count in counts]
+    return table | {"w2_error": np.where(counts < FEW, np.sqrt(pooled), errors)}
 
 
 def spots(folders: Folders) -> dict[int, Table]:
@@ -150,14 +157,11 @@ def flank_curves(folders: Folders, peaks: Table) -> dict[int, Table]:
     curves = {}
     for n, own in itertools.groupby(points, lambda row: int(row["n"])):
         rows = {row["k"]: {name: row[old] for name, old in names.items()} for row in own}
-        if few := [row for row in rows.values() if row["solved"] < FEW]:
-            variance = np.mean([row["w2_error"] ** 2 * row["solved"] for row in few])
-            for row in few:
-                row["w2_error"] = np.sqrt(variance / row["solved"])
         for row in rows_of(peaks):
             if row["n"] == n:
                 rows[2.0] = row | {"k": 2.0}
-        curves[n] = stacked([{name: rows[k][name] for name in names} for k in sorted(rows)])
+        curve = stacked([{name: rows[k][name] for name in names} for k in sorted(rows)])
+        curves[n] = _with_pooled_errors(curve)
     return curves
 
 
@@ -226,10 +230,6 @@ def fits(peaks: Table, rims: Table, edges: Table) -> Table:
     """Each law from several least sizes on, with χ² at the exponents of θ = 1/3 and θ = 1/2."""
     flat, zero = deep_edge(edges), (0.0, 1e-9)
     peaks = peaks | {"rate": 1 / peaks["xi"], "rate_error": peaks["xi_error"] / peaks["xi"] ** 2}
-    few = peaks["solved"] < FEW
-    if few.any() and not few.all():
-        pooled = peaks["w2_spread"][~few][-1] / np.sqrt(peaks["solved"])
-        peaks["w2_error"] = np.where(few, pooled, peaks["w2_error"])
     laws = [
         ("w2 with a free limit", peaks, "w2", None, np.negative),
         ("w2 with the flat edge's limit", peaks, "w2", (flat["w2"], flat["w2_error"]), np.negative),

@@ -166,7 +166,7 @@ def flanks(curves: dict[int, Table], found: Table) -> Figure:
         bars = np.abs([found[f"{name}_{end}"] - found[name] for end in ("low", "high")])
         axes.errorbar(found["n"], found[name], bars, c="k", **_POINTS)
         axes.set(xscale="log", xlim=(50, 3e6), xlabel="$N$", ylabel=_PHASE, title=title)
-    left.set(ylim=(0.005, 2), yscale="log")
+    left.set(ylim=(0.001, 2), yscale="log")
     return figure
 
 
