@@ -157,7 +157,7 @@ def flanks(curves: dict[int, Table], found: Table) -> Figure:
     for n, curve in curves.items():
         _points(across, curve, "k", "w2", linestyle="-", label=f"$N$ = {n:,}")
     across.axhline(LEVEL, c="0.6", lw=0.8)
-    across.set(xscale="log", ylim=(0, 0.75), xlabel=_PHASE, ylabel=_W2, title="(a)")
+    across.set(xscale="log", ylim=(0, 0.85), xlabel=_PHASE, ylabel=_W2, title="(a)")
     across.legend()
     for axes, name, title in (
         (left, "left", "(b) left flank"),
