@@ -1,5 +1,7 @@
 """Draw figures 2 to 5 of arXiv:2603.12432:  python studies/paper.py [--quick FOLDER]"""
 
+import warnings
+
 import numpy as np
 from common import Folders, Table, make_parser, of_size
 from matplotlib.axes import Axes
@@ -13,6 +15,10 @@ from fmmgas import theory
 ANGLES = np.linspace(0, 2 * np.pi, 1441)
 WAVENUMBERS = [1e-3, 0.01, 0.03, 0.1, 0.3, 0.7, 1, 1.4, 2, 3, 5, 10, 50, 1000]
 SMALL_GASES_ALSO = [0.003, 0.05, 0.2, 0.5, 20, 100, 300]
+
+
+# The paper draws the ballistic theory past its range too, to show where it fails.
+warnings.filterwarnings("ignore", "the ballistic theory")
 
 
 def draw_map(axes: Axes, solution: fg.Solution, half: float, pixels: int) -> np.ndarray:

@@ -22,8 +22,9 @@ def draw(ensemble: fg.Ensemble, sizes: list[int]) -> Figure:
         label = f"N = {n:,}: {rows['solved'].min()} gases a point, {rows['failed'].sum()} failed"
         style = {"color": f"C{index}", "marker": "o", "markersize": 4, "capsize": 2}
         axes.errorbar(rows["k"], rows["w2_mean"], rows["w2_stderr"], label=label, **style)
-        ballistic = theory.ballistic_w2(k * radius, k * path, 3)
-        axes.plot(k[path > radius], ballistic[path > radius], ":", color=f"C{index}")
+        thin = path > radius
+        ballistic = theory.ballistic_w2(k[thin] * radius, (k * path)[thin], 3)
+        axes.plot(k[thin], ballistic, ":", color=f"C{index}")
     axes.plot([], [], "k:", label=r"ballistic theory, where $\ell > R$")
     axes.axvline(THRESHOLD, color="k", linewidth=0.5, label=r"$k\ell = 1$")
     axes.set(xscale="log", yscale="log", xlabel=r"$k\varsigma$", ylabel=r"$\langle w^2\rangle$")

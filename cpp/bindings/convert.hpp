@@ -21,6 +21,7 @@ void bind_dissection(py::module_& m);
 
 template <class T>
 using In = py::array_t<T, py::array::c_style | py::array::forcecast>;
+// As an argument it needs `.noconvert()`, or another type is copied and the writes are lost.
 using Out = py::array_t<Complex, py::array::c_style>;
 
 inline void require(bool holds, const char* what) {

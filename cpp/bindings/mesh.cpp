@@ -23,7 +23,7 @@ void bind_mesh(py::module_& m) {
         Complex* nodes = grid.mutable_data();
         released([&] { spread(p, charges, {width, sharpness}, shape, nodes, threads); });
       },
-      "points"_a, "charges"_a, "width"_a, "sharpness"_a, "grid"_a, "threads"_a);
+      "points"_a, "charges"_a, "width"_a, "sharpness"_a, "grid"_a.noconvert(), "threads"_a);
   m.def(
       "gather",
       [](In<double> u, In<Complex> grid, int width, double sharpness, int threads) {

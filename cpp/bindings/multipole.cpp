@@ -67,7 +67,7 @@ void bind_multipole(py::module_& m) {
             Complex* out = rows.mutable_data();
             released([&] { form_multipoles(t, level, basis, charges, out, threads); });
           },
-          "level"_a, "k"_a, "scale"_a, "sampled"_a, "charges"_a, "rows"_a, "threads"_a)
+          "level"_a, "k"_a, "scale"_a, "sampled"_a, "charges"_a, "rows"_a.noconvert(), "threads"_a)
       .def(
           "evaluate_locals",
           [](const Quadtree& t, int level, double k, double scale, bool sampled, In<Complex> rows,
@@ -76,7 +76,7 @@ void bind_multipole(py::module_& m) {
             Complex* out = field_of(t, field);
             released([&] { evaluate_locals(t, level, basis, rows.data(), out, threads); });
           },
-          "level"_a, "k"_a, "scale"_a, "sampled"_a, "rows"_a, "field"_a, "threads"_a)
+          "level"_a, "k"_a, "scale"_a, "sampled"_a, "rows"_a, "field"_a.noconvert(), "threads"_a)
       .def(
           "near_block_sum",
           [](const Quadtree& t, double k, In<Complex> q, Out field, int threads) {
@@ -86,7 +86,7 @@ void bind_multipole(py::module_& m) {
             Complex* out = field.mutable_data();
             released([&] { add_near_block(t, k, q.data(), count, out, threads); });
           },
-          "k"_a, "charges"_a, "field"_a, "threads"_a)
+          "k"_a, "charges"_a, "field"_a.noconvert(), "threads"_a)
       .def(
           "near_sum",
           [](const Quadtree& t, double k, In<Complex> q, Out field, int threads) {
@@ -94,7 +94,7 @@ void bind_multipole(py::module_& m) {
             Complex* out = field_of(t, field);
             released([&] { add_near_field(t, k, charges, out, threads); });
           },
-          "k"_a, "charges"_a, "field"_a, "threads"_a);
+          "k"_a, "charges"_a, "field"_a.noconvert(), "threads"_a);
   m.def(
       "translate",
       [](In<int> links, In<Complex> operators, In<Complex> in, Out out, int threads) {
@@ -111,7 +111,7 @@ void bind_multipole(py::module_& m) {
                     threads);
         });
       },
-      "links"_a, "operators"_a, "rows"_a, "out"_a, "threads"_a);
+      "links"_a, "operators"_a, "rows"_a, "out"_a.noconvert(), "threads"_a);
   m.def(
       "translate_on_axis",
       [](In<int> links, In<double> turns, In<int> lengths, std::vector<In<Complex>> operators,
@@ -127,7 +127,7 @@ void bind_multipole(py::module_& m) {
         Complex* rows = out.mutable_data();
         released([&] { translate_on_axis(first, count, axes, in.data(), rows, threads); });
       },
-      "links"_a, "turns"_a, "lengths"_a, "operators"_a, "rows"_a, "out"_a, "threads"_a);
+      "links"_a, "turns"_a, "lengths"_a, "operators"_a, "rows"_a, "out"_a.noconvert(), "threads"_a);
   m.def(
       "hankel_series",
       [](double z, double z_rest, double scale, Complex h0, Complex h1, Index count) {

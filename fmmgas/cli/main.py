@@ -20,7 +20,7 @@ BAD_INPUT, OUT_OF_REACH, INTERRUPTED = 2, 3, 130
 
 def main(arguments: list[str] | None = None) -> int:
     try:
-        with _plain_interrupts():
+        with _plain_interrupts(), _no_backend():
             _run(sys.argv[1:] if arguments is None else arguments)
     except KeyboardInterrupt:
         return _fail("interrupted", INTERRUPTED)
@@ -56,6 +56,17 @@ def _run(arguments: list[str]) -> None:
         with _log_lines(logging.INFO if getattr(options, "verbose", False) else logging.WARNING):
             options.run(options)
     sys.stdout.flush()
+
+
+@contextlib.contextmanager
+def _no_backend() -> Iterator[None]:
+    """Pictures go to files. A notebook's MPLBACKEND may name a package that is not here."""
+    backend = os.environ.pop("MPLBACKEND", None)
+    try:
+        yield
+    finally:
+        if backend is not None:
+            os.environ["MPLBACKEND"] = backend
 
 
 @contextlib.contextmanager

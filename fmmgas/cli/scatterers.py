@@ -6,6 +6,7 @@ from typing import Any
 from fmmgas.cli import parser as values
 from fmmgas.problem import checks
 from fmmgas.problem.models import MODELS, PARAMETERS, Lossy, Model
+from fmmgas.runtime.errors import warn
 
 _FLAGS = {
     "alpha": (values.number, "A", "a point's scattering length"),
@@ -13,9 +14,13 @@ _FLAGS = {
     "loss": (values.number, "L", "what a point absorbs, over what it scatters"),
     "radius": (values.number, "R", "of a disk or a sphere"),
     "index": (values.pole, "N", "its refractive index, as in 1.5+0.01j"),
-    "density": (values.number, "D", "its density, over that outside (default: 1)"),
+    "density": (values.pole, "D", "its density, over that outside (default: 1)"),
 }
-_COMPLEX, _OPTIONAL, _LENGTHS = ("pole", "index"), ("loss", "density"), ("alpha", "radius")
+_COMPLEX, _OPTIONAL, _LENGTHS = (
+    ("pole", "index", "density"),
+    ("loss", "density"),
+    ("alpha", "radius"),
+)
 
 
 def add_flags(group: argparse._ActionsContainer) -> None:
@@ -28,7 +33,7 @@ def add_flags(group: argparse._ActionsContainer) -> None:
         action="extend",
         default=[],
         metavar="NAME=I",
-        help="take those from the positions' file, as in radius=4 index=5,6",
+        help="take those from the positions' file, as in radius=4 (or diameter=4) index=5,6",
     )
 
 
@@ -36,6 +41,12 @@ def model(options: argparse.Namespace) -> Model:
     kind = MODELS[checks.choice("--model", options.model, MODELS)]
     allowed = PARAMETERS[options.model] + ("loss",) * ("radius" not in PARAMETERS[options.model])
     columns = _asked_columns(options.from_columns)
+    if halved := "diameter" in columns:
+        if "radius" in columns:
+            raise ValueError("--from-columns takes the radius or the diameter, not both")
+        columns["radius"] = columns.pop("diameter")
+    elif "radius" in columns and columns["radius"][0].lower().startswith("diam"):
+        warn(f"a column of diameters is taken for radii; see diameter={columns['radius'][0]}")
     given: dict[str, Any] = {
         name: x for name in _FLAGS if (x := getattr(options, name)) is not None
     }
@@ -48,6 +59,8 @@ def model(options: argparse.Namespace) -> Model:
             raise ValueError(f"--{name} does not apply to the {options.model} model; set --model")
     if columns:
         given |= _read(columns, options)
+    if halved:
+        given["radius"] = given["radius"] / 2
     loss = given.pop("loss", None)
     return kind(**given) if loss is None else Lossy(kind(**given), loss)
 
@@ -55,7 +68,7 @@ def model(options: argparse.Namespace) -> Model:
 def _asked_columns(words: list[str]) -> dict[str, list[str]]:
     columns = {}
     for name, _, text in (word.partition("=") for word in words):
-        checks.choice("a name in --from-columns", name, _FLAGS)
+        checks.choice("a name in --from-columns", name, [*_FLAGS, "diameter"])
         if not text or name in columns or text.count(",") > (name in _COMPLEX):
             raise ValueError(
                 f"--from-columns needs one column for {name}, by name or from 1, as in radius=4; "

@@ -13,15 +13,22 @@ from fmmgas.ensemble.statistics import Ensemble
 from fmmgas.ensemble.sweep import sweep
 from fmmgas.runtime.errors import AccuracyError
 
+_MOST_WAVENUMBERS = 100_000
+
 
 def _logarithmic(text: str) -> list[float]:
     parts = text.split(":")
-    if len(parts) == 3:
-        low, high, count = values.number(parts[0]), values.number(parts[1]), values.count(parts[2])
-        if 0 < low <= high < np.inf and 0 < count <= 100_000:
-            # The last bits would print 0.1 as 0.09999999999999999.
-            return [float(f"{k:.14g}") for k in np.geomspace(low, high, count)]
-    raise argparse.ArgumentTypeError(f"{text!r} is not LOW:HIGH:COUNT, such as 0.01:100:9")
+    if len(parts) != 3:
+        raise argparse.ArgumentTypeError(f"{text!r} is not LOW:HIGH:COUNT, such as 0.01:100:9")
+    low, high, count = values.number(parts[0]), values.number(parts[1]), values.count(parts[2])
+    if not 0 < low <= high < np.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} needs 0 < LOW <= HIGH in LOW:HIGH:COUNT")
+    if not 0 < count <= _MOST_WAVENUMBERS:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} asks for {count:,} wavenumbers; COUNT runs from 1 to {_MOST_WAVENUMBERS:,}"
+        )
+    # The last bits would print 0.1 as 0.09999999999999999.
+    return [float(f"{k:.14g}") for k in np.geomspace(low, high, count)]
 
 
 def register(commands: values.Commands) -> None:

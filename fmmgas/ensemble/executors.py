@@ -4,6 +4,7 @@ import abc
 import contextlib
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
@@ -18,6 +19,8 @@ from fmmgas.runtime.version import VERSION
 _QUEUED = 3
 # Workers may join a cluster later, so many batches wait at its scheduler.
 _CLUSTER_WINDOW = 1000
+# For the same reason their versions are looked at again, after so many seconds.
+_VERSIONS_INTERVAL = 10.0
 
 
 class Pool(abc.ABC):
@@ -145,6 +148,7 @@ class Cluster(Pool):
         )
         self.threads = max(sum(self._client.nthreads().values()), 1)
         self.window = max(_CLUSTER_WINDOW, _QUEUED * self.threads)
+        self._due = 0.0
 
     def _submit(self, work: Callable[..., object], *arguments: object) -> Future[Any]:
         self.check()
@@ -166,6 +170,26 @@ class Cluster(Pool):
     def check(self) -> None:
         if self._client.status != "running":
             raise _scheduler_lost()
+        if time.monotonic() > self._due:
+            self._refuse_other_python()
+            self._due = time.monotonic() + _VERSIONS_INTERVAL
+
+    def _refuse_other_python(self) -> None:
+        """Work travels as code, on which another minor version exits without an answer."""
+        try:
+            versions: Any = self._client.get_versions()
+        except Exception:
+            # The next check finds a scheduler that is lost.
+            return
+        places = {"the scheduler": versions["scheduler"]}
+        places |= {f"the worker {name}": one for name, one in versions["workers"].items()}
+        ours = f"{sys.version_info.major}.{sys.version_info.minor}"
+        for place, one in places.items():
+            if (theirs := ".".join(one["packages"]["python"].split(".")[:2])) != ours:
+                raise ValueError(
+                    f"{place} runs Python {theirs}, and this sweep {ours}: start the cluster "
+                    "with the same Python. The finished solves are kept"
+                )
 
     def close(self) -> None:
         # The results are stored by now, and an error here would hide the one that ends the sweep.

@@ -270,5 +270,7 @@ class Store:
         statement = f"SELECT {listed} FROM solves WHERE (n, k, seed) > (?, ?, ?)"
         statement += f" AND (n, k) <= (?, ?) ORDER BY n, k, seed LIMIT {_PAGE}"
         while page := self.query(statement, *last, *end):
-            yield from map(Row._make, page)
+            for row in map(Row._make, page):
+                # Release 0.2 stored an absorbing gas's decay as a localization length.
+                yield row if row.absorbed is None else row._replace(localization_length=None)
             last = page[-1][:3]

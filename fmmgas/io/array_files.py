@@ -10,8 +10,11 @@ from fmmgas.problem import checks, tables
 from fmmgas.problem.columns import (
     Columns,
     asked_columns,
+    frame_columns,
     named_axes,
     pick_columns,
+    place_of,
+    refuse_frames,
     refuse_mixed_units,
 )
 from fmmgas.runtime import wording
@@ -45,6 +48,9 @@ def parse(data: bytes, columns: Columns | None, limit: int) -> tuple[Reals, list
         # It has a row for each coordinate, unless `columns` names one past those.
         asked = [0] if columns is None else asked_columns(columns, None, table.shape[1])
         table = table.T if max(asked) < len(table) else table
+    for name in (list(arrays)[place] for place in frame_columns(list(arrays))):
+        if np.size(arrays[name]) == len(table):
+            refuse_frames(name, arrays[name])
     if "positions" in arrays and columns is None and table.shape[1] == 3:
         # By its name, it has no column for an index.
         return table, [0, 1, 2]
@@ -53,10 +59,14 @@ def parse(data: bytes, columns: Columns | None, limit: int) -> tuple[Reals, list
 
 
 def vector(data: bytes, name: str, count: int, limit: int) -> Numbers | None:
-    """The array of that name, if there is one: `count` numbers, or one for all."""
-    arrays = {key.lower(): np.asarray(array) for key, array in _arrays(data, limit).items()}
-    if (array := arrays.get(name.lower())) is None:
+    """The array or the field of that name, if there is one: `count` numbers, or one for all."""
+    arrays = _arrays(data, limit, whole=True)
+    named = list(arrays.items())
+    if place_of(name, list(arrays)) is None:
+        named = tables.named_columns(_choose(arrays)) or []
+    if (place := place_of(name, [label for label, _ in named])) is None:
         return None
+    array = named[place][1]
     if array.dtype.kind not in "iufc" or array.squeeze().shape not in ((), (count,)):
         raise ValueError(f"that array must hold {count} numbers, one for each scatterer")
     return np.broadcast_to(array.ravel(), count).astype(np.result_type(array, float))
@@ -67,9 +77,10 @@ def check_size(size: int, limit: int) -> None:
         raise ValueError(f"it holds {wording.size(size)}, and the limit is {wording.size(limit)}")
 
 
-def _arrays(data: bytes, limit: int) -> dict[str, np.ndarray]:
+def _arrays(data: bytes, limit: int, whole: bool = False) -> dict[str, np.ndarray]:
+    """Unless the `whole` file is asked for, it may leave out what stands beside `positions`."""
     if foreign_arrays.recognizes(data):
-        return foreign_arrays.read(data, limit)
+        return foreign_arrays.read(data, limit, whole)
     try:
         if data.startswith(b"\x93NUMPY"):
             return {"array": np.load(io.BytesIO(data), allow_pickle=False)}
@@ -92,7 +103,12 @@ def _arrays(data: bytes, limit: int) -> dict[str, np.ndarray]:
 
 
 def _choose(arrays: dict[str, np.ndarray]) -> np.ndarray:
-    named = {name.lower(): np.asarray(array) for name, array in arrays.items()}
+    # A name in small letters hides its twins in other cases.
+    named = {
+        name.lower(): np.asarray(array)
+        for name, array in arrays.items()
+        if name.islower() or name.lower() not in arrays
+    }
     if len(named) == 1 or "positions" in named:
         return named.get("positions", next(iter(named.values())))
     guess = _guess(named)
@@ -113,12 +129,22 @@ def _guess(named: dict[str, np.ndarray]) -> np.ndarray | None:
         refuse_mixed_units([names[place] for place in places])
         if len({values[place].squeeze().shape for place in places}) > 1:
             raise ValueError("its coordinate arrays differ in shape")
+        if not all(_is_axis(values[place].squeeze()) for place in places):
+            raise ValueError(
+                f"its coordinates have the shape {values[places[0]].shape}, and so may hold "
+                "several frames. Save one of them, or flatten the arrays if they are one gas"
+            )
         return np.column_stack([values[place].ravel() for place in places])
     if usual := [named[name] for name in _USUAL_NAMES if name in named]:
         return usual[0] if len(usual) == 1 and "z" not in named else None
     wide = [array for array in values if array.ndim == 2 and array.size > 1]
     alone = len(wide) == 1 and all(array.size <= wide[0].size for array in values)
     return wide[0] if alone and "z" not in named else None
+
+
+def _is_axis(array: np.ndarray) -> bool:
+    """Whether it is a vector, or varies along one axis alone, as meshgrid's arrays do."""
+    return sum(bool(np.diff(array, axis=axis).any()) for axis in range(array.ndim)) <= 1
 
 
 def _gas_length(array: np.ndarray) -> int | None:

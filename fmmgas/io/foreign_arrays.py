@@ -21,12 +21,15 @@ def recognizes(start: bytes) -> bool:
     return _is_hdf5(start) or start.startswith(b"MATLAB") or _is_version_4(start)
 
 
-def read(data: bytes, limit: int) -> dict[str, np.ndarray]:
-    """`limit` is on the bytes that they unpack to."""
+def read(data: bytes, limit: int, whole: bool) -> dict[str, np.ndarray]:
+    """`limit` is on the bytes that they unpack to.
+
+    Unless the `whole` file is wanted, its scalars and the groups beside `positions` are left out.
+    """
     try:
         # -P keeps this folder off the child's import path.
         child = subprocess.run(
-            [sys.executable, "-P", __file__, str(limit)],
+            [sys.executable, "-P", __file__, str(limit), str(int(whole))],
             input=data,
             capture_output=True,
             timeout=_SECONDS + _SECONDS_PER_BYTE * len(data),
@@ -77,7 +80,7 @@ def _of_matlab(data: bytes) -> dict[str, np.ndarray]:
     }
 
 
-def _of_hdf5(data: bytes, limit: int) -> dict[str, np.ndarray]:
+def _of_hdf5(data: bytes, limit: int, whole: bool) -> dict[str, np.ndarray]:
     import h5py
 
     found: dict[str, Any] = {}
@@ -89,20 +92,30 @@ def _of_hdf5(data: bytes, limit: int) -> dict[str, np.ndarray]:
             )
         # Data that lie in other files are never opened.
         ours = isinstance(node, h5py.Dataset) and not node.is_virtual and not node.external
-        if ours and node.shape and not path.startswith("#") and _is_numeric(node):
+        if (
+            ours
+            and (node.shape or (whole and node.shape == ()))
+            and not path.startswith("#")
+            and _is_numeric(node)
+        ):
             # H5MD keeps an array that changes with time under this name.
             found[path.removesuffix("/value")] = node
 
     with h5py.File(io.BytesIO(data), "r") as file:
         file.visititems(visit)
-        tails = [path.rpartition("/")[2] for path in found]
         if "positions" in found:
-            found = {"positions": found["positions"]}
-        else:
+            # Only what could hold a value for each scatterer matters beside them.
+            most = max(found["positions"].shape, default=0)
             found = {
-                tail if tails.count(tail) == 1 else path: node
-                for tail, (path, node) in zip(tails, found.items(), strict=True)
+                path: node
+                for path, node in found.items()
+                if path == "positions" or (node.size <= most and (whole or "/" not in path))
             }
+        tails = [path.rpartition("/")[2] for path in found]
+        found = {
+            tail if tails.count(tail) == 1 else path: node
+            for tail, (path, node) in zip(tails, found.items(), strict=True)
+        }
         if (size := sum(node.nbytes for node in found.values())) > limit:
             raise _RefusedError(f"its arrays hold {size:,} bytes, and the limit is {limit:,}")
         return {name: _values(node) for name, node in found.items()}
@@ -110,23 +123,32 @@ def _of_hdf5(data: bytes, limit: int) -> dict[str, np.ndarray]:
 
 def _is_numeric(dataset: Any) -> bool:
     kind = np.asarray(dataset.attrs.get("MATLAB_class", b"double")).astype(str).item()
-    numeric = dataset.dtype.kind in "iuf" or dataset.dtype.names
+    numeric = dataset.dtype.kind in "iufc" or dataset.dtype.names
     return bool(numeric and kind.startswith(("double", "single", "int", "uint")))
 
 
 def _values(dataset: Any) -> np.ndarray:
-    if dataset.dtype.names:
-        names = [name for name in dataset.dtype.names if dataset.dtype[name].kind in "iuf"]
+    if dataset.dtype.names == ("real", "imag"):
+        # MATLAB stores a complex array so.
+        values = dataset["real"] + 1j * dataset["imag"]
+    elif dataset.dtype.names:
+        names = [name for name in dataset.dtype.names if dataset.dtype[name].kind in "iufc"]
         return np.asarray(dataset.fields(names)[()])
+    else:
+        values = dataset[()]
     # MATLAB stores its arrays by columns.
-    return np.asarray(dataset[()].T if "MATLAB_class" in dataset.attrs else dataset[()])
+    return np.asarray(values.T if "MATLAB_class" in dataset.attrs else values)
 
 
 def _main() -> None:
     """Writes a series of NPY arrays: the names, then each one's values."""
     data = sys.stdin.buffer.read()
     try:
-        arrays = _of_hdf5(data, int(sys.argv[1])) if _is_hdf5(data) else _of_matlab(data)
+        arrays = (
+            _of_hdf5(data, int(sys.argv[1]), sys.argv[2] == "1")
+            if _is_hdf5(data)
+            else _of_matlab(data)
+        )
     except _RefusedError as error:
         print(error, end="")
         sys.exit(_REFUSED)

@@ -12,19 +12,24 @@ import numpy as np
 from fmmgas.runtime.arrays import Reals
 from fmmgas.runtime.atomic import PathLike, check_writable, replacing
 
-_PACKERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+_PACKERS: dict[str, Any] = {
+    # gzip would store the temporary file's name, and gunzip -N would restore it.
+    ".gz": lambda file, mode: gzip.GzipFile("", mode, fileobj=file),
+    ".bz2": bz2.open,
+    ".xz": lzma.open,
+}
 _ROWS_AT_ONCE = 50_000
 
 
 def write(points: Reals, path: PathLike, overwrite: bool) -> None:
     check_writable(path, overwrite)
     name = Path(Path(path).name.lower())
-    opener, suffix = _PACKERS.get(name.suffix, open), name.suffix
+    pack, suffix = _PACKERS.get(name.suffix, lambda file, mode: file), name.suffix
     if suffix in _PACKERS:
         suffix = Path(name.stem).suffix
     if not len(points) and suffix not in (".npy", ".npz"):
         raise ValueError("an empty gas can be saved only as .npy or .npz")
-    with replacing(path) as temporary, opener(temporary, "wb") as file:
+    with replacing(path) as temporary, temporary.open("wb") as raw, pack(raw, "wb") as file:
         if suffix in (".npy", ".npz", ".mat", ".h5", ".hdf5"):
             file.write(_binary(points, suffix).getbuffer())
         else:

@@ -48,17 +48,24 @@ def _other_column(
     path: PathLike, chosen: list[int], count: int, name: str, is_length: bool
 ) -> Numbers:
     with _reading(path, f", for its column {name}") as stream:
-        if is_text := not array_files.recognizes(_start(stream)):
-            labels = text_table.labels(stream)
-        elif (own := array_files.vector(stream.read(), name, count, LARGEST_FILE)) is not None:
-            return own
         # Beside the coordinates, so that the rows are found as they were for the gas.
-        table, (*_, place) = _table(stream, [chosen[0] + 1, chosen[1] + 1, name], path)
+        asked: Columns = [chosen[0] + 1, chosen[1] + 1, name]
+        table: Numbers
+        if not array_files.recognizes(_start(stream)):
+            labels = text_table.labels(stream)
+            stream.seek(0)
+            table, (*_, place) = text_table.parse(stream, asked, str(path), complex)
+        elif (
+            own := array_files.vector(data := stream.read(), name, count, LARGEST_FILE)
+        ) is not None:
+            return own
+        else:
+            labels, (table, (*_, place)) = [], array_files.parse(data, asked, LARGEST_FILE)
         if place in chosen or len(table) != count:
             raise ValueError("that is a coordinate. Name the coordinates with --columns")
-        for row in labels if is_text and is_length else ():
+        for row in labels if is_length else ():
             refuse_mixed_units([cell for i, cell in enumerate(row) if i in (*chosen, place)])
-    return table[:, 2]
+    return table[:, 2] if table.imag.any() else table[:, 2].real
 
 
 def _parsed(path: PathLike, columns: Columns | None) -> tuple[Reals, list[int]]:

@@ -1,5 +1,6 @@
 """Other programs' text files, which say in their first lines what their columns are."""
 
+import itertools
 import json
 import re
 from typing import NamedTuple
@@ -7,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fmmgas.io.text_lines import Line, is_number, value
-from fmmgas.io.text_rows import Rows, Table
+from fmmgas.io.text_rows import Rows, Table, parted
 from fmmgas.io.text_stream import Text
 from fmmgas.problem.columns import Columns, asked_columns, named_axes
 from fmmgas.runtime.arrays import Reals
 
 _LORENT = re.compile(r"Positions of the atoms\s*:(.*)")
-_PROPERTIES = re.compile(r'Properties\s*=\s*"?((?:\w+:[SRIL]:\d{1,3}:?)+)', re.I)
+_PROPERTIES = re.compile(r"""Properties\s*=\s*["']?((?:[^\s:"']+:[SRIL]:\d{1,3}:?)+)""", re.I)
+_NAT = re.compile(r"\s*(\d+)(?:\s[-+.\deE\s]*)?=\s*NAT")
 # Lengths before fractions of the box, and wrapped ones before unwrapped.
 _LAMMPS_SUFFIXES = ("", "u", "s", "su")
 
@@ -81,14 +83,29 @@ def _lammps(head: list[Line]) -> _Format | None:
 
     atoms, count = item("ATOMS", 1), lines[item("NUMBER OF ATOMS", 1) + 1].strip()
     header = lines[atoms].split()[2:]
-    suffix = next((s for s in _LAMMPS_SUFFIXES if {"x" + s, "y" + s} <= set(header)), "")
-    axes = [header.index(axis + suffix) for axis in "xyz" if axis + suffix in header]
+    # Each axis has a suffix of its own. One that x and y share comes first.
+    suffixes = sorted(_LAMMPS_SUFFIXES, key=lambda s: not {"x" + s, "y" + s} <= set(header))
+    found = [next((axis + s for s in suffixes if axis + s in header), "") for axis in "xyz"]
+    names = list(itertools.takewhile(bool, found))
+    axes, scaled = [header.index(name) for name in names], ["s" in name for name in names]
     cell = None
-    if suffix.startswith("s"):
+    if any(scaled):
         box = item("BOX BOUNDS", 3)
-        cell = _lammps_cell(lines[box], lines[box + 1 : box + 4])
+        cell = _partly_scaled(*_lammps_cell(lines[box], lines[box + 1 : box + 4]), scaled)
     table = Table(head[atoms][0] + 1, None, len(header), header)
     return _Format(table, int(count) if count.isdecimal() else -1, axes, cell)
+
+
+def _partly_scaled(origin: Reals, sides: Reals, scaled: list[bool]) -> tuple[Reals, Reals]:
+    """The cell for rows that hold a fraction of the box on the `scaled` axes, and else a length."""
+    count, lengths = len(scaled), ~np.array(scaled)
+    origin, sides, unit = origin[:count], sides[:count, :count], np.eye(count)
+    try:
+        rows: Reals = np.linalg.solve(np.where(lengths, sides, unit), sides).astype(float)
+    except np.linalg.LinAlgError:
+        raise ValueError("its box has no volume") from None
+    rows[:, lengths] = unit[:, lengths]
+    return origin - (lengths * origin) @ rows, rows
 
 
 def _lammps_cell(title: str, lines: list[str]) -> tuple[Reals, Reals]:
@@ -105,7 +122,7 @@ def _lammps_cell(title: str, lines: list[str]) -> tuple[Reals, Reals]:
 
 def _ddscat(head: list[Line], columns: Columns | None) -> _Format | None:
     """A shape file. Its sites are whole numbers, on a lattice of the spacings that it gives."""
-    count = next((i for i, (_, s) in enumerate(head[:2]) if re.match(r"\s*\d+\s*=\s*NAT", s)), None)
+    count = next((i for i, (_, s) in enumerate(head[:2]) if _NAT.match(s)), None)
     if count is None:
         return None
     lines = [line for _, line in head[count:]]
@@ -118,8 +135,8 @@ def _ddscat(head: list[Line], columns: Columns | None) -> _Format | None:
         offset = _leading_numbers(lines[4], 3) if names > 4 else [0, 0, 0]
         cell = spacings * offset, np.diag(spacings)
     start, top = head[count + names + 1]
-    table = Table(start, None, len(top.split()), ["ja", "ix", "iy", "iz"])
-    return _Format(table, int(lines[0].partition("=")[0]), [1, 2, 3], cell)
+    table = Table(start, None, len(parted(top).split()), ["ja", "ix", "iy", "iz"], True)
+    return _Format(table, int(lines[0].partition("=")[0].split()[0]), [1, 2, 3], cell)
 
 
 def _xyz(head: list[Line], name: str) -> _Format | None:
@@ -128,11 +145,16 @@ def _xyz(head: list[Line], name: str) -> _Format | None:
     if not rows or head[0][0] != 1 or not head[0][1].strip().isdecimal():
         return None
     comment, top = head[1][1] if head[1][0] == 2 else "", rows[0][1].split()
-    header = ["species", "x", "y", "z"]
+    header, axes = ["species", "x", "y", "z"], [1, 2, 3]
     if listed := _PROPERTIES.search(comment):
-        words, header = listed[1].split(":"), []
+        words, header, axes = listed[1].split(":"), [], []
         for label, size in zip(words[::3], map(int, words[2::3]), strict=False):
-            header += list("xyz"[:size]) if label.lower() == "pos" else [label] * size
+            if label.lower() == "pos":
+                axes = list(range(len(header), len(header) + min(size, 3)))
+            header += (
+                [*"xyz"[:size], *[label] * (size - 3)] if label.lower() == "pos" else [label] * size
+            )
+        axes = axes or [header.index(axis) for axis in "xyz" if axis in header]
     elif len(top) < 4 or not all(map(is_number, top[1:4])):
         return None
     elif len(comment.split()) == len(top) and named_axes(comment.split()):
@@ -141,6 +163,5 @@ def _xyz(head: list[Line], name: str) -> _Format | None:
     elif is_number(top[0]) and not (top[0].isdecimal() and ".xyz" in name.lower()):
         # Only the file's name tells an atomic number from a coordinate.
         return None
-    axes = [header.index(axis) for axis in "xyz" if axis in header]
     width = len(header) if listed else len(top)
     return _Format(Table(3, None, width, header), int(head[0][1]), axes)

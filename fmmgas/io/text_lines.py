@@ -10,6 +10,8 @@ from fmmgas.runtime.arrays import Reals
 # A spreadsheet's error in the first cell also starts with #.
 _COMMENT = re.compile(r'[ \t"]*(#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|#+[,;\t])|%|!|//)')
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)", re.I)
+_UNSIGNED = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?"
+_COMPLEX = re.compile(rf"([+-]?{_UNSIGNED}(?=[+-]))?([+-]?{_UNSIGNED})\*?(?:[ij]|im)", re.I)
 _NOTE = re.compile(r"(?<=\s)(?:[#%!]|//).*")
 _BRACKETED = re.compile(r"\s*[(\[{]+\s*[-+.\d]")
 _MATHEMATICA = re.compile(r"\s*([-+]?[\d.]+)(?:``?[\d.]*)?(?:\*\^([-+]?\d+))?\s*")
@@ -32,6 +34,13 @@ def is_comment(line: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(plain_number(cell).strip()) is not None
+
+
+def complex_value(cell: str) -> complex | None:
+    """Of 1.5+0.01j, as Python, pandas, MATLAB, R, Julia or Mathematica write it."""
+    if not (parts := _COMPLEX.fullmatch(cell.strip().strip("()").replace(" ", "")[:200])):
+        return None
+    return complex(value(parts[1] or "0"), value(parts[2]))
 
 
 def plain_number(cell: str) -> str:

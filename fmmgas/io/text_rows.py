@@ -1,13 +1,13 @@
 """The numbers in a text table's rows."""
 
+import cmath
 import io
-import math
 import re
 from typing import NamedTuple
 
 import numpy as np
 
-from fmmgas.io.text_lines import Line, is_comment, is_number, quote, split, value
+from fmmgas.io.text_lines import Line, complex_value, is_comment, is_number, quote, split, value
 from fmmgas.io.text_stream import Block, Text
 from fmmgas.runtime.arrays import Reals
 
@@ -24,6 +24,8 @@ class Table(NamedTuple):
     delimiter: str | None
     width: int
     header: list[str] | None = None
+    fixed_width: bool = False
+    """Whether its whole numbers may run together, where a minus sign fills a field."""
 
 
 class FramesError(ValueError):
@@ -43,8 +45,15 @@ class Rows:
         self._marks: dict[str, int] = {}
 
     def read(self) -> Reals:
-        result, done, start = np.empty((self._count, len(self._wanted))), 0, self._table.start
+        result: Reals
+        result, done, start = (
+            np.empty((self._count, len(self._wanted)), self._text.kind),
+            0,
+            self._table.start,
+        )
         for block in self._text.blocks():
+            if self._table.fixed_width:
+                block = block._replace(text=parted(block.text))
             part = self._at_once(block) if block.first > start and block.is_regular else None
             if part is None:
                 rows = (self._row(line) for line in block.lines() if line[0] >= start)
@@ -77,7 +86,7 @@ class Rows:
             self._marks.setdefault(".", block.first + int(fractional.argmax()))
         return part
 
-    def _row(self, line: Line) -> list[float]:
+    def _row(self, line: Line) -> list[complex]:
         """Empty for a comment."""
         if is_comment(line[1]):
             if _FRAME.search(line[1]) and _form(line[1]) in self._preamble:
@@ -90,9 +99,9 @@ class Rows:
                 raise FramesError(line) from None
             raise
 
-    def _numbers(self, line: Line) -> list[float]:
+    def _numbers(self, line: Line) -> list[complex]:
         (number, text), wanted = line, self._wanted
-        _, delimiter, width, _ = self._table
+        delimiter, width = self._table.delimiter, self._table.width
         cells = split(text, delimiter)
         # Between spaces, a missing value would shift the later ones.
         if not (max(wanted) + 1 if delimiter else width) <= len(cells) <= width:
@@ -105,20 +114,27 @@ class Rows:
             )
         return [self._number(cells[column], number) for column in wanted]
 
-    def _number(self, cell: str, line: int) -> float:
+    def _number(self, cell: str, line: int) -> complex:
+        number: complex | None
         try:
             number = float(cell if "_" not in cell else "")
         except ValueError:
-            if not is_number(cell):
+            number = complex_value(cell) if self._text.kind is complex else None
+            if number is None and not is_number(cell):
                 raise ValueError(f"line {line}: {cell.strip()[:40]!r} is not a number") from None
-            number = value(cell)
+            number = value(cell) if number is None else number
             if "," in cell:
                 self._marks.setdefault(",", line)
         if "." in cell:
             self._marks.setdefault(".", line)
-        if not math.isfinite(number):
+        if not cmath.isfinite(number):
             raise ValueError(f"line {line}: {cell.strip()[:40]} is not a finite number")
         return number
+
+
+def parted(text: str) -> str:
+    """With a space before each minus sign."""
+    return text.replace("-", " -")
 
 
 def _form(line: str) -> str:

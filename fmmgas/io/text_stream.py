@@ -47,8 +47,9 @@ class Block(NamedTuple):
 class Text:
     """It starts by reading the stream once. A row is a line that is neither empty nor a comment."""
 
-    def __init__(self, stream: IO[bytes]) -> None:
-        self._stream, start = stream, stream.read(200)
+    def __init__(self, stream: IO[bytes], kind: type = float) -> None:
+        self._stream, start, self.kind = stream, stream.read(200), kind
+        """Of the numbers that its cells may hold: float or complex."""
         self._encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8")
         if self._encoding == "utf-8" and start.count(0) > len(start) / 3:
             self._encoding = "utf-16-be" if start[0] == 0 else "utf-16-le"

@@ -2,8 +2,6 @@
 
 from typing import IO
 
-import numpy as np
-
 from fmmgas.io import text_formats, text_header, text_preamble
 from fmmgas.io.text_lines import Line, as_numbers, delimiter_of, is_comment, is_number, quote, split
 from fmmgas.io.text_rows import Rows, Table
@@ -13,12 +11,12 @@ from fmmgas.problem.columns import Columns
 from fmmgas.runtime.arrays import Reals
 from fmmgas.runtime.errors import warn
 
-_FRAME_COLUMNS = ("frame", "timestep", "snapshot")
 
-
-def parse(stream: IO[bytes], columns: Columns | None, name: str) -> tuple[Reals, list[int]]:
-    """The positions, and the columns that they came from."""
-    text = Text(stream)
+def parse(
+    stream: IO[bytes], columns: Columns | None, name: str, kind: type = float
+) -> tuple[Reals, list[int]]:
+    """The positions, and the columns that they came from. `kind` may be complex."""
+    text = Text(stream, kind)
     if known := text_formats.parse(text, columns, name):
         return known
     first = 0
@@ -78,24 +76,25 @@ def _under_header(text: Text, chosen: bool) -> tuple[Table, list[Line]]:
     return Table(rows[0][0], delimiter, width, header), rows[: names.SAMPLE_ROWS]
 
 
+def _one_frame(text: Text, table: Table, top: Line, chosen: list[int]) -> Reals:
+    header, cells = table.header or [], split(top[1], table.delimiter)
+    frames = [i for i in names.frame_columns(header) if i < len(cells) and is_number(cells[i])]
+    numbers = Rows(text, table, chosen + frames).read()
+    for place, values in zip(frames, numbers.T[len(chosen) :], strict=True):
+        names.refuse_frames(header[place], values)
+    return numbers[:, : len(chosen)]
+
+
 def _read(
     text: Text, table: Table, rows: list[Line], columns: Columns | None
 ) -> tuple[Reals, list[int]]:
     """`rows` are the table's first."""
     if columns is not None:
         chosen = names.asked_columns(columns, table.header, table.width)
-        return Rows(text, table, chosen).read(), chosen
+        return _one_frame(text, table, rows[0], chosen), chosen
     top, header = split(rows[0][1], table.delimiter), table.header or []
     if named := names.header_columns(header) if header else None:
-        frames = [i for i, name in enumerate(header) if name.strip().lower() in _FRAME_COLUMNS]
-        frames = [i for i in frames if i < len(top) and is_number(top[i])]
-        numbers = Rows(text, table, named + frames).read()
-        if np.ptp(numbers[:, len(named) :], axis=0).any():
-            raise ValueError(
-                f"its column {header[frames[0]]!r} counts several frames. A gas is one frame: "
-                "save one of them to a file of its own"
-            )
-        return numbers[:, : len(named)], named
+        return _one_frame(text, table, rows[0], named), named
     if len(top) > 2 and not all(map(is_number, top)):
         raise ValueError(
             f"{quote(rows[0])} is not all numbers. "

@@ -100,9 +100,10 @@ class Curves:
         for value, colour in self._groups():
             n, k = (grid, value) if self._x == "n" else (max(value, 1), grid)
             radius, path = theory.ball_radius(n, dim), theory.mean_free_path(k, dim=dim)
-            ballistic = theory.ballistic_w2(k * radius, k * path, dim)
-            if (holds := path > radius / 2).any():
-                axes.plot(grid, np.where(holds, ballistic, np.nan), ":", color=colour)
+            kr, kl = np.broadcast_arrays(k * radius, k * path)
+            if (holds := kl > kr).any():
+                ballistic = theory.ballistic_w2(kr[holds], kl[holds], dim)
+                axes.plot(grid[holds], ballistic, ":", color=colour)
                 shown.add((":", "ballistic theory"))
             if dim == 2:
                 axes.plot(grid, theory.random_w2(k * radius), "--", color=colour, linewidth=1)

@@ -15,7 +15,7 @@ from fmmgas.problem.gas import geometry_of
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Reals
 from fmmgas.solution import grids
-from fmmgas.solution.solution import Solution, remark_on_miss, sample_field, wave_of
+from fmmgas.solution.solution import Solution, decay_length, remark_on_miss, sample_field, wave_of
 from fmmgas.solution.wave import logarithm
 
 _PIXELS = 480
@@ -34,7 +34,7 @@ def draw(solution: Solution, panel: str | None, axes: Axes | None) -> Figure:
         "map": Panel(functools.partial(_draw_map, solution)),
         "angular": Panel(functools.partial(angular, solution), projection),
     }
-    if report.w is not None and (panel == "profile" or math.isfinite(solution.localization_length)):
+    if report.w is not None and (panel == "profile" or math.isfinite(decay_length(solution))):
         panels["profile"] = Panel(functools.partial(_draw_profile, solution))
     seed = "" if report.seed is None else f", seed {report.seed}"
     mean = rf" (mean spacing $\varsigma \approx$ {spacing:.2g})" if report.n > _MOST_MARKED else ""
@@ -173,12 +173,15 @@ def _draw_sky(solution: Solution, axes: Axes) -> None:
 
 def _draw_profile(solution: Solution, axes: Axes) -> None:
     radii, profile = solution.radial_profile
-    decades, length = profile / math.log(10), solution.localization_length
+    decades, length = profile / math.log(10), decay_length(solution)
     axes.plot(radii, decades, label="mean over a ring of scatterers")
     if math.isfinite(length):
         slope, middle = -2 / (length * math.log(10)), slice(len(radii) // 6, len(radii) * 5 // 6)
         fit = np.mean(decades[middle] - slope * radii[middle]) + slope * radii
-        axes.plot(radii, fit, "--", label=rf"$e^{{-2r/\xi}}$, $\xi$ = {length:.3g}")
+        label = rf"$e^{{-2r/\xi}}$, $\xi$ = {length:.3g}"
+        if solution.absorbed_share:
+            label = f"$e^{{-2r/L}}$, $L$ = {length:.3g}, with absorption"
+        axes.plot(radii, fit, "--", label=label)
     axes.set(xlabel="$r$ from the source (length units)", ylabel=r"$\log_{10}|\psi|^2$")
     axes.set_title("Radial profile")
     axes.legend()

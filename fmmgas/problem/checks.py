@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fmmgas.runtime.arrays import Complexes, Reals
+from fmmgas.runtime.buffers import seated
 from fmmgas.runtime.machine import cores, default_threads
 from fmmgas.runtime.wording import suggestion
 
@@ -57,8 +58,8 @@ def tolerance(value: object) -> float:
 
 
 def thread_count(value: object) -> int:
-    """More threads than cores would only slow the work."""
-    return default_threads() if value is None else min(whole("threads", value, 1), cores())
+    """More threads than cores would only slow the work, and BLAS has a limit of its own."""
+    return seated(default_threads() if value is None else min(whole("threads", value, 1), cores()))
 
 
 def choice(name: str, value: object, choices: Collection[str]) -> str:

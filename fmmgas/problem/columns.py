@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fmmgas.runtime.arrays import Reals
 
@@ -18,14 +19,51 @@ _AXIS = re.compile(
 )
 _METRIC = re.compile(r"(?<![^\W_])(?:([kcmunpµμ]?)m|(micron)s?|(å))\W*$")
 _MAYBE_Z = re.compile(r"(?:z|height|depth|altitude|elevation)(?![a-z]).*")
+_WITH_UNIT = re.compile(rf"(?:\s*[(\[].*[)\]]|\s*[_ /]\s*(?:in )?{UNIT})$", re.I)
+_FRAME = re.compile(r"(?:frame|time[_ ]?step|snapshot)(?:[_ ]?(?:id|index|no|number))?")
 _INDEX = re.compile(r"index|idx|id|n|no\.?|num(?:ber)?|row")
 _NOT_X_THEN_Y = re.compile(
     r"(?:.*[^a-z])?y(?![a-z]).*,.*|.*(?<![a-z])(?:theta|phi|angle|θ|φ)(?![a-z]).*"
 )
 
 
+def _bare(name: str) -> str:
+    return name.strip().strip("'")
+
+
 def _plain(name: str) -> str:
-    return name.strip().strip("'").lower()
+    return _bare(name).lower()
+
+
+def _without_unit(name: str) -> str:
+    return _WITH_UNIT.sub("", _bare(name)[:200])
+
+
+def place_of(word: str, header: Sequence[str]) -> int | None:
+    """Of the column of that name. A unit is passed over, and then case, only if no name fits."""
+    for form in (_bare, _without_unit, _plain, lambda name: _without_unit(name).lower()):
+        wanted = _bare(word) if form in (_bare, _without_unit) else _plain(word)
+        places = [place for place, name in enumerate(header) if form(name) == wanted]
+        if len(places) > 1:
+            names = " and ".join(repr(header[place].strip()[:40]) for place in places[:4])
+            raise ValueError(f"{word!r} could mean {names}: give the exact name, or a number")
+        if places:
+            return places[0]
+    return None
+
+
+def frame_columns(header: Sequence[str]) -> list[int]:
+    """Those that say to which frame of a trajectory a row belongs."""
+    return [place for place, name in enumerate(header) if _FRAME.fullmatch(_plain(name))]
+
+
+def refuse_frames(name: str, values: ArrayLike) -> None:
+    """For the values of such a column."""
+    if (array := np.ravel(values)).size and (array != array[0]).any():
+        raise ValueError(
+            f"its column {name.strip()!r} counts several frames. A gas is one frame: "
+            "select one of them, or save it to a file of its own"
+        )
 
 
 def flag(columns: Sequence[int]) -> str:
@@ -70,6 +108,9 @@ def named_axes(header: list[str]) -> list[int] | None:
     """The columns named x, y and perhaps z, in any case, with or without a unit."""
     found: dict[str, int] = {}
     for column, name in enumerate(header):
+        # Beside a column z, one named Z is something else, such as the atomic number.
+        if (own := _bare(name)) in ("X", "Y", "Z") and own.lower() in map(_bare, header):
+            continue
         if match := _AXIS.fullmatch(_plain(name)[:200]):
             if match[1] in found:
                 return None
@@ -109,14 +150,13 @@ def header_columns(header: list[str]) -> list[int] | None:
 
 
 def asked_columns(columns: Columns, header: list[str] | None, width: int) -> list[int]:
-    names = [_plain(name) for name in header or []]
     words = columns if isinstance(columns, list | tuple) else str(columns).split(",")
     chosen = []
-    for word in (_plain(str(word)) for word in words):
+    for word in (_bare(str(word)) for word in words):
         if word.isdecimal() and 1 <= int(word) <= width:
             chosen.append(int(word) - 1)
-        elif word in names:
-            chosen.append(names.index(word))
+        elif (place := place_of(word, header or [])) is not None:
+            chosen.append(place)
         else:
             raise ValueError(
                 f"it has no column {word!r}; columns are named, or counted from 1 to {width}"

@@ -3,7 +3,6 @@
 The unknowns are *charges* on points. For point scatterers, as here, those are the amplitudes.
 """
 
-import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ import numpy as np
 from fmmgas import _core
 from fmmgas.problem.models import Parameter
 from fmmgas.runtime.arrays import Block, Complexes, Indices, Reals
+from fmmgas.runtime.forking import cached
 
 # From a move of each point, and some charges: their equations' residuals there.
 Residuals = Callable[[Reals, Block], Block]
@@ -22,13 +22,13 @@ _NO_ROWS = np.zeros((0, 3), dtype=np.intp)
 class Truncation(NamedTuple):
     """A sample of what finite scatterers' orders leave out.
 
-    It is the solution of `load`, plus the charges `after` the points' `moves`, less those `before`.
+    It is the solution of `load`, less the charges `before`, plus those on moved points `after`.
     """
 
     load: Complexes
-    moves: Reals
     before: Complexes
-    after: Complexes
+    after: list[tuple[Reals, Complexes]]
+    """Each has a move of every point, and the charges there."""
 
 
 class Diagonal:
@@ -37,9 +37,6 @@ class Diagonal:
     def __init__(self, offsets: Parameter) -> None:
         self.offsets, self.is_uniform = offsets, not isinstance(offsets, np.ndarray)
         self.has_loss = bool(offsets.imag if self.is_uniform else offsets.imag.any())
-        if self.is_uniform:
-            # A cached property's first use is a percent of a small solve.
-            self.magnitudes = self.roundings = abs(offsets + 1j)
 
     def part(self, members: Indices) -> "Diagonal":
         return self if self.is_uniform else Diagonal(self.offsets[members])
@@ -69,6 +66,14 @@ class Diagonal:
         """One for each solve, if anything is truncated."""
         return []
 
+    def unsampled(self, charges: Complexes, sample: Complexes) -> float:
+        """The relative error that the far field of a truncation's `sample` may hide."""
+        return 0.0
+
+    def sharp_resonance(self) -> str:
+        """In words, if one scatterer has one that magnifies rounding."""
+        return ""
+
     def absorbed(self, charges: Complexes) -> float:
         """In the unit of the mean of |A|²."""
         return float(np.sum(self.offsets.imag * np.abs(charges) ** 2)) if self.has_loss else 0.0
@@ -77,12 +82,12 @@ class Diagonal:
         """By scatterer: the factor of G in the wave that it sends out."""
         return charges
 
-    @functools.cached_property
+    @cached
     def magnitudes(self) -> Parameter:
         """By scatterer: the wave on it, over I0 times its amplitude."""
         return abs(self.values)
 
-    @functools.cached_property
+    @cached
     def roundings(self) -> Parameter:
         """By point: the rounding in its equation, over that of its charge."""
         return self.magnitudes

@@ -18,6 +18,7 @@ from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Reals
 from fmmgas.runtime.atomic import PathLike
 from fmmgas.runtime.errors import CapacityError, warn
+from fmmgas.runtime.forking import cached
 from fmmgas.runtime.machine import available_memory
 
 
@@ -37,11 +38,11 @@ class Geometry:
         place = self._sorted_x.searchsorted(x - distance)
         return bool(place < len(self._sorted_x) and self._sorted_x[place] <= x + distance)
 
-    @functools.cached_property
+    @cached
     def layout(self) -> Layout:
         return Layout.of(self.points, self.extent)
 
-    @functools.cached_property
+    @cached
     def closest(self) -> float:
         """The least distance between two scatterers."""
         return crowding.least_distance(self.points)
@@ -166,6 +167,7 @@ def geometry_of(gas: Gas) -> Geometry:
 def _table(positions: Any, columns: Columns | None) -> tuple[Reals, list[int]]:
     if (named := tables.named_columns(positions)) is not None:
         try:
+            tables.refuse_indexed_frames(positions)
             return tables.from_named(named, columns)
         except ValueError as error:
             raise ValueError(f"the table of positions: {error}") from None

@@ -12,6 +12,9 @@ from fmmgas.runtime.errors import warn
 
 Parameter = Any
 
+# A density that was computed as index² may differ from ours by this share.
+_SQUARE_ROUNDING = 1e-14
+
 
 class _Model:
     """Compares and prints arrays too."""
@@ -130,6 +133,7 @@ class Penetrable(_Body):
     """A disk or a sphere in which the wavenumber is `index` times k. Im index > 0 is loss.
 
     ψ is continuous, and so is its normal derivative over the `density`, which is 1 outside.
+    A complex one must not give gain: Im density > 0 and Im(index²/density) ≥ 0.
     """
 
     __module__ = "fmmgas"
@@ -148,7 +152,7 @@ class Penetrable(_Body):
             wrong := _first(index, (index.real < 0) | (abs(index) < 1 / checks.LARGEST))
         ) is not None:
             raise ValueError(f"index must not be 0, nor have a negative real part, but is {wrong}")
-        self._keep(index=index, density=_positive("density", self.density))
+        self._keep(index=index, density=_passive(self.density, index))
 
 
 OneModel = PointModel | Lossy | Dirichlet | Neumann | Penetrable
@@ -208,6 +212,34 @@ def _complex(name: str, value: Parameter, example: str) -> Parameter:
     if not isinstance(value, numbers.Complex):
         raise ValueError(f"{name} must be a complex number, such as {example}, not {value!r}")
     return complex(checks.real(name, value.real), checks.real(name, value.imag))
+
+
+def _is_complex(value: Parameter) -> bool:
+    try:
+        return bool(np.iscomplexobj(value))
+    except ValueError:
+        return False
+
+
+def _passive(density: Parameter, index: Parameter) -> Parameter:
+    """The density, which stays real if it has no imaginary part."""
+    if not _is_complex(density):
+        return _positive("density", density)
+    density = _complex("density", density, "-6.2+0.7j")
+    if not np.any(density.imag):
+        return _positive("density", density.real)
+    if (wrong := _first(density, (density.imag == 0) & (density.real <= 0))) is not None:
+        raise ValueError(f"a real density must be positive, not {wrong}")
+    if np.ndim(index) and np.ndim(density) and len(index) != len(density):
+        raise ValueError(f"there are {len(index)} values of index, and {len(density)} of density")
+    stiffness = index**2 / density
+    gain = (density.imag < 0) | (stiffness.imag < -_SQUARE_ROUNDING * abs(stiffness))
+    if (wrong := _first(density + 0 * index, gain)) is not None:
+        raise ValueError(
+            f"a density of {wrong} is gain, which is not supported: Im density and "
+            "Im(index²/density) must be 0 or more. For a metal, give index² to all its digits"
+        )
+    return density
 
 
 def _first(values: Parameter, faulty: Parameter) -> str | None:

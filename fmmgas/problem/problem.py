@@ -15,6 +15,7 @@ from fmmgas.problem.gas import Gas, Geometry, geometry_of
 from fmmgas.problem.mixture import NAMES, Mixture
 from fmmgas.problem.models import Model
 from fmmgas.problem.sources import PlaneWave, PointSource, Source
+from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Complexes, Indices, Reals, distances
 from fmmgas.runtime.errors import GasError, warn
 
@@ -53,6 +54,7 @@ class Matrix:
             from fmmgas.problem.finite import bodies
 
             self.bodies = bodies.Bodies(self.points, self.k, self.mixture)
+            self._aliasing = tol
             self._lay_rings(self.bodies.orders(tol, self.points[:0]))
 
     def resolving(self, tol: float, sources: Sequence[Source]) -> "Matrix":
@@ -65,14 +67,14 @@ class Matrix:
 
     def raised(self, misses: Sequence[tuple[Complexes, float]]) -> "Matrix":
         """The same, from the charges of some solves, and the factors by which they missed."""
-        return self._with_orders(
-            np.max([self._rings.raised_orders(*one) for one in misses], axis=0)
-        )
+        orders = np.max([self._rings.raised_orders(*one) for one in misses], axis=0)
+        return self._with_orders(orders, max(miss for _, miss in misses))
 
-    def _with_orders(self, orders: Indices) -> "Matrix":
+    def _with_orders(self, orders: Indices, miss: float = 1) -> "Matrix":
         if (orders <= self._rings.orders).all():
             return self
         other = copy.copy(self)
+        other._aliasing /= miss
         other._lay_rings(np.maximum(orders, self._rings.orders))
         return other
 
@@ -88,7 +90,7 @@ class Matrix:
         from fmmgas.problem.finite.diagonal import make_rings
 
         assert self.bodies
-        self.on_rings(make_rings(self.bodies, orders))
+        self.on_rings(make_rings(self.bodies, orders, self._aliasing))
 
     def _lay(self, diagonal: Diagonal, geometry: Geometry) -> None:
         self.diagonal, self.geometry = diagonal, geometry
@@ -130,7 +132,8 @@ class Problem(Matrix):
             self.origin = self._in_space("the source's position", position)
         else:
             raise ValueError(
-                f"source must be PointSource(position) or PlaneWave(direction), not {source!r}"
+                "source must be PointSource(position) or PlaneWave(direction), not "
+                + wording.shown(source)
             )
         offset = math.dist(self.origin.tolist(), self.extent.centre.tolist()) if self.n else 0.0
         self.radius = offset + self.extent.radius
@@ -186,6 +189,14 @@ class Problem(Matrix):
         if self.direction is None:
             return _core.target_sum(self.origin[None], points, self.k, -_ONE, 1)
         return self.plane_wave(points) / self.emission
+
+
+def remark_on_contact(matrix: Matrix) -> None:
+    if matrix.bodies and (overlap := matrix.bodies.overlap):
+        warn(
+            f"finite scatterers overlap by up to {overlap:.1e} of a radius. That is taken for "
+            "rounding, and they are solved as they lie: the error estimate does not count it"
+        )
 
 
 def remark_on_overlap(gas: Gas, mixture: Mixture) -> None:

@@ -26,12 +26,21 @@ def named_columns(table: Any) -> list[tuple[str, Any]] | None:
     return [(str(name), table[name]) for name in names]
 
 
+def refuse_indexed_frames(table: Any) -> None:
+    """A data frame may count its frames in a level of its index."""
+    levels = [str(name) for name in getattr(getattr(table, "index", None), "names", ())]
+    for place in columns.frame_columns(levels):
+        columns.refuse_frames(levels[place], table.index.get_level_values(place))
+
+
 def from_named(named: list[tuple[str, Any]], asked: Columns | None) -> tuple[Reals, list[int]]:
     """The positions, by the rules for a file's header, and the columns that they came from."""
     header = [name for name, _ in named]
     shapes = {np.shape(values) for _, values in named}
     if len(shapes) != 1 or len(shapes.pop()) != 1:
         raise ValueError(f"its columns ({', '.join(header)}) must be vectors of one length")
+    for place in columns.frame_columns(header):
+        columns.refuse_frames(*named[place])
     chosen = columns.header_columns(header) if asked is None else None
     if chosen is None:
         sample = np.column_stack([_first_numbers(values) for _, values in named])

@@ -34,6 +34,12 @@ def side_by_side(work: Callable[[Complexes], Complexes], vectors: Block) -> Bloc
     return list(np.ascontiguousarray(work(np.ascontiguousarray(np.transpose(vectors))).T))
 
 
+def in_single(columns: Complexes) -> tuple[NDArray[np.complex64], Reals]:
+    """Single precision has a narrow range, so each column is divided by its scale."""
+    scales = np.maximum(np.abs(columns).max(axis=0, initial=0), np.finfo(float).tiny)
+    return (columns / scales).astype(np.complex64), scales
+
+
 def times(matrix: Numbers, columns: Numbers) -> Numbers:
     """The columns are complex, or their parts side by side. A real matrix takes half the work."""
     product = matrix @ np.ascontiguousarray(columns).view(matrix.dtype)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from fmmgas import _core
+from fmmgas.runtime.buffers import seats
 
 ROUTINES = ("dgemm", "zgemm", "dtrsm", "dgetrf")
 
@@ -134,3 +135,10 @@ def serial_blas() -> Iterator[None]:
 def blas_threads(count: int) -> ThreadPoolExecutor:
     """Python threads that keep the limit of a `serial_blas` around them."""
     return ThreadPoolExecutor(count, initializer=_limit_this_thread)
+
+
+@contextlib.contextmanager
+def own_threads(count: int) -> Iterator[None]:
+    """For work that runs on `count` threads of ours, and on none of BLAS's."""
+    with seats.taken(count), serial_blas():
+        yield

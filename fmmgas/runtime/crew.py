@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from typing import TypeVar
 
-from fmmgas.runtime.blas import blas_threads, serial_blas
+from fmmgas.runtime.blas import blas_threads, own_threads
 
 A = TypeVar("A")
 B = TypeVar("B")
@@ -39,5 +39,5 @@ class Crew:
 
 @contextlib.contextmanager
 def crew_of(threads: int) -> Iterator[Crew]:
-    with serial_blas(), blas_threads(max(threads - 1, 1)) as helpers:
+    with own_threads(threads), blas_threads(max(threads - 1, 1)) as helpers:
         yield Crew(threads, helpers)

@@ -1,6 +1,7 @@
 """Figures and choices as messages show them."""
 
 import difflib
+import reprlib
 from collections.abc import Iterable
 
 
@@ -21,3 +22,10 @@ def duration(seconds: float) -> str:
 def suggestion(word: object, choices: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(word).lower(), list(choices), n=1)
     return f"; did you mean {close[0]}?" if close else ""
+
+
+def shown(value: object) -> str:
+    """A user's value on one short line."""
+    if shape := getattr(value, "shape", None):
+        return f"an array of the shape {shape}"
+    return reprlib.repr(value)

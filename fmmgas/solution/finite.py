@@ -11,7 +11,7 @@ from fmmgas import _core
 from fmmgas.problem.finite.bodies import NEAR
 from fmmgas.problem.finite.diagonal import RingDiagonal
 from fmmgas.problem.finite.neighbours import pairs_within
-from fmmgas.problem.finite.partial_waves import radial
+from fmmgas.problem.finite.partial_waves import log_envelope, radial
 from fmmgas.problem.finite.patterns import harmonics
 from fmmgas.problem.finite.rings import Rings
 from fmmgas.problem.problem import Problem
@@ -64,7 +64,9 @@ def field(
             arriving[ring] += sent[: len(ring)]
             values[own] += sent[len(ring) :]
         outer = rings.multipoles(-1j * problem.emission * charges[nodes])
-        inner = rings.multipoles(arriving[nodes] * rings.patterns.weights)
+        # A high degree is faint on the ring, and the sum there would drown it in others' aliases.
+        implied, told = rings.arriving(problem.emission * charges[nodes])
+        inner = np.where(told, implied, rings.multipoles(arriving[nodes] * rings.patterns.weights))
         step = _ENTRIES_AT_ONCE // rings.shape[1]
         for top in range(0, len(near), step):
             own, places = owners[top : top + step], near[top : top + step]
@@ -102,8 +104,7 @@ def _series(
         within = radial(
             problem.dim, problem.k * apart[entered] * rings.materials.refraction[own], top
         )
-        with np.errstate(divide="ignore"):
-            passed = (response.log_on_rim - response.within.log_j - rings.log_j)[own]
+        passed = (response.log_inside - rings.log_j)[own]
         gains[entered] = np.exp(within.log_j + passed) - np.exp(
             free.log_j[entered] - rings.log_j[own]
         )
@@ -112,19 +113,49 @@ def _series(
     return np.sum(patterns * gains[:, degrees] * weights, axis=1), ~outside & ~entered
 
 
-def truncation(problem: Problem, charges: Complexes, points: Reals) -> Reals:
-    """The size of the spare degrees' wave near the rims, without the zeros of its pattern."""
-    tree, sizes = KDTree(points, balanced_tree=False), np.zeros(len(points))
-    for rings, own in rings_of(problem).split(charges):
-        degrees = rings.patterns.degrees[rings.spare]
-        gains = np.exp((rings.log_j + rings.response.rim.log_h).real)[:, degrees][rings.kinds]
-        on_rim = problem.emission * np.linalg.norm(
-            rings.multipoles(own)[:, rings.spare] * gains, axis=1
-        )
+def near_noise(problem: Problem, charges: Complexes, probe: Complexes, points: Reals) -> Reals:
+    """The error of each body's series at the points near it, without the zeros of its pattern.
+
+    That is the probe's wave, the spare degrees', and the rounding that a resonance magnifies.
+    """
+    tree, levels, diagonal = (
+        KDTree(points, balanced_tree=False),
+        np.zeros(len(points)),
+        rings_of(problem),
+    )
+    for (rings, own), (_, stray) in zip(
+        diagonal.split(charges), diagonal.split(probe), strict=True
+    ):
         centres, radii = rings.centres - problem.anchor, rings.materials.radius[rings.kinds]
+        sizes, is_spare = rings.degree_sizes(own), np.zeros(rings.patterns.order + 2)
+        is_spare[rings.patterns.degrees[rings.spare]] = 1
+        shares = ROUNDING * rings.response.sharpness[rings.kinds] + diagonal.left_out
+        errors = rings.degree_sizes(stray) + sizes * (shares + is_spare * rings.tails()[:, None])
         owners, near = pairs_within(tree, centres, NEAR * radii)
-        reach = distances(points[near], centres[owners]) / radii[owners]
-        np.add.at(
-            sizes, near, on_rim[owners] * (reach / np.maximum(reach, 1) ** 2) ** degrees.min()
-        )
-    return sizes
+        step = _ENTRIES_AT_ONCE // len(is_spare)
+        for top in range(0, len(near), step):
+            ring, places = owners[top : top + step], near[top : top + step]
+            gains = _gains(rings, problem, ring, distances(points[places], centres[ring]))
+            np.add.at(levels, places, np.linalg.norm(errors[ring] * gains, axis=1))
+    return problem.emission * levels
+
+
+def _gains(rings: Rings, problem: Problem, owners: Indices, apart: Reals) -> Reals:
+    """By point and degree: the size of the wave of a unit multipole, at that distance."""
+    kinds, top, response = rings.kinds[owners], rings.patterns.order + 1, rings.response
+    radii = rings.materials.radius[kinds]
+    outside = radial(problem.dim, problem.k * np.maximum(apart, radii), top).log_h.real
+    sizes = problem.k * np.minimum(apart, radii)
+    free = log_envelope(radial(problem.dim, sizes, top), sizes)
+    inner = sizes * rings.materials.refraction[kinds]
+    within = log_envelope(radial(problem.dim, inner, top), inner)
+    # Inside, the series is the difference of two waves. On the rim it is as large as outside, and
+    # it is larger further in only for a degree that travels there.
+    travels = (
+        np.arange(top + 1) <= (problem.k * radii * rings.materials.refraction[kinds].real)[:, None]
+    )
+    folds = outside + free - log_envelope(response.rim, problem.k * rings.materials.radius)[kinds]
+    trapped = within + (response.log_inside - response.log_t).real[kinds]
+    told = rings.told[kinds] & (apart < radii)[:, None]
+    folds = np.where(travels & told, np.maximum(folds, trapped), folds)
+    return np.asarray(np.exp(folds + rings.log_j.real[kinds]))

@@ -4,7 +4,6 @@ A solver leaves one random sample of each amplitude's error. A sample may be sma
 level is a multiple of the largest sample nearby. All is in logarithms, which cannot underflow.
 """
 
-import functools
 import math
 from typing import Any
 
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 
 from fmmgas.problem import green
 from fmmgas.runtime.arrays import Complexes, Indices, Reals, distances, phase_rounding, rms
-from fmmgas.runtime.machine import default_threads
+from fmmgas.runtime.forking import cached
 from fmmgas.solution.report import Report
 from fmmgas.solution.wave import Wave, logarithm, scaled_amplitudes
 
@@ -38,7 +37,7 @@ class Noise:
         self._promise = PROMISE * wave.tol
         self._no_digit = max(_NO_DIGIT, self._promise)
 
-    @functools.cached_property
+    @cached
     def of_amplitudes(self) -> Reals:
         """ln of their levels."""
         return self._around_scatterers[0]
@@ -88,11 +87,11 @@ class Noise:
         lost = finite & (levels > math.log(self._no_digit) + nearby)
         return levels, lost | (finite & (levels > math.log(self._promise) + references)), lost
 
-    @functools.cached_property
+    @cached
     def _sizes(self) -> Reals:
         return logarithm(*scaled_amplitudes(self._wave)).real
 
-    @functools.cached_property
+    @cached
     def _samples(self) -> Reals:
         """Each shell adds its error to its members, and its spill to the scatterers behind them."""
         if self._wave.interior:
@@ -106,7 +105,7 @@ class Noise:
                 total = np.logaddexp(total, np.log(own) + shell.log_scale)
         return total
 
-    @functools.cached_property
+    @cached
     def _tree(self) -> Any:
         from scipy.spatial import KDTree
 
@@ -115,7 +114,7 @@ class Noise:
     def _nearest(self, points: Reals) -> tuple[Reals, Indices]:
         return self._tree.query(points, range(1, min(_NEIGHBOURS, self._problem.n) + 1))  # type: ignore[no-any-return]
 
-    @functools.cached_property
+    @cached
     def _around_scatterers(self) -> tuple[Reals, Reals]:
         """For each: its noise level, and the largest amplitude nearby."""
         levels, nearby = np.zeros((2, self._problem.n))
@@ -190,7 +189,7 @@ class Noise:
 class RingNoise(Noise):
     """With finite scatterers. A ring's charges cancel, so the sample's own wave is found."""
 
-    @functools.cached_property
+    @cached
     def of_amplitudes(self) -> Reals:
         assert self._wave.probe is not None
         samples = np.abs(self._problem.diagonal.amplitudes(self._wave.probe))
@@ -211,10 +210,10 @@ class RingNoise(Noise):
         problem, probe, sizes = self._problem, self._wave.probe, np.abs(values)
         assert probe is not None
         radii, solved = distances(points, problem.origin), (sizes > 0) & (sizes < np.inf)
-        stray = np.abs(finite.field(problem, probe, points, default_threads(), incident=False))
-        levels = _RING_SAFETY * stray + finite.truncation(
-            problem, self._wave.shells[0].charges, points
-        )
+        with self._wave.on_threads() as threads:
+            stray = np.abs(finite.field(problem, probe, points, threads, incident=False))
+        near = finite.near_noise(problem, self._wave.shells[0].charges, probe, points)
+        levels = _RING_SAFETY * stray + near
         leaving = green.magnitudes(problem.dim, problem.k * np.maximum(radii, problem.radius))
         levels += (
             leaving * math.exp(self._log_stray)

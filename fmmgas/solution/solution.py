@@ -1,6 +1,5 @@
 """A solved problem and its observables."""
 
-import functools
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -23,7 +22,7 @@ from fmmgas.runtime.arrays import (
 )
 from fmmgas.runtime.atomic import PathLike
 from fmmgas.runtime.errors import warn
-from fmmgas.runtime.machine import default_threads
+from fmmgas.runtime.forking import cached
 from fmmgas.solution import profile, rim, wave
 from fmmgas.solution.noise import Noise, RingNoise
 from fmmgas.solution.report import Report
@@ -102,7 +101,7 @@ class Solution:
         self._needs_point_source("absorbed_share", "absorption_cross_section")
         return self.report.absorbed_share or 0.0
 
-    @functools.cached_property
+    @cached
     def amplitudes(self) -> Complexes:
         """a, in the order of `gas.positions`. Read-only. For a finite scatterer, its monopole."""
         values = _unscaled(*self._scaled_amplitudes(), "log_amplitudes")
@@ -151,6 +150,8 @@ class Solution:
         scatterer and the source.
         """
         self._needs_point_source("rim_pdf", "differential_cross_section")
+        if self.gas.dim != 2:
+            raise ValueError("rim_pdf is for a 2D gas, and this one is 3D; see angular_pdf")
         problem, array = self._problem, checks.real_array("angles", angles)
         extent = geometry_of(self.gas).extent
         centre = extent.centre - problem.anchor if problem.n else problem.origin
@@ -166,7 +167,7 @@ class Solution:
         factor = self._problem.emission / (self.k * green.sphere_area(self.gas.dim))
         return np.asarray(factor * np.abs(self._scaled_far_field(directions)) ** 2)
 
-    @functools.cached_property
+    @cached
     def radial_profile(self) -> tuple[Reals, Reals]:
         """Radii from the source, and the mean there of ln |ψ|² for the wave a/F on the scatterers.
 
@@ -196,10 +197,17 @@ class Solution:
         means += profile.radial_means(apart, np.log(inverse_f[members]))[1]
         return radii[resolved], 2 * means[resolved]
 
-    @functools.cached_property
+    @cached
     def localization_length(self) -> float:
-        """ξ of |ψ| ~ exp(-r/ξ), fitted to the profile; NaN unless the gas is over 3ξ deep."""
+        """ξ of |ψ| ~ exp(-r/ξ), fitted to the profile; NaN unless the gas is over 3ξ deep.
+
+        It is NaN too if the gas absorbs: a profile cannot tell that decay from localization.
+        """
         self._needs_point_source("localization_length", "field")
+        return math.nan if self._problem.diagonal.has_loss else self._decay_length
+
+    @cached
+    def _decay_length(self) -> float:
         points, origin = self._problem.centres, self._problem.origin
         apart = distances(points, origin)
         reach = profile.enclosed_radius(points - origin, apart)
@@ -267,13 +275,13 @@ class Solution:
         if self._problem.direction is not None:
             raise ValueError(f"{name} needs a PointSource; for a PlaneWave see {instead}")
 
-    @functools.cached_property
+    @cached
     def _noise(self) -> Noise:
         return (RingNoise if self._problem.bodies else Noise)(self._wave, self.report)
 
     def _scaled_amplitudes(self) -> tuple[Complexes, Reals]:
         if count := self._noise.noisy_amplitudes():
-            _warn_of_noise(count, len(self.gas), "amplitudes", "amplitude_noise")
+            self._warn_of_noise(count, len(self.gas), "amplitudes", "amplitude_noise")
         return wave.scaled_amplitudes(self._wave)
 
     def _checked_field(self, points: ArrayLike) -> tuple[Complexes, Reals]:
@@ -285,8 +293,18 @@ class Solution:
                 RuntimeWarning,
             )
         elif count := int(sample.noisy.sum()):
-            _warn_of_noise(count, sample.noisy.size, "values of the field", "field_noise")
+            self._warn_of_noise(count, sample.noisy.size, "values of the field", "field_noise")
         return sample.values, sample.log_scales
+
+    def _warn_of_noise(self, count: int, total: int, what: str, levels: str) -> None:
+        resolvable = self._wave.floor and self.gas.dim == 2 and not self._problem.bodies
+        warn(
+            f"{count:,} of {total:,} {what} are noisier than the manual promises, and may have no "
+            f"digit. `{levels}` gives each one's noise"
+            + ", and method dissection would resolve them"
+            * bool(resolvable),
+            RuntimeWarning,
+        )
 
     def _scaled_far_field(self, directions: ArrayLike) -> Complexes:
         problem, array = self._problem, checks.real_array("directions", directions)
@@ -303,7 +321,8 @@ class Solution:
             raise ValueError("directions must be unit vectors: divide each by its length")
         vectors = vectors / lengths
         points, charges = self._shells[-1].emitters(problem)
-        values = wave.far_field_of(problem, points, default_threads()).values(charges, vectors)
+        with self._wave.on_threads() as threads:
+            values = wave.far_field_of(problem, points, threads).values(charges, vectors)
         if problem.direction is not None:
             values *= np.exp(-1j * self.k * (vectors @ problem.origin))
         return values.reshape(array.shape[:-1])
@@ -325,6 +344,11 @@ class FieldSample(NamedTuple):
 
 def wave_of(solution: Solution) -> wave.Wave:
     return solution._wave
+
+
+def decay_length(solution: Solution) -> float:
+    """Of a point source's wave, whether localization or absorption is the cause."""
+    return solution._decay_length
 
 
 def far_field_series(solution: Solution, centre: Reals, size: float, digits: int = 16) -> Complexes:
@@ -351,9 +375,10 @@ def sample_field(solution: Solution, points: ArrayLike) -> FieldSample:
     flat = array.reshape(-1, problem.dim) - problem.anchor
     if (phase := problem.k * np.abs(flat - problem.origin).max(initial=0)) > LARGEST_PHASE:
         raise ValueError("a point is so far away that rounding hides its phase; see far_field")
-    values, scales = wave.scaled_field(solution._wave, flat, default_threads())
-    with np.errstate(invalid="ignore"):
-        levels, noisy, lost = solution._noise.of_field(flat, values, scales)
+    with solution._wave.on_threads() as threads:
+        values, scales = wave.scaled_field(solution._wave, flat, threads)
+        with np.errstate(invalid="ignore"):
+            levels, noisy, lost = solution._noise.of_field(flat, values, scales)
     shape, blur = array.shape[:-1], phase_rounding(float(phase))
     return FieldSample(
         values.reshape(shape),
@@ -372,14 +397,6 @@ def remark_on_miss(solution: Solution) -> None:
         warn(f"this solution missed its tol of {tol:g}: its error is about {error:.1e}")
     elif math.isnan(tol) and error > _DEFAULT_TOL:
         warn(f"this solution's error is about {error:.1e}, and its file does not record tol")
-
-
-def _warn_of_noise(count: int, total: int, what: str, levels: str) -> None:
-    warn(
-        f"{count:,} of {total:,} {what} are noisier than the manual promises, and may have no "
-        f"digit. `{levels}` gives each one's noise",
-        RuntimeWarning,
-    )
 
 
 def _unscaled(values: Complexes, log_scales: Reals | float, instead: str) -> Complexes:

@@ -5,7 +5,6 @@ circle of *proxies*: charges that stand for all the rest. docs/file-formats.md d
 """
 
 import math
-import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 from fmmgas import _core
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Complexes, Indices, Reals, even_directions
+from fmmgas.runtime.forking import Lock
 
 # In sides: the proxies' circle, which the nearest charge that they stand for may touch.
 _PROXY_RADIUS = 1.5
@@ -119,7 +119,7 @@ class Interior:
         tilings: Callable[[], list[Tiling]] | list[Tiling],
     ) -> None:
         self._problem, self.watched, self.watched_amplitudes = problem, watched, amplitudes
-        self._tilings, self._lock = tilings, threading.Lock()
+        self._tilings, self._lock = tilings, Lock()
         self._sorted: dict[int, Neighbourhoods] = {}
 
     @property

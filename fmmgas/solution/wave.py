@@ -6,13 +6,17 @@ A plain solve has one shell, fed by the source itself. A dissection has one with
 whose feed gives the wave outside its grid, and an interior for the rest.
 """
 
+import contextlib
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from fmmgas.problem import checks
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Complexes, Indices, Reals, distances
+from fmmgas.runtime.blas import own_threads
 from fmmgas.solution import front
 from fmmgas.solution.tiling import Interior
 from fmmgas.sums.engines import make_sum
@@ -61,6 +65,14 @@ class Wave(NamedTuple):
     interior: Interior | None = None
     probe: Complexes | None = None
     """With finite scatterers: a sample of the charges' error."""
+    threads: int | None = None
+    """As the solve had them; None for a wave from a file."""
+
+    @contextlib.contextmanager
+    def on_threads(self) -> Iterator[int]:
+        """For an observable. It may be asked for on another machine, with fewer cores."""
+        with own_threads(threads := checks.thread_count(self.threads)):
+            yield threads
 
 
 def source_feed(problem: Problem) -> tuple[Reals, Complexes]:

@@ -2,12 +2,17 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+import numpy as np
 
 from fmmgas.problem import fingerprint
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.atomic import check_writable, replacing
+
+T = TypeVar("T")
 
 FORMAT, VERSION = "fmmgas checkpoint", 2
 
@@ -68,3 +73,31 @@ def _compare(label: Path, wanted: dict[str, Any], solved: bool) -> str:
     return hashlib.sha256(
         json.dumps([found.get(key) for key in ("gas", *keys)]).encode()
     ).hexdigest()
+
+
+def write_file(path: Path, **arrays: Any) -> None:
+    """An NPZ file of the folder, whole or not at all."""
+    try:
+        # A run that was killed while it wrote has left a file as large as the next.
+        for stale in path.parent.glob(".*.partial"):
+            stale.unlink(missing_ok=True)
+        with replacing(path) as temporary, temporary.open("wb") as file:
+            np.savez(file, **arrays)
+    except OSError as error:
+        advice = "What it held before is kept: make room, and repeat the command to go on"
+        raise OSError(error.errno, f"{error.strerror}. {advice}", str(path.parent)) from None
+
+
+def read_file(path: Path, parse: Callable[[Any], T], remedy: str) -> T:
+    """`parse` takes its arrays by name. `remedy` says what to do if the file is damaged."""
+    try:
+        with path.open("rb") as stream, np.load(stream) as file:
+            # A reader checks the sum of an entry only if it gets to the entry's end.
+            if file.zip.testzip():
+                raise ValueError("a checksum fails")
+            return parse(file)
+    except MemoryError:
+        raise
+    except Exception:
+        # The parsers of ZIP and NPY fail on damaged bytes in more ways than can be listed.
+        raise ValueError(f"{path} is damaged; {remedy}") from None

@@ -1,22 +1,23 @@
 """The public `Medium` and `solve`: plan, prepare once, and answer each source."""
 
+import collections
 import contextlib
 import functools
 import logging
-import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fmmgas.problem import checks
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.models import Maximal, Model
-from fmmgas.problem.problem import Matrix, Problem, remark_on_overlap
+from fmmgas.problem.problem import Matrix, Problem, remark_on_contact, remark_on_overlap
 from fmmgas.problem.sources import PlaneWave, PointSource, Source
-from fmmgas.runtime import machine
+from fmmgas.runtime import machine, wording
 from fmmgas.runtime.arrays import Block
 from fmmgas.runtime.atomic import PathLike
 from fmmgas.runtime.errors import AccuracyError, CapacityError
+from fmmgas.runtime.forking import Lock, cached
 from fmmgas.solution.solution import Solution
 from fmmgas.solvers import verdict
 from fmmgas.solvers.method import Job, ReusableSolver
@@ -73,8 +74,9 @@ class Medium:
         self._method = checks.choice("method", method, NAMES)
         self._engine = engines.check(engine, matrix.dim, 2 * matrix.k * matrix.extent.radius)
         self._kept: _Kept | None = None
-        self._lock = threading.RLock()
+        self._lock = Lock()
         remark_on_overlap(gas, matrix.mixture)
+        remark_on_contact(matrix)
 
     @property
     def gas(self) -> Gas:
@@ -105,11 +107,11 @@ class Medium:
     def solve_many(self, sources: Iterable[Source]) -> Iterator[Solution]:
         """Their solutions in order, solved a block at a time as the iterator is read.
 
-        All sources are checked first. One that misses `tol` raises AccuracyError in its turn,
-        and the iterator can then be read on.
+        All sources are checked first. One that misses `tol`, or is out of reach, raises
+        AccuracyError in its turn. The iterator can be read on after that, and after Ctrl-C.
         """
         if isinstance(sources, Source) or not isinstance(sources, Iterable):
-            raise ValueError(f"sources must be a list of sources, not {sources!r}")
+            raise ValueError(f"sources must be a list of sources, not {wording.shown(sources)}")
         listed = list(sources)
         for place, source in enumerate(listed):
             try:
@@ -118,9 +120,9 @@ class Medium:
                 raise ValueError(f"source {place} (counted from 0): {error}") from None
         with self._lock, _memory_refusal:
             self._foresee(listed)
-        return map(_delivered, self._blocks(listed))
+        return _Answers(functools.partial(self._block, listed), len(listed))
 
-    @functools.cached_property
+    @cached
     def operator(self) -> "LinearOperator":
         """M, as a SciPy operator. A product's relative error is under a thousandth of `tol`."""
         from fmmgas.solvers.operator import operator
@@ -131,12 +133,13 @@ class Medium:
     @property
     def preconditioner(self) -> "LinearOperator":
         """About the inverse of M, as a SciPy operator. It uses the medium's own factors."""
-        from fmmgas.solvers.linear import Symmetric
+        from fmmgas.solvers.linear import Linear
         from fmmgas.solvers.operator import refuse_finite
 
         refuse_finite(self._matrix)
         self._reusable()
-        return Symmetric(self._matrix.n, self._precondition)
+        transposed = functools.partial(self._precondition, transposed=True)
+        return Linear(self._matrix.n, self._precondition, transposed)
 
     def __repr__(self) -> str:
         held = f", prepared for {self._kept.plan.method.title}" if self._kept else ""
@@ -196,23 +199,24 @@ class Medium:
                 self._kept = _Kept(plan, solver)
             return self._kept.solver
 
-    def _precondition(self, vectors: Block) -> Block:
+    def _precondition(self, vectors: Block, transposed: bool = False) -> Block:
         with self._lock:
-            return [one / self._matrix.emission for one in self._reusable().precondition(vectors)]
+            solved = self._reusable().precondition(vectors, transposed)
+            return [one / self._matrix.emission for one in solved]
 
-    def _blocks(self, sources: list[Source]) -> Iterator[Solution | AccuracyError]:
-        done = 0
-        while done < len(sources):
-            block = sources[
-                done : done + (self._kept.solver.widest_block if self._kept else _WIDEST_BLOCK)
-            ]
+    def _block(self, sources: list[Source], done: int) -> list[Solution | AccuracyError]:
+        """For the source after those that are `done`, and as many of the next as go with it."""
+        width = self._kept.solver.widest_block if self._kept else _WIDEST_BLOCK
+        try:
             with self._lock, _memory_refusal:
-                answers = self._answers([self._planner(one, len(sources) - done) for one in block])
-            for answer in answers:
-                if isinstance(answer, AccuracyError):
-                    answer.args = (f"source {done} (counted from 0): {answer}",)
-                done += 1
-                yield answer
+                left = len(sources) - done
+                answers = self._answers([self._planner(x, left) for x in sources[done:][:width]])
+        except AccuracyError as error:
+            answers = [error]
+        for place, answer in enumerate(answers, done):
+            if isinstance(answer, AccuracyError):
+                answer.args = (f"source {place} (counted from 0): {answer}",)
+        return answers
 
     def _answers(self, planners: list[Planner]) -> list[Solution | AccuracyError]:
         """For the first source, and for as many of the next as go along with it."""
@@ -264,8 +268,7 @@ class Medium:
             seconds += time.perf_counter() - started
         if not outcome.engine:
             outcome = outcome._replace(engine=plan.engine)
-        problem = planner.job.problem
-        solution = verdict.solution_of(problem, outcome, plan.method.name, self._tol, seconds)
+        solution = verdict.solution_of(planner.job, outcome, plan.method.name, seconds)
         if outcome.error <= self._tol:
             return solution
         return verdict.failure(planner, outcome, solution, self._method != "auto")
@@ -313,6 +316,22 @@ def solve(
     Raises ValueError for bad input, and AccuracyError where `tol` cannot be met.
     """
     return Medium(gas, k, model, method, engine, tol, threads).solve(source, checkpoint=checkpoint)
+
+
+class _Answers(Iterator[Solution]):
+    """Unlike a generator, it goes on after an exception. `block` takes how many are done."""
+
+    def __init__(self, block: Callable[[int], list[Solution | AccuracyError]], count: int) -> None:
+        self._block, self._count, self._done = block, count, 0
+        self._ready: collections.deque[Solution | AccuracyError] = collections.deque()
+
+    def __next__(self) -> Solution:
+        if self._done == self._count:
+            raise StopIteration
+        if not self._ready:
+            self._ready.extend(self._block(self._done))
+        self._done += 1
+        return _delivered(self._ready.popleft())
 
 
 def _delivered(answer: Solution | AccuracyError) -> Solution:

@@ -84,8 +84,8 @@ class ReusableSolver(Solver):
     bytes_per_source: float
 
     @abc.abstractmethod
-    def precondition(self, vectors: Block) -> Block:
-        """About the inverse of M/I0."""
+    def precondition(self, vectors: Block, transposed: bool) -> Block:
+        """About the inverse of M/I0, or the transpose of that map."""
 
 
 class Method(abc.ABC):

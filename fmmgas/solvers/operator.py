@@ -8,6 +8,7 @@ from fmmgas.problem.models import Maximal, Model
 from fmmgas.problem.problem import Matrix
 from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Block
+from fmmgas.runtime.blas import own_threads
 from fmmgas.runtime.errors import CapacityError
 from fmmgas.solvers.method import shortage
 from fmmgas.solvers.plain.system import System
@@ -27,10 +28,10 @@ def operator(
     threads: int | None = None,
 ) -> "LinearOperator":
     """M, with M_ij = δ_ij/F - (1 - δ_ij) G(|x_i - x_j|). `tol` is a product's relative error."""
-    from fmmgas.solvers.linear import Symmetric
+    from fmmgas.solvers.linear import Linear
 
     product = _Product(gas, k, model, engine, tol, threads)
-    return Symmetric(len(gas), product)
+    return Linear(len(gas), product, product)
 
 
 def refuse_finite(matrix: Matrix) -> None:
@@ -55,10 +56,12 @@ class _Product:
             raise CapacityError(
                 f"the {engine} engine would need {wording.size(memory)}; use engine direct"
             )
-        self._system = System(matrix, matrix.points, engine, tol, threads)
+        with own_threads(threads):
+            self._system = System(matrix, matrix.points, engine, tol, threads)
 
     def __call__(self, amplitudes: Block) -> Block:
-        return [self._matrix.emission * one for one in self._system.products(amplitudes)]
+        with own_threads(self._system.threads):
+            return [self._matrix.emission * one for one in self._system.products(amplitudes)]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """An engine's plan lives in C++, so a copy makes its own."""

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from fmmgas.problem.problem import Problem
 from fmmgas.runtime import machine
 from fmmgas.runtime.errors import AccuracyError, CapacityError
 from fmmgas.solution.report import Report
 from fmmgas.solution.solution import Solution
 from fmmgas.solution.wave import Wave
+from fmmgas.solvers.method import Job
 from fmmgas.solvers.outcome import Obstacle, Outcome
 from fmmgas.solvers.planning.planner import Planner
 
@@ -19,9 +19,8 @@ _BLURRED_PHASE = 1e7
 _WORTH_ACCEPTING, _NO_DIGIT = 0.05, 0.5
 
 
-def solution_of(
-    problem: Problem, outcome: Outcome, method: str, tol: float, seconds: float
-) -> Solution:
+def solution_of(job: Job, outcome: Outcome, method: str, seconds: float) -> Solution:
+    problem = job.problem
     w = w2 = log10_flux = cross_section = None
     flux, direction, _ = outcome.moments
     share = absorption = None
@@ -54,7 +53,15 @@ def solution_of(
         absorbed_share=share,
         absorption_cross_section=absorption,
     )
-    wave = Wave(problem, outcome.shells, outcome.floor, tol, outcome.interior, outcome.probe)
+    wave = Wave(
+        problem,
+        outcome.shells,
+        outcome.floor,
+        job.tol,
+        outcome.interior,
+        outcome.probe,
+        job.threads,
+    )
     return Solution(wave, report)
 
 
@@ -73,6 +80,9 @@ def failure(planner: Planner, outcome: Outcome, solution: Solution, named: bool)
         advice.append("check the units of k, and look for a far outlier")
     elif obstacle is Obstacle.FLOOR and (deep := planner.unused_deep_methods()):
         advice.insert(0, f"use method {', '.join(deep)} or auto, which keep the digits")
+    elif obstacle is Obstacle.FLOOR and (sharp := problem.diagonal.sharp_resonance()):
+        cause = f"{sharp}, which magnifies rounding"
+        advice.append("move k off the resonance")
     elif obstacle is Obstacle.FLOOR and problem.bodies:
         cause += ", and the methods that keep those digits take only point scatterers"
     if obstacle is Obstacle.ORDER:

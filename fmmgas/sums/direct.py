@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fmmgas import _core
-from fmmgas.runtime.arrays import Block, Complexes, Reals, side_by_side
+from fmmgas.runtime.arrays import Block, Complexes, Reals, in_single, side_by_side
 from fmmgas.runtime.blas import blas_threads, serial_blas
 from fmmgas.runtime.machine import available_memory
 from fmmgas.sums.protocol import FEWEST_IN_BLOCK, Sum
@@ -64,8 +64,7 @@ class RoughTable(DirectSum):
         return 8 * n * n < available_memory() / 3
 
     def __call__(self, charges: Complexes) -> Complexes:
-        scale = np.maximum(np.abs(charges).max(axis=0), np.finfo(float).tiny)
-        single = (charges / scale).astype(np.complex64)
+        single, scale = in_single(charges)
         with blas_threads(self._threads) as pool:
             parts = list(pool.map(lambda rows: rows @ single, self._rows))
         return np.asarray(scale * np.concatenate(parts, dtype=np.complex128))

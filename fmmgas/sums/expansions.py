@@ -15,6 +15,7 @@ from scipy import fft, special
 
 from fmmgas import _core
 from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals
+from fmmgas.runtime.forking import cached
 from fmmgas.sums.sphere import bandwidth
 
 # Phases between boxes are taken in extended precision. Then only those within a leaf are rounded,
@@ -107,7 +108,7 @@ class Expansion:
         z = self.size * np.hypot(Wide(offset.real), Wide(offset.imag))
         return 1j * _hankel_series(z, self.scale, top)
 
-    @functools.cached_property
+    @cached
     def _diagonals(self) -> Complexes:
         """For each kind of link, the operator on plane waves."""
         steps = np.arange(-self._cutoff, self._cutoff + 1)
@@ -118,13 +119,13 @@ class Expansion:
             padded[kind, steps] = waves * POWERS_OF_I[steps % 4]
         return np.asarray(fft.fft(padded, overwrite_x=True))
 
-    @functools.cached_property
+    @cached
     def _turns(self) -> Reals:
         return np.ascontiguousarray(
             _turn_table(self.order // 64 * 64 + 64)[..., : self.order + 1, :]
         )
 
-    @functools.cached_property
+    @cached
     def _on_axis(self) -> list[Complexes]:
         """For each length of link, the operators on the cosines and on the sines."""
         operators, reach = [], max(float(self.size), 1.0)

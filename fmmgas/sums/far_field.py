@@ -8,6 +8,7 @@ import numpy as np
 
 from fmmgas import _core
 from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals, norm
+from fmmgas.runtime.forking import cached
 from fmmgas.sums.direct import PAIR_SECONDS
 from fmmgas.sums.sphere import bandwidth, fourier_series, node_count, quadrature
 
@@ -56,7 +57,7 @@ class FarField:
         """Whether it takes A itself, and so can subtract nearly equal waves."""
         return self._way != "pairs"
 
-    @functools.cached_property
+    @cached
     def _tree(self) -> "Tree":
         from fmmgas.sums.multipole import BEST_ERROR, Tree
 

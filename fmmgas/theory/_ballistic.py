@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from fmmgas.problem import checks
 from fmmgas.runtime.arrays import Reals
+from fmmgas.runtime.errors import warn
 
 _CONSTANT = np.euler_gamma + 3 * math.log(2) - 2
 # Up to here a Gauss rule takes the integrals, and past it their expansions at infinity.
@@ -20,7 +21,7 @@ def ballistic_correlation(tau: ArrayLike, kr: ArrayLike, kl: ArrayLike, dim: int
     """C(τ) = 1 + (2R/ℓ) ₁F₂(1/2; 3/2, d/2; -(qkR)²/4), with q = 2 sin(τ/2)."""
     from scipy import special
 
-    kr, kl = checks.positive_array("kr", kr), checks.positive_array("kl", kl)
+    kr, kl = _sizes(kr, kl)
     x = np.maximum(np.abs(2 * np.sin(checks.real_array("tau", tau) / 2)) * kr, 1e-30)
     integral = _j0_integral(x) if checks.dimension(dim) == 2 else special.sici(x)[0]
     return np.asarray(1 + 2 * kr / kl * integral / x)
@@ -30,7 +31,7 @@ def ballistic_w2(kr: ArrayLike, kl: ArrayLike, dim: int = 2) -> Reals:
     """⟨w²⟩ = (2/kℓ) ∫ J1² dz from 0 to kR; in 3D, with the spherical j1."""
     from scipy import special
 
-    kr = checks.positive_array("kr", kr)
+    kr, kl = _sizes(kr, kl)
     z, weights = _gauss_rule(np.minimum(kr, _FAR))
     x = np.maximum(kr, _FAR)
     if checks.dimension(dim) == 2:
@@ -44,13 +45,23 @@ def ballistic_w2(kr: ArrayLike, kl: ArrayLike, dim: int = 2) -> Reals:
         near = (weights * special.spherical_jn(1, z) ** 2).sum(axis=-1)
         rest = 3 + x**-2 - (1 + x**-2) * np.cos(2 * x) - 2 * np.sin(2 * x) / x
         far = special.sici(2 * x)[0] / 3 - rest / (6 * x)
-    return np.asarray(2 / checks.positive_array("kl", kl) * np.where(kr < _FAR, near, far))
+    return np.asarray(2 / kl * np.where(kr < _FAR, near, far))
 
 
 def ballistic_w2_limit(kr: ArrayLike, kl: ArrayLike) -> Reals:
     """⟨w²⟩ in 2D, at large kR."""
-    logarithm = np.log(checks.positive_array("kr", kr))
-    return np.asarray(2 * (logarithm + _CONSTANT) / (np.pi * checks.positive_array("kl", kl)))
+    kr, kl = _sizes(kr, kl)
+    return np.asarray(2 * (np.log(kr) + _CONSTANT) / (np.pi * kl))
+
+
+def _sizes(kr: ArrayLike, kl: ArrayLike) -> tuple[Reals, Reals]:
+    kr, kl = checks.positive_array("kr", kr), checks.positive_array("kl", kl)
+    if (thickest := float(np.max(kr / kl, initial=0))) > 1:
+        warn(
+            f"the ballistic theory is for ℓ ≫ R, and R/ℓ reaches {thickest:.3g} here: past 1, "
+            "most of the wave is scattered more than once, and the formula does not hold"
+        )
+    return kr, kl
 
 
 def _gauss_rule(end: Reals) -> tuple[Reals, Reals]:

@@ -12,12 +12,14 @@ from fmmgas.problem.finite import patterns
 from fmmgas.problem.finite.neighbours import clearances
 from fmmgas.problem.finite.partial_waves import Materials, Response, outgoing
 from fmmgas.problem.mixture import NAMES, Mixture
-from fmmgas.runtime.arrays import Indices, Reals, distances
+from fmmgas.runtime.arrays import ROUNDING, Indices, Reals, distances
 from fmmgas.runtime.errors import GasError
 
 # The last degree is this much fainter on a ring than on the rim. A wider ring's separate points
 # would show from farther away, and a narrower one needs large charges that cancel.
 FAINTEST = 0.03
+# Across a narrow gap a ring is made narrower, but not past this: rounding grows as its square.
+_FAINTEST_AT_CONTACT = 2e-3
 # Within so many radii of a centre, the field comes from a series and not from those points.
 NEAR = 3.0
 # Of the orders past those that are needed: the fewest, since symmetry can silence every other
@@ -50,14 +52,16 @@ class Bodies:
         self.centres, self.radii = centres[self.members], radii[self.members]
         closed = np.where(np.equal(columns["kind"], NAMES.index("neumann")), np.inf, 0)
         index, density = columns.get("index", 0), columns.get("density", 0) + closed
-        table = np.broadcast_arrays(radii, np.real(index), np.imag(index), density)
+        parts = np.real(index), np.imag(index), np.real(density), np.imag(density)
+        table = np.broadcast_arrays(radii, *parts)
         distinct, self.kinds = _distinct(np.column_stack(table)[self.members])
-        radius, real, imaginary, density = distinct.T
+        radius, real, imaginary, density, friction = distinct.T
         self.materials = Materials(
-            radius, np.where(real + imaginary, real + 1j * imaginary, 1), density
+            radius, np.where(real + imaginary, real + 1j * imaginary, 1), density + 1j * friction
         )
         self._check_sizes()
-        self._direct, self._echoed = (x[self.members] for x in clearances(centres, radii))
+        *lengths, self.overlap = clearances(centres, radii)
+        self._direct, self._echoed, self._rim = (np.asarray(x)[self.members] for x in lengths)
 
     def refuse_source_inside(self, source: Reals) -> None:
         if (inside := np.flatnonzero(distances(self.centres, source) <= self.radii)).size:
@@ -72,12 +76,52 @@ class Bodies:
         """The e-folds by which a degree's effect falls under the last one's, at the least."""
         return np.asarray(2 * np.log(np.maximum(self._echoed / self.radii, 1 + _LEAST_GAP)))
 
+    def faintest(self, chosen: Indices, order: int, aliasing: float) -> float:
+        """By how much the last degree is fainter on those bodies' rings than on their rims.
+
+        A ring's separate points send the degree 2p, as faint as that squared, and the next ring's
+        feel it alike. Across a narrow gap no order makes this fade, so it is held to `aliasing`.
+        """
+        folds = 2 * order * math.log(max((self._rim / self.radii)[chosen].min(), 1))
+        wanted = math.exp(min((math.log(aliasing) + folds) / 4, 0))
+        return min(max(wanted, _FAINTEST_AT_CONTACT), FAINTEST)
+
+    def couplings(self, chosen: Indices, response: Response, kinds: Indices) -> Reals:
+        """ln of each degree's answer, times its strength on the next rim. Near 0 it can resonate
+        with a neighbour. `kinds` are the places of the `chosen` bodies in the `response`."""
+        reaches = np.clip((self._rim / self.radii)[chosen], 1, _WIDEST_GAP)
+        return self._couplings(response, kinds, self.radii[chosen] * reaches)
+
+    def _couplings(self, response: Response, kinds: Indices, distances: Reals) -> Reals:
+        rim, top = response.rim, response.rim.log_j.shape[1] - 1
+        there = np.maximum(outgoing(self.dim, self.k * distances, top)[0].real, 0)
+        return np.asarray((response.log_answers + (rim.log_j - rim.log_h).real / 2)[kinds] + there)
+
+    def left_out(self, orders: Indices) -> float:
+        """The strongest coupling of a degree that can resonate, and is past its body's order."""
+        trapping = self.materials.trapping_degrees(self.k)
+        # Under the highest order, any such degree is fainter than rounding.
+        short = (trapping[self.kinds] > orders) & (orders == patterns.HIGHEST_ORDER[self.dim])
+        worst = -math.inf
+        for kind in np.unique(self.kinds[short]):
+            own = np.flatnonzero(short & (self.kinds == kind))
+            response = Response(
+                self.dim, self.k, self.materials.part(kind[None]), int(trapping[kind])
+            )
+            nearest = own[np.argmin(self._rim[own])][None]
+            couplings = self.couplings(nearest, response, np.zeros(1, dtype=np.intp))
+            worst = max(worst, couplings[0, orders[own[0]] + 1 :].max(initial=-math.inf))
+        return math.exp(min(worst, 0))
+
     def orders(self, tol: float, sources: Reals) -> Indices:
         direct = self._direct
         for source in sources:
             direct = np.minimum(direct, distances(self.centres, source))
+        # Only a body that traps waves needs the third length, and fewer cases are quicker.
+        traps = self.materials.trapping_degrees(self.k)[self.kinds] >= 1
+        rim = np.where(traps, np.minimum(self._rim, direct), np.inf)
         gaps = np.clip(
-            np.column_stack([direct, self._echoed]) / self.radii[:, None] - 1,
+            np.column_stack([direct, self._echoed, rim]) / self.radii[:, None] - 1,
             _LEAST_GAP,
             _WIDEST_GAP,
         )
@@ -92,11 +136,11 @@ class Bodies:
         return patterns.available(self.dim, orders)
 
     def _needed(self, kinds: Indices, reaches: Reals, tol: float) -> Indices:
-        """The last degree that matters, with the two clearances at so many radii."""
+        """The last degree that matters, with the three clearances at so many radii."""
         materials, top = self.materials.part(kinds), patterns.HIGHEST_ORDER[self.dim]
         response = Response(self.dim, self.k, materials, top)
         t, sizes = response.log_t.real, self.k * materials.radius
-        direct, echoed = (outgoing(self.dim, sizes * x, top)[0].real for x in reaches.T)
+        direct, echoed = (outgoing(self.dim, sizes * x, top)[0].real for x in reaches.T[:2])
         # The size of each degree in the wave that arrives. An echo may have met the hardest rim.
         arriving = np.maximum(
             np.maximum(direct, echoed + np.minimum(response.log_reflection.real.max(axis=0), 0)), 0
@@ -111,6 +155,13 @@ class Bodies:
         stray = 2 * math.log(FAINTEST) + np.minimum(t.max(axis=1, keepdims=True), 0)
         matters |= stray - counts * np.log(reaches[:, :1]) > least
         matters |= stray - (counts + 2 * _FEWEST_SPARE) * math.log(NEAR) > math.log(tol)
+        # A trapped degree may resonate, alone or with a neighbour's, however weak those before it
+        # are. So the spare degrees could not speak for it.
+        trapped = np.arange(top + 1) <= materials.trapping_degrees(self.k)[:, None]
+        couplings = self._couplings(
+            response, np.arange(len(kinds)), materials.radius * reaches[:, 2]
+        )
+        matters |= trapped & (couplings > math.log(ROUNDING))
         return np.asarray((matters * np.arange(top + 1)).max(axis=1))
 
     def _check_sizes(self) -> None:

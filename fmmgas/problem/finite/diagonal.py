@@ -1,6 +1,5 @@
 """The diagonal of a gas with finite scatterers: the points come first, and then the rings."""
 
-import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -14,6 +13,7 @@ from fmmgas.problem.models import Parameter
 from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Block, Complexes, Indices, Reals
 from fmmgas.runtime.errors import CapacityError
+from fmmgas.runtime.forking import cached
 from fmmgas.runtime.machine import available_memory
 
 # No solve gets by on fewer bytes for a point, and for an entry of a distinct block.
@@ -22,9 +22,18 @@ _POINT_BYTES, _ENTRY_BYTES = 600, 80
 _OVERSHOOT, _MOST_GROWTH = 5, 3
 # The miss may come from any ring whose share is within this factor of the largest.
 _SUSPECTS = 1e3
+# The turns, in steps between a ring's points, and the phases of their samples. Half a step reverses
+# what one ring's points add, and a quarter what two rings' points add together.
+_TURNS = {1 / 2: 1j, 1 / 4: (-1 + 1j) / 2}
+# A sample is a first-order change. If it moves a resonant degree by more than this share, the
+# truncation may have detuned a resonance altogether, and the far field would not show it.
+_FIRST_ORDER = 0.2
+# A resonance that magnifies rounding so many times is named as the cause of a refusal.
+_SHARP = 1e4
 
 
-def make_rings(bodies: Bodies, orders: Indices) -> list[Rings]:
+def make_rings(bodies: Bodies, orders: Indices, aliasing: float) -> list[Rings]:
+    """`aliasing` is the error that the rings' separate points may leave across a gap."""
     counts = patterns.point_counts(bodies.dim, orders)
     distinct = np.unique(bodies.kinds * (orders.max() + 1) + orders, return_index=True)[1]
     needed = _POINT_BYTES * counts.sum() + _ENTRY_BYTES * np.sum(counts[distinct] ** 2)
@@ -34,9 +43,15 @@ def make_rings(bodies: Bodies, orders: Indices) -> list[Rings]:
             f"{wording.size(needed)}, and {wording.size(free)} are free. Take fewer, wider gaps, "
             "or a larger tol"
         )
+    groups = {order: np.flatnonzero(orders == order) for order in np.unique(orders).tolist()}
     return [
-        Rings(bodies, np.flatnonzero(orders == order), patterns.patterns(bodies.dim, order))
-        for order in np.unique(orders).tolist()
+        Rings(
+            bodies,
+            chosen,
+            patterns.patterns(bodies.dim, order),
+            faintest=bodies.faintest(chosen, order, aliasing),
+        )
+        for order, chosen in groups.items()
     ]
 
 
@@ -100,23 +115,58 @@ class RingDiagonal(Diagonal):
         """Two things are left out: the higher degrees, for which the spare ones stand; and that a
         ring has separate points, which shows in the residual when the rings are turned.
 
-        High degrees are static, so the two are real multiples of one wave, and may be opposite.
-        They are added a quarter of a period apart.
+        High degrees are static, so the samples are real multiples of one wave, and may be opposite.
+        They are added in different phases.
         """
-        turns, count = {one: one.turn() for one in self.rings}, len(self.lone)
-        moves = np.concatenate([0 * self.points[:count], *(own for own, _ in turns.values())])
-        carried = [
-            self._joined(q[:count], lambda one, own: own @ turns[one][1], q) for q in charges
-        ]
+        count = len(self.lone)
         loads = [
-            self._joined(np.zeros(count), Rings.spare_load, q)
-            + 1j * self._joined(r[:count], lambda one, own: own @ turns[one][1].T, r)
-            for q, r in zip(charges, residuals(moves, carried), strict=True)
+            self._joined(
+                np.zeros(count), lambda one, own: one.tails()[:, None] * one.spare_load(own), q
+            )
+            for q in charges
         ]
+        moved: list[list[tuple[Reals, Complexes]]] = [[] for _ in charges]
+        for share, phase in _TURNS.items():
+            turns = {one: one.turn(share) for one in self.rings}
+            moves = np.concatenate([0 * self.points[:count], *(own for own, _ in turns.values())])
+            carried = [self._carried(q, turns, back=False) for q in charges]
+            for place, left in enumerate(residuals(moves, carried)):
+                loads[place] += phase * self._carried(left, turns, back=True)
+                moved[place].append((moves, phase * carried[place]))
         return [
-            Truncation(load, moves, 1j * before, 1j * after)
-            for load, before, after in zip(loads, charges, carried, strict=True)
+            Truncation(load, sum(_TURNS.values()) * before, after)
+            for load, before, after in zip(loads, charges, moved, strict=True)
         ]
+
+    def _carried(
+        self, values: Complexes, turns: dict[Rings, tuple[Reals, Reals]], back: bool
+    ) -> Complexes:
+        def carry(one: Rings, own: Complexes) -> Complexes:
+            return np.asarray(own @ (turns[one][1].T if back else turns[one][1]))
+
+        return self._joined(values[: len(self.lone)], carry, values)
+
+    def unsampled(self, charges: Complexes, sample: Complexes) -> float:
+        pairs = zip(self.split(charges), self.split(sample), strict=True)
+        change = max(one.unsettled(own, moved) for (one, own), (_, moved) in pairs)
+        return max(self.left_out**2, min(change, 1) if change > _FIRST_ORDER else 0)
+
+    @cached
+    def left_out(self) -> float:
+        """The strongest coupling of a degree that can resonate, and that no order reaches."""
+        return self.bodies.left_out(self.orders)
+
+    def sharp_resonance(self) -> str:
+        rings = max(self.rings, key=lambda one: one.response.sharpness.max())
+        sharpness = rings.response.sharpness
+        kind, degree = np.unravel_index(sharpness.argmax(), sharpness.shape)
+        if sharpness[kind, degree] < _SHARP:
+            return ""
+        return (
+            f"scatterer {rings.members[np.argmax(rings.kinds == kind)]} (counted from 0) is at or "
+            f"near a resonance of degree {degree}, whose Q is about "
+            f"{rings.response.qualities[kind, degree]:.0e}"
+        )
 
     def raised_orders(self, charges: Complexes, miss: float) -> Indices:
         """Those that would make the spare degrees' effect `miss` times smaller, and some more."""
@@ -142,12 +192,12 @@ class RingDiagonal(Diagonal):
             charges[: len(self.lone)], [one.monopoles(own) for one, own in self.split(charges)]
         )
 
-    @functools.cached_property
+    @cached
     def roundings(self) -> Parameter:
         each = (np.repeat(one.roundings(), one.shape[1]) for one in self.rings)
         return np.concatenate([self._points.roundings, *each])
 
-    @functools.cached_property
+    @cached
     def magnitudes(self) -> Parameter:
         return self._by_scatterer(
             self._points.magnitudes,

@@ -11,6 +11,8 @@ from fmmgas.runtime.errors import GasError
 
 # In radii. A larger neighbour whose centre is farther finds the pair in its own search.
 _SEARCHED = 4.0
+# Aggregates touch, and their files round. Over the smaller radius, a deeper overlap is a true one.
+_ROUNDED_OVERLAP = 1e-4
 
 
 class Clearances(NamedTuple):
@@ -20,13 +22,18 @@ class Clearances(NamedTuple):
     """The nearest other centre."""
     echoed: Reals
     """Echoes between two rims come from images, which tend to a point this far."""
+    rim: Reals
+    """The nearest other rim."""
+    overlap: float
+    """The deepest that is put down to rounding in a file, over the smaller radius; or 0."""
 
 
 def clearances(centres: Reals, radii: Reals) -> Clearances:
     """A point has the radius 0."""
     n, bodies = len(centres), np.flatnonzero(radii)
     if n < 2:
-        return Clearances(np.full(n, np.inf), np.full(n, np.inf))
+        far = np.full(n, np.inf)
+        return Clearances(far, far, far, 0.0)
     tree = KDTree(centres, balanced_tree=False)
     direct, nearest = (found[:, 0] for found in tree.query(centres, [2]))
     # This comes first, since a radius in the wrong unit would make every pair near.
@@ -34,11 +41,13 @@ def clearances(centres: Reals, radii: Reals) -> Clearances:
     owners, near = pairs_within(tree, centres[bodies], _SEARCHED * radii[bodies])
     first, second = np.append(bodies[owners], bodies), np.append(near, nearest[bodies])
     first, second = first[first != second], second[first != second]
-    apart, echoed = _refuse_overlap(centres, radii, first, second), direct.copy()
+    apart, overlap = _refuse_overlap(centres, radii, first, second)
+    echoed, rim = direct.copy(), direct.copy()
     for own, other in ((first, second), (second, first)):
         middle = (apart + (radii[own] ** 2 - radii[other] ** 2) / apart) / 2
         np.minimum.at(echoed, own, middle + np.sqrt(np.maximum(middle**2 - radii[own] ** 2, 0)))
-    return Clearances(direct, echoed)
+        np.minimum.at(rim, own, apart - radii[other])
+    return Clearances(direct, echoed, rim, overlap)
 
 
 def pairs_within(tree: KDTree, centres: Reals, radii: Reals) -> tuple[Indices, Indices]:
@@ -48,15 +57,21 @@ def pairs_within(tree: KDTree, centres: Reals, radii: Reals) -> tuple[Indices, I
     return owners, np.fromiter(itertools.chain.from_iterable(found), np.intp)
 
 
-def _refuse_overlap(centres: Reals, radii: Reals, first: Indices, second: Indices) -> Reals:
-    """Returns the pairs' distances. Those placed to touch may fall short by a rounding."""
+def _refuse_overlap(
+    centres: Reals, radii: Reals, first: Indices, second: Indices
+) -> tuple[Reals, float]:
+    """Returns the pairs' distances, and the deepest overlap past the rounding of a double."""
     apart, needed = distances(centres[first], centres[second]), radii[first] + radii[second]
     slack = 8 * ROUNDING * (np.abs(centres[first]).max(axis=1, initial=0) + needed)
-    if (faulty := np.flatnonzero(apart < needed - slack)).size:
+    # A point has no radius to spare.
+    smaller, depths = np.minimum(radii[first], radii[second]), needed - apart
+    if (faulty := np.flatnonzero(depths > slack + _ROUNDED_OVERLAP * smaller)).size:
         place = faulty[0]
         raise GasError(
-            f"scatterers {first[place]} and {second[place]} (counted from 0) overlap: their "
-            f"centres are {apart[place]:.6g} apart, and their radii add up to "
-            f"{needed[place]:.6g}. A random gas needs a pair_exclusion over {2 * radii.max():.6g}"
+            f"scatterers {first[place]} and {second[place]} (counted from 0) overlap by "
+            f"{depths[place]:.2g}: their centres are {apart[place]:.6g} apart, and their radii add "
+            f"up to {needed[place]:.6g}. A random gas needs a pair_exclusion over "
+            f"{2 * radii.max():.6g}"
         )
-    return apart
+    rounded = depths > slack
+    return apart, float((depths[rounded] / smaller[rounded]).max(initial=0))

@@ -12,6 +12,8 @@ from scipy import special
 from fmmgas.runtime.arrays import Complexes, Indices, Reals
 
 _TINY = 1e-150
+# A wave that loses so many e-folds in a radius does not come round to resonate.
+_DAMPED = 2.0
 
 
 class Radial(NamedTuple):
@@ -57,36 +59,69 @@ class Materials(NamedTuple):
 
     radius: Reals
     refraction: Complexes
-    density: Reals
+    density: Complexes
 
     def part(self, chosen: Indices | slice) -> "Materials":
         return Materials(self.radius[chosen], self.refraction[chosen], self.density[chosen])
 
     @property
     def are_open(self) -> np.ndarray:
-        return np.asarray((self.density > 0) & (self.density < np.inf))
+        return np.asarray((self.density != 0) & (self.density.real < np.inf))
+
+    def trapping_degrees(self, k: float) -> Reals:
+        """Those up to this can travel inside, and so can resonate: whispering-gallery modes."""
+        inner = k * self.radius * self.refraction
+        return np.where(self.are_open & (inner.imag < _DAMPED), inner.real, 0)
 
 
 class Response:
     """On the rim, `outer` ψ = `inner` (l ψ - a ∂ψ/∂r)."""
 
     def __init__(self, dim: int, k: float, materials: Materials, top: int) -> None:
+        self._dim, self._sizes = dim, (k * materials.radius * materials.refraction)[:, None]
         self.rim = radial(dim, k * materials.radius, top)
-        self.within = radial(dim, k * materials.radius * materials.refraction, top)
-        degrees, density = np.arange(top + 1), materials.density[:, None]
-        self._inner = np.minimum(density, 1)
-        entering = 1 / np.maximum(density, 1)
-        outer = degrees * (self._inner - entering) + entering * self.within.step_j
-        self._outer = np.where(density > 0, outer, 1)
-        self._absorbs = materials.are_open[:, None] & ((materials.refraction**2).imag[:, None] > 0)
+        self.within = radial(dim, self._sizes[:, 0], top)
+        self._degrees, density = np.arange(top + 1), materials.density[:, None]
+        self._open, is_light = materials.are_open[:, None], np.abs(density) <= 1
+        self._inner = np.where(is_light, density, 1)
+        self._entering = np.divide(1, density, 1.0 * is_light + 0j, where=self._open & ~is_light)
+        outer = self._degrees * (self._inner - self._entering) + self._entering * self.within.step_j
+        self._outer = np.where(density != 0, outer, 1)
+        self._absorbs = self._open & (((self._sizes**2).imag > 0) | (density.imag > 0))
         self._regular = _nonzero(self._outer - self._inner * self.rim.step_j)
         self._outgoing = _nonzero(self._outer - self._inner * self.rim.step_h)
+
+    @property
+    def _slopes(self) -> Reals:
+        """The size of the terms of z d(outer)/dz, for the phase z inside, by Riccati's equation."""
+        steps = np.abs(self.within.step_j)
+        slopes = np.abs(self._sizes) ** 2 + steps * (2 * self._degrees + self._dim - 2 + steps)
+        return np.asarray(self._open * np.abs(self._entering) * slopes)
 
     @property
     def cancellations(self) -> Reals:
         """By how much T magnifies rounding, as it does where the contrast is weak."""
         terms = np.abs(self._outer) + np.abs(self._inner * self.rim.step_j)
         return np.where(self._regular == _TINY, 1, terms / np.abs(self._regular))
+
+    @property
+    def sharpness(self) -> Reals:
+        """By how much the wave inside magnifies a change of its wavenumber: 2Q on a resonance."""
+        return np.asarray(self._slopes / np.abs(self._outgoing))
+
+    @property
+    def detuning_slopes(self) -> Reals:
+        """By how much 1/reflection changes with the logarithm of the wavenumber inside."""
+        gaps = np.abs(self._inner * (self.rim.step_j - self.rim.step_h))
+        return np.asarray(self._slopes * gaps / np.maximum(np.abs(self._regular), 1e-100) ** 2)
+
+    @property
+    def qualities(self) -> Reals:
+        """Q of each degree's nearest resonance, if it is near one."""
+        steps = self.within.step_j
+        slopes = self._sizes**2 + steps * (steps - 2 * self._degrees - self._dim + 2)
+        rates = _nonzero(self._entering * slopes)
+        return np.asarray(0.5 / np.maximum(np.abs((self._outgoing / rates).imag), _TINY))
 
     @property
     def log_reflection(self) -> Complexes:
@@ -101,18 +136,29 @@ class Response:
     @property
     def log_loss(self) -> Reals:
         """Of the power absorbed over that scattered. In this form no digit cancels."""
-        taken = np.where(
-            self._absorbs, np.abs(self._outer.imag * self._inner * self.rim.wronskian), 0
-        )
+        inflow = (self._entering * self._inner.conj() * (self.within.step_j - self._degrees)).imag
+        taken = np.where(self._absorbs, np.abs(inflow * self.rim.wronskian), 0)
         with np.errstate(divide="ignore"):
             return np.asarray(np.log(taken) - 2 * (self.rim.log_j + np.log(self._regular)).real)
 
     @property
-    def log_on_rim(self) -> Complexes:
-        """Of the whole wave there, for the incident j. Only for an open scatterer."""
-        return np.asarray(
-            np.log(self._inner * self.rim.wronskian / self._outgoing) - self.rim.log_h
-        )
+    def log_inside(self) -> Complexes:
+        """Of the factor of j in the wave inside, for the incident j. It is -inf if none enters."""
+        with np.errstate(divide="ignore"):
+            on_rim = np.log(self._open * self._inner * self.rim.wronskian / self._outgoing)
+        return np.asarray(on_rim - self.rim.log_h - self.within.log_j)
+
+    @property
+    def log_answers(self) -> Reals:
+        """Of the larger of the reflection and the wave inside, over the incident one on the rim."""
+        inside = self.log_inside.real + log_envelope(self.within, self._sizes[:, 0])
+        return np.asarray(np.maximum(self.log_reflection.real, inside - self.rim.log_j.real))
+
+
+def log_envelope(waves: Radial, z: Reals | Complexes) -> Reals:
+    """Of |j| without its zeros, which those of the next degree fill."""
+    ratios = np.abs(waves.step_j) / np.maximum(np.abs(z), _TINY)[:, None]
+    return np.asarray(waves.log_j.real + np.log(np.hypot(1, ratios)))
 
 
 def _nonzero(values: Complexes) -> Complexes:

@@ -5,7 +5,6 @@ as j_l(kρ). So it answers as the scatterer does if its eigenvalue in M/I0 is -i
 other entries are those between points, and the sums and the factors serve as they are.
 """
 
-import functools
 import math
 
 import numpy as np
@@ -15,6 +14,7 @@ from fmmgas.problem.finite.bodies import FAINTEST, Bodies, spare
 from fmmgas.problem.finite.partial_waves import Response, radial
 from fmmgas.problem.finite.patterns import Patterns, harmonics
 from fmmgas.runtime.arrays import Complexes, Indices, Reals
+from fmmgas.runtime.forking import cached
 
 # Radii that are tried, for one at which no j_l(kρ) is near a zero. The first is past this kρ.
 _TRIES, _FIRST_ZERO = 12, 2.0
@@ -23,6 +23,9 @@ _TRIES, _FIRST_ZERO = 12, 2.0
 _STIFFEST = 1e4
 # Of an equation that is scaled down by more, the charges no longer tell what wave arrives.
 _TOLD = 1e-8
+# A degree is near a resonance if it reflects so many times what arrives. With a coupling under
+# the second number, it is too far from a neighbour to resonate with it.
+_RESONANT, _COUPLED = 3.0, 1e-3
 _ENTRIES_AT_ONCE = 2**20
 
 
@@ -30,15 +33,21 @@ class Rings:
     """`chosen` are places among the `bodies`. Charges have a row for each ring."""
 
     def __init__(
-        self, bodies: Bodies, chosen: Indices, patterns: Patterns, radii: Reals | None = None
+        self,
+        bodies: Bodies,
+        chosen: Indices,
+        patterns: Patterns,
+        radii: Reals | None = None,
+        faintest: float = FAINTEST,
     ) -> None:
-        """`radii` are the rings', if they are given."""
+        """`radii` are the rings'. If they are not given, they follow from `faintest`."""
+        self._bodies = bodies
         self.chosen, self.patterns, self.members = chosen, patterns, bodies.members[chosen]
         present, first, self.kinds = np.unique(
             bodies.kinds[chosen], return_index=True, return_inverse=True
         )
         self._dim, self._k, self.materials = bodies.dim, bodies.k, bodies.materials.part(present)
-        self._radii = self._quiet_radii() if radii is None else radii[first]
+        self._radii = self._quiet_radii(faintest) if radii is None else radii[first]
         self.radii, self.centres = self._radii[self.kinds], bodies.centres[chosen]
         self.response = Response(self._dim, self._k, self.materials, patterns.order + 1)
         self.log_j = radial(self._dim, self._k * self._radii, patterns.order + 1).log_j
@@ -49,7 +58,7 @@ class Rings:
         points = self.centres[:, None] + self.radii[:, None, None] * self.patterns.directions
         return np.asarray(points.reshape(-1, self._dim))
 
-    @functools.cached_property
+    @cached
     def blocks(self) -> Complexes:
         """By kind: a ring's block of M/I0, less i Im h."""
         return self._from_degrees(self._eigenvalues[0])
@@ -65,7 +74,12 @@ class Rings:
         """For each ring: the rounding in its equations, over that of its charges."""
         strongest = np.arange(len(self._radii)), self.response.log_t.real.argmax(axis=1)
         weak = np.abs(self._eigenvalues[0][strongest]) * self.response.cancellations[strongest]
-        own = (np.abs(self._corrections).max(axis=(1, 2)) + weak)[self.kinds]
+        # The phase inside is rounded, which shifts each resonance.
+        rim = self.response.rim
+        sizes = np.exp((2 * self.log_j + rim.log_h - rim.log_j).real) * self._eigenvalues[1]
+        near = self.response.log_reflection.real > 0
+        shifts = np.max(sizes * self.response.detuning_slopes, axis=1, where=near, initial=0)
+        own = (np.abs(self._corrections).max(axis=(1, 2)) + weak + shifts)[self.kinds]
         # The sums see the points as they were rounded.
         blur = np.abs(self.centres).max(axis=1) / self.radii * self._couplings[self.kinds]
         return np.asarray((own + blur / 4) * math.sqrt(self.shape[1]))
@@ -88,12 +102,51 @@ class Rings:
             (charges @ basis * self._eigenvalues[0][:, degrees][self.kinds]) @ basis.T
         )
 
-    def turn(self) -> tuple[Reals, Reals]:
-        """For the rings when turned: how far each point moves, and the matrix that carries charges
-        there with their multipoles kept. Its transpose carries a wave back."""
+    def tails(self) -> Reals:
+        """For each ring: what the degrees past its order may add, over what the spare ones do.
+
+        At contact a degree's effect may fall as slowly as its inverse square.
+        """
+        order, count = self.patterns.order, spare(self.patterns.order)
+        folds = self._bodies.slowest_rates[self.chosen] * count + math.log(
+            (order + 1) / (order + 1 - count)
+        )
+        return np.asarray(np.maximum(1 / np.expm1(np.minimum(folds, 1)), 1))
+
+    def degree_sizes(self, charges: Complexes) -> Reals:
+        """By ring and degree: the norm of those multipoles."""
+        sums = np.equal.outer(self.patterns.degrees, np.arange(self.patterns.order + 2))
+        return np.asarray(np.sqrt(np.abs(self.multipoles(charges)) ** 2 @ sums))
+
+    def unsettled(self, charges: Complexes, changes: Complexes) -> float:
+        """The largest relative change in a degree that may resonate with a neighbour's."""
+        resonant = np.greater(self.response.log_reflection.real, math.log(_RESONANT))
+        resonant[:, self.patterns.order - spare(self.patterns.order) + 1 :] = False
+        if not len(rings := np.flatnonzero(resonant.any(axis=1)[self.kinds])):
+            return 0.0
+        couplings = self._bodies.couplings(self.chosen[rings], self.response, self.kinds[rings])
+        watched = resonant[self.kinds[rings]] & (couplings > math.log(_COUPLED))
+        sizes, moved = (self.degree_sizes(one[rings])[watched] for one in (charges, changes))
+        return float(np.max(moved / (sizes + 1e-300), initial=0))
+
+    @property
+    def told(self) -> np.ndarray:
+        """By kind and degree: whether the charges tell the wave that arrives, to all its digits."""
+        return np.asarray(self._eigenvalues[1] == 1)
+
+    def arriving(self, charges: Complexes) -> tuple[Complexes, np.ndarray]:
+        """The harmonics of the wave on each ring, in the unit I0, and which of them are told."""
+        told = self.told[:, self.patterns.degrees][self.kinds]
+        whole = np.where(self.told, 2 * self.log_j - self.response.log_t, 0)
+        factors = -1j * np.exp(whole)[:, self.patterns.degrees][self.kinds]
+        return factors * self.multipoles(charges), told
+
+    def turn(self, share: float) -> tuple[Reals, Reals]:
+        """For the rings when turned by that share of a step: how far each point moves, and the
+        matrix that carries charges there with their multipoles kept. Its transpose carries a wave back."""
         patterns, (count, size) = self.patterns, self.shape
-        # Half a step round a circle. On a sphere the axes change too, which leaves no symmetry.
-        angle = math.pi / size if self._dim == 2 else 1.0
+        # On a sphere the axes change too, which leaves no symmetry.
+        angle = 2 * share * (math.pi / size if self._dim == 2 else 1.0)
         turning = np.eye(self._dim)
         turning[:2, :2] = [[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]]
         if self._dim == 3:
@@ -131,9 +184,9 @@ class Rings:
             np.exp(2 * self.response.log_t.real)[:, self.patterns.degrees].sum(axis=1)[self.kinds]
         )
 
-    def _quiet_radii(self) -> Reals:
+    def _quiet_radii(self, faintest: float) -> Reals:
         order = self.patterns.order
-        widest = self.materials.radius * FAINTEST ** (1 / order)
+        widest = self.materials.radius * faintest ** (1 / order)
         if self._k * widest.max() < _FIRST_ZERO:
             return np.asarray(widest)
         tried = widest[:, None] * np.exp(-np.arange(_TRIES) / (_TRIES * order))
@@ -145,7 +198,7 @@ class Rings:
         best = shares.min(axis=1).reshape(tried.shape).argmax(axis=1)
         return np.asarray(tried[np.arange(len(tried)), best])
 
-    @functools.cached_property
+    @cached
     def _own(self) -> Reals:
         """By kind: Re h between the ring's points."""
         directions = self.patterns.directions
@@ -155,11 +208,11 @@ class Rings:
         values = -special.y0(z) if self._dim == 2 else np.cos(z) / z
         return np.asarray(np.pad(values, ((0, 0), (1, 0)))[:, places])
 
-    @functools.cached_property
+    @cached
     def _couplings(self) -> Reals:
         return np.asarray(np.maximum(np.abs(self._own).max(axis=(1, 2)), 1))
 
-    @functools.cached_property
+    @cached
     def _eigenvalues(self) -> tuple[Complexes, Reals]:
         """By kind and degree: those of `blocks`, and the factors by which they were scaled down."""
         whole = 2 * self.log_j - self.response.log_t
@@ -167,13 +220,13 @@ class Rings:
         losses = np.exp(2 * self.log_j.real + self.response.log_loss - excess)
         return np.exp(whole - excess).imag + 1j * losses, np.exp(-excess)
 
-    @functools.cached_property
+    @cached
     def _weightings(self) -> Reals | None:
         if (scales := self._eigenvalues[1]).min() == 1:
             return None
         return np.asarray(self._from_degrees(scales).real * self.patterns.weights)
 
-    @functools.cached_property
+    @cached
     def _corrections(self) -> Complexes:
         own = 1j * np.eye(self.shape[1]) - self._own
         return np.asarray(

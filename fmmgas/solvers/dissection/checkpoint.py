@@ -6,18 +6,15 @@ docs/file-formats.md describes them.
 
 import json
 import time
-import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
-
 from fmmgas import _core
 from fmmgas.problem.problem import Problem
-from fmmgas.runtime.atomic import PathLike, replacing
+from fmmgas.runtime.atomic import PathLike
 from fmmgas.runtime.version import VERSION
-from fmmgas.solvers.checkpoint import claim
+from fmmgas.solvers.checkpoint import claim, read_file, write_file
 from fmmgas.solvers.dissection.ascent import Front, Strip
 from fmmgas.solvers.dissection.boxes import Box
 from fmmgas.solvers.dissection.grid import Frame
@@ -108,25 +105,16 @@ class Checkpoint:
         self, name: str, recipe: Recipe, facts: dict[str, Any], arrays: dict[str, Any]
     ) -> None:
         facts = facts | {"problem": self._stamp, **{key: getattr(recipe, key) for key in _RECIPE}}
-        try:
-            # A run that was killed while it wrote has left a file as large as the next.
-            for stale in self._path(name).parent.glob(".*.partial"):
-                stale.unlink(missing_ok=True)
-            with replacing(self._path(name)) as temporary, temporary.open("wb") as file:
-                np.savez(file, facts=json.dumps(facts), **arrays)
-        except OSError as error:
-            advice = "What it held before is kept: make room, and repeat the command to go on"
-            raise OSError(error.errno, f"{error.strerror}. {advice}", str(self._folder)) from None
+        write_file(self._path(name), facts=json.dumps(facts), **arrays)
 
     def _read(self, name: str, parse: Callable[[Any, Any], T]) -> T:
+        def if_ours(file: Any) -> list[T]:
+            facts = json.loads(file["facts"].item())
+            return [parse(facts, file)] if facts["problem"] == self._stamp else []
+
         path = self._path(name)
-        try:
-            with path.open("rb") as stream, np.load(stream) as file:
-                facts = json.loads(file["facts"].item())
-                if facts["problem"] == self._stamp:
-                    return parse(facts, file)
-        except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile):
-            raise ValueError(f"{path} is damaged; delete it, and that part is done again") from None
+        if found := read_file(path, if_ours, "delete it, and that part is done again"):
+            return found[0]
         raise ValueError(
             f"{path} belongs to another problem. Name a new folder, or delete that file"
         )

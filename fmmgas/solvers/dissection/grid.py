@@ -22,6 +22,9 @@ _LEEWAY = 0.06
 _TRIES = 4
 # Nearer than this, a point could be taken for its own mirror image.
 _ON_A_WALL = 1e-13
+# Two passes would round a point's place alike, and share the rounding of k and of the models. So
+# one of them moves each point by up to 64 roundings, which the gas amplifies as it does those.
+_SHAKE = 64 * math.ulp(math.pi)
 # So many points stay in the cache.
 _AT_ONCE = 8192
 # Steps by the plastic number's inverse powers spread points most evenly over a square.
@@ -91,11 +94,13 @@ def _clearance(frame: Frame, points: Reals) -> float:
 
 
 class Grid:
-    """`points` are the scatterers, and then the sources."""
+    """`points` are the scatterers, and then the sources. An even `turn` shakes them."""
 
-    def __init__(self, frame: Frame, points: Reals) -> None:
+    def __init__(self, frame: Frame, points: Reals, turn: int = 1) -> None:
         self.frame, count = frame, frame.leaves
         leaves, inside = frame.locate(points)
+        if turn % 2 == 0:
+            inside += np.random.default_rng(turn).uniform(-_SHAKE, _SHAKE, inside.shape)
         keys = leaves[:, 1] * count + leaves[:, 0]
         self._order = np.argsort(keys.astype(np.min_scalar_type(count**2)), kind="stable")
         self._inside = inside.take(self._order, axis=0)

@@ -1,9 +1,9 @@
 """Dissection as a method: where it applies, and the price of its two passes."""
 
-import functools
 from typing import TYPE_CHECKING
 
 from fmmgas.problem.problem import Problem
+from fmmgas.runtime.forking import cached
 from fmmgas.solvers import scout
 from fmmgas.solvers.dissection.cost import pass_cost
 from fmmgas.solvers.dissection.recipe import Recipe, decay_rate, first_recipe, least_error
@@ -65,7 +65,7 @@ class Dissection(Method, Solver):
         )
         return solve(Scene(problems[:count]), self._recipe, job.tol, job.threads, self._checkpoint)
 
-    @functools.cached_property
+    @cached
     def _rate(self) -> float:
         return decay_rate(self.job.problem) if scout.can_decay(self.job.problem) else 0.0
 
@@ -73,7 +73,7 @@ class Dissection(Method, Solver):
     def _recipe(self) -> Recipe:
         return first_recipe(self.job.problem, self._rate, self.job.tol)
 
-    @functools.cached_property
+    @cached
     def _checkpoint(self) -> "Checkpoint":
         from fmmgas.solvers.dissection.checkpoint import Checkpoint
 

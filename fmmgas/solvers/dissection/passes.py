@@ -52,7 +52,8 @@ def far_fields(
     crew: Crew,
     pause: Pause,
 ) -> FarFields:
-    leaves = Leaves(Grid(frame, scene.points), scene.matrix, recipe, watched, _NOWHERE, front.bases)
+    grid = Grid(frame, scene.points, recipe.turn)
+    leaves = Leaves(grid, scene.matrix, recipe, watched, _NOWHERE, front.bases)
     series, _, amplitudes, supplied = _up(scene, leaves, Tape(), front, crew, pause)
     return FarFields(
         recipe, frame.centre, leaves.grid.radius / frame.scale, series, amplitudes, supplied
@@ -63,7 +64,7 @@ def everywhere(scene: Scene, recipe: Recipe, tape: MemoryTape, crew: Crew, pause
     """For a scene of one source."""
     frame, front, problem = scene.frame(recipe), Front(), scene.matrix
     fit = tiling.Fit(problem.k * frame.side, -math.log(recipe.tolerance))
-    grid, count = Grid(frame, scene.points), frame.leaves
+    grid, count = Grid(frame, scene.points, recipe.turn), frame.leaves
     leaves = Leaves(grid, problem, recipe, _NOBODY, np.pi * fit.samples, front.bases)
     _, values, *_ = _up(scene, leaves, tape, front, crew, lambda share: pause(share / 2))
     known = tape.unwind((range(count),) * 2, values.view(float))

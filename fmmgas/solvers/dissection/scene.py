@@ -1,12 +1,12 @@
 """What one pass solves: a gas and some sources, on the grid of a recipe."""
 
-import functools
 import math
 
 import numpy as np
 
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Reals
+from fmmgas.runtime.forking import cached
 from fmmgas.solvers.dissection.grid import Frame, frame_around, leaf_count, quiet_side
 from fmmgas.solvers.dissection.recipe import Recipe
 
@@ -33,7 +33,7 @@ class Scene:
                 )
                 self.radius += beyond / 2
 
-    @functools.cached_property
+    @cached
     def points(self) -> Reals:
         """The scatterers, and then the point sources."""
         return np.concatenate([self.matrix.points, self.sources])

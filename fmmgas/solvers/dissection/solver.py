@@ -1,7 +1,8 @@
 """Passes on different grids, until two agree. Their difference is the error estimate.
 
-Two passes share no wall, no basis and no rounding. So a wall that conducts, a truncation that the
-gas amplifies and a number that underflows all show in their difference.
+Two passes share no wall and no basis. So a wall that conducts, a truncation that the gas amplifies
+and a number that underflows all show in their difference. docs/accuracy.md lists what they do
+share, and how each is counted.
 """
 
 import dataclasses
@@ -12,7 +13,7 @@ import numpy as np
 
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime import machine, progress
-from fmmgas.runtime.arrays import Indices, distances, phase_rounding
+from fmmgas.runtime.arrays import Indices, Reals, distances, phase_rounding
 from fmmgas.runtime.crew import crew_of
 from fmmgas.solution.profile import enclosed_radius
 from fmmgas.solution.tiling import Interior
@@ -49,15 +50,26 @@ class Comparison:
             self.answer.harmonics(i).distance(self.check.harmonics(i), k) for i in columns
         ]
         if self.scene.matrix.diagonal.has_loss:
-            powers = self.check.supplied / np.where(
-                self.answer.supplied, self.answer.supplied, np.inf
-            )
-            self.distances = np.maximum(self.distances, np.abs(powers - 1) / 2).tolist()
+            self.distances = np.maximum(self.distances, self._power_errors() / 2).tolist()
         # The less the two differ in their truncation, the likelier their errors are to cancel.
         gap = self.check.recipe.tolerance / self.answer.recipe.tolerance
         shared = phase_rounding(k * self.scene.radius)
         safety = SAFETY * math.sqrt(max(GAP / gap, 1))
         self.errors = [safety * (distance + shared) for distance in self.distances]
+
+    def _power_errors(self) -> Reals:
+        """Relative, in the power that each source supplies.
+
+        A plane wave's is one part of its forward amplitude, and may be a small one. That one number
+        can agree by chance, so it is taken to be off by the far field's rms error at least.
+        """
+        supplied, apart = self.answer.supplied, np.abs(self.check.supplied - self.answer.supplied)
+        waves = slice(len(self.scene.from_points), None)
+        strays = np.linalg.norm(self.answer.series[:, waves], axis=0) * self.distances[waves]
+        apart[waves] = np.maximum(apart[waves], strays)
+        errors = np.full(len(apart), np.inf)
+        np.divide(apart, np.abs(supplied), errors, where=supplied != 0)
+        return errors
 
 
 def solve(

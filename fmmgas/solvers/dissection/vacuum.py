@@ -4,7 +4,6 @@ A longer wall's basis is found within those of its two halves, and tends
 to two unknowns a wavelength.
 """
 
-import functools
 import math
 import threading
 
@@ -13,6 +12,7 @@ from numpy.polynomial import legendre
 from scipy import special
 
 from fmmgas.runtime.arrays import Complexes, Reals
+from fmmgas.runtime.forking import cached
 from fmmgas.solvers.dissection.grid import MARGIN
 from fmmgas.solvers.dissection.harmonics import POWERS_OF_I
 from fmmgas.solvers.dissection.modes import END_VALUE, EndFunctions, Modes
@@ -111,7 +111,7 @@ class Vacuum:
         slopes = self._modes.k * _APART / (4 * distances)
         return np.hstack([special.y1(z) * slopes, special.j1(z) * slopes])
 
-    @functools.cached_property
+    @cached
     def _probes(self) -> Reals:
         probes = self._ends.probes(self._m) * np.sqrt(self._weights)[:, None]
         return np.hstack([self._high.T @ probes, self._high.T * self._signs @ probes])

@@ -74,7 +74,7 @@ class DenseInverse:
     def precondition(self, rhs: Block) -> Block:
         return side_by_side(self._solve, rhs)
 
-    estimate = precondition
+    estimate = transposed = precondition
 
     def strengthen(self) -> bool:
         points, k = self._system.points, self._system.matrix.k

@@ -45,6 +45,9 @@ class KrylovInverse:
     def precondition(self, rhs: Block) -> Block:
         return [one / self._system.diagonal.values for one in rhs]
 
+    def transposed(self, rhs: Block) -> Block:
+        return self.precondition(rhs)
+
     def strengthen(self) -> bool:
         return False
 

@@ -2,10 +2,12 @@
 
 import abc
 import contextlib
+import functools
+from collections.abc import Callable
 
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Block
-from fmmgas.runtime.blas import serial_blas
+from fmmgas.runtime.blas import own_threads
 from fmmgas.solvers.method import Method, ReusableSolver
 from fmmgas.solvers.outcome import Outcome
 from fmmgas.solvers.plain.refinement import first_eps, refine
@@ -48,7 +50,9 @@ class _PlainSolver(ReusableSolver):
     def __init__(self, method: PlainMethod, engine: str) -> None:
         job, problem = method.job, method.job.problem
         self._tol = job.tol
-        self._limit = serial_blas if method.calls_blas(engine) else contextlib.nullcontext
+        self._limit: Callable[[], contextlib.AbstractContextManager] = contextlib.nullcontext
+        if method.calls_blas(engine):
+            self._limit = functools.partial(own_threads, job.threads)
         self.bytes_per_source = 16.0 * problem.n * (method.basis_vectors() + WORK_VECTORS)
         with self._limit():
             eps = first_eps(job.tol, problem.dim)
@@ -59,6 +63,6 @@ class _PlainSolver(ReusableSolver):
         with self._limit():
             return refine(problems, self._system, self._inverse, self._tol)
 
-    def precondition(self, vectors: Block) -> Block:
+    def precondition(self, vectors: Block, transposed: bool) -> Block:
         with self._limit():
-            return self._inverse.precondition(vectors)
+            return (self._inverse.transposed if transposed else self._inverse.precondition)(vectors)

@@ -5,7 +5,6 @@ were the whole gas, and only the cell's part of the answer is kept. A digit take
 iterations, but unlike the skeleton's their cost does not grow with k.
 """
 
-import functools
 import math
 
 import numpy as np
@@ -13,8 +12,18 @@ from numpy.typing import NDArray
 
 from fmmgas import _core
 from fmmgas.runtime import progress
-from fmmgas.runtime.arrays import Block, Complexes, Indices, Reals, bounds, norm, side_by_side
+from fmmgas.runtime.arrays import (
+    Block,
+    Complexes,
+    Indices,
+    Reals,
+    bounds,
+    in_single,
+    norm,
+    side_by_side,
+)
 from fmmgas.runtime.blas import blas_threads
+from fmmgas.runtime.forking import cached
 from fmmgas.solvers.method import Price, shortage
 from fmmgas.solvers.plain.iterative import KrylovInverse, krylov_cost
 from fmmgas.solvers.plain.method import FLOP, PlainMethod
@@ -58,7 +67,7 @@ class Patched(PlainMethod):
         restart = self._restart(self._size)
         return PatchedInverse(system, restart, _MOST_CYCLES * restart, self._size)
 
-    @functools.cached_property
+    @cached
     def _size(self) -> int:
         prices = {size: self._price(size) for size in _SIZES if 4 * size <= self.job.problem.n}
         return min(prices, key=lambda x: (bool(shortage(prices[x].memory)), prices[x].seconds))
@@ -124,6 +133,9 @@ class PatchedInverse(KrylovInverse):
     def precondition(self, rhs: Block) -> Block:
         return side_by_side(self._patches.solve, rhs)
 
+    def transposed(self, rhs: Block) -> Block:
+        return side_by_side(self._patches.solve_transposed, rhs)
+
 
 class Patches:
     def __init__(self, system: System, size: int) -> None:
@@ -140,7 +152,7 @@ class Patches:
 
     def solve(self, vector: Complexes) -> Complexes:
         """For a vector, or for several as columns."""
-        single, result = vector.astype(np.complex64), np.empty_like(vector)
+        (single, scale), result = in_single(vector), np.empty_like(vector)
 
         def solve_cell(index: int) -> None:
             patch, rows = self._inverses[index]
@@ -148,7 +160,13 @@ class Patches:
 
         with blas_threads(self._system.threads) as pool:
             list(pool.map(solve_cell, range(len(self._cells))))
-        return result
+        return scale * result
+
+    def solve_transposed(self, vector: Complexes) -> Complexes:
+        (single, scale), result = in_single(vector), np.zeros_like(vector)
+        for cell, (patch, rows) in zip(self._cells, self._inverses, strict=True):
+            result[patch] += rows.T @ single[cell]
+        return scale * result
 
     def _invert(self, cell: Indices) -> tuple[Indices, NDArray[np.complex64]]:
         """The cell's patch, and the cell's rows of that patch's inverse."""

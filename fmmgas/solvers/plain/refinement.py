@@ -86,14 +86,17 @@ class _Attempt:
         if self._keeps_digits:
             # A part of the probe only screens what the moved charges send out. In a deep gas,
             # either alone would outshine the answer.
-            points = np.concatenate([problem.points, problem.points + sample.moves])
-            charges = np.concatenate([probe - sample.before, sample.after])
+            points = np.concatenate(
+                [problem.points, *(problem.points + x for x, _ in sample.after)]
+            )
+            charges = np.concatenate([probe - sample.before, *(q for _, q in sample.after)])
             stray = math.sqrt(far_field_of(problem, points, threads).moments(charges).flux)
         else:
             stray = far_field_of(problem, problem.points, threads).size(probe)
         changed = (problem.diagonal.absorbed(self.amplitudes - z * probe) for z in (1, 1j))
         absorbed = math.hypot(*(one - self._absorbed for one in changed))
         error = _TRUNCATION_SAFETY * self._effect(stray, absorbed)
+        error += problem.diagonal.unsampled(self.amplitudes, probe)
         # Where the rest alone misses tol, no order helps, and this sample is mostly noise.
         if self._error < min(error, 2 * self._tol):
             self.obstacle = Obstacle.ORDER
@@ -134,6 +137,12 @@ class _Attempt:
 
 def refine(problems: list[Problem], system: System, inverse: Inverse, tol: float) -> list[Outcome]:
     """The problems differ in their sources alone, and go through each step as a block."""
+    # A finer sum may be far slower, and the next source may not need it.
+    with system.restoring_sum():
+        return _refine(problems, system, inverse, tol)
+
+
+def _refine(problems: list[Problem], system: System, inverse: Inverse, tol: float) -> list[Outcome]:
     active = attempts = [_Attempt(problem, tol, inverse.free_passes) for problem in problems]
     while active:
         steps, counts = inverse.solve([a.residual for a in active], [a.target for a in active])
@@ -151,7 +160,8 @@ def refine(problems: list[Problem], system: System, inverse: Inverse, tol: float
     def residuals(moves: Reals, charges: Block) -> Block:
         moved = system.at(system.points + moves)
         pairs = zip(problems, moved.products(charges), strict=True)
-        return [system.diagonal.weighted(p.right_hand_side(moved.points)) - x for p, x in pairs]
+        # Each problem measures the points from an anchor of its own.
+        return [system.diagonal.weighted(p.right_hand_side(p.points + moves)) - x for p, x in pairs]
 
     if samples := system.diagonal.truncations([a.amplitudes for a in attempts], residuals):
         # Their far field is far smaller than their charges, so one digit would not do.

@@ -1,8 +1,10 @@
 """The linear system (M/I0) a = b on a set of points: its product, and the noise in that product."""
 
+import contextlib
 import copy
 import functools
 import math
+from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
@@ -35,6 +37,15 @@ class System:
         self.sum = make_sum(
             self._engine, self.points, self.points, self.matrix.k, eps, self.threads
         )
+
+    @contextlib.contextmanager
+    def restoring_sum(self) -> Iterator[None]:
+        """Undoes any `plan_sum` within it."""
+        before = self._eps, self.sum
+        try:
+            yield
+        finally:
+            self._eps, self.sum = before
 
     def rough(self, eps: float) -> "System":
         """A copy whose sum has the error eps, of 1e-6 or more, and is quicker."""
@@ -100,6 +111,10 @@ class Inverse(Protocol):
 
     def precondition(self, rhs: Block) -> Block:
         """About the inverse, as a fixed linear map that takes no sum."""
+        ...
+
+    def transposed(self, rhs: Block) -> Block:
+        """The transpose of that map."""
         ...
 
     def strengthen(self) -> bool:

@@ -5,16 +5,15 @@ so a run may be killed at any moment. docs/file-formats.md describes them.
 """
 
 import math
-import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fmmgas.problem.problem import Problem
-from fmmgas.runtime.atomic import PathLike, replacing
+from fmmgas.runtime.atomic import PathLike
 from fmmgas.solution.wave import Shell
-from fmmgas.solvers.checkpoint import claim
+from fmmgas.solvers.checkpoint import claim, read_file, write_file
 from fmmgas.solvers.relay.state import Handover, State
 from fmmgas.solvers.relay.verification import follows
 from fmmgas.solvers.scout import Surroundings
@@ -68,25 +67,20 @@ class Checkpoint:
         arrays |= {f"handover_{key}": getattr(state.handover, key) for key in _HANDOVER}
         if state.shell:
             arrays |= {f"shell_{key}": getattr(state.shell, key) for key in _SHELL}
-        with replacing(path) as temporary, temporary.open("wb") as file:
-            np.savez(file, problem=self._stamp, **arrays)
+        write_file(path, problem=self._stamp, **arrays)
 
     def load(self, around: Surroundings) -> list[State]:
         states: list[State] = []
+
+        def if_next(file: Any) -> State | None:
+            saved = {key: a if a.ndim else a.item() for key, a in file.items()}
+            state, last = _state(saved), states[-1] if states else None
+            ours = saved.get("problem", self._stamp) == self._stamp
+            return state if ours and follows(state, last, self._problem, around) else None
+
         while self._folder and (path := self._path(len(states))).exists():
-            try:
-                with path.open("rb") as stream, np.load(stream) as file:
-                    arrays = {key: file[key] for key in file.files}
-                saved = {key: a if a.ndim else a.item() for key, a in arrays.items()}
-                state = _state(saved)
-                ours = saved.get("problem", self._stamp) == self._stamp
-                ours = ours and follows(
-                    state, states[-1] if states else None, self._problem, around
-                )
-            except (OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile):
-                message = f"{path} is damaged; delete it to go on from the stage before"
-                raise ValueError(message) from None
-            if not ours:
+            state = read_file(path, if_next, "delete it to go on from the stage before")
+            if state is None:
                 raise ValueError(
                     f"{path} is a stage of another problem, or of another run. Name a new folder, "
                     "or delete that file to go on from the stage before"

@@ -1,6 +1,5 @@
 """The relay as a method: where it applies, and the price of its stages."""
 
-import functools
 import math
 from typing import TYPE_CHECKING
 
@@ -11,6 +10,7 @@ from fmmgas.problem.problem import Problem
 from fmmgas.runtime import machine, wording
 from fmmgas.runtime.blas import serial_blas
 from fmmgas.runtime.errors import CapacityError
+from fmmgas.runtime.forking import cached
 from fmmgas.solvers.method import Method, Price, Solver, shortage
 from fmmgas.solvers.outcome import Outcome
 from fmmgas.solvers.plain import skeleton
@@ -68,7 +68,7 @@ class Relay(Method, Solver):
         with serial_blas():
             return [march.solve(job.tol, self._checkpoint)]
 
-    @functools.cached_property
+    @cached
     def _checkpoint(self) -> "Checkpoint":
         from fmmgas.solvers.relay.checkpoint import Checkpoint
 
