@@ -204,12 +204,12 @@ def attempt(seed: int) -> dict:
             return row | dict.fromkeys(("estimate", "error", "field_over_noise"), np.nan)
         points = sample_points(rng, case)
         field, noise = found.field(points), found.field_noise(points)
-        # The truth's order starts well above the rings', and is raised where a miss could be its own.
+        # The truth's order starts well above the rings'. It is raised if a miss may be its own.
         order = int(1.5 * np.max(getattr(wave_of(found).problem.diagonal, "orders", 0))) + 25
         for _ in range(3):
             truth = Truth(*case[:4], order)
             error, over = truth.error_of(found), np.max(abs(field - truth.field(points)) / noise)
-            if (error < 0.2 * tol and over < 2) or order * len(case.centres) > 600:
+            if (error < 0.2 * tol and over < 2) or order * max(len(case.centres), 2) > 600:
                 break
             order *= 2
     return row | {"estimate": found.report.error_estimate, "error": error, "field_over_noise": over}
@@ -217,7 +217,7 @@ def attempt(seed: int) -> dict:
 
 def main() -> None:
     parser = make_parser(__doc__)
-    parser.add_argument("count", nargs="?", type=int, default=2400)
+    parser.add_argument("count", nargs="?", type=int, default=2800)
     options = parser.parse_args()
     rows, folders = [], Folders.chosen(options.quick)
     with multiprocessing.Pool(1 if options.quick else None) as pool:

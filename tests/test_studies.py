@@ -15,3 +15,9 @@ def test_a_study_in_quick_mode(study, pictures, tmp_path):
     spreads = [matplotlib.image.imread(path).std() for path in tmp_path.glob("*.png")]
     assert len(spreads) == pictures
     assert min(spreads) > 0.05
+
+
+def test_the_study_of_weak_places_in_quick_mode(tmp_path):
+    script = Path(__file__).parents[1] / "studies/weak_places.py"
+    subprocess.run([sys.executable, script, "--quick", tmp_path], check=True)
+    assert len((tmp_path / "weak-places.csv").read_text().splitlines()) == 9

@@ -227,14 +227,16 @@ class Truth(System):
             if inside.any():
                 within[i] = inside
         for i, inside in within.items():
-            part, values[inside] = self.parts[i], 0
-            if part.inside is not None:
-                waves = self._harmonics(
-                    lambda r, top, k=part.k: regular(self.dim, k * r, top),
-                    part.m,
-                    points[inside] - self.centres[i],
-                )
-                values[inside] = (self.arriving[i] * part.inside) @ waves
+            part, offsets = self.parts[i], points[inside] - self.centres[i]
+            if part.inside is None:
+                values[inside] = 0
+                continue
+            # Only the difference from the wave that arrives is a series, which converges faster.
+            free, waves = (
+                self._harmonics(lambda r, top, k=k: regular(self.dim, k * r, top), part.m, offsets)
+                for k in (self.k, part.k)
+            )
+            values[inside] += self.arriving[i] @ (part.inside[:, None] * waves - free)
         return (values * (1 if self.direction is not None else -1j * self.emission)).astype(complex)
 
 
@@ -250,8 +252,9 @@ def pole_near(centres, k, models, order, seed=0):
         slope = (scales * (later - matrix) / (1e-9 * k)).astype(complex)
         factors = linalg.lu_factor((scales * matrix).astype(complex))
         if vector is None:
-            vector = np.random.default_rng(seed).standard_normal(len(matrix)) * (
-                abs(np.diag(matrix)) <= np.sort(abs(np.diag(matrix)))[min(3, len(matrix) - 1)]
+            sizes = abs(np.diag(matrix))
+            vector = np.random.default_rng(seed).normal(size=len(sizes)) * (
+                sizes <= np.sort(sizes)[3]
             )
         for _ in range(3):
             image = linalg.lu_solve(factors, slope @ vector)

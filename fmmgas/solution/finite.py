@@ -136,8 +136,19 @@ def near_noise(problem: Problem, charges: Complexes, probe: Complexes, points: R
         for top in range(0, len(near), step):
             ring, places = owners[top : top + step], near[top : top + step]
             gains = _gains(rings, problem, ring, distances(points[places], centres[ring]))
-            np.add.at(levels, places, np.linalg.norm(errors[ring] * gains, axis=1))
+            np.add.at(levels, places, np.sum(errors[ring] * gains, axis=1))
+        levels += _aliases(rings, sizes, centres, points)
     return problem.emission * levels
+
+
+def _aliases(rings: Rings, sizes: Reals, centres: Reals, points: Reals) -> Reals:
+    """Past its series' range, the wave that shows a ring's separate points. It fades quickly."""
+    apart, owners = KDTree(centres, balanced_tree=False).query(points, [1, 2][: len(centres)])
+    ranges = NEAR * rings.materials.radius[rings.kinds][owners]
+    waves = np.sum(sizes * rings.alias_gains(NEAR)[rings.kinds], axis=1)[owners]
+    return np.asarray(
+        np.sum(waves * (ranges / np.maximum(apart, ranges)) ** 2, axis=1, where=apart > ranges)
+    )
 
 
 def _gains(rings: Rings, problem: Problem, owners: Indices, apart: Reals) -> Reals:

@@ -22,6 +22,7 @@ def test_the_fringes_are_the_far_fields_extrema():
     assert power == pytest.approx((1 + contrast * (-1) ** np.arange(1, 129)) ** 2, abs=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:the ballistic theory")
 def test_ballistic_w2_in_2d():
     expected = [0.020066451938160354, 1.3854797149956566, 2.913970966884006, 4.374740635815231]
     assert theory.ballistic_w2([0.5, 5, 50, 500], 1) == pytest.approx(expected, rel=1e-12)
@@ -42,6 +43,7 @@ def test_the_ballistic_correlation_is_the_hypergeometric_function(dim, kr):
 
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("kr", [2, 150, 260])
+@pytest.mark.filterwarnings("ignore:the ballistic theory")
 def test_w2_is_the_correlations_first_moment(dim, kr):
     nodes, weights = np.polynomial.legendre.leggauss(700)
     tau = np.pi * (nodes + 1) / 2

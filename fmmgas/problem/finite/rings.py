@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from fmmgas.problem.finite.bodies import FAINTEST, Bodies, spare
-from fmmgas.problem.finite.partial_waves import Response, radial
+from fmmgas.problem.finite.partial_waves import Response, outgoing, radial
 from fmmgas.problem.finite.patterns import Patterns, harmonics
 from fmmgas.runtime.arrays import Complexes, Indices, Reals
 from fmmgas.runtime.forking import cached
@@ -113,6 +113,13 @@ class Rings:
         )
         return np.asarray(np.maximum(1 / np.expm1(np.minimum(folds, 1)), 1))
 
+    def alias_gains(self, reach: float) -> Reals:
+        """By kind and degree l: a unit multipole's wave of degree 2p + 1 - l, at so many radii."""
+        top = 2 * self.patterns.order + 1
+        on_ring = radial(self._dim, self._k * self._radii, top).log_j
+        there = outgoing(self._dim, self._k * reach * self.materials.radius, top)[0]
+        return np.asarray(np.exp((on_ring + there).real[:, ::-1][:, : self.patterns.order + 2]))
+
     def degree_sizes(self, charges: Complexes) -> Reals:
         """By ring and degree: the norm of those multipoles."""
         sums = np.equal.outer(self.patterns.degrees, np.arange(self.patterns.order + 2))
@@ -120,9 +127,9 @@ class Rings:
 
     def unsettled(self, charges: Complexes, changes: Complexes) -> float:
         """The largest relative change in a degree that may resonate with a neighbour's."""
-        resonant = np.greater(self.response.log_reflection.real, math.log(_RESONANT))
+        resonant = self.response.log_reflection.real > math.log(_RESONANT)
         resonant[:, self.patterns.order - spare(self.patterns.order) + 1 :] = False
-        if not len(rings := np.flatnonzero(resonant.any(axis=1)[self.kinds])):
+        if not len(rings := np.flatnonzero(resonant[self.kinds].any(axis=1))):
             return 0.0
         couplings = self._bodies.couplings(self.chosen[rings], self.response, self.kinds[rings])
         watched = resonant[self.kinds[rings]] & (couplings > math.log(_COUPLED))
@@ -143,7 +150,8 @@ class Rings:
 
     def turn(self, share: float) -> tuple[Reals, Reals]:
         """For the rings when turned by that share of a step: how far each point moves, and the
-        matrix that carries charges there with their multipoles kept. Its transpose carries a wave back."""
+        matrix that carries charges there with their multipoles kept. Its transpose carries a wave
+        back."""
         patterns, (count, size) = self.patterns, self.shape
         # On a sphere the axes change too, which leaves no symmetry.
         angle = 2 * share * (math.pi / size if self._dim == 2 else 1.0)
