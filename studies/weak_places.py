@@ -186,7 +186,7 @@ def sample_points(rng: Generator, case: Case) -> np.ndarray:
         )
         rays = rng.standard_normal((len(radii), dim))
         points += [centre + radii[:, None] * rays / np.linalg.norm(rays, axis=1)[:, None]]
-    if len(case.centres) > 1 and case.method == "auto":
+    if len(case.centres) > 1 and case.method != "dissection":
         along = case.centres[1] / np.linalg.norm(case.centres[1]) * case.models[0].radius
         points += [np.outer([0.9, 0.999, 1.0003], along)]
     return np.vstack(points)
@@ -197,7 +197,15 @@ def attempt(seed: int) -> dict:
     dim = 2 + (seed // len(FAMILIES) % 16 == 15 and family is not dissected)
     with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
         case, tol = family(rng, dim), 10.0 ** -rng.integers(2, 12 if dim == 2 else 7)
-        row = {"seed": seed, "family": family.__name__, "dim": dim, "tol": tol}
+        if case.method == "auto" and rng.random() < 0.4:
+            case = case._replace(method="iterative")
+        row = {
+            "seed": seed,
+            "family": family.__name__,
+            "dim": dim,
+            "tol": tol,
+            "method": case.method,
+        }
         try:
             found = fg.solve(fg.Gas(case.centres), *case[1:], tol=tol, threads=1)
         except fg.AccuracyError:

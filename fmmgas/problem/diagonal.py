@@ -34,6 +34,9 @@ class Truncation(NamedTuple):
 class Diagonal:
     """1/(F I0) = offsets + i. The offset is c + i loss: one number for all, or one for each."""
 
+    faintest_drive = 1.0
+    """The least share of a right-hand side that may drive a scatterer's own resonance in full."""
+
     def __init__(self, offsets: Parameter) -> None:
         self.offsets, self.is_uniform = offsets, not isinstance(offsets, np.ndarray)
         self.has_loss = bool(offsets.imag if self.is_uniform else offsets.imag.any())

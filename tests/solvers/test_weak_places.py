@@ -29,6 +29,12 @@ def test_a_coupled_gallery_mode_above_the_usual_order(tol):
     checked(pair, pole.real, model, SLANT, tol, 70)
 
 
+@pytest.mark.parametrize("method", ["auto", "iterative"])
+def test_a_resonance_that_is_driven_by_less_than_the_usual_residual(method):
+    pair, model = [[0, 0], [2.3, 0]], fg.Penetrable(1, 2.2)
+    checked(pair, 16.3391223132, model, SLANT, 1e-2, 80, method)
+
+
 def test_a_degree_past_the_highest_order_is_refused_if_it_can_resonate():
     pair, model = fg.Gas([[0, 0], [2.002, 0]]), fg.Penetrable(1, 60)
     with pytest.raises(fg.AccuracyError, match="more harmonics"):

@@ -68,6 +68,7 @@ class RingDiagonal(Diagonal):
         for one in rings:
             self.orders[one.chosen] = one.patterns.order
         self.is_uniform = False
+        self.faintest_drive = min(one.faintest_drive for one in rings)
         self.has_loss = self._points.has_loss or any(
             np.isfinite(one.response.log_loss).any() for one in rings
         )

@@ -125,9 +125,20 @@ class Rings:
         sums = np.equal.outer(self.patterns.degrees, np.arange(self.patterns.order + 2))
         return np.asarray(np.sqrt(np.abs(self.multipoles(charges)) ** 2 @ sums))
 
+    @property
+    def _resonant(self) -> np.ndarray:
+        """By kind and degree: whether it is near a resonance."""
+        return np.asarray(self.response.log_reflection.real > math.log(_RESONANT))
+
+    @property
+    def faintest_drive(self) -> float:
+        """A resonance is driven as weakly as it radiates: by the root of j/h on the rim."""
+        folds = (self.response.rim.log_j - self.response.rim.log_h).real / 2
+        return math.exp(np.min(folds, where=self._resonant, initial=0))
+
     def unsettled(self, charges: Complexes, changes: Complexes) -> float:
         """The largest relative change in a degree that may resonate with a neighbour's."""
-        resonant = self.response.log_reflection.real > math.log(_RESONANT)
+        resonant = self._resonant
         resonant[:, self.patterns.order - spare(self.patterns.order) + 1 :] = False
         if not len(rings := np.flatnonzero(resonant[self.kinds].any(axis=1))):
             return 0.0

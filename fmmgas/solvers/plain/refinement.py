@@ -41,7 +41,8 @@ class _Attempt:
             problem.right_hand_side(problem.points)
         )
         self._scale = norm(self.rhs) or 1.0
-        self.target = max(_FIRST_GOAL * tol, _LEAST_FIRST_GOAL) * self._scale
+        goal = _FIRST_GOAL * tol * problem.diagonal.faintest_drive
+        self.target = max(goal, _LEAST_FIRST_GOAL) * self._scale
         self._first = True
         self.iterations, self.previous = -free_passes, math.inf
 
@@ -143,13 +144,24 @@ def refine(problems: list[Problem], system: System, inverse: Inverse, tol: float
 
 
 def _refine(problems: list[Problem], system: System, inverse: Inverse, tol: float) -> list[Outcome]:
+    drive = system.diagonal.faintest_drive
+
+    def aim(load: Complexes) -> float:
+        return max(drive / 10, _LEAST_FIRST_GOAL) * norm(load)
+
     active = attempts = [_Attempt(problem, tol, inverse.free_passes) for problem in problems]
     while active:
         steps, counts = inverse.solve([a.residual for a in active], [a.target for a in active])
         for attempt, step, count in zip(active, steps, counts, strict=True):
             attempt.add(step, count)
         products = zip(active, system.products([a.amplitudes for a in active]), strict=True)
-        probes = inverse.estimate([a.fault(product, system) for a, product in products])
+        faults = [a.fault(product, system) for a, product in products]
+        # A preconditioner may have a sharp resonance in the wrong place, and would not show it.
+        probes = (
+            inverse.estimate(faults)
+            if drive == 1
+            else inverse.solve(faults, [*map(aim, faults)])[0]
+        )
         active = [
             a
             for a, probe in zip(active, probes, strict=True)
@@ -165,7 +177,7 @@ def _refine(problems: list[Problem], system: System, inverse: Inverse, tol: floa
 
     if samples := system.diagonal.truncations([a.amplitudes for a in attempts], residuals):
         # Their far field is far smaller than their charges, so one digit would not do.
-        targets = [min(a.target, norm(s.load) / 10) for a, s in zip(attempts, samples, strict=True)]
+        targets = [min(a.target, aim(s.load)) for a, s in zip(attempts, samples, strict=True)]
         probes = inverse.solve([one.load for one in samples], targets)[0]
         for attempt, sample, probe in zip(attempts, samples, probes, strict=True):
             attempt.add_truncation(sample, probe, system.threads)
