@@ -5,7 +5,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include "core/arrays.hpp"
+#include "core/blas.hpp"
 #include "core/parallel.hpp"
 
 namespace fmmgas {
@@ -18,6 +18,7 @@ void bind_multipole(py::module_& m);
 void bind_mesh(py::module_& m);
 void bind_factors(py::module_& m);
 void bind_dissection(py::module_& m);
+void bind_cubes(py::module_& m);
 
 template <class T>
 using In = py::array_t<T, py::array::c_style | py::array::forcecast>;
@@ -42,6 +43,21 @@ inline const Complex* values(const In<Complex>& v, Index size) {
 inline Index vector_count(const py::array& v, Index size) {
   require((v.ndim() == 1 || v.ndim() == 2) && v.shape(0) == size, "a row per point is needed");
   return v.ndim() == 2 ? v.shape(1) : 1;
+}
+
+template <class T>
+using ArrayOf = py::array_t<T, py::array::c_style>;
+
+// A C-ordered array's rows are the view's columns, and its upper triangle is the view's lower one.
+template <class T>
+ViewOf<T> view(const ArrayOf<T>& a) {
+  require(a.ndim() == 2, "a matrix is needed");
+  return {const_cast<T*>(a.data()), a.shape(1), a.shape(0), std::max<Index>(a.shape(1), 1)};
+}
+
+template <class T = double>
+ArrayOf<T> matrix(Index rows, Index cols) {
+  return ArrayOf<T>({cols, rows});
 }
 
 // Runs work without the GIL, and takes it back now and then to look for Ctrl-C.

@@ -7,21 +7,7 @@
 namespace fmmgas {
 namespace {
 
-template <class T>
-using ArrayOf = py::array_t<T, py::array::c_style>;
 using Array = ArrayOf<double>;
-
-// A C-ordered array's rows are the view's columns, and its upper triangle is the view's lower one.
-template <class T>
-ViewOf<T> view(const ArrayOf<T>& a) {
-  require(a.ndim() == 2, "a matrix is needed");
-  return {const_cast<T*>(a.data()), a.shape(1), a.shape(0), std::max<Index>(a.shape(1), 1)};
-}
-
-template <class T = double>
-ArrayOf<T> matrix(Index rows, Index cols) {
-  return ArrayOf<T>({cols, rows});
-}
 
 Array copied(View from) {
   Array out = matrix(from.rows, from.cols);

@@ -8,13 +8,9 @@ using namespace fmmgas;
 PYBIND11_MODULE(_core, m) {
   m.def("instruction_sets", instruction_sets);
   m.def("select_instruction_set", select_instruction_set, "name"_a);
-  m.def(
-      "link_blas",
-      [](std::uintptr_t dgemm, std::uintptr_t zgemm, std::uintptr_t dtrsm, std::uintptr_t dgetrf) {
-        const auto at = [](std::uintptr_t address) { return reinterpret_cast<void*>(address); };
-        link_blas({at(dgemm), at(zgemm), at(dtrsm), at(dgetrf)});
-      },
-      "dgemm"_a, "zgemm"_a, "dtrsm"_a, "dgetrf"_a);
+  m.def("link_blas", [](const py::kwargs& addresses) {
+    link_blas(addresses.cast<std::map<std::string, std::uintptr_t>>());
+  });
   m.def(
       "limit_helper_threads",
       [](const std::vector<std::uintptr_t>& addresses) {
@@ -29,4 +25,5 @@ PYBIND11_MODULE(_core, m) {
   bind_mesh(m);
   bind_factors(m);
   bind_dissection(m);
+  bind_cubes(m);
 }

@@ -14,6 +14,7 @@
 namespace fmmgas {
 
 using Complex = std::complex<double>;
+using SingleComplex = std::complex<float>;
 using Point = std::array<double, 3>;
 
 // Uninitialized and aligned. Large ones come straight from the system, so that freeing them

@@ -1,6 +1,7 @@
 #include "core/blas.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <numeric>
 #include <stdexcept>
@@ -16,7 +17,11 @@ namespace {
 using Integer = std::int64_t;
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
 
-Routines routines{};
+struct Routines {
+  void *dgemm, *zgemm, *dtrsm, *dgetrf, *ssyevd;
+  // The real one, and the complex one.
+  void *gemm[2], *gemv[2], *trsm[2], *gesdd[2], *wide_gram[2], *wide_potrf[2];
+} routines{};
 bool wide_pivots = false;
 
 // Fortran takes every argument by reference.
@@ -89,10 +94,27 @@ std::vector<Index> factor_lu(View a, int threads) {
   return order;
 }
 
+template <class T>
+constexpr bool kIsComplex = std::is_same_v<T, SingleComplex>;
+
+// Fortran's hidden lengths of texts come last, where LAPACK's compiler may rely on them.
+template <class... Args>
+void call_lapack(void* routine, const Args*... args) {
+  if (!routine) throw std::logic_error("LAPACK is not linked");
+  reinterpret_cast<void (*)(const Args*..., std::size_t, std::size_t)>(routine)(args..., 1, 1);
+}
+
+void require_success(Integer info) {
+  if (info) throw std::range_error("a factorization broke down in single precision");
+}
+
 }  // namespace
 
-void link_blas(Routines given) {
-  routines = given;
+void link_blas(const std::map<std::string, std::uintptr_t>& addresses) {
+  const auto at = [&](const char* name) { return reinterpret_cast<void*>(addresses.at(name)); };
+  routines = {at("dgemm"), at("zgemm"), at("dtrsm"), at("dgetrf"), at("ssyevd"),
+              {at("sgemm"), at("cgemm")}, {at("sgemv"), at("cgemv")}, {at("strsm"), at("ctrsm")},
+              {at("sgesdd"), at("cgesdd")}, {at("dsyrk"), at("zherk")}, {at("dpotrf"), at("zpotrf")}};
   // A capsule's signature may hide the width behind a type's name, so the library is asked: it
   // writes the pivot 1 over all of -1, or over half of it.
   double entry = 1;
@@ -134,5 +156,97 @@ Matrix invert(View a, int threads) {
   });
   return inverse;
 }
+
+template <class T>
+void single_gemm(const char* ops, float alpha, ViewOf<T> a, ViewOf<T> b, float beta, ViewOf<T> c) {
+  const Integer m = c.rows, n = c.cols, depth = ops[0] == 'N' ? a.cols : a.rows;
+  const Integer lda = a.stride, ldb = b.stride, ldc = c.stride;
+  if (m == 0 || n == 0 || (depth == 0 && beta == 1)) return;
+  const T first = alpha, second = beta;
+  call(routines.gemm[kIsComplex<T>], ops, ops + 1, &m, &n, &depth, &first, a.data, &lda, b.data, &ldb,
+       &second, c.data, &ldc);
+}
+
+template <class T>
+void add_product(ViewOf<T> a, const T* x, T* out) {
+  const Integer m = a.rows, n = a.cols, lda = a.stride, step = 1;
+  const T one = 1;
+  if (m && n) call(routines.gemv[kIsComplex<T>], "N", &m, &n, &one, a.data, &lda, x, &step, &one, out, &step);
+}
+
+template <class T>
+void divide_by_transpose(ViewOf<T> lower, ViewOf<T> x) {
+  const Integer m = x.rows, n = x.cols, ldl = lower.stride, ldx = x.stride;
+  const T one = 1;
+  if (m && n)
+    call(routines.trsm[kIsComplex<T>], "R", "L", "T", "U", &m, &n, &one, lower.data, &ldl, x.data, &ldx);
+}
+
+template <class T>
+MatrixOf<T> triangle_of(ViewOf<T> a) {
+  using Wide = std::conditional_t<kIsComplex<T>, Complex, double>;
+  // This much of each diagonal entry keeps the Gram matrix definite through its rounding.
+  constexpr double kMargin = 1e-12;
+  constexpr Index kRows = 384;
+  const MatrixOf<Wide> gram(a.cols, a.cols), part(kRows, a.cols);
+  std::fill_n(gram.data, gram.stride * gram.cols, Wide());
+  const Integer n = a.cols, ldg = gram.stride, ldp = part.stride;
+  const double one = 1;
+  for (Index top = 0; top < a.rows; top += kRows) {
+    Watch::check();
+    const Integer height = std::min(kRows, a.rows - top);
+    for (Index j = 0; j < n; ++j) std::copy_n(&a(top, j), height, part.column(j));
+    call(routines.wide_gram[kIsComplex<T>], "U", "C", &n, &height, &one, part.data, &ldp, &one, gram.data, &ldg);
+  }
+  for (Index j = 0; j < n; ++j) gram(j, j) += kMargin * (gram(j, j) + kMargin);
+  std::vector<Integer> info(1);
+  call_lapack(routines.wide_potrf[kIsComplex<T>], "U", &n, gram.data, &ldg, info.data());
+  require_success(info[0]);
+  MatrixOf<T> triangle(n, n);
+  for (Index j = 0; j < n; ++j)
+    for (Index i = 0; i < n; ++i) triangle(i, j) = i <= j ? T(gram(i, j)) : T();
+  return triangle;
+}
+
+template <class T>
+Singular<T> decompose(ViewOf<T> a) {
+  const Integer m = a.rows, n = a.cols, lda = a.stride, room = 5 * n * n + 200 * n + m + 1000;
+  for (Index j = 0; j < n; ++j)
+    require_success(!std::all_of(a.column(j), a.column(j) + m, [](T x) { return std::isfinite(std::norm(x)); }));
+  Singular<T> found{MatrixOf<T>(m, n), MatrixOf<T>(n, n), std::vector<float>(n)};
+  const Integer ldu = found.left.stride, ldv = found.right.stride;
+  const Buffer<T> work(room);
+  std::vector<Integer> places(8 * n), info(1);
+  const auto run = [&](const auto*... real_work) {
+    call_lapack(routines.gesdd[kIsComplex<T>], "S", &m, &n, a.data, &lda, found.values.data(), found.left.data,
+                &ldu, found.right.data, &ldv, work.data(), &room, real_work..., places.data(), info.data());
+  };
+  if constexpr (kIsComplex<T>)
+    run(Buffer<float>(n * std::max(5 * n + 7, 2 * m + 2 * n + 1)).data());
+  else
+    run();
+  require_success(info[0]);
+  return found;
+}
+
+std::vector<float> diagonalize(ViewOf<float> a) {
+  const Integer n = a.rows, lda = a.stride, room = 2 * n * n + 70 * n + 1, count = 5 * n + 3;
+  std::vector<float> values(n);
+  const Buffer<float> work(room);
+  std::vector<Integer> places(count), info(1);
+  call_lapack(routines.ssyevd, "V", "L", &n, a.data, &lda, values.data(), work.data(), &room, places.data(),
+              &count, info.data());
+  require_success(info[0]);
+  return values;
+}
+
+#define FMMGAS_INSTANTIATE(T) \
+  template void single_gemm(const char*, float, ViewOf<T>, ViewOf<T>, float, ViewOf<T>); \
+  template void add_product(ViewOf<T>, const T*, T*); \
+  template void divide_by_transpose(ViewOf<T>, ViewOf<T>); \
+  template MatrixOf<T> triangle_of(ViewOf<T>); \
+  template Singular<T> decompose(ViewOf<T>);
+FMMGAS_INSTANTIATE(float)
+FMMGAS_INSTANTIATE(SingleComplex)
 
 }  // namespace fmmgas

@@ -2,15 +2,16 @@
 // The routines are NumPy's or SciPy's, handed over at run time; the caller keeps them on one
 // thread.
 #pragma once
+#include <cstdint>
+#include <map>
+#include <string>
+
 #include "core/arrays.hpp"
 
 namespace fmmgas {
 
-struct Routines {
-  void *dgemm, *zgemm, *dtrsm, *dgetrf;
-};
-// They may take integers of 32 or of 64 bits.
-void link_blas(Routines routines);
+// Takes each routine's address, by its name. They may take integers of 32 or of 64 bits.
+void link_blas(const std::map<std::string, std::uintptr_t>& addresses);
 
 template <class T>
 struct ViewOf {
@@ -50,5 +51,32 @@ void complex_gemm(Index rows, Index cols, Index depth, const Complex* a, const C
 void solve_upper(View u, View b);
 // The inverse of a, by LU with partial pivoting. Overwrites a.
 Matrix invert(View a, int threads);
+
+// The rest is in single precision, for T = float or T = SingleComplex.
+
+// As above; "C" is the conjugate transpose.
+template <class T>
+void single_gemm(const char* ops, float alpha, ViewOf<T> a, ViewOf<T> b, float beta, ViewOf<T> c);
+// out += a x.
+template <class T>
+void add_product(ViewOf<T> a, const T* x, T* out);
+// x = x L^-T, for the triangle `lower` with a unit diagonal.
+template <class T>
+void divide_by_transpose(ViewOf<T> lower, ViewOf<T> x);
+// The triangle R of a = Q R, from a Gram matrix in double precision. It is zero under the diagonal.
+template <class T>
+MatrixOf<T> triangle_of(ViewOf<T> a);
+
+// a = left diag(values) right, with the values descending.
+template <class T>
+struct Singular {
+  MatrixOf<T> left, right;
+  std::vector<float> values;
+};
+// For a matrix with no more columns than rows, which it overwrites.
+template <class T>
+Singular<T> decompose(ViewOf<T> a);
+// Overwrites a symmetric matrix with its eigenvectors, and returns the eigenvalues, ascending.
+std::vector<float> diagonalize(ViewOf<float> a);
 
 }  // namespace fmmgas

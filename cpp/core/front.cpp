@@ -20,7 +20,7 @@ constexpr double kInPlaceOfZero = 1e-12;
 constexpr Index kInCache = 40000;
 // Columns that are factored between two updates of the rest, and the most that are substituted
 // without a product.
-constexpr Index kPanel = 96, kTriangle = 160, kComplexTriangle = 8;
+constexpr Index kPanel = 96, kTriangle = 160, kComplexTriangle = 8, kSingleTriangle = 32;
 // Rows that a thread takes at once.
 constexpr Index kRows = 480;
 
@@ -44,20 +44,37 @@ void add_columns(ViewOf<Complex> a, Weight weight, Complex* out) {
   for (Index i = 0; i < a.rows; ++i) out[i] = {-out[i].imag(), out[i].real()};
 }
 
-// `slope` is as the kernel has it.
-void subtract_real(View a, View b, View from, View to, Index slope, int threads) {
-  if (b.rows * b.cols <= kInCache)
-    return kernels().subtract_block(to.rows, to.cols, a.cols, block(a), block(b), block(from),
-                                    block(to), slope);
+template <class T>
+constexpr bool kIsSingle = std::is_same_v<T, float> || std::is_same_v<T, SingleComplex>;
+
+template <class T, class Weight>
+std::enable_if_t<kIsSingle<T>> add_columns(ViewOf<T> a, Weight weight, T* out) {
+  T weights[kPanel];
+  for (Index c = 0; c < a.cols; ++c) weights[c] = weight(c);
+  add_product(a, weights, out);
+}
+
+// `slope` is as the kernel subtract_block has it.
+template <class T>
+void subtract_by_panels(ViewOf<T> a, ViewOf<T> b, ViewOf<T> from, ViewOf<T> to, Index slope, int threads) {
   // Narrow panels waste less above the diagonal, and wide ones run faster.
   const Index width = slope ? std::clamp<Index>(to.cols / 8 / 16 * 16, 48, 512) : to.cols;
   parallel_for((to.cols + width - 1) / width, threads, [&](Index panel) {
     const Index left = panel * width, right = std::min(left + width, to.cols), top = slope * left;
     if (from.data != to.data)
       for (Index j = left; j < right; ++j) std::copy_n(&from(top, j), to.rows - top, &to(top, j));
-    gemm("NT", -1, a.row_range(top, to.rows), b.row_range(left, right), 1,
-         to.block(top, left, to.rows - top, right - left));
+    const ViewOf<T> down = a.row_range(top, to.rows), across = b.row_range(left, right);
+    const ViewOf<T> out = to.block(top, left, to.rows - top, right - left);
+    if constexpr (kIsSingle<T>)
+      single_gemm("NT", -1, down, across, 1, out);
+    else
+      gemm("NT", -1, down, across, 1, out);
   });
+}
+
+void subtract_real(View a, View b, View from, View to, Index slope, int threads) {
+  if (b.rows * b.cols > kInCache) return subtract_by_panels(a, b, from, to, slope, threads);
+  kernels().subtract_block(to.rows, to.cols, a.cols, block(a), block(b), block(from), block(to), slope);
 }
 
 // x = x L^-T, by halves.
@@ -66,6 +83,8 @@ void substitute(ViewOf<T> lower, ViewOf<T> x) {
   const Index n = x.cols, half = (n + 7) / 8 * 4;
   if constexpr (std::is_same_v<T, double>) {
     if (n <= kTriangle) return kernels().substitute(x.rows, n, block(lower), block(x));
+  } else if constexpr (kIsSingle<T>) {
+    if (n <= kSingleTriangle) return divide_by_transpose(lower, x);
   } else if (n <= kComplexTriangle) {
     for (Index j = 1; j < n; ++j)
       add_columns(x.columns(0, j), [&](Index c) { return -lower(j, c); }, x.column(j));
@@ -141,14 +160,14 @@ Index Pivots<T>::factor_panel(Index first, ViewOf<T> scaled) {
     }
     move(p, k);
     if (!paired) {
-      const T inverse = diagonal_[k] = 1.0 / (one[k] != T() ? one[k] : kInPlaceOfZero);
+      const T inverse = diagonal_[k] = T(1) / (one[k] != T() ? one[k] : T(kInPlaceOfZero));
       for (Index i = k + 1; i < n; ++i) a_(i, k) = times(one[i], inverse);
       ++k;
       continue;
     }
     move(q == k ? p : q, k + 1);
     const T off = one[k + 1], upper = one[k] / off, under = two[k + 1] / off;
-    const T scale = 1.0 / (off * (upper * under - 1.0));
+    const T scale = T(1) / (off * (upper * under - T(1)));
     diagonal_[k] = under * scale, diagonal_[k + 1] = upper * scale, below_[k] = -scale;
     a_(k + 1, k) = 0;
     for (Index i = k + 2; i < n; ++i) {
@@ -193,6 +212,16 @@ void Pivots<T>::respond(ViewOf<T> z, ViewOf<T> response, int threads) const {
 
 template class Pivots<double>;
 template class Pivots<Complex>;
+template class Pivots<float>;
+template class Pivots<SingleComplex>;
+
+template <class T>
+void subtract_product(ViewOf<T> a, ViewOf<T> b, ViewOf<T> from, ViewOf<T> to, bool lower, int threads) {
+  if (to.cols) subtract_by_panels(a, b, from, to, lower, threads);
+}
+template void subtract_product(ViewOf<float>, ViewOf<float>, ViewOf<float>, ViewOf<float>, bool, int);
+template void subtract_product(ViewOf<SingleComplex>, ViewOf<SingleComplex>, ViewOf<SingleComplex>,
+                               ViewOf<SingleComplex>, bool, int);
 
 void subtract_product(View a, View b, View from, View to, bool lower, int threads) {
   subtract_real(a, b, from, to, lower, threads);

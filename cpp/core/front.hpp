@@ -10,7 +10,8 @@
 
 namespace fmmgas {
 
-// These take T = double or T = Complex. A complex matrix is symmetric too, and not Hermitian.
+// These take a real or a complex T, in double or in single precision. A complex matrix is symmetric
+// too, and not Hermitian.
 
 // A = P L D L^T P^T, where D has blocks of one and of two rows. The pivots are found by the rook's
 // search (Ashcraft, Grimes and Lewis 1998), which bounds L.
@@ -24,13 +25,19 @@ class Pivots {
   // Writes B A^-1.
   void respond(ViewOf<T> z, ViewOf<T> response, int threads) const;
 
+  // Under its diagonal is L.
+  ViewOf<T> lower() const { return a_; }
+  const std::vector<Index>& order() const { return order_; }
+  // Of the inverse of D: the diagonal, and the entries under it.
+  const std::vector<T>& diagonal() const { return diagonal_; }
+  const std::vector<T>& below() const { return below_; }
+
  private:
   // Eliminates the next columns, from `first` on, and returns how many. Writes L D for them.
   Index factor_panel(Index first, ViewOf<T> scaled);
 
   ViewOf<T> a_;
   std::vector<Index> order_;
-  // Of the inverse of D: the diagonal, and the entries under it.
   std::vector<T> diagonal_, below_;
 };
 
@@ -38,14 +45,19 @@ class Pivots {
 void subtract_product(View a, View b, View from, View to, bool lower, int threads);
 void subtract_product(ViewOf<Complex> a, ViewOf<Complex> b, ViewOf<Complex> from,
                       ViewOf<Complex> to, bool lower, int threads);
+template <class T>
+void subtract_product(ViewOf<T> a, ViewOf<T> b, ViewOf<T> from, ViewOf<T> to, bool lower, int threads);
 
 // Without the standard's care for infinities, which would keep a loop from being vectorized.
 inline double times(double a, double b) { return a * b; }
-inline Complex times(Complex a, Complex b) {
+inline float times(float a, float b) { return a * b; }
+template <class R>
+std::complex<R> times(std::complex<R> a, std::complex<R> b) {
   return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
 }
 inline double rough_size(double a) { return std::abs(a); }
-inline double rough_size(Complex a) { return std::max(std::abs(a.real()), std::abs(a.imag())); }
+template <class R>
+R rough_size(std::complex<R> a) { return std::max(std::abs(a.real()), std::abs(a.imag())); }
 
 // out = a^T, or out += a^T.
 template <class From, class T>

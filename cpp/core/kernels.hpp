@@ -4,6 +4,7 @@
 // Throughout, h(z) = -G/I0 at z = kr: i H0(z) in 2D and exp(iz)/z in 3D.
 #pragma once
 #include <cstddef>
+#include <cstdint>
 
 namespace fmmgas {
 
@@ -127,6 +128,22 @@ struct Kernels {
   // Strip s of the two substitutions in x = L^-T L^-1 x: forwards from 0, and then back.
   void (*strip_forward)(const double* strip, Index s, Split x);
   void (*strip_backward)(const double* strip, Index s, Split x);
+
+  // The largest magnitude, which is not finite if any value is not.
+  float (*largest_single)(Index n, const float* values);
+  void (*round_to_steps)(Index n, float* values, float step);
+  // Rounds n values times `factor`. If `im` is not null, they are complex.
+  void (*encode)(Index n, const float* values, float factor, std::int16_t* re, std::int16_t* im);
+  // In these three, the codes are a column-major matrix C. out = C.
+  void (*decode)(Index rows, Index cols, const std::int16_t* codes, Index stride, float* out, Index out_stride);
+  // re -= C a, and im -= C b.
+  void (*subtract_codes)(Index rows, Index cols, const std::int16_t* codes, Index stride, const float* a,
+                         const float* b, float* re, float* im);
+  // a = C^T re, and b = C^T im.
+  void (*dot_codes)(Index rows, Index cols, const std::int16_t* codes, Index stride, const float* re,
+                    const float* im, float* a, float* b);
+  // out[i] += factor (cos kr + kr sin kr) / r^3, for r^2 = squares[i] + square.
+  void (*add_flux)(Index n, const float* squares, float square, float k, float factor, float* out);
 };
 
 const Kernels& kernels();

@@ -1,22 +1,11 @@
 // One step of nested dissection: add the matrices of some boxes, and eliminate what they alone
 // share.
 #pragma once
-#include <variant>
-#include <vector>
-
-#include "core/front.hpp"
+#include "dissection/assembly.hpp"
 
 namespace fmmgas {
 
-// `size` unknowns of a part, from `from` on, are those of the sum from `to` on.
-struct Run {
-  Index from, to, size;
-};
-
-struct Part {
-  std::variant<View, ViewOf<Complex>> matrix;
-  std::vector<Run> runs;
-};
+using Part = PartOf<double>;
 
 // The sum is [A B^T; B C], where A has `inner` rows, and no run crosses from A to C. Writes
 // C - B A^-1 B^T to `kept`, and B A^-1 to `response` unless that has no rows. T is Complex if any

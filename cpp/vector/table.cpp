@@ -5,6 +5,7 @@
 #include "pairs.hpp"
 #include "products.hpp"
 #include "screened.hpp"
+#include "singles.hpp"
 #include "tiles.hpp"
 
 namespace fmmgas {
@@ -42,6 +43,13 @@ const Kernels FMMGAS_TABLE = {
     tile_solve,
     strip_forward,
     strip_backward,
+    largest_single,
+    round_to_steps,
+    encode,
+    decode,
+    subtract_codes,
+    dot_codes,
+    add_flux,
 };
 
 }  // namespace fmmgas

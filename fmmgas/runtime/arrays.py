@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
+Singles = NDArray[np.float32]
 Numbers = NDArray[Any]
 """Real or complex."""
 Indices = NDArray[np.intp]

@@ -15,7 +15,10 @@ import numpy as np
 from fmmgas import _core
 from fmmgas.runtime.buffers import seats
 
-ROUTINES = ("dgemm", "zgemm", "dtrsm", "dgetrf")
+ROUTINES = (
+    *("dgemm", "zgemm", "dtrsm", "dgetrf", "dsyrk", "zherk", "dpotrf", "zpotrf", "ssyevd"),
+    *("sgemm", "cgemm", "sgemv", "cgemv", "strsm", "ctrsm", "sgesdd", "cgesdd"),
+)
 
 
 def numpys_routines() -> dict[str, int] | None:

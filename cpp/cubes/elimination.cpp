@@ -1,0 +1,203 @@
+#include "cubes/elimination.hpp"
+
+#include <cmath>
+#include <random>
+
+#include "cubes/steps.hpp"
+
+namespace fmmgas {
+namespace {
+
+// A closed box with m unknowns has about m / (2 g) resonances whose entries grow past g. They are
+// sought among kTries m / g directions, and a few more.
+constexpr float kTries = 0.7, kFewestTried = 4;
+// Stiffening aims at this share of the growth that is allowed.
+constexpr float kAim = 0.3;
+// It is repeated at most so often, and then only for this many times that growth.
+constexpr int kRounds = 4;
+constexpr float kSlack = 2;
+
+float conjugate(float x) { return x; }
+SingleComplex conjugate(SingleComplex x) { return std::conj(x); }
+
+// By Cholesky's factor of the Gram matrix, R = L^T D with L of unit diagonal.
+template <class T>
+void orthonormalize(ViewOf<T> a) {
+  const MatrixOf<T> r = triangle_of(a), lower(a.cols, a.cols);
+  for (Index j = 0; j < a.cols; ++j) {
+    const T scale = T(1) / r(j, j);
+    for (Index i = 0; i < j; ++i) lower(j, i) = r(i, j) * scale;
+    for (Index i = 0; i < a.rows; ++i) a(i, j) = times(a(i, j), scale);
+  }
+  divide_by_transpose<T>(lower, a);
+}
+
+}  // namespace
+
+template <class T>
+SingleElimination<T>::SingleElimination(std::vector<SinglePart> parts, Index inner, Index first, Index second,
+                                        float growth, Index spare, int threads)
+    : parts_(std::move(parts)), inner_(inner), first_(first), second_(second), threads_(threads),
+      own_(inner, inner) {
+  const SubnormalsAsZero mode;
+  const Index outer = first + second, tried = std::min<Index>({inner, outer, Index(kFewestTried + kTries * outer / growth)});
+  const Index most = std::min(inner, 2 * tried);
+  y_ = MatrixOf<T>(outer + most, inner + spare), z_ = MatrixOf<T>(y_.rows, y_.cols);
+  gather(parts_, inner, 0, z_.block(0, 0, outer, inner), threads);
+  // Stiffening moves the other eigenvalues too, and may bring one of them to zero.
+  const MatrixOf<T> weak(most, inner);
+  for (Index count = tried, round = 0;; ++round) {
+    gather(parts_, 0, 0, own_, threads);
+    single_gemm<T>("TN", 1, weak.row_range(0, late_), weak.row_range(0, late_), 1, own_);
+    pivots_.emplace(own_, threads);
+    const ViewOf<T> room = weak.row_range(late_, std::min(late_ + count, most));
+    const Index found = round < kRounds && room.rows ? find_weak(z_.block(0, 0, outer, inner), growth * (round ? kSlack : 1), room) : 0;
+    if (!found) break;
+    late_ += found, count = kFewestTried + found / 2;
+  }
+  for (Index j = 0; late_ && j < inner; ++j) {
+    std::copy_backward(&z_(first, j), &z_(outer, j), &z_(outer + late_, j));
+    std::copy_n(weak.column(j), late_, &z_(first, j));
+  }
+  y_.rows = z_.rows = outer + late_;
+  for (Index j = 0; j < inner; ++j) round_to_codes(own_.column(j) + j + 1, inner - j - 1);
+  pivots_->split(z_, y_, z_, threads);
+  round_multipliers();
+}
+
+// And y = z D again, with the rounded z.
+template <class T>
+void SingleElimination<T>::round_multipliers() {
+  const std::vector<T>&diagonal = pivots_->diagonal(), &below = pivots_->below();
+  for (Index j = 0; j < inner_; ++j) {
+    T *const y = y_.column(j), *const z = z_.column(j);
+    round_to_codes(z, z_.rows);
+    if (below[j] == T()) {
+      const T pivot = T(1) / diagonal[j];
+      for (Index i = 0; i < z_.rows; ++i) y[i] = times(z[i], pivot);
+      continue;
+    }
+    T *const next_y = y + y_.stride, *const next_z = z + z_.stride;
+    round_to_codes(next_z, z_.rows);
+    const T first = diagonal[j + 1] / below[j], second = diagonal[j] / below[j];
+    const T scale = T(1) / (below[j] * (first * second - T(1)));
+    for (Index i = 0; i < z_.rows; ++i) {
+      y[i] = times(times(z[i], first) - next_z[i], scale);
+      next_y[i] = times(times(next_z[i], second) - z[i], scale);
+    }
+    ++j;
+  }
+}
+
+// One step of subspace iteration on B A^-1 B^T, with as many vectors as `weak` has rows. For each
+// singular value over `growth`, a row gets the conjugate of A's response, scaled to stiffen it enough.
+template <class T>
+Index SingleElimination<T>::find_weak(ViewOf<T> coupling, float growth, ViewOf<T> weak) const {
+  const Index n = inner_, count = weak.rows;
+  const MatrixOf<T> rows(count, n), y(count, n), solved(count, n), reached(coupling.rows, count);
+  const auto pass = [&] {
+    pivots_->split(rows, y, rows, 1);
+    pivots_->respond(rows, solved, 1);
+    single_gemm<T>("NT", 1, coupling, solved, 0, reached);
+  };
+  std::minstd_rand random(n + late_);
+  for (Index j = 0; j < n; ++j)
+    for (Index i = 0; i < count; ++i) rows(i, j) = float(random() % 2001) / 1000 - 1;
+  pass();
+  orthonormalize<T>(reached);
+  single_gemm<T>("CN", 1, reached, coupling, 0, rows);
+  pass();
+  const Singular<T> found = decompose<T>(triangle_of<T>(reached));
+  const Index rank = std::count_if(found.values.begin(), found.values.end(), [&](float s) { return s > growth; });
+  if (!rank) return 0;
+  const MatrixOf<T> responses(n, rank);
+  single_gemm<T>("TC", 1, solved, found.right.row_range(0, rank), 0, responses);
+  std::vector<float> weights(rank);
+  for (Index t = 0; t < rank; ++t) {
+    float square = 0;
+    for (Index i = 0; i < n; ++i) square += std::norm(responses(i, t));
+    weights[t] = std::max(found.values[t] / std::sqrt(square * growth * kAim), 1.f);
+  }
+  orthonormalize<T>(responses);
+  for (Index j = 0; j < n; ++j)
+    for (Index t = 0; t < rank; ++t) weak(t, j) = weights[t] * conjugate(responses(j, t));
+  return rank;
+}
+
+template <class T>
+void SingleElimination<T>::gather_side(int side, float own, ViewOf<T> out) const {
+  const Index size = side ? second_ : first_, start = inner_ + side * first_;
+  const Index others = side * late_, late = side ? 0 : first_;
+  gather(parts_, start, start, out.block(others, others, size, size), threads_);
+  for (Index j = 0; j < late; ++j) std::fill_n(&out(late, j), late_, T());
+  for (Index j = late; j < late + late_; ++j) std::fill_n(&out(j, j), size + late_ - j, T()), out(j, j) = own;
+}
+
+template <class T>
+void SingleElimination<T>::write(ViewOf<T> out) const {
+  const SubnormalsAsZero mode;
+  gather_side(0, 1, out);
+  subtract_product(z_.columns(0, inner_), y_.columns(0, inner_), out, out, true, threads_);
+}
+
+// The coupling is z y^T between the two sides. With z = Q1 R1, y = Q2 R2 and R1 R2^T = U S V^H, it
+// is the product of z R2^T V S^-1/2 and the transpose of y R1^T conj(U) S^-1/2.
+template <class T>
+SingleThinning<T>::SingleThinning(std::vector<SinglePart> parts, Index n, Index first, Index second, float growth,
+                                  float tolerance, int threads)
+    : SingleElimination<T>(std::move(parts), n, first, second, growth, n, threads) {
+  const SubnormalsAsZero mode;
+  const ViewOf<T> y = this->y_, z = this->z_;
+  const Index tops[2] = {0, first + this->late_};
+  const ViewOf<T> sides[2] = {z.block(0, 0, first, n), y.block(tops[1], 0, second, n)};
+  MatrixOf<T> triangles[2] = {MatrixOf<T>(), MatrixOf<T>()};
+  parallel_for(2, threads, [&](Index side) { triangles[side] = triangle_of(sides[side]); });
+  const MatrixOf<T> core(n, n);
+  single_gemm<T>("NT", 1, triangles[0], triangles[1], 0, core);
+  const Singular<T> found = decompose<T>(core);
+  // A weak link's unknown is scaled halfway to the order 1, so that the next level weighs it about
+  // by the harm that its error would do. A strong one's entries would compound if it were scaled.
+  for (const float s : found.values)
+    if (s > tolerance) scales_.push_back(std::min(std::sqrt(std::sqrt(s)), 1.f));
+  parallel_for(2, threads, [&](Index side) {
+    const MatrixOf<T> vectors(n, rank()), mixes(n, rank());
+    for (Index t = 0; t < rank(); ++t) {
+      const float weight = 1 / std::sqrt(found.values[t]);
+      for (Index i = 0; i < n; ++i) vectors(i, t) = weight * conjugate(side ? found.left(i, t) : found.right(t, i));
+    }
+    single_gemm<T>("TN", 1, triangles[1 - side], vectors, 0, mixes);
+    single_gemm<T>("NN", 1, sides[side], mixes, 0, y.block(tops[side], n, sides[side].rows, rank()));
+  });
+  // The links are kept as they are in y, and negated in z.
+  for (Index j = n; j < n + rank(); ++j) {
+    std::fill_n(&y(first, j), this->late_, T());
+    for (Index i = 0; i < y.rows; ++i) z(i, j) = -y(i, j);
+  }
+}
+
+template <class T>
+void SingleThinning<T>::write(int box, ViewOf<T> out) const {
+  const SubnormalsAsZero mode;
+  const Index n = this->inner_, late = this->late_, size = out.rows - rank(), top = box * this->first_;
+  const ViewOf<T> y = this->y_.block(top, 0, size, n + rank()), z = this->z_.block(top, 0, size, n + rank());
+  const ViewOf<T> old = out.block(0, 0, size, size);
+  this->gather_side(box, 0.5, old);
+  subtract_product(z, y, old, old, true, this->threads_);
+  // What passes between the late unknowns is counted once, half in each box.
+  const Index at = box ? 0 : this->first_;
+  single_gemm("NT", 0.5, z.block(at, 0, late, n), y.block(at, 0, late, n), 1, old.block(at, at, late, late));
+  transpose(y.columns(n, n + rank()), out.block(size, 0, rank(), size), false);
+  for (Index j = 0; j < size; ++j)
+    for (Index t = 0; t < rank(); ++t) out(size + t, j) *= scales_[t];
+  for (Index t = 0; t < rank(); ++t) {
+    std::fill_n(&out(size + t, size + t), rank() - t, T());
+    out(size + t, size + t) = scales_[t] * scales_[t] / 2;
+  }
+}
+
+template class SingleElimination<float>;
+template class SingleElimination<SingleComplex>;
+template class SingleThinning<float>;
+template class SingleThinning<SingleComplex>;
+
+}  // namespace fmmgas

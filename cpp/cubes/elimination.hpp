@@ -1,0 +1,68 @@
+// One step of the 3D preconditioner: the elimination of some unknowns from a sum of boxes' matrices,
+// [A B^T; B C], in single precision. T is float, or SingleComplex if any part is.
+//
+// A closed box can resonate, and A is then nearly singular. Its factors would be too large for the
+// 16 bits in which they are stored. So A becomes A + V V^T along its weakest directions V, and each
+// of those gets a new, *late* unknown, with the coupling V and the diagonal 1, which undoes that
+// when a later step eliminates it. This serves as delayed pivots do in a multifrontal solver.
+//
+// With n unknowns in A and m in C, a step takes n^3/3 + n^2 m + n m^2 operations.
+#pragma once
+#include <optional>
+
+#include "dissection/assembly.hpp"
+
+namespace fmmgas {
+
+using SinglePart = PartOf<float>;
+
+template <class T>
+class SingleElimination {
+ public:
+  // A has `inner` rows. C has `first` and then `second`, and the late unknowns go between those.
+  // They keep B A^-1 B^T under about `growth`. y and z get room for `spare` more columns.
+  SingleElimination(std::vector<SinglePart> parts, Index inner, Index first, Index second, float growth,
+                    Index spare, int threads);
+
+  Index late() const { return late_; }
+  const Pivots<T>& pivots() const { return *pivots_; }
+  // B P L^-T D^-1, with the late unknowns' rows.
+  ViewOf<T> multipliers() const { return z_.columns(0, inner_); }
+  // Writes what is left on `first` and the late unknowns. That is all, if there is no `second`.
+  void write(ViewOf<T> out) const;
+
+ protected:
+  // Writes the block of C on the first or the second unknowns, with the late ones' diagonal `own`.
+  void gather_side(int side, float own, ViewOf<T> out) const;
+
+  std::vector<SinglePart> parts_;
+  Index inner_, first_, second_, late_ = 0;
+  int threads_;
+  MatrixOf<T> y_, z_;
+
+ private:
+  Index find_weak(ViewOf<T> coupling, float growth, ViewOf<T> weak) const;
+  void round_multipliers();
+
+  MatrixOf<T> own_;
+  std::optional<Pivots<T>> pivots_;
+};
+
+// Thinning, as dissection/thinning.hpp has it for squares: A is the wall between two boxes, and what
+// then couples them is carried by fewer, new unknowns, the *links*. Here only two digits are kept, so
+// the coupling is cut by its singular values, which gives the fewest links.
+template <class T>
+class SingleThinning : public SingleElimination<T> {
+ public:
+  SingleThinning(std::vector<SinglePart> parts, Index inner, Index first, Index second, float growth,
+                 float tolerance, int threads);
+  Index rank() const { return scales_.size(); }
+  // The first box has its other unknowns, the late ones and the links; the second has the late
+  // ones, its others and the links.
+  void write(int box, ViewOf<T> out) const;
+
+ private:
+  std::vector<float> scales_;
+};
+
+}  // namespace fmmgas

@@ -1,0 +1,137 @@
+// The loops of the 3D preconditioner, in single precision and on 16-bit codes.
+#pragma once
+#include "simd.hpp"
+
+namespace fmmgas {
+namespace {
+
+constexpr int kSingles = 2 * kLanes;
+typedef float Singles __attribute__((vector_size(4 * kSingles)));
+typedef std::int16_t Codes __attribute__((vector_size(2 * kSingles)));
+typedef std::int32_t Wholes __attribute__((vector_size(4 * kSingles)));
+
+FMMGAS_INLINE Singles load_singles(const float* p) {
+  Singles v;
+  std::memcpy(&v, p, sizeof v);
+  return v;
+}
+
+FMMGAS_INLINE Singles load_singles(const std::int16_t* p) {
+  Codes v;
+  std::memcpy(&v, p, sizeof v);
+#if defined(__AVX512F__)
+  return __builtin_convertvector((Wholes)_mm512_maskz_cvtepi16_epi32(0xffff, (__m256i)v), Singles);
+#elif defined(__AVX2__)
+  return _mm256_cvtepi32_ps(_mm256_cvtepi16_epi32((__m128i)v));
+#else
+  return __builtin_convertvector(__builtin_convertvector(v, Wholes), Singles);
+#endif
+}
+
+FMMGAS_INLINE void store(float* p, Singles v) { std::memcpy(p, &v, sizeof v); }
+
+FMMGAS_INLINE float sum(Singles v) {
+  float total = 0;
+  for (int i = 0; i < kSingles; ++i) total += v[i];
+  return total;
+}
+
+// As whole numbers, the bits of magnitudes keep their order, and NaN is the largest.
+float largest_single(Index n, const float* values) {
+  std::int32_t most = 0;
+  for (Index i = 0; i < n; ++i) {
+    std::int32_t bits;
+    std::memcpy(&bits, values + i, sizeof bits);
+    bits &= 0x7fffffff;
+    most = bits > most ? bits : most;
+  }
+  float largest;
+  std::memcpy(&largest, &most, sizeof largest);
+  return largest;
+}
+
+void round_to_steps(Index n, float* values, float step) {
+  constexpr float kRound = 0x1.8p23f;
+  const float inverse = 1 / step;
+  for (Index i = 0; i < n; ++i) values[i] = ((values[i] * inverse + kRound) - kRound) * step;
+}
+
+void encode(Index n, const float* values, float factor, std::int16_t* __restrict re, std::int16_t* __restrict im) {
+  const auto code = [=](float x) { return std::int16_t(int(x * factor + __builtin_copysignf(0.5f, x))); };
+  if (!im)
+    for (Index i = 0; i < n; ++i) re[i] = code(values[i]);
+  else
+    for (Index i = 0; i < n; ++i) re[i] = code(values[2 * i]), im[i] = code(values[2 * i + 1]);
+}
+
+void decode(Index rows, Index cols, const std::int16_t* codes, Index stride, float* out, Index out_stride) {
+  for (Index j = 0; j < cols; ++j)
+    for (Index i = 0; i < rows; ++i) out[i + j * out_stride] = codes[i + j * stride];
+}
+
+template <int N>
+FMMGAS_INLINE void subtract_columns(Index rows, const std::int16_t* codes, Index stride, const float* a,
+                                    const float* b, float* re, float* im) {
+  Singles first[N], second[N];
+  for (int j = 0; j < N; ++j) first[j] = a[j] - Singles{}, second[j] = b[j] - Singles{};
+  Index i = 0;
+  for (; i + kSingles <= rows; i += kSingles) {
+    Singles x = load_singles(re + i), y = load_singles(im + i);
+    for (int j = 0; j < N; ++j) {
+      const Singles entries = load_singles(codes + i + j * stride);
+      x -= entries * first[j], y -= entries * second[j];
+    }
+    // The next columns follow these in memory, and the processor would not guess so.
+    __builtin_prefetch(codes + N * (stride + i));
+    store(re + i, x), store(im + i, y);
+  }
+  for (; i < rows; ++i)
+    for (int j = 0; j < N; ++j) re[i] -= codes[i + j * stride] * a[j], im[i] -= codes[i + j * stride] * b[j];
+}
+
+void subtract_codes(Index rows, Index cols, const std::int16_t* codes, Index stride, const float* a, const float* b,
+                    float* re, float* im) {
+  Index j = 0;
+  for (; j + 4 <= cols; j += 4) subtract_columns<4>(rows, codes + j * stride, stride, a + j, b + j, re, im);
+  for (; j < cols; ++j) subtract_columns<1>(rows, codes + j * stride, stride, a + j, b + j, re, im);
+}
+
+template <int N>
+FMMGAS_INLINE void dot_columns(Index rows, const std::int16_t* codes, Index stride, const float* re, const float* im,
+                               float* a, float* b) {
+  Singles first[N] = {}, second[N] = {};
+  Index i = 0;
+  for (; i + kSingles <= rows; i += kSingles) {
+    const Singles x = load_singles(re + i), y = load_singles(im + i);
+    for (int j = 0; j < N; ++j) {
+      const Singles entries = load_singles(codes + i + j * stride);
+      first[j] += entries * x, second[j] += entries * y;
+    }
+    __builtin_prefetch(codes + N * (stride + i));
+  }
+  for (int j = 0; j < N; ++j) a[j] = sum(first[j]), b[j] = sum(second[j]);
+  for (; i < rows; ++i)
+    for (int j = 0; j < N; ++j) a[j] += codes[i + j * stride] * re[i], b[j] += codes[i + j * stride] * im[i];
+}
+
+void dot_codes(Index rows, Index cols, const std::int16_t* codes, Index stride, const float* re, const float* im,
+               float* a, float* b) {
+  Index j = 0;
+  for (; j + 4 <= cols; j += 4) dot_columns<4>(rows, codes + j * stride, stride, re, im, a + j, b + j);
+  for (; j < cols; ++j) dot_columns<1>(rows, codes + j * stride, stride, re, im, a + j, b + j);
+}
+
+void add_flux(Index n, const float* __restrict squares, float square, float k, float factor, float* __restrict out) {
+  constexpr float kRound = 0x1.8p23f, kHalfTurn = 3.14159265f;
+  for (Index i = 0; i < n; ++i) {
+    const float r2 = squares[i] + square, r = __builtin_sqrtf(r2), z = k * r;
+    const float turns = (z * (1 / kHalfTurn) + kRound) - kRound, t = z - turns * kHalfTurn, u = t * t;
+    // Taylor's series, which are good to 4e-6 up to a quarter turn.
+    const float cosine = 1 - u * (1 / 2.f - u * (1 / 24.f - u * (1 / 720.f - u * (1 / 40320.f - u * (1 / 3628800.f)))));
+    const float sine = t * (1 - u * (1 / 6.f - u * (1 / 120.f - u * (1 / 5040.f - u * (1 / 362880.f)))));
+    out[i] += float(1 - 2 * (int(turns) & 1)) * factor * (cosine + z * sine) / (r2 * r);
+  }
+}
+
+}  // namespace
+}  // namespace fmmgas

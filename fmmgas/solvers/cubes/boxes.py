@@ -1,0 +1,129 @@
+"""A box of leaves, with all eliminated that it alone holds; and the two steps that change boxes.
+
+An unknown is a row of a table: its number; the lowest and the highest leaf, by each axis, of those
+that hold it; and whether it is a *port*, a wave that leaves the gas. A port's diagonal is i, which
+is added only when the box is opened. Until then a box that absorbs nothing is real.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fmmgas import _core
+from fmmgas.runtime.arrays import Numbers
+
+Table = NDArray[np.int32]
+Flags = NDArray[np.bool_]
+
+NUMBER, LOW, HIGH, IS_PORT = 0, slice(1, 4), slice(4, 7), 7
+
+
+def table(numbers: ArrayLike, low: ArrayLike, high: ArrayLike, is_port: bool = False) -> Table:
+    rows = np.empty((np.size(numbers), 8), dtype=np.int32)
+    rows[:, NUMBER], rows[:, LOW], rows[:, HIGH], rows[:, IS_PORT] = numbers, low, high, is_port
+    return rows
+
+
+def fresh(count: int) -> NDArray[np.intp]:
+    """Numbers for a step's new unknowns. They are negative until `Change.number` is called."""
+    return -1 - np.arange(count)
+
+
+class Box(NamedTuple):
+    matrix: Numbers
+    """Symmetric, but only its upper triangle is set."""
+    unknowns: Table
+
+
+class Change(NamedTuple):
+    """What one step leaves."""
+
+    record: NDArray[np.uint8]
+    numbers: NDArray[np.int32]
+    """Of the unknowns in the record."""
+    boxes: list[Box]
+
+    def number(self, first: int) -> int:
+        """Numbers the new unknowns from `first` on, and returns the next number that is free."""
+        free = first
+        for numbers in (self.numbers, *(box.unknowns[:, NUMBER] for box in self.boxes)):
+            new = numbers < 0
+            numbers[new] = first - 1 - numbers[new]
+            free = max(free, int(numbers.max(initial=0)) + 1)
+        return free
+
+
+def opened(box: Box) -> Box:
+    """With the ports as unknowns like any other."""
+    if not len(ports := np.flatnonzero(box.unknowns[:, IS_PORT])):
+        return box
+    matrix, unknowns = np.empty(box.matrix.shape, np.complex64), box.unknowns.copy()
+    # The other triangle holds whatever the memory held before.
+    with np.errstate(invalid="ignore"):
+        matrix[:] = box.matrix
+    matrix[ports, ports] += 1j
+    unknowns[:, IS_PORT] = 0
+    return Box(matrix, unknowns)
+
+
+def within(unknowns: Table, shifts: ArrayLike) -> Flags:
+    """Those that no other box holds, where boxes are 2 to the `shifts` leaves wide."""
+    alone = (unknowns[:, LOW] >> shifts == unknowns[:, HIGH] >> shifts).all(axis=1)
+    return np.asarray(alone & (unknowns[:, IS_PORT] == 0))
+
+
+def join(boxes: list[Box], shifts: ArrayLike, growth: float, threads: int) -> Change | Box:
+    """Adds up boxes, and eliminates what is `within` their sum. With nothing to, it is just a box.
+
+    `growth` bounds the multipliers; cpp/cubes/elimination.hpp says how.
+    """
+    everything = np.concatenate([box.unknowns for box in boxes])
+    _, firsts, owners = np.unique(everything[:, NUMBER], return_index=True, return_inverse=True)
+    inner = within(everything[firsts], shifts)
+    # The boxes' own order is kept, since runs of unknowns are copied much faster.
+    order = np.lexsort([firsts, ~inner])
+    unknowns, count = everything[firsts[order]], int(inner.sum())
+    places = np.split(np.argsort(order)[owners], np.cumsum([len(box.matrix) for box in boxes[:-1]], dtype=int))
+    matrices = [box.matrix for box in boxes]
+    if not count:
+        return boxes[0] if len(boxes) == 1 else Box(_sum(matrices, places, len(order)), unknowns)
+    record, pivots, late, (matrix,) = _core.eliminate(matrices, places, count, len(order) - count, growth, threads)
+    home = unknowns[0, LOW]
+    kept = np.concatenate([unknowns[count:], table(fresh(late), home, home)])
+    return Change(record, np.append(unknowns[pivots, NUMBER], kept[:, NUMBER]), [Box(matrix, kept)])
+
+
+def thin(first: Box, second: Box, level: int, growth: float, tolerance: float, threads: int) -> Change | None:
+    """Gives the wall between two boxes fewer unknowns, if they have one."""
+    pair = first.unknowns, second.unknowns
+    _, *shared = np.intersect1d(pair[0][:, NUMBER], pair[1][:, NUMBER], True, return_indices=True)
+    # A scatterer on an edge may be held by further boxes, and stays as it is.
+    rows = pair[0][shared[0]]
+    on_wall = ((rows[:, HIGH] >> level) - (rows[:, LOW] >> level)).sum(axis=1) == 1
+    if not (count := int(on_wall.sum())):
+        return None
+    order, top = np.argsort(shared[0][on_wall]), count
+    places, others, walls = [], [], [own[on_wall][order] for own in shared]
+    for unknowns, wall in zip(pair, walls, strict=True):
+        rest = np.delete(np.arange(len(unknowns)), wall)
+        places.append(np.empty(len(unknowns), dtype=np.intp))
+        places[-1][wall], places[-1][rest] = np.arange(count), top + np.arange(len(rest))
+        others.append(unknowns[rest])
+        top += len(rest)
+    record, pivots, late, matrices = _core.thin_cubes(
+        [first.matrix, second.matrix], places, count, len(others[0]), len(others[1]), growth, tolerance, threads
+    )
+    wall = pair[0][walls[0]]
+    new = table(fresh(len(matrices[0]) - len(others[0])), wall[0, LOW], wall[0, HIGH])
+    numbers = np.concatenate([one[:, NUMBER] for one in (wall[pivots], others[0], new[:late], others[1])])
+    tables = np.concatenate([others[0], new]), np.concatenate([new[:late], others[1], new[late:]])
+    return Change(record, numbers, list(map(Box, matrices, tables)))
+
+
+def _sum(matrices: list[Numbers], places: list[NDArray[np.intp]], size: int) -> Numbers:
+    total = np.zeros((size, size), np.result_type(*matrices))
+    for matrix, own in zip(matrices, places, strict=True):
+        upper = np.triu(matrix)
+        total[np.ix_(own, own)] += upper + np.triu(upper, 1).T
+    return total
