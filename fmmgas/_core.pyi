@@ -38,31 +38,6 @@ def translate_on_axis(
     out: _Complex,
     threads: int,
 ) -> None: ...
-def spread(
-    points: ArrayLike,
-    charges: ArrayLike,
-    width: int,
-    sharpness: float,
-    grid: _Complex,
-    threads: int,
-) -> None: ...
-def gather(
-    points: ArrayLike, grid: _Complex, width: int, sharpness: float, threads: int
-) -> _Complex: ...
-def short_range_sum(
-    sources: ArrayLike,
-    starts: ArrayLike,
-    rows: int,
-    x: float,
-    y: float,
-    side: float,
-    targets: ArrayLike,
-    k: float,
-    reach: float,
-    series: ArrayLike,
-    charges: ArrayLike,
-    threads: int,
-) -> _Complex: ...
 def hankel_series(
     z: float, z_rest: float, scale: float, h0: complex, h1: complex, count: int
 ) -> _Complex: ...
@@ -180,13 +155,64 @@ def merge(
 
 _Step = tuple[NDArray[np.uint8], NDArray[np.intp], int, list[NDArray[Any]]]
 
-def eliminate(matrices: Sequence[NDArray[Any]], places: Sequence[ArrayLike], inner: int, outer: int, growth: float, threads: int) -> _Step: ...
-def thin_cubes(matrices: Sequence[NDArray[Any]], places: Sequence[ArrayLike], inner: int, first: int, second: int, growth: float, tolerance: float, threads: int) -> _Step: ...
+def eliminate(
+    matrices: Sequence[NDArray[Any]],
+    places: Sequence[ArrayLike],
+    inner: int,
+    outer: int,
+    growth: float,
+    threads: int,
+) -> _Step: ...
+def thin_cubes(
+    matrices: Sequence[NDArray[Any]],
+    places: Sequence[ArrayLike],
+    inner: int,
+    first: int,
+    second: int,
+    growth: float,
+    tolerance: float,
+    threads: int,
+) -> _Step: ...
 
 class Rounds:
-    def add(self, records: Sequence[NDArray[np.uint8]], unknowns: Sequence[NDArray[np.int32]]) -> None: ...
+    def add(
+        self, records: Sequence[NDArray[np.uint8]], unknowns: Sequence[NDArray[np.int32]]
+    ) -> None: ...
     def solve(self, vectors: ArrayLike, threads: int) -> NDArray[np.complex64]: ...
 
-def wall_fluxes(points: ArrayLike, weights: ArrayLike, owners: ArrayLike, count: int, k: float, side: float, cells: int) -> NDArray[np.float32]: ...
-def add_short_part(points: ArrayLike, side: float, table: ArrayLike, step: float, core: float, out: NDArray[np.float32]) -> None: ...
+def wall_fluxes(
+    points: ArrayLike,
+    weights: ArrayLike,
+    owners: ArrayLike,
+    count: int,
+    k: float,
+    side: float,
+    cells: int,
+) -> NDArray[np.float32]: ...
+def add_short_part(
+    points: ArrayLike,
+    side: float,
+    table: ArrayLike,
+    step: float,
+    core: float,
+    out: NDArray[np.float32],
+) -> None: ...
 def diagonalize(matrix: NDArray[np.float32]) -> NDArray[np.float32]: ...
+
+class MeshPlan:
+    def __init__(
+        self,
+        sources: ArrayLike,
+        targets: ArrayLike,
+        low: Sequence[float],
+        step: float,
+        shape: Sequence[int],
+        width: int,
+        sharpness: float,
+        reach: float,
+        singular: float,
+        series: Sequence[float],
+    ) -> None: ...
+    def spread(self, charges: ArrayLike, grid: _Complex, threads: int) -> None: ...
+    def gather(self, grid: ArrayLike, threads: int) -> _Complex: ...
+    def short_range(self, charges: ArrayLike, threads: int) -> _Complex: ...

@@ -7,7 +7,17 @@ import fmmgas
 
 ROOT = Path(__file__).parents[1]
 PATHS = sorted((ROOT / "fmmgas").glob("*/**/*.py"))
-SOLVERS = ["outcome", "method", "checkpoint", "plain", "scout", "relay", "dissection", "planning"]
+SOLVERS = [
+    "outcome",
+    "method",
+    "checkpoint",
+    "plain",
+    "scout",
+    "relay",
+    "dissection",
+    "cubes",
+    "planning",
+]
 LAYERS = ["_core", "runtime", "problem", "theory", "sums", "solution"]
 LAYERS += [
     f"solvers.{name}" for name in (*SOLVERS, "verdict", "linear", "operator", "medium", "__init__")
@@ -66,7 +76,7 @@ def test_no_module_touches_anothers_private_attributes():
 def test_the_planner_and_the_medium_name_no_method():
     for name in ("planning/planner.py", "planning/plan.py", "medium.py"):
         found = imported_layers(ast.parse((ROOT / "fmmgas/solvers" / name).read_text()))
-        assert not {"solvers.plain", "solvers.relay", "solvers.dissection"} & {
+        assert not {"solvers.plain", "solvers.relay", "solvers.dissection", "solvers.cubes"} & {
             name for name, _ in found
         }
 

@@ -145,6 +145,13 @@ ArrayOf<float> wall_fluxes(In<double> x, In<double> weights, In<Index> owners, I
 }  // namespace
 
 void bind_cubes(py::module_& m) {
+  py::register_local_exception_translator([](std::exception_ptr failure) {
+    try {
+      std::rethrow_exception(failure);
+    } catch (const std::range_error& error) {
+      PyErr_SetString(PyExc_FloatingPointError, error.what());
+    }
+  });
   m.def("eliminate",
       [](Matrices matrices, std::vector<In<Index>> places, Index inner, Index outer, float growth, int threads) {
         require(growth >= 1, "the growth must be 1 or more");

@@ -5,52 +5,49 @@
 namespace fmmgas {
 namespace {
 
-Shape grid_shape(const py::array& grid, Positions points, int width) {
-  require(grid.ndim() == 3 && points.dim == 3 && width > 0 && width <= Stencil::kWidest,
-          "a 3D grid and a stencil that fits are needed");
-  return {grid.shape(0), grid.shape(1), grid.shape(2)};
+MeshPlan make_plan(In<double> sources, In<double> targets, Point low, double step, std::array<Index, 3> shape,
+                   int width, double sharpness, double reach, double singular, std::vector<double> series) {
+  const Positions s = positions(sources), t = positions(targets);
+  require(s.dim == 3 && t.dim == 3 && step > 0 && reach > 0 && series.size() % 2 == 1 && width % 2 == 0 &&
+              4 <= width && width <= kWidestStencil && std::min({shape[0], shape[1], shape[2]}) >= width,
+          "3D points, a stencil that fits and a series are needed");
+  return released([&] { return MeshPlan(s, t, {low, step, shape, width, sharpness, reach, singular, series}); });
+}
+
+void require_shape(const MeshPlan& plan, const py::array& grid) {
+  const auto& shape = plan.layout().shape;
+  require(grid.ndim() == 3 && std::equal(shape.begin(), shape.end(), grid.shape()), "the grid has another shape");
 }
 
 }  // namespace
 
 void bind_mesh(py::module_& m) {
-  m.def(
-      "spread",
-      [](In<double> u, In<Complex> q, int width, double sharpness, Out grid, int threads) {
-        const Positions p = positions(u);
-        const Shape shape = grid_shape(grid, p, width);
-        const Complex* charges = values(q, p.size);
-        Complex* nodes = grid.mutable_data();
-        released([&] { spread(p, charges, {width, sharpness}, shape, nodes, threads); });
-      },
-      "points"_a, "charges"_a, "width"_a, "sharpness"_a, "grid"_a.noconvert(), "threads"_a);
-  m.def(
-      "gather",
-      [](In<double> u, In<Complex> grid, int width, double sharpness, int threads) {
-        const Positions p = positions(u);
-        const Shape shape = grid_shape(grid, p, width);
-        return filled(p.size, [&](Complex* out) {
-          gather(p, grid.data(), {width, sharpness}, shape, out, threads);
-        });
-      },
-      "points"_a, "grid"_a, "width"_a, "sharpness"_a, "threads"_a);
-  m.def(
-      "short_range_sum",
-      [](In<double> sources, In<Index> starts, Index rows, double x, double y, double side,
-         In<double> targets, double k, double reach, In<double> series, In<Complex> q,
-         int threads) {
-        const Positions s = positions(sources), t = positions(targets);
-        require(s.dim == 3 && t.dim == 3 && rows > 0 && starts.size() > rows && series.size() > 1,
-                "3D points in columns, and a series, are needed");
-        const Columns columns{s, starts.data(), rows, (starts.size() - 1) / rows, x, y, side};
-        const Screen screen{reach, series.data(), series.size()};
-        const Complex* charges = values(q, s.size);
-        return filled(t.size, [&](Complex* out) {
-          short_range_sum(columns, t, k, screen, charges, out, threads);
-        });
-      },
-      "sources"_a, "starts"_a, "rows"_a, "x"_a, "y"_a, "side"_a, "targets"_a, "k"_a, "reach"_a,
-      "series"_a, "charges"_a, "threads"_a);
+  py::class_<MeshPlan>(m, "MeshPlan")
+      .def(py::init(&make_plan), "sources"_a, "targets"_a, "low"_a, "step"_a, "shape"_a, "width"_a, "sharpness"_a,
+           "reach"_a, "singular"_a, "series"_a)
+      .def("spread",
+          [](const MeshPlan& plan, In<Complex> q, Out grid, int threads) {
+            require_shape(plan, grid);
+            const Complex* charges = values(q, plan.sources());
+            Complex* nodes = grid.mutable_data();
+            released([&] { plan.spread(charges, nodes, threads); });
+          },
+          "charges"_a, "grid"_a.noconvert(), "threads"_a)
+      .def("gather",
+          [](const MeshPlan& plan, In<Complex> grid, int threads) {
+            require_shape(plan, grid);
+            return filled(plan.targets(), [&](Complex* out) { plan.gather(grid.data(), out, threads); });
+          },
+          "grid"_a, "threads"_a)
+      .def("short_range",
+          [](const MeshPlan& plan, In<Complex> q, int threads) {
+            const Index count = vector_count(q, plan.sources());
+            Out out = q.ndim() == 1 ? Out(plan.targets()) : Out({plan.targets(), count});
+            Complex* data = out.mutable_data();
+            released([&] { plan.short_range(q.data(), count, data, threads); });
+            return out;
+          },
+          "charges"_a, "threads"_a);
 }
 
 }  // namespace fmmgas

@@ -10,6 +10,11 @@ namespace fmmgas {
 
 using Index = std::ptrdiff_t;
 
+// A whole number of 24 bits, with its lowest byte first. The loops may read 4 bytes past the last.
+struct Code {
+  std::uint8_t bytes[3];
+};
+
 // Points, one array per coordinate.
 struct Points {
   int dim;
@@ -23,12 +28,22 @@ struct Split {
   double* im;
 };
 
-// The smooth step S(z) = x P(2 x^2 - 1) at x = z / reach <= 1, with P as a Chebyshev series.
+// The short-range part of h is singular / x less a Chebyshev series in 2 x - 1, for x = r / reach up
+// to 1. The series has an odd number of terms.
 struct Screen {
-  double reach;
+  double reach, singular;
   const double* series;
   Index terms;
 };
+
+// The points from `begin` to `end`. The loops over spans read up to kSpanMargin points past an end.
+struct Span {
+  Index begin, end;
+};
+constexpr Index kSpanMargin = 8;
+
+// The most nodes of a grid's axis on which a point weighs. The number is even, and 4 or more.
+constexpr int kWidestStencil = 16;
 
 // A smooth function on a square from the origin: in each of cells x cells parts, a polynomial in
 // the coordinates u, v from -1 to 1. `powers` is (row, column, term), C-ordered. The terms are v^0
@@ -71,13 +86,19 @@ struct Kernels {
   void (*two_way_wave_sum)(const Points& x, Split q, const double* wave, double* total,
                            double* back);
 
-  // total += sum of q_i (1 - S) Re h(k|x_i - y|) in 3D. Where x_i = y the term is minus the rest
-  // of h.
-  void (*screened_sum)(double k, const Points& x, Split q, const double* y, const Screen& screen,
-                       double* total);
-  // Row j of `to` += weights[j] times row j of `from`, for `count` rows of n numbers.
-  void (*add_rows)(Index count, const double* weights, Index n, const double* from,
-                   Index from_stride, double* to, Index to_stride);
+  // Writes the short-range part of h between y and the spans' points, without its singular term where
+  // they coincide. Each span is padded, and `values` needs room for 4 kSpanMargin more.
+  Index (*screened_values)(const Points& x, const double* y, const Span* spans, Index count, const Screen& screen,
+                           double* values);
+  // total += those values times q. If back.re is not null, back[i - first] += charge times each.
+  void (*span_sum)(const double* values, const Span* spans, Index count, Split q, double* total,
+                   const double* charge, Split back, Index first);
+  // For each of three axes, kWidestStencil apart: the weights on the nodes from its offset on.
+  void (*stencil_weights)(int width, double sharpness, const double* offsets, double* out);
+  // Adds a charge to the stencil's planes from `first` to `end`. The grid's strides are in doubles.
+  void (*spread_point)(int width, const double* weights, Index first, Index end, const double* charge,
+                       double* corner, Index plane, Index row);
+  void (*gather_point)(int width, const double* weights, const double* corner, Index plane, Index row, double* out);
   // out += the sum of weights[j] times row j of `from`, for `count` rows of n numbers.
   void (*combine_rows)(Index count, const double* weights, Index n, const double* from,
                        Index stride, double* out);
@@ -131,16 +152,15 @@ struct Kernels {
 
   // The largest magnitude, which is not finite if any value is not.
   float (*largest_single)(Index n, const float* values);
-  void (*round_to_steps)(Index n, float* values, float step);
-  // Rounds n values times `factor`. If `im` is not null, they are complex.
-  void (*encode)(Index n, const float* values, float factor, std::int16_t* re, std::int16_t* im);
-  // In these three, the codes are a column-major matrix C. out = C.
-  void (*decode)(Index rows, Index cols, const std::int16_t* codes, Index stride, float* out, Index out_stride);
+  // Rounds n values times `factor`, which lie `stride` apart.
+  void (*encode)(Index n, const float* values, Index stride, float factor, Code* codes);
+  // In these three, C is the column-major matrix of the codes, times 256. out = C.
+  void (*decode)(Index rows, Index cols, const Code* codes, Index stride, float* out, Index out_stride);
   // re -= C a, and im -= C b.
-  void (*subtract_codes)(Index rows, Index cols, const std::int16_t* codes, Index stride, const float* a,
+  void (*subtract_codes)(Index rows, Index cols, const Code* codes, Index stride, const float* a,
                          const float* b, float* re, float* im);
   // a = C^T re, and b = C^T im.
-  void (*dot_codes)(Index rows, Index cols, const std::int16_t* codes, Index stride, const float* re,
+  void (*dot_codes)(Index rows, Index cols, const Code* codes, Index stride, const float* re,
                     const float* im, float* a, float* b);
   // out[i] += factor (cos kr + kr sin kr) / r^3, for r^2 = squares[i] + square.
   void (*add_flux)(Index n, const float* squares, float square, float k, float factor, float* out);

@@ -3,8 +3,6 @@
 #include <cmath>
 #include <random>
 
-#include "cubes/steps.hpp"
-
 namespace fmmgas {
 namespace {
 
@@ -57,42 +55,16 @@ SingleElimination<T>::SingleElimination(std::vector<SinglePart> parts, Index inn
   }
   for (Index j = 0; late_ && j < inner; ++j) {
     std::copy_backward(&z_(first, j), &z_(outer, j), &z_(outer + late_, j));
-    std::copy_n(weak.column(j), late_, &z_(first, j));
+    for (Index t = 0; t < late_; ++t) z_(first + t, j) = weak(t, j) * late_scales_[t];
   }
   y_.rows = z_.rows = outer + late_;
-  for (Index j = 0; j < inner; ++j) round_to_codes(own_.column(j) + j + 1, inner - j - 1);
   pivots_->split(z_, y_, z_, threads);
-  round_multipliers();
-}
-
-// And y = z D again, with the rounded z.
-template <class T>
-void SingleElimination<T>::round_multipliers() {
-  const std::vector<T>&diagonal = pivots_->diagonal(), &below = pivots_->below();
-  for (Index j = 0; j < inner_; ++j) {
-    T *const y = y_.column(j), *const z = z_.column(j);
-    round_to_codes(z, z_.rows);
-    if (below[j] == T()) {
-      const T pivot = T(1) / diagonal[j];
-      for (Index i = 0; i < z_.rows; ++i) y[i] = times(z[i], pivot);
-      continue;
-    }
-    T *const next_y = y + y_.stride, *const next_z = z + z_.stride;
-    round_to_codes(next_z, z_.rows);
-    const T first = diagonal[j + 1] / below[j], second = diagonal[j] / below[j];
-    const T scale = T(1) / (below[j] * (first * second - T(1)));
-    for (Index i = 0; i < z_.rows; ++i) {
-      y[i] = times(times(z[i], first) - next_z[i], scale);
-      next_y[i] = times(times(next_z[i], second) - z[i], scale);
-    }
-    ++j;
-  }
 }
 
 // One step of subspace iteration on B A^-1 B^T, with as many vectors as `weak` has rows. For each
 // singular value over `growth`, a row gets the conjugate of A's response, scaled to stiffen it enough.
 template <class T>
-Index SingleElimination<T>::find_weak(ViewOf<T> coupling, float growth, ViewOf<T> weak) const {
+Index SingleElimination<T>::find_weak(ViewOf<T> coupling, float growth, ViewOf<T> weak) {
   const Index n = inner_, count = weak.rows;
   const MatrixOf<T> rows(count, n), y(count, n), solved(count, n), reached(coupling.rows, count);
   const auto pass = [&] {
@@ -117,6 +89,7 @@ Index SingleElimination<T>::find_weak(ViewOf<T> coupling, float growth, ViewOf<T
     float square = 0;
     for (Index i = 0; i < n; ++i) square += std::norm(responses(i, t));
     weights[t] = std::max(found.values[t] / std::sqrt(square * growth * kAim), 1.f);
+    late_scales_.push_back(weights[t]);
   }
   orthonormalize<T>(responses);
   for (Index j = 0; j < n; ++j)
@@ -130,7 +103,7 @@ void SingleElimination<T>::gather_side(int side, float own, ViewOf<T> out) const
   const Index others = side * late_, late = side ? 0 : first_;
   gather(parts_, start, start, out.block(others, others, size, size), threads_);
   for (Index j = 0; j < late; ++j) std::fill_n(&out(late, j), late_, T());
-  for (Index j = late; j < late + late_; ++j) std::fill_n(&out(j, j), size + late_ - j, T()), out(j, j) = own;
+  for (Index j = late; j < late + late_; ++j) std::fill_n(&out(j, j), size + late_ - j, T()), out(j, j) = own * late_scales_[j - late] * late_scales_[j - late];
 }
 
 template <class T>
@@ -155,10 +128,10 @@ SingleThinning<T>::SingleThinning(std::vector<SinglePart> parts, Index n, Index 
   const MatrixOf<T> core(n, n);
   single_gemm<T>("NT", 1, triangles[0], triangles[1], 0, core);
   const Singular<T> found = decompose<T>(core);
-  // A weak link's unknown is scaled halfway to the order 1, so that the next level weighs it about
-  // by the harm that its error would do. A strong one's entries would compound if it were scaled.
+  // A strong link's unknown is scaled to be of order 1, and a weak one's halfway to that, so that
+  // the next level weighs it about by the harm that its error would do.
   for (const float s : found.values)
-    if (s > tolerance) scales_.push_back(std::min(std::sqrt(std::sqrt(s)), 1.f));
+    if (s > tolerance) scales_.push_back(std::sqrt(std::max(s, std::sqrt(s))));
   parallel_for(2, threads, [&](Index side) {
     const MatrixOf<T> vectors(n, rank()), mixes(n, rank());
     for (Index t = 0; t < rank(); ++t) {

@@ -1,8 +1,8 @@
 // One step of the 3D preconditioner: the elimination of some unknowns from a sum of boxes' matrices,
 // [A B^T; B C], in single precision. T is float, or SingleComplex if any part is.
 //
-// A closed box can resonate, and A is then nearly singular. Its factors would be too large for the
-// 16 bits in which they are stored. So A becomes A + V V^T along its weakest directions V, and each
+// A closed box can resonate, and A is then nearly singular. The large entries that this leaves
+// would compound from step to step, and drown the rest in rounding. So A becomes A + V V^T along its weakest directions V, and each
 // of those gets a new, *late* unknown, with the coupling V and the diagonal 1, which undoes that
 // when a later step eliminates it. This serves as delayed pivots do in a multifrontal solver.
 //
@@ -41,9 +41,10 @@ class SingleElimination {
   MatrixOf<T> y_, z_;
 
  private:
-  Index find_weak(ViewOf<T> coupling, float growth, ViewOf<T> weak) const;
-  void round_multipliers();
+  Index find_weak(ViewOf<T> coupling, float growth, ViewOf<T> weak);
 
+  // Each late unknown is scaled by this, so that its value is of order 1.
+  std::vector<float> late_scales_;
   MatrixOf<T> own_;
   std::optional<Pivots<T>> pivots_;
 };

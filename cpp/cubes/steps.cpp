@@ -10,7 +10,8 @@
 namespace fmmgas {
 namespace {
 
-constexpr float kLargestCode = 32767;
+// A little under 2^23, for the rounding of a scale; and what the kernels multiply a code by.
+constexpr float kLargestCode = 8388600, kCodeUnit = 256;
 // From so many vectors on, it pays to decode a panel for BLAS.
 constexpr Index kFewestForBlas = 6;
 // Rows that are decoded at once, which then stay in the cache.
@@ -33,17 +34,11 @@ float scale_of(const T* column, Index size) {
 
 }  // namespace
 
-template <class T>
-void round_to_codes(T* column, Index size) {
-  kernels().round_to_steps(size * sizeof(T) / sizeof(float), reinterpret_cast<float*>(column), scale_of(column, size));
-}
-template void round_to_codes(float*, Index);
-template void round_to_codes(SingleComplex*, Index);
-
 Index Step::bytes(Header header) {
   const Index sum = sizeof(Header) + header.inner * 2 * (sizeof(SingleComplex) + sizeof(float)) +
-                    codes_before(header, header.inner) * sizeof(std::int16_t);
-  return (sum + 15) / 16 * 16;
+                    codes_before(header, header.inner) * sizeof(Code);
+  // The kernels read past the last code.
+  return (sum + 4 + 15) / 16 * 16;
 }
 
 Step::Step(const void* record, const std::int32_t* unknowns) : unknowns_(unknowns) {
@@ -51,7 +46,7 @@ Step::Step(const void* record, const std::int32_t* unknowns) : unknowns_(unknown
   diagonal_ = reinterpret_cast<const SingleComplex*>(static_cast<const Header*>(record) + 1);
   below_ = diagonal_ + inner();
   scales_ = reinterpret_cast<const float*>(below_ + inner());
-  codes_ = reinterpret_cast<const std::int16_t*>(scales_ + 2 * inner());
+  codes_ = reinterpret_cast<const Code*>(scales_ + 2 * inner());
 }
 
 template <class T>
@@ -59,20 +54,22 @@ void Step::write(const Pivots<T>& pivots, ViewOf<T> multipliers, void* record) {
   constexpr int kPlanes = sizeof(T) / sizeof(float);
   const Index n = multipliers.cols, size = n + multipliers.rows;
   const Header header{std::int32_t(n), std::int32_t(multipliers.rows), kPlanes, 0};
-  std::memset(static_cast<char*>(record) + bytes(header) - 16, 0, 16);
+  std::memset(static_cast<char*>(record) + bytes(header) - 32, 0, 32);
   std::memcpy(record, &header, sizeof header);
   const Step step(record, nullptr);
   std::copy_n(pivots.diagonal().data(), n, const_cast<SingleComplex*>(step.diagonal_));
   std::copy_n(pivots.below().data(), n, const_cast<SingleComplex*>(step.below_));
   for (Index j = 0; j < n; ++j) {
     const Index top = j / kPanel * kPanel, height = size - top, width = std::min(kPanel, n - top);
-    std::int16_t* const codes = const_cast<std::int16_t*>(step.codes_) + codes_before(header, top) + (j - top) * height;
+    Code* const codes = const_cast<Code*>(step.codes_) + codes_before(header, top) + (j - top) * height;
     const auto encode = [&](const T* column, Index count, Index row, Index place) {
-      const float scale = const_cast<float*>(step.scales_)[place] = scale_of(column, count);
-      kernels().encode(count, reinterpret_cast<const float*>(column), 1 / scale, codes + row - top,
-                       kPlanes == 2 ? codes + row - top + width * height : nullptr);
+      const float scale = scale_of(column, count);
+      const_cast<float*>(step.scales_)[place] = scale / kCodeUnit;
+      for (int plane = 0; plane < kPlanes; ++plane)
+        kernels().encode(count, reinterpret_cast<const float*>(column) + plane, kPlanes, 1 / scale,
+                         codes + plane * width * height + row - top);
     };
-    for (int plane = 0; plane < kPlanes; ++plane) std::fill_n(codes + plane * width * height, j + 1 - top, 0);
+    for (int plane = 0; plane < kPlanes; ++plane) std::fill_n(codes + plane * width * height, j + 1 - top, Code{});
     encode(pivots.lower().column(j) + j + 1, n - j - 1, j + 1, j);
     encode(multipliers.column(j), multipliers.rows, n, n + j);
   }
@@ -173,7 +170,7 @@ class Step::Panel {
 
   Index width_, cols_, edges_[3];
   const float* scales_[2];
-  const std::int16_t* codes_;
+  const Code* codes_;
   ViewOf<float> x_, work_, room_;
   float triangle_[2 * kPanel * kPanel];
 };

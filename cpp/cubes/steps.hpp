@@ -1,19 +1,14 @@
 // The stored factors of the 3D preconditioner, and their use.
 //
 // A step is [L 0; Z 1] [D 0; 0 1] [L 0; Z 1]^T on some of the unknowns. Each column of L, and each
-// of Z, is kept as 16-bit codes and one scale, since a solve is as fast as the memory that it reads.
-// The elimination goes on with the rounded L and Z. Then the step is exact for a matrix that is off
-// by 2e-5 of its entries, however large Z is; rounded afterwards, they would err by Z D Z^T.
+// of Z, is kept as 24-bit codes and one scale. That is as accurate as the elimination was, in three
+// quarters of the memory. 16 bits are not enough: a box's resonances magnify their rounding.
 #pragma once
 #include <cstdint>
 
 #include "core/front.hpp"
 
 namespace fmmgas {
-
-// Rounds a column to what its codes will hold.
-template <class T>
-void round_to_codes(T* column, Index size);
 
 // A view of one step's record: this header; the inverse of D, as its diagonal and the entries under
 // it; the scales of L and of Z; and the codes by panels of columns, with any imaginary parts after the real ones.
@@ -44,7 +39,7 @@ class Step {
   Header header_;
   const SingleComplex *diagonal_, *below_;
   const float* scales_;
-  const std::int16_t* codes_;
+  const Code* codes_;
   const std::int32_t* unknowns_;
 };
 

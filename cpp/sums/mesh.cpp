@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <stdexcept>
 
 #include "core/parallel.hpp"
@@ -9,104 +10,150 @@
 namespace fmmgas {
 namespace {
 
-Index first_node(double u, Stencil stencil) { return std::ceil(u - 0.5 * stencil.width); }
-
-struct Weights {
-  Index first[3];
-  double along[3][Stencil::kWidest];
-
-  Weights(Point u, Stencil stencil, Shape shape) {
-    for (int d = 0; d < 3; ++d) {
-      first[d] = first_node(u[d], stencil);
-      if (first[d] < 0 || first[d] + stencil.width > shape[d])
-        throw std::invalid_argument("a point lies off the grid");
-      for (int i = 0; i < stencil.width; ++i) {
-        const double t = 2 * (first[d] + i - u[d]) / stencil.width;
-        const double root = std::sqrt(std::max(1 - t * t, 0.0));
-        along[d][i] = std::exp(-stencil.sharpness * t * t / (1 + root));
-      }
-    }
-  }
-
-  Index corner(Index plane, Shape shape) const {
-    return (plane * shape[1] + first[1]) * shape[2] + first[2];
-  }
-};
+// Cells in a reach, by axis. Narrow ones waste fewer pairs, and wide ones make longer loops. Along z
+// a loop runs through many cells, so there they may be thin.
+constexpr Index kCellsInReach[3] = {4, 4, 24};
 
 }  // namespace
 
-void spread(Positions u, const Complex* charges, Stencil stencil, Shape shape, Complex* grid,
-            int threads) {
-  const int width = stencil.width;
+struct MeshPlan::Stencil {
+  Index first[3];
+  double weights[3 * kWidestStencil];
+
+  Stencil(const Point& p, const Layout& layout) {
+    double offsets[3];
+    for (int d = 0; d < 3; ++d) {
+      const double u = (p[d] - layout.low[d]) / layout.step;
+      first[d] = std::ceil(u), offsets[d] = first[d] - u - layout.width / 2;
+    }
+    kernels().stencil_weights(layout.width, layout.sharpness, offsets, weights);
+  }
+  Index corner(const Layout& layout) const { return (first[0] * layout.shape[1] + first[1]) * layout.shape[2] + first[2]; }
+};
+
+MeshPlan::MeshPlan(Positions sources, Positions targets, Layout layout)
+    : layout_(std::move(layout)), mutual_(sources.data == targets.data && sources.size == targets.size) {
+  for (int d = 0; d < 3; ++d) {
+    sides_[d] = std::max(layout_.reach / kCellsInReach[d], layout_.step / 2);
+    cells_[d] = (layout_.shape[d] - layout_.width) * layout_.step / sides_[d] + 1;
+  }
+  sources_ = sorted(sources);
+  if (!mutual_) targets_ = sorted(targets);
+}
+
+Index MeshPlan::cell(double at, int axis) const {
+  return std::clamp((at - layout_.low[axis]) / sides_[axis], 0.0, cells_[axis] - 1.0);
+}
+
+MeshPlan::Sorted MeshPlan::sorted(Positions points) const {
+  Sorted result;
+  std::vector<Index> keys(points.size);
+  result.starts.assign(cells_[0] * cells_[1] * cells_[2] + 2, 0);
+  for (Index i = 0; i < points.size; ++i) {
+    for (int d = 0; d < 3; ++d) {
+      const double u = (points[i][d] - layout_.low[d]) / layout_.step;
+      if (!(u >= 0 && u <= layout_.shape[d] - layout_.width)) throw std::invalid_argument("a point lies off the grid");
+      keys[i] = keys[i] * cells_[d] + cell(points[i][d], d);
+    }
+    ++result.starts[keys[i] + 2];
+  }
+  std::partial_sum(result.starts.begin(), result.starts.end(), result.starts.begin());
+  result.order.resize(points.size);
+  for (Index i = 0; i < points.size; ++i) result.order[result.starts[keys[i] + 1]++] = i;
+  result.points = PointList(points, result.order);
+  for (Index i = 0; i < kSpanMargin; ++i) result.points.push_back(layout_.low);
+  return result;
+}
+
+void MeshPlan::spread(const Complex* charges, Complex* grid, int threads) const {
+  const auto& shape = layout_.shape;
+  const Index plane = shape[1] * shape[2], width = layout_.width, slab = cells_[1] * cells_[2];
   // A task owns a slab of planes.
   parallel_ranges(shape[0], shape[0] / threads + 1, threads, [&](Index top, Index bottom) {
-    for (Index p = 0; p < u.size; ++p) {
+    std::fill(grid + top * plane, grid + bottom * plane, 0);
+    const auto row = [&](Index node) { return cell(layout_.low[0] + node * layout_.step, 0); };
+    for (Index p = sources_.starts[row(top - width - 1) * slab]; p < sources_.starts[(row(bottom) + 1) * slab]; ++p) {
       if (p % 1024 == 0) Watch::check();
-      const Index first = first_node(u[p][0], stencil);
-      if (first >= bottom || first + width <= top) continue;
-      const Weights weights(u[p], stencil, shape);
-      for (Index i = std::max(first, top); i < std::min(first + width, bottom); ++i) {
-        Complex line[Stencil::kWidest];
-        const Complex charge = charges[p] * weights.along[0][i - first];
-        for (int n = 0; n < width; ++n) line[n] = charge * weights.along[2][n];
-        kernels().add_rows(width, weights.along[1], 2 * width, parts(line), 0,
-                           parts(grid + weights.corner(i, shape)), 2 * shape[2]);
-      }
+      const Stencil stencil(sources_.points[p], layout_);
+      kernels().spread_point(width, stencil.weights, std::max<Index>(top - stencil.first[0], 0),
+                             std::min(bottom - stencil.first[0], width), parts(charges + sources_.order[p]),
+                             parts(grid + stencil.corner(layout_)), 2 * plane, 2 * shape[2]);
     }
   });
 }
 
-void gather(Positions u, const Complex* grid, Stencil stencil, Shape shape, Complex* out,
-            int threads) {
-  const int width = stencil.width;
-  parallel_ranges(u.size, 1024, threads, [&](Index begin, Index end) {
+void MeshPlan::gather(const Complex* grid, Complex* out, int threads) const {
+  const auto& shape = layout_.shape;
+  parallel_ranges(targets(), 4096, threads, [&](Index begin, Index end) {
     for (Index p = begin; p < end; ++p) {
-      const Weights weights(u[p], stencil, shape);
-      Complex line[Stencil::kWidest];
-      for (int i = 0; i < width; ++i) {
-        double row[Stencil::kWidest];
-        for (int j = 0; j < width; ++j) row[j] = weights.along[0][i] * weights.along[1][j];
-        kernels().add_rows(width, row, 2 * width,
-                           parts(grid + weights.corner(weights.first[0] + i, shape)), 2 * shape[2],
-                           parts(line), 0);
-      }
-      out[p] = 0;
-      for (int n = 0; n < width; ++n) out[p] += line[n] * weights.along[2][n];
+      const Stencil stencil(observed().points[p], layout_);
+      kernels().gather_point(layout_.width, stencil.weights, parts(grid + stencil.corner(layout_)),
+                             2 * shape[1] * shape[2], 2 * shape[2], parts(out + observed().order[p]));
     }
   });
 }
 
-void short_range_sum(const Columns& columns, Positions targets, double k, const Screen& screen,
-                     const Complex* charges, Complex* out, int threads) {
-  const PointList sources(columns.sources);
-  SplitVector q(charges, sources.size());
-  const double reach = screen.reach / k, side = columns.side;
-  const double* z = sources.all().axis[2];
-  const auto cell = [&](double at, Index count) {
-    return Index(std::clamp(at / side, 0.0, count - 1.0));
+Index MeshPlan::spans_around(const Point& p, Index end, std::vector<Span>& spans) const {
+  const double reach = layout_.reach;
+  const auto square = [&](Index i, int d) {
+    const double gap = std::max(std::abs(p[d] - layout_.low[d] - (i + 0.5) * sides_[d]) - sides_[d] / 2, 0.0);
+    return gap * gap;
   };
-  const auto gap = [&](double at, Index i) {
-    return std::max(std::abs(at - (i + 0.5) * side) - side / 2, 0.0);
-  };
-  parallel_ranges(targets.size, 64, threads, [&](Index begin, Index end) {
+  const Index left = cell(p[1] - reach, 1), right = cell(p[1] + reach, 1), last = cell(p[0] + reach * !mutual_, 0);
+  Index count = 0;
+  spans.clear();
+  for (Index i = cell(p[0] - reach, 0); i <= last; ++i) {
+    const double across = reach * reach - square(i, 0);
+    for (Index j = left; j <= right; ++j) {
+      const double room = across - square(j, 1);
+      if (room <= 0) continue;
+      const Index* const starts = &sources_.starts[(i * cells_[1] + j) * cells_[2]];
+      const double half = std::sqrt(room);
+      const Span span{starts[cell(p[2] - half, 2)], std::min(starts[cell(p[2] + half, 2) + 1], end)};
+      if (span.begin < span.end) spans.push_back(span), count += span.end - span.begin;
+    }
+  }
+  return count;
+}
+
+void MeshPlan::short_range(const Complex* charges, Index count, Complex* out, int threads) const {
+  const Index n = sources(), slab = cells_[1] * cells_[2];
+  const Screen screen{layout_.reach, layout_.singular, layout_.series.data(), Index(layout_.series.size())};
+  std::vector<SplitVector> q(count, SplitVector(n + kSpanMargin));
+  for (Index s = 0; s < n; ++s)
+    for (Index c = 0; c < count; ++c) q[c].set(s, charges[sources_.order[s] * count + c]);
+  // The grid gives a point this much of its own charge: the series at 0, and Im h.
+  Complex own(0, 1);
+  for (Index term = 0; term < screen.terms; ++term) own += term % 2 ? -screen.series[term] : screen.series[term];
+  // A task takes a slab of cells. What its pairs add to earlier points waits in a window of its own.
+  std::vector<std::vector<SplitVector>> windows(cells_[0]);
+  const auto first_of = [&](Index row) { return sources_.starts[std::max<Index>(row - kCellsInReach[0] - 1, 0) * slab]; };
+  parallel_for(cells_[0], threads, [&](Index row) {
+    const Index begin = observed().starts[row * slab], end = observed().starts[(row + 1) * slab], first = first_of(row);
+    if (mutual_) windows[row].assign(count, SplitVector(end - first + kSpanMargin));
+    std::vector<Span> spans;
+    std::vector<double> values;
     for (Index t = begin; t < end; ++t) {
-      const Point p = targets[t];
-      const double x = p[0] - columns.x, y = p[1] - columns.y;
-      out[t] = 0;
-      for (Index i = cell(x - reach, columns.rows); i <= cell(x + reach, columns.rows); ++i)
-        for (Index j = cell(y - reach, columns.columns); j <= cell(y + reach, columns.columns);
-             ++j) {
-          const double left = reach * reach - gap(x, i) * gap(x, i) - gap(y, j) * gap(y, j);
-          if (left <= 0) continue;
-          const Index* start = columns.starts + i * columns.columns + j;
-          const Index low =
-              std::lower_bound(z + start[0], z + start[1], p[2] - std::sqrt(left)) - z;
-          const Index high = std::upper_bound(z + low, z + start[1], p[2] + std::sqrt(left)) - z;
-          kernels().screened_sum(k, sources.range(low, high), q.from(low), p.data(), screen,
-                                 parts(out + t));
-        }
+      if (t % 256 == 0) Watch::check();
+      const Point p = observed().points[t];
+      const Index found = spans_around(p, mutual_ ? t : n, spans);
+      values.resize(std::max<Index>(values.size(), found + (spans.size() + 4) * kSpanMargin));
+      kernels().screened_values(sources_.points.all(), p.data(), spans.data(), spans.size(), screen, values.data());
+      const Index* const home = &sources_.starts[(cell(p[0], 0) * cells_[1] + cell(p[1], 1)) * cells_[2] + cell(p[2], 2)];
+      for (Index c = 0; c < count; ++c) {
+        const Complex charge = mutual_ ? q[c][t] : 0;
+        Complex total = -own * charge;
+        for (Index s = home[0]; !mutual_ && s < home[1]; ++s)
+          if (sources_.points[s] == p) total -= Complex(0, 1) * q[c][s];
+        kernels().span_sum(values.data(), spans.data(), spans.size(), q[c].from(), parts(&total), parts(&charge),
+                           mutual_ ? windows[row][c].from() : Split{}, first);
+        out[observed().order[t] * count + c] = total;
+      }
     }
   });
+  for (Index row = 0; mutual_ && row < cells_[0]; ++row)
+    for (Index s = first_of(row), first = s; s < sources_.starts[(row + 1) * slab]; ++s)
+      for (Index c = 0; c < count; ++c) out[sources_.order[s] * count + c] += windows[row][c][s - first];
 }
 
 }  // namespace fmmgas

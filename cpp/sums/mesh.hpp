@@ -1,36 +1,57 @@
-// The loops of the 3D particle-mesh sum; fmmgas/sums/mesh.py has the method.
+// The plan of a 3D particle-mesh sum, and its loops over points. fmmgas/sums/mesh.py has the method.
 #pragma once
 #include "core/arrays.hpp"
 
 namespace fmmgas {
 
-// A point at u, in units of the grid's step, weighs on `width` nodes of each axis from
-// ceil(u - width / 2) on, by exp(sharpness (sqrt(1 - t^2) - 1)) at t = 2 (node - u) / width.
-struct Stencil {
-  static constexpr int kWidest = 24;
-  int width;
-  double sharpness;
+class MeshPlan {
+ public:
+  struct Layout {
+    // The lowest corner of the points' box, and the grid's step and nodes.
+    Point low;
+    double step;
+    std::array<Index, 3> shape;
+    // A point at u, in steps, weighs on `width` nodes of each axis from ceil(u - width / 2) on, by
+    // exp(sharpness (sqrt(1 - t^2) - 1)) at t = 2 (node - u) / width.
+    int width;
+    double sharpness;
+    // As `Screen` has them.
+    double reach, singular;
+    std::vector<double> series;
+  };
+  // The targets may be the sources themselves, and a pair is then evaluated once.
+  MeshPlan(Positions sources, Positions targets, Layout layout);
+
+  const Layout& layout() const { return layout_; }
+  Index sources() const { return sources_.order.size(); }
+  Index targets() const { return observed().order.size(); }
+  // Writes the C-ordered grid.
+  void spread(const Complex* charges, Complex* grid, int threads) const;
+  // The transpose of `spread`, on the targets.
+  void gather(const Complex* grid, Complex* out, int threads) const;
+  // The short-range part, for `count` vectors side by side. Where a target is a source, it takes
+  // off what the grid adds for that pair.
+  void short_range(const Complex* charges, Index count, Complex* out, int threads) const;
+
+ private:
+  // Points by their cells, which are ordered as the grid's nodes are.
+  struct Sorted {
+    PointList points{3};
+    std::vector<Index> order, starts;
+  };
+  struct Stencil;
+
+  Index cell(double at, int axis) const;
+  Sorted sorted(Positions points) const;
+  const Sorted& observed() const { return mutual_ ? sources_ : targets_; }
+  // The sources that may lie within reach of p, of those before `end`. Returns how many they are.
+  Index spans_around(const Point& p, Index end, std::vector<Span>& spans) const;
+
+  Layout layout_;
+  bool mutual_;
+  Point sides_;
+  std::array<Index, 3> cells_;
+  Sorted sources_, targets_;
 };
-
-using Shape = std::array<Index, 3>;
-
-// Adds the charges to a C-ordered grid.
-void spread(Positions u, const Complex* charges, Stencil stencil, Shape shape, Complex* grid,
-            int threads);
-// The transpose of `spread`.
-void gather(Positions u, const Complex* grid, Stencil stencil, Shape shape, Complex* out,
-            int threads);
-
-// Sources in square columns along z. Column (i, j) has those from starts[i columns + j] on, by z.
-struct Columns {
-  Positions sources;
-  const Index* starts;
-  Index rows, columns;
-  double x, y, side;
-};
-
-// The sum of Kernels::screened_sum over the sources within reach of each target.
-void short_range_sum(const Columns& columns, Positions targets, double k, const Screen& screen,
-                     const Complex* charges, Complex* out, int threads);
 
 }  // namespace fmmgas

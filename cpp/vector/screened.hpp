@@ -5,38 +5,107 @@
 namespace fmmgas {
 namespace {
 
-void screened_sum(double k, const Points& x, Split q, const double* y, const Screen& screen,
-                  double* total) {
-  const double inverse = 1 / screen.reach;
-  Complex field{};
-  for (Index i = 0; i < x.size; i += kPack) {
-    const Pack z2 = PointPack<3>(x, i).z2(k, y), t2 = z2 * (4 * inverse * inverse) - 2.0;
-    // Clenshaw's recurrence.
-    Pack above = pack(0), here = pack(screen.series[screen.terms - 1]);
-    for (Index n = screen.terms - 2; n > 0; --n) {
-      const Pack next = t2 * here + (screen.series[n] - above);
-      above = here, here = next;
+// Clenshaw's recurrence waits on its own results, so this many vectors go through it in step.
+constexpr int kInStep = 4;
+
+Index screened_values(const Points& x, const double* y, const Span* spans, Index count, const Screen& screen,
+                      double* values) {
+  Vec lanes;
+  for (int i = 0; i < kLanes; ++i) lanes[i] = i;
+  const Vec beyond = splat(1);
+  const double scale = 1 / screen.reach;
+  Index size = 0;
+  for (const Span* span = spans; span < spans + count; ++span)
+    for (Index i = span->begin; i < span->end; i += kLanes, size += kLanes) {
+      Vec square{};
+      for (int d = 0; d < 3; ++d) {
+        const Vec offset = (load(x.axis[d] + i) - y[d]) * scale;
+        square += offset * offset;
+      }
+      store(values + size, (lanes < double(span->end - i)) & (square < 1) ? square : beyond);
     }
-    const Pack smooth = (t2 * here * 0.5 + (screen.series[0] - above)) * inverse;
-    const Pack reciprocal = rsqrt(z2), z = root_from_inverse(z2, reciprocal);
-    const Pack near = where_below(t2, 2, polar(reciprocal - smooth, z).re, pack(0));
-    accumulate(field,
-               {where_below(z2, kCoincident, 0.0 - smooth, near),
-                where_below(z2, kCoincident, pack(-1), pack(0))},
-               load_charges(q, i, x.size));
+  for (int v = 0; v < kInStep; ++v) store(values + size + v * kLanes, beyond);
+  for (Index i = 0; i < size; i += kInStep * kLanes) {
+    Vec square[kInStep], inverse[kInStep], t[kInStep], above[kInStep], here[kInStep];
+    for (int v = 0; v < kInStep; ++v) {
+      square[v] = load(values + i + v * kLanes);
+      inverse[v] = square[v] > 0 ? rsqrt(square[v]) : Vec{};
+      t[v] = square[v] * inverse[v] * 4 - 2, above[v] = here[v] = Vec{};
+    }
+    for (Index n = screen.terms - 1; n > 0; n -= 2)
+      for (int v = 0; v < kInStep; ++v) {
+        above[v] = t[v] * here[v] + (screen.series[n] - above[v]);
+        here[v] = t[v] * above[v] + (screen.series[n - 1] - here[v]);
+      }
+    for (int v = 0; v < kInStep; ++v) {
+      const Vec smooth = t[v] * here[v] * 0.5 + (screen.series[0] - above[v]);
+      store(values + i + v * kLanes, square[v] < 1 ? inverse[v] * screen.singular - smooth : Vec{});
+    }
   }
-  total[0] += sum(field.re);
-  total[1] += sum(field.im);
+  return size;
 }
 
-void add_rows(Index count, const double* weights, Index n, const double* from, Index from_stride,
-              double* to, Index to_stride) {
-  for (Index j = 0; j < count; ++j, from += from_stride, to += to_stride) {
-    Index i = 0;
-    for (; i + kLanes <= n; i += kLanes) store(to + i, load(to + i) + load(from + i) * weights[j]);
-    for (; i < n; ++i) to[i] += from[i] * weights[j];
-  }
+void span_sum(const double* values, const Span* spans, Index count, Split q, double* total, const double* charge,
+              Split back, Index first) {
+  Vec re{}, im{};
+  const Vec a = splat(back.re ? charge[0] : 0), b = splat(back.re ? charge[1] : 0);
+  for (const Span* span = spans; span < spans + count; ++span)
+    for (Index i = span->begin; i < span->end; i += kLanes, values += kLanes) {
+      const Vec h = load(values);
+      re += h * load(q.re + i), im += h * load(q.im + i);
+      if (!back.re) continue;
+      double *const to_re = back.re + (i - first), *const to_im = back.im + (i - first);
+      store(to_re, load(to_re) + h * a), store(to_im, load(to_im) + h * b);
+    }
+  total[0] += sum(re), total[1] += sum(im);
 }
+
+void stencil_weights(int width, double sharpness, const double* offsets, double* out) {
+  Vec lanes;
+  for (int i = 0; i < kLanes; ++i) lanes[i] = i;
+  for (int d = 0; d < 3; ++d)
+    for (int i = 0; i < width; i += kPack) {
+      const Pack t = (Pack{lanes, lanes + double(kLanes)} + (offsets[d] + i)) * (2.0 / width);
+      const Pack rest = where_below(t * t, 1 - 1e-30, 1.0 - t * t, pack(1e-30));
+      const Pack exponent = (rest - 1.0) * sharpness / (1.0 + rest * rsqrt(rest));
+      store(out + d * kWidestStencil + i, kPack, exp(exponent));
+    }
+}
+
+// Two complex numbers. A stencil's width is even, so its rows are made of these.
+typedef double Duo __attribute__((vector_size(32), aligned(8), may_alias));
+
+template <int N>
+void spread_point(const double* weights, Index first, Index end, const double* charge, double* corner, Index plane,
+                  Index row) {
+  const double *const y = weights + kWidestStencil, *const z = y + kWidestStencil;
+  Duo line[N];
+  for (int n = 0; n < N; ++n)
+    line[n] = Duo{charge[0], charge[1], charge[0], charge[1]} * Duo{z[2 * n], z[2 * n], z[2 * n + 1], z[2 * n + 1]};
+  for (Index i = first; i < end; ++i)
+    for (int j = 0; j < 2 * N; ++j) {
+      Duo* const to = reinterpret_cast<Duo*>(corner + i * plane + j * row);
+      const double weight = weights[i] * y[j];
+      for (int n = 0; n < N; ++n) to[n] += line[n] * weight;
+    }
+}
+
+template <int N>
+void gather_point(const double* weights, const double* corner, Index plane, Index row, double* out) {
+  const double *const y = weights + kWidestStencil, *const z = y + kWidestStencil;
+  Duo line[N] = {}, total = {};
+  for (int i = 0; i < 2 * N; ++i)
+    for (int j = 0; j < 2 * N; ++j) {
+      const Duo* const from = reinterpret_cast<const Duo*>(corner + i * plane + j * row);
+      const double weight = weights[i] * y[j];
+      for (int n = 0; n < N; ++n) line[n] += from[n] * weight;
+    }
+  for (int n = 0; n < N; ++n) total += line[n] * Duo{z[2 * n], z[2 * n], z[2 * n + 1], z[2 * n + 1]};
+  out[0] = total[0] + total[2], out[1] = total[1] + total[3];
+}
+
+#define FMMGAS_BY_WIDTH(loop) \
+  (width <= 4 ? loop<2> : width == 6 ? loop<3> : width == 8 ? loop<4> : width == 10 ? loop<5> : width == 12 ? loop<6> : width == 14 ? loop<7> : loop<8>)
 
 }  // namespace
 }  // namespace fmmgas

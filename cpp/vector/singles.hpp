@@ -1,4 +1,4 @@
-// The loops of the 3D preconditioner, in single precision and on 16-bit codes.
+// The loops of the 3D preconditioner, in single precision and on 24-bit codes.
 #pragma once
 #include "simd.hpp"
 
@@ -7,8 +7,6 @@ namespace {
 
 constexpr int kSingles = 2 * kLanes;
 typedef float Singles __attribute__((vector_size(4 * kSingles)));
-typedef std::int16_t Codes __attribute__((vector_size(2 * kSingles)));
-typedef std::int32_t Wholes __attribute__((vector_size(4 * kSingles)));
 
 FMMGAS_INLINE Singles load_singles(const float* p) {
   Singles v;
@@ -16,15 +14,26 @@ FMMGAS_INLINE Singles load_singles(const float* p) {
   return v;
 }
 
-FMMGAS_INLINE Singles load_singles(const std::int16_t* p) {
-  Codes v;
-  std::memcpy(&v, p, sizeof v);
+// The number times 256, as the highest bytes of 32 bits have it.
+FMMGAS_INLINE float value(const Code& code) {
+  return std::int32_t(code.bytes[0] << 8 | code.bytes[1] << 16 | std::uint32_t{code.bytes[2]} << 24);
+}
+
+#if defined(__AVX2__)
+FMMGAS_INLINE __m256 load_eight(const Code* p) {
+  const __m256i spread = _mm256_broadcastsi128_si256(_mm_setr_epi8(-1, 0, 1, 2, -1, 3, 4, 5, -1, 6, 7, 8, -1, 9, 10, 11));
+  const __m256i bytes = _mm256_loadu2_m128i((const __m128i*)(p + 4), (const __m128i*)p);
+  return _mm256_cvtepi32_ps(_mm256_shuffle_epi8(bytes, spread));
+}
+#endif
+
+FMMGAS_INLINE Singles load_singles(const Code* p) {
 #if defined(__AVX512F__)
-  return __builtin_convertvector((Wholes)_mm512_maskz_cvtepi16_epi32(0xffff, (__m256i)v), Singles);
+  return _mm512_maskz_insertf32x8(0xffff, _mm512_castps256_ps512(load_eight(p)), load_eight(p + 8), 1);
 #elif defined(__AVX2__)
-  return _mm256_cvtepi32_ps(_mm256_cvtepi16_epi32((__m128i)v));
+  return load_eight(p);
 #else
-  return __builtin_convertvector(__builtin_convertvector(v, Wholes), Singles);
+  return Singles{value(p[0]), value(p[1]), value(p[2]), value(p[3])};
 #endif
 }
 
@@ -50,27 +59,24 @@ float largest_single(Index n, const float* values) {
   return largest;
 }
 
-void round_to_steps(Index n, float* values, float step) {
-  constexpr float kRound = 0x1.8p23f;
-  const float inverse = 1 / step;
-  for (Index i = 0; i < n; ++i) values[i] = ((values[i] * inverse + kRound) - kRound) * step;
+void encode(Index n, const float* values, Index stride, float factor, Code* codes) {
+  for (Index i = 0; i < n; ++i) {
+    const float x = values[i * stride] * factor;
+    const std::int32_t whole = x + __builtin_copysignf(0.5f, x);
+    std::memcpy(codes + i, &whole, sizeof(Code));
+  }
 }
 
-void encode(Index n, const float* values, float factor, std::int16_t* __restrict re, std::int16_t* __restrict im) {
-  const auto code = [=](float x) { return std::int16_t(int(x * factor + __builtin_copysignf(0.5f, x))); };
-  if (!im)
-    for (Index i = 0; i < n; ++i) re[i] = code(values[i]);
-  else
-    for (Index i = 0; i < n; ++i) re[i] = code(values[2 * i]), im[i] = code(values[2 * i + 1]);
-}
-
-void decode(Index rows, Index cols, const std::int16_t* codes, Index stride, float* out, Index out_stride) {
-  for (Index j = 0; j < cols; ++j)
-    for (Index i = 0; i < rows; ++i) out[i + j * out_stride] = codes[i + j * stride];
+void decode(Index rows, Index cols, const Code* codes, Index stride, float* out, Index out_stride) {
+  for (Index j = 0; j < cols; ++j, codes += stride, out += out_stride) {
+    Index i = 0;
+    for (; i + kSingles <= rows; i += kSingles) store(out + i, load_singles(codes + i));
+    for (; i < rows; ++i) out[i] = value(codes[i]);
+  }
 }
 
 template <int N>
-FMMGAS_INLINE void subtract_columns(Index rows, const std::int16_t* codes, Index stride, const float* a,
+FMMGAS_INLINE void subtract_columns(Index rows, const Code* codes, Index stride, const float* a,
                                     const float* b, float* re, float* im) {
   Singles first[N], second[N];
   for (int j = 0; j < N; ++j) first[j] = a[j] - Singles{}, second[j] = b[j] - Singles{};
@@ -86,10 +92,10 @@ FMMGAS_INLINE void subtract_columns(Index rows, const std::int16_t* codes, Index
     store(re + i, x), store(im + i, y);
   }
   for (; i < rows; ++i)
-    for (int j = 0; j < N; ++j) re[i] -= codes[i + j * stride] * a[j], im[i] -= codes[i + j * stride] * b[j];
+    for (int j = 0; j < N; ++j) re[i] -= value(codes[i + j * stride]) * a[j], im[i] -= value(codes[i + j * stride]) * b[j];
 }
 
-void subtract_codes(Index rows, Index cols, const std::int16_t* codes, Index stride, const float* a, const float* b,
+void subtract_codes(Index rows, Index cols, const Code* codes, Index stride, const float* a, const float* b,
                     float* re, float* im) {
   Index j = 0;
   for (; j + 4 <= cols; j += 4) subtract_columns<4>(rows, codes + j * stride, stride, a + j, b + j, re, im);
@@ -97,7 +103,7 @@ void subtract_codes(Index rows, Index cols, const std::int16_t* codes, Index str
 }
 
 template <int N>
-FMMGAS_INLINE void dot_columns(Index rows, const std::int16_t* codes, Index stride, const float* re, const float* im,
+FMMGAS_INLINE void dot_columns(Index rows, const Code* codes, Index stride, const float* re, const float* im,
                                float* a, float* b) {
   Singles first[N] = {}, second[N] = {};
   Index i = 0;
@@ -111,10 +117,10 @@ FMMGAS_INLINE void dot_columns(Index rows, const std::int16_t* codes, Index stri
   }
   for (int j = 0; j < N; ++j) a[j] = sum(first[j]), b[j] = sum(second[j]);
   for (; i < rows; ++i)
-    for (int j = 0; j < N; ++j) a[j] += codes[i + j * stride] * re[i], b[j] += codes[i + j * stride] * im[i];
+    for (int j = 0; j < N; ++j) a[j] += value(codes[i + j * stride]) * re[i], b[j] += value(codes[i + j * stride]) * im[i];
 }
 
-void dot_codes(Index rows, Index cols, const std::int16_t* codes, Index stride, const float* re, const float* im,
+void dot_codes(Index rows, Index cols, const Code* codes, Index stride, const float* re, const float* im,
                float* a, float* b) {
   Index j = 0;
   for (; j + 4 <= cols; j += 4) dot_columns<4>(rows, codes + j * stride, stride, re, im, a + j, b + j);

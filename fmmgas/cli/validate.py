@@ -95,7 +95,7 @@ def _ways(job: Job, asked: str) -> Iterator[tuple[str, str]]:
             planner = Planner(job, method)
         except ValueError:
             continue
-        engines = ENGINES[1:] if job.engine == "auto" else [job.engine]
+        engines = list(ENGINES) if job.engine == "auto" else [job.engine]
         if not planner.uses_engine():
             engines = ["direct"] if job.engine == "auto" or asked == method else []
         yield from ((method, e) for e in engines if e != other_space and (method, e) != REFERENCE)

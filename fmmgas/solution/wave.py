@@ -13,15 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmmgas.problem import checks
+from fmmgas.problem import checks, green
 from fmmgas.problem.problem import Problem
-from fmmgas.runtime.arrays import Complexes, Indices, Reals, distances
+from fmmgas.runtime.arrays import Complexes, Indices, Reals, distances, norm
 from fmmgas.runtime.blas import own_threads
 from fmmgas.solution import front
 from fmmgas.solution.tiling import Interior
 from fmmgas.sums.engines import make_sum
 from fmmgas.sums.far_field import FarField
 
+# A coarser sum would hardly be faster, and far from the gas its error would show.
+_FIELD_EPS = 1e-11
 _UNIT, _CENTRE = np.ones(1, dtype=np.complex128), np.zeros(1)
 
 
@@ -141,11 +143,22 @@ def _field_of_shells(wave: Wave, points: Reals, threads: int) -> tuple[Complexes
             weight = math.exp(later.log_scale - shell.log_scale)
             parts.append((problem.points[later.members], weight * later.charges))
         sources, charges = (np.concatenate(part) for part in zip(*parts, strict=True))
-        field = make_sum("auto", sources, points[inside], problem.k, 0, threads)(charges)
+        field = make_sum("auto", sources, points[inside], problem.k, _field_eps(wave), threads)(
+            charges
+        )
         values[inside] = -problem.emission * field
     if problem.direction is not None:
         values += problem.plane_wave(points)
     return values, np.array([shell.log_scale for shell in shells])[zones]
+
+
+def _field_eps(wave: Wave) -> float:
+    """In 3D, the error of a sum that hides under the amplitudes' own noise. 0 asks for the best."""
+    problem = wave.problem
+    if problem.dim == 2 or not wave.floor:
+        return 0.0
+    entry = green.magnitude(3, problem.k * problem.extent.bulk_radius)
+    return min(wave.floor / (entry * norm(wave.shells[0].charges) or 1), _FIELD_EPS)
 
 
 def logarithm(values: Complexes, log_scales: Reals) -> Complexes:

@@ -11,7 +11,7 @@ from fmmgas.runtime.arrays import Block
 from fmmgas.runtime.atomic import PathLike
 from fmmgas.solvers.outcome import Outcome
 from fmmgas.sums import engines
-from fmmgas.sums.engines import Cost
+from fmmgas.sums.protocol import Cost
 
 T = TypeVar("T")
 
@@ -63,6 +63,8 @@ class Price(NamedTuple):
     """Why the method cannot be used, if the reason is its own."""
     least_error: float = 0.0
     """The estimate that its rounding may leave, where that is known beforehand."""
+    remark: str = ""
+    """What else the user should know of it."""
 
 
 class Solver(abc.ABC):

@@ -8,7 +8,7 @@ from fmmgas import _core
 from fmmgas.runtime.arrays import Block, Complexes, Reals, in_single, side_by_side
 from fmmgas.runtime.blas import blas_threads, serial_blas
 from fmmgas.runtime.machine import available_memory
-from fmmgas.sums.protocol import FEWEST_IN_BLOCK, Sum
+from fmmgas.sums.protocol import FEWEST_IN_BLOCK, Cost, Demand, Engine, Sum
 
 PAIR_SECONDS = 5.5e-9
 # A table of so many points takes 128 MB.
@@ -71,3 +71,11 @@ class RoughTable(DirectSum):
 
     def block(self, charges: Block) -> Block:
         return side_by_side(self, charges)
+
+
+class Direct(Engine):
+    def price(self, demand: Demand) -> Cost:
+        return Cost(PAIR_SECONDS * demand.n**2 / 2, 120.0 * demand.n)
+
+    def plan(self, sources: Reals, targets: Reals, k: float, eps: float, threads: int) -> Sum:
+        return DirectSum(sources, targets, k, threads)

@@ -16,6 +16,12 @@ if TYPE_CHECKING:
     from fmmgas.sums.multipole import Tree
 
 _WAVE_SECONDS = 2.5e-9
+# At this kR, the grid of a nonuniform Fourier transform takes 3 GB.
+_LARGEST_TRANSFORM = 205.0
+# Its error over the norm of the charges: for an answer, and for the size of an error.
+_TRANSFORM_EPS, _ROUGH_EPS = 1e-12, 1e-6
+# A far field under this share of that norm would keep too few digits, and is summed directly.
+_FAINT = 1e-5
 
 
 class Moments(NamedTuple):
@@ -27,6 +33,11 @@ class Moments(NamedTuple):
     """From rounding: relative in `flux`, absolute in `direction`."""
 
 
+def _transform_seconds(n: int, size: float) -> float:
+    """By finufft, whose import, points and padded grid each take their time."""
+    return 0.3 + 6e-6 * n + 5e-8 * (2.6 * size + 35) ** 3
+
+
 def _costs(dim: int, n: int, size: float) -> dict[str, float]:
     """Seconds that each way to the moments takes on one core."""
     costs = {
@@ -35,6 +46,8 @@ def _costs(dim: int, n: int, size: float) -> dict[str, float]:
     }
     if dim == 2:
         costs["multipole"] = 0.02 + 1e-6 * n + 4e-9 * size * math.sqrt(n) * (20 + size**0.35)
+    elif size < _LARGEST_TRANSFORM:
+        costs["transform"] = _transform_seconds(n, size)
     return costs
 
 
@@ -65,6 +78,8 @@ class FarField:
 
     def values(self, charges: Complexes, directions: Reals) -> Complexes:
         direct = _WAVE_SECONDS * len(charges) * len(directions)
+        if direct > 2 * self._costs.get("transform", math.inf):
+            return self._transformed(charges, directions, _TRANSFORM_EPS)
         if direct < self._costs.get("multipole", math.inf) + 0.05:
             return _core.wave_sum(self._points, -self._k * directions, charges, self._threads)
         angles = np.arctan2(directions[:, 1], directions[:, 0])
@@ -77,7 +92,28 @@ class FarField:
             return math.sqrt(
                 abs(_core.pair_moments(self._points, self._k, charges, self._threads)[0])
             )
+        if self._way == "transform":
+            # Its error is added, since the far field may be far smaller than the charges.
+            return math.sqrt(self._on_sphere(charges, _ROUGH_EPS)[0]) + _ROUGH_EPS * norm(charges)
         return math.sqrt(self.moments(charges).flux)
+
+    def _transformed(self, charges: Complexes, directions: Reals, eps: float) -> Complexes:
+        import finufft
+
+        (x, y, z), (s, t, u) = (own.T.copy() for own in (self._points, self._k * directions))
+        charges = np.ascontiguousarray(charges, dtype=np.complex128)
+        # Its threads are GNU OpenMP's, which would hang in a forked child.
+        values = finufft.nufft3d3(x, y, z, charges, s, t, u, eps=eps, isign=-1, nthreads=1)
+        return np.asarray(values, dtype=np.complex128)
+
+    def _on_sphere(self, charges: Complexes, eps: float | None) -> Reals:
+        """The means of |A|² and of Ω|A|². With an `eps`, by the transform."""
+        half, weights = _half_quadrature(self._dim, bandwidth(self._size))
+        if eps:
+            values = self._transformed(charges, np.concatenate([half, -half]), eps)
+        else:
+            values = _core.two_way_wave_sum(self._points, -self._k * half, charges, self._threads)
+        return np.asarray(np.abs(values) ** 2 @ weights)
 
     def moments(self, charges: Complexes) -> Moments:
         size = norm(charges)
@@ -95,10 +131,12 @@ class FarField:
             harmonics = self._tree.root_multipole(charges)
             shifted = np.vdot(harmonics[1:], harmonics[:-1])
             return _moments(norm(harmonics) ** 2, np.array([shifted.real, shifted.imag]), 0, noise)
-        half, weights = _half_quadrature(self._dim, bandwidth(self._size))
-        values = _core.two_way_wave_sum(self._points, -self._k * half, charges, self._threads)
-        sums = np.abs(values) ** 2 @ weights
-        return _moments(float(sums[0]), sums[1:], 0, noise)
+        eps = _TRANSFORM_EPS if self._way == "transform" else None
+        sums = self._on_sphere(charges, eps)
+        if eps and sums[0] < (_FAINT * size) ** 2:
+            self._way, eps = "quadrature", None
+            sums = self._on_sphere(charges, None)
+        return _moments(float(sums[0]), sums[1:], 0, noise + (eps or 0) * size)
 
 
 @functools.lru_cache(maxsize=16)

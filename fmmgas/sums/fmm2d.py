@@ -16,6 +16,8 @@ import numpy as np
 from fmmgas.runtime.arrays import Complexes, Reals
 from fmmgas.runtime.errors import GasError
 from fmmgas.sums.flatiron import FlatironSum, exclusive
+from fmmgas.sums.native import Multipoles
+from fmmgas.sums.protocol import Cost, Demand, Engine, Sum
 
 LARGEST_SIZE = 1e5
 
@@ -102,3 +104,16 @@ class Fmm2dSum(FlatironSum):
             routine(*(ctypes.c_void_p(a.ctypes.data) for a in [*arguments, field, failure]))
         # The library's kernel is (i/4) H0.
         return 4 * field, int(failure[0])
+
+
+class Fmm2d(Engine):
+    def check(self, dim: int, size: float) -> None:
+        check(dim, size)
+
+    def price(self, demand: Demand) -> Cost:
+        """By its measured ratios to our own multipoles."""
+        seconds, memory = Multipoles().price(demand)
+        return Cost(20 * seconds, 1.5 * memory)
+
+    def plan(self, sources: Reals, targets: Reals, k: float, eps: float, threads: int) -> Sum:
+        return Fmm2dSum(sources, targets, k, eps, threads)

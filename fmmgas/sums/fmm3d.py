@@ -8,6 +8,7 @@ import numpy as np
 from fmmgas.runtime.arrays import Complexes, Reals
 from fmmgas.runtime.errors import GasError
 from fmmgas.sums.flatiron import FlatironSum, exclusive
+from fmmgas.sums.protocol import Cost, Demand, Engine, Sum
 
 # Some 32 wavelengths. Past that the library turns to pairs, and is far slower than the direct sum.
 LARGEST_SIZE = 200.0
@@ -51,3 +52,16 @@ class Fmm3dSum(FlatironSum):
         field = out.pot if targets is None else out.pottarg
         # The library's kernel is exp(ikr)/(4πr).
         return np.asarray(4 * math.pi / self._k * field), out.ier
+
+
+class Fmm3d(Engine):
+    def check(self, dim: int, size: float) -> None:
+        check(dim, size)
+
+    def price(self, demand: Demand) -> Cost:
+        """A fit to balls of up to 1e5 points."""
+        work = demand.n * math.log10(max(demand.eps, 1e-15)) ** 2
+        return Cost(4e-6 * work * (1 + demand.size / 30), 2e8 + 40.0 * work)
+
+    def plan(self, sources: Reals, targets: Reals, k: float, eps: float, threads: int) -> Sum:
+        return Fmm3dSum(sources, targets, k, eps, threads)

@@ -6,18 +6,20 @@ grid. That is O(N + (kR)³) work, and suits even gases.
 """
 
 import math
-from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import fft, special
 
 from fmmgas import _core
-from fmmgas.runtime.arrays import Complexes, Indices, Reals
+from fmmgas.runtime.arrays import Block, Complexes, Reals, side_by_side
+from fmmgas.runtime.crew import crew_of
 from fmmgas.sums.mesh_layout import Layout
 from fmmgas.sums.protocol import Sum
 
-_COLUMNS_IN_REACH = 3
+# The first axis is transformed for so many lines at a time, which stay in the cache.
+_LINES = 128
 
 
 class MeshSum(Sum):
@@ -28,55 +30,38 @@ class MeshSum(Sum):
         self, sources: Reals, targets: Reals, k: float, low: Reals, layout: Layout, threads: int
     ) -> None:
         """`layout` is for a box that starts at `low` and holds all points."""
-        self._k, self._low, self._layout, self._threads = k, low, layout, threads
+        self._k, self._layout, self._threads = k, layout, threads
         self.error = layout.error
-        self._side = layout.reach / _COLUMNS_IN_REACH
-        self._counts = [int(count * layout.step / self._side) + 1 for count in layout.nodes[:2]]
-        self._source_order, self._starts = self._in_columns(sources)
-        self._target_order = self._in_columns(targets)[0]
-        self._sources, self._targets = sources[self._source_order], targets[self._target_order]
         self._series = _step_series(layout.efolds)
-        self._stencil = layout.stencil
+        self._plan = _core.MeshPlan(
+            sources,
+            targets,
+            low.tolist(),
+            layout.step,
+            layout.nodes,
+            *layout.stencil,
+            layout.reach,
+            singular=1 / (k * layout.reach),
+            series=_regular_series(self._series, k * layout.reach, layout.efolds).tolist(),
+        )
         self._spectrum = self._smooth_spectrum()
-        if layout.single:
-            self._spectrum = self._spectrum.astype(np.complex64)
 
     def __call__(self, charges: Complexes) -> Complexes:
-        # Single precision has a narrow range.
-        scale = float(np.abs(charges).max()) or 1.0
-        charges, threads = charges[self._source_order] / scale, self._threads
-        grid = np.zeros(self._layout.nodes, dtype=np.complex128)
-        _core.spread(self._on_grid(self._sources), charges, *self._stencil, grid, threads)
-        grid = _convolve(grid.astype(self._spectrum.dtype, copy=False), self._spectrum, threads)
-        grid = grid.astype(np.complex128, copy=False)
-        field = _core.gather(self._on_grid(self._targets), grid, *self._stencil, threads)
-        field += _core.short_range_sum(
-            sources=self._sources,
-            starts=self._starts,
-            rows=self._counts[0],
-            x=self._low[0],
-            y=self._low[1],
-            side=self._side,
-            targets=self._targets,
-            k=self._k,
-            reach=self._k * self._layout.reach,
-            series=self._series,
-            charges=charges,
-            threads=threads,
-        )
-        result = np.empty_like(field)
-        result[self._target_order] = scale * field
-        return result
+        return self.block([charges])[0]
 
-    def _on_grid(self, points: Reals) -> Reals:
-        return np.asarray((points - self._low) / self._layout.step + self._layout.width / 2)
-
-    def _in_columns(self, points: Reals) -> tuple[Indices, Indices]:
-        """The order by column and then by z, and where each column starts in it."""
-        i, j = ((points - self._low)[:, :2] / self._side).astype(np.intp).T
-        column = i * self._counts[1] + j
-        order = np.lexsort([points[:, 2], column])
-        return order, np.searchsorted(column[order], np.arange(math.prod(self._counts) + 1))
+    def block(self, charges: Block) -> Block:
+        """The neighbours are summed for all at once, and the grid takes one at a time."""
+        if not charges:
+            return []
+        fields = side_by_side(lambda q: self._plan.short_range(q, self._threads), charges)
+        grid = np.empty(self._layout.nodes, dtype=np.complex128)
+        for one, field in zip(charges, fields, strict=True):
+            # Single precision has a narrow range.
+            scale = float(np.abs(one).max()) or 1.0
+            self._plan.spread(one / scale, grid, self._threads)
+            _convolve(grid, self._spectrum, self._threads)
+            field += scale * self._plan.gather(grid, self._threads)
+        return fields
 
     def _smooth_spectrum(self) -> Complexes:
         """An octant of the transform of the rest of h, less the blur of the two stencils."""
@@ -88,8 +73,10 @@ class MeshSum(Sum):
         reach = self._k * layout.reach
         inside = chebyshev.chebval(2 * np.minimum(phase / reach, 1) ** 2 - 1, self._series) / reach
         real = np.cos(phase) * np.where(phase < reach, inside, 1 / np.maximum(phase, reach))
-        parts = []
-        for profile in (real, np.sinc(phase / np.pi)):
+        spectrum = np.empty(
+            [half + 1 for half in halves], np.complex64 if layout.single else complex
+        )
+        for profile, part in ((real, spectrum.real), (np.sinc(phase / np.pi), spectrum.imag)):
             values = profile[x[:, None, None] + y[:, None] + z]
             for half in halves:
                 # Each pass transforms the first axis, and puts it last.
@@ -97,8 +84,8 @@ class MeshSum(Sum):
                 band = np.zeros((half + 1, half + margin + 1))
                 np.add.at(band, (np.arange(half + 1)[:, None], places), taps)
                 values = np.tensordot(values, band, (0, 1))
-            parts.append(fft.dctn(values, 1, overwrite_x=True, workers=self._threads))
-        return np.asarray(parts[0] + 1j * parts[1])
+            part[:] = fft.dctn(values, 1, overwrite_x=True, workers=self._threads)
+        return spectrum
 
 
 def _step_series(efolds: float) -> Reals:
@@ -112,6 +99,22 @@ def _step_series(efolds: float) -> Reals:
         lambda t: step(np.sqrt((t + 1) / 2)) / np.sqrt((t + 1) / 2) / step(1), degree
     )
     return np.asarray(series[: np.argmax(np.abs(series) < 0.3 * math.exp(-efolds)) + 1])
+
+
+def _regular_series(step: Reals, reach: float, efolds: float) -> Reals:
+    """1/z less the short-range part of h, in Chebyshev polynomials of 2z/reach - 1."""
+
+    def regular(t: Any) -> Any:
+        x = (t + 1) / 2
+        smooth = np.cos(reach * x) * chebyshev.chebval(2 * x * x - 1, step)
+        return np.asarray((2 * np.sin(reach * x / 2) ** 2 / x + smooth) / reach)
+
+    series = chebyshev.chebinterpolate(regular, int(efolds + reach) + 30)
+    # Under this, its terms are rounding.
+    least = max(0.1 * math.exp(-efolds) / reach, 2e-15 * np.abs(series).sum())
+    return np.asarray(
+        series[: np.argmax(np.convolve(np.abs(series) > least, np.ones(3))[2:] == 0) | 1]
+    )
 
 
 def _unblurring(layout: Layout, k: float) -> Reals:
@@ -131,19 +134,34 @@ def _unblurring(layout: Layout, k: float) -> Reals:
     return np.concatenate([taps[:0:-1] / 2, taps[:1], taps[1:] / 2])
 
 
-def _convolve(grid: Complexes, octant: Complexes, threads: int) -> Complexes:
-    """With an even kernel. The padding is added a plane at a time, which stays in the cache."""
+def _convolve(grid: Complexes, octant: Complexes, threads: int) -> None:
+    """In place, with an even kernel. The padding is added a plane at a time, in the cache."""
     (nx, ny, nz), (hx, hy, hz) = grid.shape, (count - 1 for count in octant.shape)
-    planes = fft.fft(grid, 2 * hx, axis=0, workers=threads)
+    lines, kind = grid.reshape(nx, -1), octant.dtype
+    # The first nx planes of the transform take the grid's own place.
+    others = np.empty((2 * hx - nx, ny * nz), dtype=kind)
+    planes = [one.reshape(ny, nz) for one in (*lines, *others)]
+    parts = [slice(first, first + _LINES) for first in range(0, ny * nz, _LINES)]
+
+    def transform(part: slice) -> None:
+        waves = fft.fft(lines[:, part].astype(kind, copy=False), 2 * hx, axis=0)
+        lines[:, part], others[:, part] = waves[:nx], waves[nx:]
 
     def filter_plane(i: int) -> None:
         kernel = octant[min(i, 2 * hx - i)]
-        plane = fft.fft(fft.fft(planes[i], 2 * hy, axis=0), 2 * hz)
+        plane = fft.fft(fft.fft(planes[i].astype(kind, copy=False), 2 * hy, axis=0), 2 * hz)
         for rows, factors in ((plane[: hy + 1], kernel), (plane[hy + 1 :], kernel[-2:0:-1])):
             rows[:, : hz + 1] *= factors
             rows[:, hz + 1 :] *= factors[:, -2:0:-1]
-        planes[i] = fft.ifft(fft.ifft(plane, overwrite_x=True)[:, :nz], axis=0)[:ny]
+        planes[i][:] = fft.ifft(
+            fft.ifft(plane, overwrite_x=True)[:, :nz], axis=0, overwrite_x=True
+        )[:ny]
 
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(filter_plane, range(2 * hx)))
-    return np.asarray(fft.ifft(planes, axis=0, overwrite_x=True, workers=threads)[:nx])
+    def transform_back(part: slice) -> None:
+        waves = np.concatenate([lines[:, part], others[:, part]], dtype=kind, casting="same_kind")
+        lines[:, part] = fft.ifft(waves, axis=0, overwrite_x=True)[:nx]
+
+    with crew_of(threads) as crew:
+        crew.map(transform, parts)
+        crew.map(filter_plane, range(2 * hx))
+        crew.map(transform_back, parts)

@@ -1,8 +1,10 @@
-"""What a solver asks of an engine."""
+"""What a solver asks of an engine, and of the sums that it plans."""
 
 import abc
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from fmmgas.runtime.arrays import Block, Complexes
+from fmmgas.runtime.arrays import Block, Complexes, Reals
 
 # From this many sets of charges, a matrix product repays evaluating each pair from both ends.
 FEWEST_IN_BLOCK = 4
@@ -23,3 +25,34 @@ class Sum(abc.ABC):
     def block(self, charges: Block) -> Block:
         """For several sets of charges. An engine that can share work among them does so."""
         return [self(one) for one in charges]
+
+
+class Cost(NamedTuple):
+    """Seconds on one core of the reference machine, and bytes."""
+
+    seconds: float
+    memory: float
+
+
+class Demand(NamedTuple):
+    """A sum among n points in the radius size/k, or in a `box` of those sides over k."""
+
+    dim: int
+    n: int
+    size: float
+    eps: float
+    box: Sequence[float] = ()
+
+
+class Engine(abc.ABC):
+    """One way to take sums. A new one is a subclass, and an entry in `engines.ENGINES`."""
+
+    def check(self, dim: int, size: float) -> None:  # noqa: B027
+        """Raises ValueError if it cannot serve points that span size/k."""
+
+    @abc.abstractmethod
+    def price(self, demand: Demand) -> Cost:
+        """Of one sum."""
+
+    @abc.abstractmethod
+    def plan(self, sources: Reals, targets: Reals, k: float, eps: float, threads: int) -> Sum: ...

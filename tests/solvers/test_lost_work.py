@@ -19,7 +19,7 @@ from fmmgas.problem import checks
 from fmmgas.runtime import buffers, progress
 from fmmgas.solvers.linear import Linear
 from fmmgas.solvers.plain.dense import DenseInverse
-from fmmgas.solvers.plain.patches import PatchedInverse
+from fmmgas.solvers.plain.patches import Patches
 from fmmgas.solvers.plain.refinement import refine
 from fmmgas.solvers.plain.system import System
 
@@ -65,8 +65,8 @@ def test_a_source_at_the_floor_leaves_the_fast_sum_to_the_next():
 
 def test_patches_have_a_true_adjoint_at_any_scale():
     asked = problem(fg.Gas.random(2000, 3, seed=1), 6.0)
-    inverse = PatchedInverse(System(asked, asked.points, "direct", 0, 2), 10, 10, 500)
-    matrix = Linear(asked.n, inverse.precondition, inverse.transposed)
+    inverse = Patches(System(asked, asked.points, "direct", 0, 2), 500)
+    matrix = Linear(asked.n, inverse.apply, inverse.transposed)
     x, y = random_charges(asked.n, 1), random_charges(asked.n, 2)
     assert np.vdot(y, matrix @ x) == pytest.approx(np.vdot(matrix.H @ y, x), rel=1e-4)
     assert relative(matrix.T @ x, matrix @ x) > 0.01

@@ -6,7 +6,7 @@ import truth
 import fmmgas as fg
 from fmmgas.solvers.plain import patches
 from fmmgas.solvers.plain.dense import Dense
-from fmmgas.solvers.plain.iterative import KrylovInverse
+from fmmgas.solvers.plain.krylov import KrylovInverse, RoughInverse
 from fmmgas.solvers.plain.system import System
 from fmmgas.solvers.planning import planner
 
@@ -54,8 +54,8 @@ def test_they_save_most_of_the_iterations():
     system = System(problem, problem.points, "direct", 0, 2)
     rhs, counts = problem.right_hand_side(problem.points), []
     for inverse in (
-        patches.PatchedInverse(system, 100, 400, 500),
-        KrylovInverse(system, 900, 900, False),
+        RoughInverse(system, 100, 400, patches.Patches(system, 500), 1e-5),
+        KrylovInverse(system, 900, 900, None),
     ):
         solutions, (count,) = inverse.solve([rhs], [1e-7 * np.linalg.norm(rhs)])
         assert truth.relative(system.products(solutions)[0], rhs) < 1e-7

@@ -40,7 +40,9 @@ _LEAVES_SHARE = 0.45
 class Ascent:
     """Writes the `factors` of M, for points with the `diagonal` that `Leaves` takes."""
 
-    def __init__(self, points: Reals, diagonal: Complexes, recipe: Recipe, crew: Crew, factors: Factors) -> None:
+    def __init__(
+        self, points: Reals, diagonal: Complexes, recipe: Recipe, crew: Crew, factors: Factors
+    ) -> None:
         self._recipe, self._crew, self._factors = recipe, crew, factors
         self._cell = Cell(recipe.k, recipe.side, recipe.cosines)
         self._charges = Charges(points, recipe.k, recipe.side, recipe.gap)
@@ -58,7 +60,11 @@ class Ascent:
             opens = ports > _MOST_PORTS or height == self._depth
             keys = sorted({(x // 2, y // 2, z // 2) for x, y, z in level})
             level = self._level(
-                height, keys, lambda slab, below=level, height=height, opens=opens: self._joined(below, slab, height, opens)  # type: ignore[misc]
+                height,
+                keys,
+                lambda slab, below=level, height=height, opens=opens: self._joined(
+                    below, slab, height, opens
+                ),  # type: ignore[misc]
             )
         ((key, root),) = level.items()
         self._round(level, {key: [boxes.opened(root)]}, self._depth)
@@ -68,8 +74,14 @@ class Ascent:
         started, sizes = time.perf_counter(), []
         for _, slab in itertools.groupby(keys, lambda key: key[0]):
             level |= (made := make(list(slab)))
-            for axis, parity in ((1, 0), (1, 1), (2, 0), (2, 1), (0, None)) if len(keys) > _NOT_WORTH_THINNING else ():
-                pairs = [(beside(key, axis, -1), key) for key in made if parity in (None, key[axis] % 2)]
+            for axis, parity in (
+                ((1, 0), (1, 1), (2, 0), (2, 1), (0, None))
+                if len(keys) > _NOT_WORTH_THINNING
+                else ()
+            ):
+                pairs = [
+                    (beside(key, axis, -1), key) for key in made if parity in (None, key[axis] % 2)
+                ]
                 sizes += self._thin(level, [pair for pair in pairs if pair[0] in level], height)
                 made = dict.fromkeys(made)  # type: ignore[assignment]
             machine.release_memory()
@@ -77,15 +89,21 @@ class Ascent:
             share = _LEAVES_SHARE + (1 - _LEAVES_SHARE) * (height - 1 + done) / max(self._depth, 1)
             progress.report("factoring", share if height else _LEAVES_SHARE * done)
         logger.info(
-            "level %d: %d boxes, walls of up to %d unknowns thinned to %d; %.1f s, %.2f GB of factors",
-            height, len(keys), *max(sizes, default=(0, 0)), time.perf_counter() - started, self._factors.bytes / 1e9,
+            "level %d: %d boxes, walls of up to %d unknowns thinned to %d; %.1f s, %.2f GB in all",
+            height,
+            len(keys),
+            *max(sizes, default=(0, 0)),
+            time.perf_counter() - started,
+            self._factors.bytes / 1e9,
         )
         return level
 
     def _leaf_slab(self, keys: list[Key]) -> Level:
         names = {key: [(beside(key, w // 2, w % 2), w // 2) for w in range(6)] for key in keys}
         wanted = sorted({name for own in names.values() for name in own} - set(self._made))
-        for name, wall in zip(wanted, self._crew.map(lambda name: self._walls.wall(*name), wanted), strict=True):
+        for name, wall in zip(
+            wanted, self._crew.map(lambda name: self._walls.wall(*name), wanted), strict=True
+        ):
             is_outer = not {name[0], beside(*name, -1)} <= self._charges.members.keys()
             count = wall.basis.shape[2] + is_outer * self._cell.ports
             self._made[name], self._free = (wall, self._free + np.arange(count)), self._free + count
@@ -93,7 +111,9 @@ class Ascent:
         def leaf(key: Key, threads: int) -> Change | Box:
             walls, numbers = zip(*(self._made[name] for name in names[key]), strict=True)
             box = self._leaves.box(key, list(walls), list(numbers))
-            return boxes.join([boxes.opened(box) if self._absorbs else box], 0, self._recipe.growth, threads)
+            return boxes.join(
+                [boxes.opened(box) if self._absorbs else box], 0, self._recipe.growth, threads
+            )
 
         made = self._keep(self._map(leaf, keys))
         self._made = {name: one for name, one in self._made.items() if name[0][0] > keys[0][0]}
@@ -103,12 +123,16 @@ class Ascent:
         """The boxes of a slab. Their parts are taken out of the level `below`."""
         parts = {key: below.pop(key) for key in list(below) if key[0] // 2 == keys[0][0]}
         if opens:
-            self._round(parts, {key: [parts.pop(key)] for key in list(parts)}, height - 1, opens=True)
+            self._round(
+                parts, {key: [parts.pop(key)] for key in list(parts)}, height - 1, opens=True
+            )
         shifts = [height - 1] * 3
         for axis in range(3):
             groups: dict[Key, list[Box]] = {}
             for key in sorted(parts):
-                groups.setdefault(beside(key, axis, key[axis] // 2 - key[axis]), []).append(parts.pop(key))
+                groups.setdefault(beside(key, axis, key[axis] // 2 - key[axis]), []).append(
+                    parts.pop(key)
+                )
             shifts[axis] = height
             for key in [key for key, own in groups.items() if len(own) == 1]:
                 (parts[key],) = groups.pop(key)
@@ -116,24 +140,36 @@ class Ascent:
         return parts
 
     def _round(
-        self, made: Level, groups: dict[Key, list[Box]], shifts: int | list[int], opens: bool = False
+        self,
+        made: Level,
+        groups: dict[Key, list[Box]],
+        shifts: int | list[int],
+        opens: bool = False,
     ) -> None:
-        """Joins each group into a box of `made`. It empties `groups`, so that their boxes are freed."""
+        """Joins each group into a box of `made`. It empties `groups`, to free their boxes."""
         keys = list(groups)
 
         def join(key: Key, threads: int) -> Change | Box:
             own = groups.pop(key)
-            return boxes.join(list(map(boxes.opened, own)) if opens else own, shifts, self._recipe.growth, threads)
+            return boxes.join(
+                list(map(boxes.opened, own)) if opens else own, shifts, self._recipe.growth, threads
+            )
 
-        made |= {key: box for key, (box,) in zip(keys, self._keep(self._map(join, keys)), strict=True)}
+        made |= {
+            key: box for key, (box,) in zip(keys, self._keep(self._map(join, keys)), strict=True)
+        }
 
-    def _thin(self, level: Level, pairs: list[tuple[Key, Key]], height: int) -> list[tuple[int, int]]:
+    def _thin(
+        self, level: Level, pairs: list[tuple[Key, Key]], height: int
+    ) -> list[tuple[int, int]]:
         """Returns each wall's size before and after."""
         recipe, sizes = self._recipe, []
 
         def thin(pair: tuple[Key, Key], threads: int) -> Change | None:
             first, second = (level[key] for key in pair)
-            if change := boxes.thin(first, second, height, recipe.growth, recipe.tolerance, threads):
+            if change := boxes.thin(
+                first, second, height, recipe.growth, recipe.tolerance, threads
+            ):
                 level.update(zip(pair, change.boxes, strict=True))
                 after = int(np.sum(change.boxes[0].unknowns[:, boxes.NUMBER] < 0))
                 sizes.append((after + len(first.matrix) - len(change.boxes[0].matrix), after))

@@ -67,13 +67,13 @@ def opened(box: Box) -> Box:
     return Box(matrix, unknowns)
 
 
-def within(unknowns: Table, shifts: ArrayLike) -> Flags:
+def within(unknowns: Table, shifts: int | list[int]) -> Flags:
     """Those that no other box holds, where boxes are 2 to the `shifts` leaves wide."""
     alone = (unknowns[:, LOW] >> shifts == unknowns[:, HIGH] >> shifts).all(axis=1)
     return np.asarray(alone & (unknowns[:, IS_PORT] == 0))
 
 
-def join(boxes: list[Box], shifts: ArrayLike, growth: float, threads: int) -> Change | Box:
+def join(boxes: list[Box], shifts: int | list[int], growth: float, threads: int) -> Change | Box:
     """Adds up boxes, and eliminates what is `within` their sum. With nothing to, it is just a box.
 
     `growth` bounds the multipliers; cpp/cubes/elimination.hpp says how.
@@ -84,17 +84,23 @@ def join(boxes: list[Box], shifts: ArrayLike, growth: float, threads: int) -> Ch
     # The boxes' own order is kept, since runs of unknowns are copied much faster.
     order = np.lexsort([firsts, ~inner])
     unknowns, count = everything[firsts[order]], int(inner.sum())
-    places = np.split(np.argsort(order)[owners], np.cumsum([len(box.matrix) for box in boxes[:-1]], dtype=int))
+    places = np.split(
+        np.argsort(order)[owners], np.cumsum([len(box.matrix) for box in boxes[:-1]], dtype=int)
+    )
     matrices = [box.matrix for box in boxes]
     if not count:
         return boxes[0] if len(boxes) == 1 else Box(_sum(matrices, places, len(order)), unknowns)
-    record, pivots, late, (matrix,) = _core.eliminate(matrices, places, count, len(order) - count, growth, threads)
+    record, pivots, late, (matrix,) = _core.eliminate(
+        matrices, places, count, len(order) - count, growth, threads
+    )
     home = unknowns[0, LOW]
     kept = np.concatenate([unknowns[count:], table(fresh(late), home, home)])
     return Change(record, np.append(unknowns[pivots, NUMBER], kept[:, NUMBER]), [Box(matrix, kept)])
 
 
-def thin(first: Box, second: Box, level: int, growth: float, tolerance: float, threads: int) -> Change | None:
+def thin(
+    first: Box, second: Box, level: int, growth: float, tolerance: float, threads: int
+) -> Change | None:
     """Gives the wall between two boxes fewer unknowns, if they have one."""
     pair = first.unknowns, second.unknowns
     _, *shared = np.intersect1d(pair[0][:, NUMBER], pair[1][:, NUMBER], True, return_indices=True)
@@ -112,11 +118,20 @@ def thin(first: Box, second: Box, level: int, growth: float, tolerance: float, t
         others.append(unknowns[rest])
         top += len(rest)
     record, pivots, late, matrices = _core.thin_cubes(
-        [first.matrix, second.matrix], places, count, len(others[0]), len(others[1]), growth, tolerance, threads
+        [first.matrix, second.matrix],
+        places,
+        count,
+        len(others[0]),
+        len(others[1]),
+        growth,
+        tolerance,
+        threads,
     )
     wall = pair[0][walls[0]]
     new = table(fresh(len(matrices[0]) - len(others[0])), wall[0, LOW], wall[0, HIGH])
-    numbers = np.concatenate([one[:, NUMBER] for one in (wall[pivots], others[0], new[:late], others[1])])
+    numbers = np.concatenate(
+        [one[:, NUMBER] for one in (wall[pivots], others[0], new[:late], others[1])]
+    )
     tables = np.concatenate([others[0], new]), np.concatenate([new[:late], others[1], new[late:]])
     return Change(record, numbers, list(map(Box, matrices, tables)))
 

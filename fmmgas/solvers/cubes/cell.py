@@ -28,18 +28,6 @@ _ECHO_FOLDS = 16.0
 _NEAR_CUTOFF = 0.2
 
 
-def quiet_side(side: float, k: float, leeway: float) -> float:
-    """A side within that share of `side`, at which the empty leaf is far from resonating.
-
-    It resonates where (k side / π)² is a sum of three squares.
-    """
-    tried = side * np.linspace(1 - leeway, 1 + leeway, 401)
-    squares = np.arange(k * tried[-1] / math.pi + 2) ** 2
-    resonances = np.unique(squares[:, None, None] + squares[:, None] + squares)
-    gaps = np.abs((k * tried[:, None] / math.pi) ** 2 - resonances[1:]).min(axis=1)
-    return float(tried[np.argmax(np.minimum(gaps, 0.45) - np.abs(tried / side - 1))])
-
-
 class Cell:
     """`count` cosines along each direction of a wall."""
 
@@ -57,9 +45,13 @@ class Cell:
         self._across = across.real[self._echoing].astype(np.float32)
         inverse = 1 / (squares[:, :, None] + q**2)
         ends = self._norms, self._norms * (-1.0) ** np.arange(count)
-        self._meeting = [[(inverse * a[:, None] * b).astype(np.float32) for b in ends] for a in ends]
+        self._meeting = [
+            [(inverse * a[:, None] * b).astype(np.float32) for b in ends] for a in ends
+        ]
         cutoff = _NEAR_CUTOFF * k
-        self._outlet = 1 / np.where(abs(rates) < cutoff, cutoff * np.exp(-0.25j * np.pi), rates).ravel()
+        self._outlet = (
+            1 / np.where(abs(rates) < cutoff, cutoff * np.exp(-0.25j * np.pi), rates).ravel()
+        )
         self.ports = int(np.sum(self._outlet.imag > 0))
         """The modes that leave through an outlet."""
         self._split(inverse)
@@ -106,10 +98,14 @@ class Cell:
         for halving in np.unique(halvings).tolist():
             own, count = np.flatnonzero(halvings == halving), -(-self.count // 2**halving)
             depth, rates = depths[own, None], self._rates[self._echoing]
-            steep = np.maximum(self._rates.real[:count, :count], _ECHO_FOLDS / self.side).astype(np.float32)
+            steep = np.maximum(self._rates.real[:count, :count], _ECHO_FOLDS / self.side).astype(
+                np.float32
+            )
             # The cut keeps subnormal numbers out of the product.
             waves = np.exp(np.maximum(-depth[:, :, None].astype(np.float32) * steep, -25)) / steep
-            waves[:, *self._echoing] = (np.cosh(rates * (self.side - depth)) / (rates * np.sinh(rates * self.side))).real
+            waves[:, *self._echoing] = (
+                np.cosh(rates * (self.side - depth)) / (rates * np.sinh(rates * self.side))
+            ).real
             first, second = (cosines[own, i, :count] for i in range(3) if i != axis)
             waves *= first[:, :, None]
             waves *= second[:, None]
@@ -134,7 +130,11 @@ class Cell:
                 a = (a if third < other else a.swapaxes(0, 1)).reshape(size, -1)
                 for far_end in (0, 1):
                     b = bases[2 * other + far_end]
-                    reached = self._meeting[far_end][end] @ (b if third < axis else b.swapaxes(0, 1))
+                    reached = self._meeting[far_end][end] @ (
+                        b if third < axis else b.swapaxes(0, 1)
+                    )
                     block = a.T @ reached.reshape(size, -1)
-                    matrix[spans[2 * axis + end], spans[2 * other + far_end]] = block if end == far_end else -block
+                    matrix[spans[2 * axis + end], spans[2 * other + far_end]] = (
+                        block if end == far_end else -block
+                    )
         return matrix

@@ -38,7 +38,9 @@ class Corrections(NamedTuple):
 
 def ranges(starts: Indices, counts: Indices) -> Indices:
     """Those ranges, one after another."""
-    return np.asarray(np.arange(counts.sum()) + np.repeat(starts - np.cumsum(counts) + counts, counts))
+    return np.asarray(
+        np.arange(counts.sum()) + np.repeat(starts - np.cumsum(counts) + counts, counts)
+    )
 
 
 def corner_for(points: Reals, side: float, gap: float) -> Reals:
@@ -52,7 +54,8 @@ def corner_for(points: Reals, side: float, gap: float) -> Reals:
         leaves = len(np.unique(keys @ (keys.max() + 1) ** np.arange(3)))
         return float(leaves * (1 + np.mean(np.minimum(inside, side - inside) < gap)))
 
-    return min((low - gap - slack * ((0.5 + i * _STRIDE) % 1) for i in range(_TRIES)), key=cost)
+    tried: list[Reals] = [low - gap - slack * ((0.5 + i * _STRIDE) % 1) for i in range(_TRIES)]
+    return min(tried, key=cost)
 
 
 class Charges:
@@ -73,7 +76,11 @@ class Charges:
         order = np.lexsort(self.keys.T[::-1])
         firsts = np.flatnonzero(np.append(True, np.diff(self.keys[order], axis=0).any(axis=1)))
         self.members: dict[Key, Indices] = dict(
-            zip(map(tuple, self.keys[order[firsts]].tolist()), np.split(order, firsts[1:]), strict=True)
+            zip(
+                map(tuple, self.keys[order[firsts]].tolist()),
+                np.split(order, firsts[1:]),
+                strict=True,
+            )
         )
 
     def of(self, scatterers: Indices) -> tuple[Reals, Reals, Indices]:
@@ -90,7 +97,9 @@ class Charges:
     def corrections(self) -> Corrections:
         """For each scatterer with itself, and for the near pairs, each once."""
         points, moved = self.scatterers, self.counts > 1
-        pairs = KDTree(points, balanced_tree=False).query_pairs(_CORRECTED * self.gap, output_type="ndarray")
+        pairs = KDTree(points, balanced_tree=False).query_pairs(
+            _CORRECTED * self.gap, output_type="ndarray"
+        )
         apart = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1)
         pairs, apart = (x[moved[pairs].any(axis=1) | (apart < CORE)] for x in (pairs, apart))
         # A scatterer on a wall has several neighbours behind it, so it is the one that visits.
@@ -120,6 +129,8 @@ class Charges:
         near, new = np.flatnonzero(depths < 1), depths[old] < 1
         powers = np.vander(depths[near], len(_DEPTHS))
         self.weights[new] *= (powers @ np.linalg.inv(np.vander(_DEPTHS))).ravel()
-        places = np.where(inside[near, None] < self.side / 2, self.gap * _DEPTHS, self.side - self.gap * _DEPTHS)
+        places = np.where(
+            inside[near, None] < self.side / 2, self.gap * _DEPTHS, self.side - self.gap * _DEPTHS
+        )
         self.points[new, axis] = (lows[near, None] + places).ravel()
         return np.asarray(owners[old])

@@ -1,6 +1,136 @@
+"""Where the factors lie: in memory as far as it goes, and the rest in a file.
+
+A checkpoint has them all in its file, and an index that is written last. docs/file-formats.md
+describes the two.
+"""
+
+import contextlib
+import mmap
+import tempfile
+import zlib
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
 from fmmgas import _core
+from fmmgas.runtime import progress
+from fmmgas.runtime.errors import CapacityError
+from fmmgas.runtime.version import VERSION
+from fmmgas.solvers.checkpoint import read_file, write_file
+
+Bytes = NDArray[np.uint8]
+INDEX, _DATA = "cubes-index.npz", "cubes-factors.bin"
+# A piece starts at a multiple of this, as a record must.
+_ALIGNMENT = 16
+
+
 class Factors:
-    def __init__(self):
+    """Up to `room` bytes stay in memory. With a `folder`, they are a checkpoint's."""
+
+    def __init__(self, room: float, folder: Path | None = None) -> None:
         self.rounds, self.bytes = _core.Rounds(), 0
-    def add(self, records, numbers):
-        self.rounds.add(records, numbers); self.bytes += sum(r.nbytes + n.nbytes for r, n in zip(records, numbers))
+        self._room, self._folder = 0 if folder else room, folder
+        self._file: IO[bytes] | None = None
+        self._index: list[tuple[int, int, list[int]]] = []
+
+    def add(self, records: list[Bytes], numbers: list[NDArray[np.int32]]) -> None:
+        """A round of steps. It is copied into one block, so that the heap is not left in shreds."""
+        if not records:
+            return
+        pieces = [*records, *(one.view(np.uint8) for one in numbers)]
+        sizes = [len(piece) for piece in pieces]
+        starts = _starts(sizes)
+        block = np.frombuffer(mmap.mmap(-1, int(starts[-1]), mmap.MAP_PRIVATE), np.uint8)
+        for piece, start in zip(pieces, starts, strict=False):
+            block[start : start + len(piece)] = piece
+        self.bytes += len(block)
+        if self.bytes <= self._room:
+            self._use(block, sizes)
+        else:
+            self._write(block, sizes)
+
+    def finish(self, stamp: str) -> None:
+        """Once all rounds are added. `stamp` is a checkpoint's."""
+        if not self._file:
+            return
+        whole = np.asarray(np.memmap(self._file, mode="r"))
+        for place, _, sizes in self._index:
+            self._use(whole[place:], sizes)
+        if self._folder:
+            places, checksums, counts = zip(*self._index, strict=True)
+            arrays = {"places": places, "checksums": checksums, "counts": list(map(len, counts))}
+            write_file(
+                self._folder / INDEX,
+                problem=stamp,
+                by=VERSION,
+                sizes=np.concatenate(counts),
+                **arrays,
+            )
+
+    def close(self) -> None:
+        """The mapping keeps the file's content alive."""
+        if self._file:
+            # What a full disk has left in its buffer is of no use.
+            with contextlib.suppress(OSError):
+                self._file.close()
+
+    @classmethod
+    def load(cls, folder: Path, stamp: str) -> "Factors | None":
+        """None if the folder has none that are finished, or those of another version."""
+
+        def parse(index: Any) -> Factors | None:
+            if (index["problem"], index["by"]) != (stamp, VERSION):
+                return None
+            factors, whole = cls(0), np.memmap(folder / _DATA, mode="r")
+            rounds = np.split(index["sizes"], np.cumsum(index["counts"])[:-1])
+            for place, checksum, sizes in zip(
+                index["places"], index["checksums"], rounds, strict=True
+            ):
+                progress.report("reading the factors", place / len(whole))
+                block = np.asarray(whole[place : place + _starts(sizes.tolist())[-1]])
+                if zlib.crc32(block.data) != checksum:
+                    raise ValueError("a checksum fails")
+                factors._use(block, sizes.tolist())
+                factors.bytes += len(block)
+            return factors
+
+        if not (path := folder / INDEX).exists():
+            return None
+        return read_file(path, parse, f"delete it and {_DATA}, and the gas is factored again")
+
+    def _use(self, block: Bytes, sizes: list[int]) -> None:
+        pieces = [
+            block[start : start + size] for start, size in zip(_starts(sizes), sizes, strict=False)
+        ]
+        count = len(pieces) // 2
+        self.rounds.add(pieces[:count], [piece.view(np.int32) for piece in pieces[count:]])
+
+    def _write(self, block: Bytes, sizes: list[int]) -> None:
+        try:
+            file = self._file = self._file or self._opened()
+            place = file.tell()
+            file.write(block.data)
+            file.flush()
+        except OSError as error:
+            where = self._folder or f"{tempfile.gettempdir()} (set TMPDIR to choose another)"
+            raise CapacityError(
+                f"the preconditioner's factors cannot be written to {where}: {error.strerror}. "
+                "Make room there, or take a smaller N"
+            ) from None
+        self._index.append((place, zlib.crc32(block.data) if self._folder else 0, sizes))
+
+    def _opened(self) -> IO[bytes]:
+        if not self._folder:
+            # It has no name, and so is gone even if the process is killed.
+            return tempfile.TemporaryFile()
+        # Another solve may still have the old file mapped, so that one is not written over.
+        for name in (INDEX, _DATA):
+            (self._folder / name).unlink(missing_ok=True)
+        return (self._folder / _DATA).open("w+b")
+
+
+def _starts(sizes: list[int]) -> NDArray[np.intp]:
+    """Of each piece, and of what follows the last."""
+    return np.cumsum([0, *(-(-size // _ALIGNMENT) * _ALIGNMENT for size in sizes)], dtype=np.intp)

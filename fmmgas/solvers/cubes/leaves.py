@@ -6,7 +6,7 @@ which takes up most of the wave that meets it. GMRES mends what it reflects.
 
 import numpy as np
 
-from fmmgas.runtime.arrays import Complexes, Indices, Singles
+from fmmgas.runtime.arrays import Complexes, Indices, Numbers, Singles
 from fmmgas.solvers.cubes import boxes
 from fmmgas.solvers.cubes.boxes import HIGH, LOW, Box
 from fmmgas.solvers.cubes.cell import CORE, Cell
@@ -28,7 +28,9 @@ class Leaves:
     def __init__(self, cell: Cell, charges: Charges, diagonal: Complexes) -> None:
         self._cell, self._charges, self._diagonal = cell, charges, diagonal
         hosts, guests, values = charges.corrections()
-        huge = (np.abs(values) > _HUGE_ENTRY) & (charges.keys[hosts] != charges.keys[guests]).any(axis=1)
+        huge = (np.abs(values) > _HUGE_ENTRY) & (charges.keys[hosts] != charges.keys[guests]).any(
+            axis=1
+        )
         hosts, guests = np.append(hosts, guests[huge]), np.append(guests, hosts[huge])
         order = np.argsort(hosts, kind="stable")
         self._guests, self._values = guests[order], np.append(values, 0 * values[huge])[order]
@@ -37,10 +39,14 @@ class Leaves:
         self._scatterers = boxes.table(np.arange(len(diagonal)), charges.keys, charges.keys)
         visits = (charges.keys[hosts] != charges.keys[guests]).any(axis=1)
         for extreme, columns in ((np.minimum, LOW), (np.maximum, HIGH)):
-            extreme.at(self._scatterers[:, columns], guests[visits], charges.keys[hosts[visits]].astype(np.int32))
+            extreme.at(
+                self._scatterers[:, columns],
+                guests[visits],
+                charges.keys[hosts[visits]].astype(np.int32),
+            )
 
     def box(self, key: Key, walls: list[Wall], numbers: list[Indices]) -> Box:
-        """With nothing eliminated. `numbers` has those of each wall's unknowns, and of its ports."""
+        """With nothing eliminated. `numbers` are those of each wall's unknowns and ports."""
         members, keys = self._charges.members[key], self._charges.members
         between, fields, on_walls = self._blocks(key, members, walls)
         rows = ranges(self._starts[members], self._counts[members])
@@ -58,9 +64,11 @@ class Leaves:
             tables.append(boxes.table(own[:size], min(key, other), max(key, other)))
             top += size
         unknowns, n = np.concatenate(tables + ports), len(members)
-        diagonal = self._diagonal[members]
+        diagonal: Numbers = self._diagonal[members]
         diagonal = diagonal if diagonal.imag.any() else diagonal.real
-        matrix = np.zeros((len(unknowns),) * 2, np.complex64 if np.iscomplexobj(diagonal) else np.float32)
+        matrix = np.zeros(
+            (len(unknowns),) * 2, np.complex64 if np.iscomplexobj(diagonal) else np.float32
+        )
         matrix[:n, :n], matrix[:n, len(present) : top] = between + np.diag(diagonal), fields
         matrix[len(present) : top, len(present) : top] = on_walls
         matrix[np.minimum(hosts, guests), np.maximum(hosts, guests)] += self._values[rows]
@@ -70,7 +78,9 @@ class Leaves:
             top += coupling.shape[1]
         return Box(matrix, unknowns)
 
-    def _blocks(self, key: Key, members: Indices, walls: list[Wall]) -> tuple[Singles, Singles, Singles]:
+    def _blocks(
+        self, key: Key, members: Indices, walls: list[Wall]
+    ) -> tuple[Singles, Singles, Singles]:
         """As `Cell.matrix`, for the scatterers in place of their charges."""
         points, weights, owners = self._charges.of(members)
         inside = points - self._cell.side * np.array(key)

@@ -1,9 +1,66 @@
+"""The settings of one factorization, and how they follow from the gas."""
+
+import math
 from typing import NamedTuple
+
+import numpy as np
+
+from fmmgas.problem.problem import Matrix
+
+# A leaf's side. A larger one has fewer levels above it, and a smaller one cheaper walls.
+_SIDE = 5.0
+# It holds no more than this phase, as its cosines grow with k too; and may change by this share.
+_MOST_PHASE, _LEEWAY = 22.0, 0.06
+# Charges keep this far from a wall, and no more than this phase, over which they are extrapolated.
+_GAP, _GAP_PHASE = 0.15, 0.45
+# A wall's last cosine decays by so many e-folds over that gap.
+_GAP_FOLDS = 3.0
+# Errors of random sign dephase the wave at a rate that goes as their square. These leave it whole
+# for as long as it stays in a ball of a million at the Ioffe-Regel threshold.
+_BASIS_TOLERANCE, _TOLERANCE = 2e-2, 2.5e-2
+# Entries that grow so far still leave single precision four digits.
+_GROWTH = 500.0
+# After a stall the tolerances fall by this factor.
+_TIGHTER = 3.0
+
+
 class Recipe(NamedTuple):
     k: float
     side: float
     gap: float
     cosines: int
     basis_tolerance: float
+    """Of a wall's first basis."""
     tolerance: float
+    """Of thinning."""
     growth: float
+
+    @classmethod
+    def first(cls, matrix: Matrix) -> "Recipe":
+        k = matrix.k * matrix.geometry.layout.spacing
+        side = _quiet_side(min(_SIDE, _MOST_PHASE / k), k)
+        return cls._with_gap(k, side, min(_GAP, _GAP_PHASE / k), _BASIS_TOLERANCE, _TOLERANCE)
+
+    def tighter(self) -> "Recipe":
+        """The error of extrapolating goes as the cube of the gap."""
+        gap = self.gap / math.cbrt(_TIGHTER)
+        return self._with_gap(
+            self.k, self.side, gap, self.basis_tolerance / _TIGHTER, self.tolerance / _TIGHTER
+        )
+
+    @classmethod
+    def _with_gap(
+        cls, k: float, side: float, gap: float, basis: float, tolerance: float
+    ) -> "Recipe":
+        cosines = 4 * math.ceil(_GAP_FOLDS / gap * side / math.pi / 4)
+        return cls(k, side, gap, cosines, basis, tolerance, _GROWTH)
+
+
+def _quiet_side(side: float, k: float) -> float:
+    """Near `side`. The empty leaf resonates where (k side / π)² is a sum of three squares."""
+    tried = side * np.linspace(1 - _LEEWAY, 1 + _LEEWAY, 401)
+    squares = np.arange(k * tried[-1] / math.pi + 2) ** 2
+    resonances = np.unique(squares[:, None, None] + squares[:, None] + squares)
+    gaps = np.abs((k * tried[:, None] / math.pi) ** 2 - resonances[1:]).min(axis=1)
+    # Most resonances are 1 apart, so no gap needs to be wider than nearly half of that.
+    return float(tried[np.argmax(np.minimum(gaps, 0.45) - np.abs(tried / side - 1))])

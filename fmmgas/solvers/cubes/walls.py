@@ -18,13 +18,13 @@ from fmmgas.solvers.cubes.charges import Charges, Key
 
 # Scatterers within this distance of a wall shape its basis one by one.
 NEAR = 1.2
-# Those that are farther are drawn at random up to this distance, and plane waves stand for the rest.
+# Farther ones are drawn at random up to this distance, and plane waves stand for the rest.
 _FAR, _DRAWN = 5.0, 1200
 # A plane wave's size, over that of the amplitudes: about 1/F where the wave scatters strongly.
 _WAVE_SIZE = 0.4
 # The gas's own waves are never longer than this wavenumber's, however small k is.
 _LEAST_WAVENUMBER = 1.5
-# A charge within so many gaps of the wall is sampled twice as finely, to find what the cosines miss.
+# A charge within so many gaps of the wall is sampled twice as finely, for what the cosines miss.
 _SHARP = 2.2
 
 
@@ -46,7 +46,9 @@ class Walls:
         q = math.pi / cell.side * np.arange(2 * count)
         self._weights = ((q[:, None] ** 2 + q**2 + wavenumber**2) ** 0.25).astype(np.float32)
         self._transforms = {
-            size: (fft.dct(np.eye(size), norm="ortho") * math.sqrt(cell.side / size)).astype(np.float32)
+            size: (fft.dct(np.eye(size), norm="ortho") * math.sqrt(cell.side / size)).astype(
+                np.float32
+            )
             for size in (count, 2 * count)
         }
         self._far = self._far_fluxes(wavenumber)
@@ -56,7 +58,9 @@ class Walls:
         charges, side, count = self._charges, self._cell.side, self._cell.count
         order = [axis, *(i for i in range(3) if i != axis)]
         x, y, z = leaf
-        near = charges.around((x - 1, y - 1, z - 1), (x + (axis != 0), y + (axis != 1), z + (axis != 2)))
+        near = charges.around(
+            (x - 1, y - 1, z - 1), (x + (axis != 0), y + (axis != 1), z + (axis != 2))
+        )
         corner = side * np.array(leaf)
         places = (charges.scatterers[near] - corner)[:, order]
         apart = _from_wall(places, side)
@@ -77,16 +81,24 @@ class Walls:
         fine[:, :count, :count] = 0
         energies, missed = left @ left.T, fine.reshape(len(fine), 4 * count**2)
         energies[: len(fine), : len(fine)] += missed @ missed.T
-        own = np.flatnonzero((charges.keys[near][:, order[1:]] == np.array(leaf)[order[1:]]).all(axis=1))
+        own = np.flatnonzero(
+            (charges.keys[near][:, order[1:]] == np.array(leaf)[order[1:]]).all(axis=1)
+        )
         # What the others lose is spread over these, which keeps the mean.
         others = np.trace(energies) - energies[own, own].sum()
-        energies = energies[own][:, own] + np.eye(len(own), dtype=np.float32) * (others / max(len(own), 1))
+        energies = energies[own][:, own] + np.eye(len(own), dtype=np.float32) * (
+            others / max(len(own), 1)
+        )
         # A flux has its energy on both sides of the wall.
         return Wall(basis, near[own], 2 * energies)
 
-    def _spectra(self, points: Reals, weights: Reals, owners: Indices, count: int, size: int) -> Singles:
+    def _spectra(
+        self, points: Reals, weights: Reals, owners: Indices, count: int, size: int
+    ) -> Singles:
         """Of each owner's flux, scaled so that the sum of squares is its energy on one side."""
-        return self._scaled(_core.wall_fluxes(points, weights, owners, count, self._cell.k, self._cell.side, size))
+        return self._scaled(
+            _core.wall_fluxes(points, weights, owners, count, self._cell.k, self._cell.side, size)
+        )
 
     def _scaled(self, fluxes: Singles) -> Singles:
         transform, size = self._transforms[fluxes.shape[1]], fluxes.shape[1]
@@ -108,9 +120,13 @@ class Walls:
         waves = rng.normal(size=(3, _DRAWN // 2, 1, 1))
         waves *= self._cell.k / np.linalg.norm(waves, axis=0)
         t = (np.arange(count) + 0.5) * side / count
-        fluxes = np.cos(waves[0] * t[:, None] + waves[1] * t + rng.uniform(0, 2 * np.pi, waves[0].shape))
+        fluxes = np.cos(
+            waves[0] * t[:, None] + waves[1] * t + rng.uniform(0, 2 * np.pi, waves[0].shape)
+        )
         fluxes *= _WAVE_SIZE * wavenumber / math.sqrt(len(fluxes))
-        rows = np.concatenate([points, self._scaled(fluxes.astype(np.float32))]).reshape(-1, count**2)
+        rows = np.concatenate([points, self._scaled(fluxes.astype(np.float32))]).reshape(
+            -1, count**2
+        )
         vectors = rows @ rows.T
         kept = _core.diagonalize(vectors) > (self._tolerance / 5) ** 2
         return np.asarray((vectors[kept] @ rows).reshape(-1, count, count))

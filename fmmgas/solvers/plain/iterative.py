@@ -1,18 +1,15 @@
-"""GMRES as a way to solve a System, and GMRES with no preconditioner as a method.
+"""GMRES with no preconditioner as a method, and the price of any GMRES.
 
 The gas is full of sharp resonances, so without a preconditioner only the ballistic side converges.
 """
 
 from fmmgas.problem.problem import Matrix
-from fmmgas.runtime.arrays import Block, norm
 from fmmgas.solvers.method import Price
-from fmmgas.solvers.plain.gmres import gmres
+from fmmgas.solvers.plain.krylov import KrylovInverse, Scaling
 from fmmgas.solvers.plain.method import WORK_VECTORS, PlainMethod
 from fmmgas.solvers.plain.system import System
-from fmmgas.sums.engines import Cost
+from fmmgas.sums.protocol import Cost
 
-# The residual that leaves a solution about one digit.
-_ONE_DIGIT = 0.03
 # Iterations, by powers of the optical depth: a fit to balls, clusters and slabs at tol = 1e-6.
 _ITERATIONS = {0: 6, 0.5: 28, 1: 28, 2: 13}
 # A thin gas guides waves along itself, on paths longer than the straight way out. So the depth of
@@ -24,36 +21,6 @@ _WITH_PROBE, _SPARE = 1.3, 10
 _MOST_ITERATIONS, _MOST_CYCLES = 6000, 4
 # Seconds of an iteration: for each number of the basis, and in Python.
 _BASIS_SECONDS, _OVERHEAD = 4e-9, 1e-4
-
-
-class KrylovInverse:
-    """Restarted every `restart` iterations, and given up after `limit`."""
-
-    free_passes = 0
-
-    def __init__(self, system: System, restart: int, limit: float, preconditioned: bool) -> None:
-        self._system, self._restart, self._preconditioned = system, restart, preconditioned
-        self.limit, self.cramped = limit, False
-        system.expect_many_products()
-
-    def solve(self, rhs: Block, targets: list[float]) -> tuple[Block, list[int]]:
-        return self._cycle(rhs, targets)
-
-    def estimate(self, rhs: Block) -> Block:
-        return self._cycle(rhs, [_ONE_DIGIT * norm(one) for one in rhs])[0]
-
-    def precondition(self, rhs: Block) -> Block:
-        return [one / self._system.diagonal.values for one in rhs]
-
-    def transposed(self, rhs: Block) -> Block:
-        return self.precondition(rhs)
-
-    def strengthen(self) -> bool:
-        return False
-
-    def _cycle(self, rhs: Block, targets: list[float]) -> tuple[Block, list[int]]:
-        precondition = self.precondition if self._preconditioned else None
-        return gmres(self._system.products, precondition, rhs, targets, self._restart)
 
 
 class Bare(PlainMethod):
@@ -75,7 +42,9 @@ class Bare(PlainMethod):
 
     def inverse(self, system: System) -> KrylovInverse:
         restart = self.basis_vectors()
-        return KrylovInverse(system, restart, _MOST_CYCLES * restart, preconditioned=self._scales)
+        return KrylovInverse(
+            system, restart, _MOST_CYCLES * restart, Scaling(system) if self._scales else None
+        )
 
     @property
     def _scales(self) -> bool:

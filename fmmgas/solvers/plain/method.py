@@ -13,7 +13,7 @@ from fmmgas.solvers.outcome import Outcome
 from fmmgas.solvers.plain.refinement import first_eps, refine
 from fmmgas.solvers.plain.system import Inverse, System
 from fmmgas.sums.direct import MOST_TABULATED
-from fmmgas.sums.engines import Cost
+from fmmgas.sums.protocol import Cost
 
 # Seconds for one operation in a matrix product, on a core of the reference machine.
 FLOP = 1 / 22e9

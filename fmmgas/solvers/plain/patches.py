@@ -19,17 +19,18 @@ from fmmgas.runtime.arrays import (
     Reals,
     bounds,
     in_single,
-    norm,
     side_by_side,
 )
 from fmmgas.runtime.blas import blas_threads
 from fmmgas.runtime.forking import cached
 from fmmgas.solvers.method import Price, shortage
-from fmmgas.solvers.plain.iterative import KrylovInverse, krylov_cost
+from fmmgas.solvers.plain.iterative import krylov_cost
+from fmmgas.solvers.plain.krylov import ROUGH_EPS, Preconditioner, RoughInverse
 from fmmgas.solvers.plain.method import FLOP, PlainMethod
 from fmmgas.solvers.plain.system import System
 from fmmgas.sums import engines
 from fmmgas.sums.direct import RoughTable
+from fmmgas.sums.protocol import Cost
 
 _BLOCK = 128
 _CELLS_IN_PATCH = 5
@@ -37,8 +38,6 @@ _CELLS_IN_PATCH = 5
 _SIZES = 500, 1000, 1500, 2000, 3000, 4000, 6000, 8000
 # Under this kℓ, and in 2D, patches were measured to gain little.
 _DIFFUSIVE = 4
-# Of the sums inside a cycle, and so the most that one cycle gains.
-_ROUGH_EPS = 1e-5
 # A basis has room for so many digits, and the iteration ends after so many cycles.
 _DIGITS_IN_CYCLE, _MOST_CYCLES = 7, 8
 # Digits of the residual past those of tol, and the accurate sums that start the cycles.
@@ -63,9 +62,11 @@ class Patched(PlainMethod):
     def basis_vectors(self) -> int:
         return 2 * self._restart(self._size)
 
-    def inverse(self, system: System) -> "PatchedInverse":
+    def inverse(self, system: System) -> RoughInverse:
         restart = self._restart(self._size)
-        return PatchedInverse(system, restart, _MOST_CYCLES * restart, self._size)
+        return RoughInverse(
+            system, restart, _MOST_CYCLES * restart, Patches(system, self._size), ROUGH_EPS
+        )
 
     @cached
     def _size(self) -> int:
@@ -82,10 +83,10 @@ class Patched(PlainMethod):
 
     def _price(self, size: int) -> Price:
         job, n, exact = self.job, self.job.problem.n, self.product()[1]
-        engine, rough = job.product(n, _ROUGH_EPS)
+        engine, rough = job.product(n, ROUGH_EPS)
         # The coarse mesh is in single precision, and shares the fine one's work arrays.
         rough = rough._replace(memory=rough.memory / 4)
-        table = engines.Cost(_TABLE_SECONDS * n * n, 8.0 * n * n)
+        table = Cost(_TABLE_SECONDS * n * n, 8.0 * n * n)
         if (
             job.engine in ("auto", "direct")
             and RoughTable.fits(n)
@@ -95,7 +96,7 @@ class Patched(PlainMethod):
         # The last term is the work on the pivot blocks. Single precision is twice as fast.
         flops = (4 / 3 + 5 / _CELLS_IN_PATCH) * size**3 + 8 * _BLOCK * size**2
         setup = _CELLS_IN_PATCH * n / size * (flops * FLOP / 2 + _ENTRY_SECONDS * size**2)
-        step = engines.Cost(rough.seconds + _APPLY_SECONDS * n * size, exact.memory + rough.memory)
+        step = Cost(rough.seconds + _APPLY_SECONDS * n * size, exact.memory + rough.memory)
         count = self._iterations(size) * (_MORE_DIGITS - math.log10(job.tol))
         cycles = krylov_cost(n, count, self._restart(size), step, bases=2)
         solve = cycles.seconds + _EXACT_SUMS * exact.seconds
@@ -104,40 +105,7 @@ class Patched(PlainMethod):
         )
 
 
-class PatchedInverse(KrylovInverse):
-    """Its hundreds of iterations use a rough sum. The system's own gives each cycle's residual."""
-
-    def __init__(self, system: System, restart: int, limit: float, size: int) -> None:
-        super().__init__(system.rough(_ROUGH_EPS), restart, limit, preconditioned=True)
-        self._exact, self._patches = system, Patches(system, size)
-
-    def solve(self, rhs: Block, targets: list[float]) -> tuple[Block, list[int]]:
-        solutions, counts = [np.zeros_like(one) for one in rhs], [0] * len(rhs)
-        residuals = dict(enumerate(rhs))
-        while residuals:
-            sizes = {i: norm(residual) for i, residual in residuals.items()}
-            goals = [max(0.9 * targets[i], _ROUGH_EPS * size) for i, size in sizes.items()]
-            for i, step, count in zip(
-                sizes, *self._cycle([*residuals.values()], goals), strict=True
-            ):
-                solutions[i] += step
-                counts[i] += count
-            going = [
-                i for i in sizes if targets[i] < _ROUGH_EPS * sizes[i] and counts[i] < self.limit
-            ]
-            products = zip(going, self._exact.products([solutions[i] for i in going]), strict=True)
-            left = {i: rhs[i] - product for i, product in products}
-            residuals = {i: one for i, one in left.items() if targets[i] < norm(one) < sizes[i] / 2}
-        return solutions, counts
-
-    def precondition(self, rhs: Block) -> Block:
-        return side_by_side(self._patches.solve, rhs)
-
-    def transposed(self, rhs: Block) -> Block:
-        return side_by_side(self._patches.solve_transposed, rhs)
-
-
-class Patches:
+class Patches(Preconditioner):
     def __init__(self, system: System, size: int) -> None:
         self._system, self._size, n = system, size, len(system.points)
         self._cells = _split(system.points, np.arange(n), math.ceil(_CELLS_IN_PATCH * n / size))
@@ -150,7 +118,13 @@ class Patches:
         finally:
             pool.shutdown(cancel_futures=True)
 
-    def solve(self, vector: Complexes) -> Complexes:
+    def apply(self, vectors: Block) -> Block:
+        return side_by_side(self._solve, vectors)
+
+    def transposed(self, vectors: Block) -> Block:
+        return side_by_side(self._solve_transposed, vectors)
+
+    def _solve(self, vector: Complexes) -> Complexes:
         """For a vector, or for several as columns."""
         (single, scale), result = in_single(vector), np.empty_like(vector)
 
@@ -162,7 +136,7 @@ class Patches:
             list(pool.map(solve_cell, range(len(self._cells))))
         return scale * result
 
-    def solve_transposed(self, vector: Complexes) -> Complexes:
+    def _solve_transposed(self, vector: Complexes) -> Complexes:
         (single, scale), result = in_single(vector), np.zeros_like(vector)
         for cell, (patch, rows) in zip(self._cells, self._inverses, strict=True):
             result[patch] += rows.T @ single[cell]

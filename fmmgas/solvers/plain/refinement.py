@@ -188,8 +188,7 @@ def _go_on(active: list[_Attempt], system: System, inverse: Inverse) -> list[_At
     """Those that still gain, or that a better sum or a stronger inverse may now help."""
     stuck = {attempt.obstacle for attempt in active if attempt.stuck}
     mended = set()
-    if Obstacle.FLOOR in stuck and system.sum.error > _BEST_EPS:
-        system.plan_sum(0)
+    if Obstacle.FLOOR in stuck and system.sum.error > _BEST_EPS and system.sharpen():
         mended.add(Obstacle.FLOOR)
         products: Block = system.products([attempt.amplitudes for attempt in active])
         for attempt, product in zip(active, products, strict=True):

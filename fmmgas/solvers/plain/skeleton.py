@@ -14,10 +14,10 @@ from fmmgas.runtime.arrays import Block, side_by_side
 from fmmgas.runtime.machine import available_memory
 from fmmgas.solvers.method import Price
 from fmmgas.solvers.plain import skeleton_cost
-from fmmgas.solvers.plain.iterative import KrylovInverse
+from fmmgas.solvers.plain.krylov import KrylovInverse, Preconditioner
 from fmmgas.solvers.plain.method import WORK_VECTORS, PlainMethod
 from fmmgas.solvers.plain.system import System
-from fmmgas.sums.engines import Cost
+from fmmgas.sums.protocol import Cost
 
 logger = logging.getLogger(__name__)
 
@@ -65,10 +65,11 @@ def price(
 
 
 class SkeletonInverse(KrylovInverse):
+    """While it converges within a cycle, the preconditioner alone gives an estimate its digit."""
+
     def __init__(self, system: System) -> None:
-        super().__init__(system, RESTART, _MOST_CYCLES * RESTART, preconditioned=True)
-        self._factors: _core.Skeleton | None = None
-        self._factor(FAST)
+        super().__init__(system, RESTART, _MOST_CYCLES * RESTART, SkeletonFactors(system))
+        self._slow = False
 
     def solve(self, rhs: Block, targets: list[float]) -> tuple[Block, list[int]]:
         solutions, counts = super().solve(rhs, targets)
@@ -78,10 +79,22 @@ class SkeletonInverse(KrylovInverse):
     def estimate(self, rhs: Block) -> Block:
         return super().estimate(rhs) if self._slow else self.precondition(rhs)
 
-    def precondition(self, rhs: Block) -> Block:
+    def strengthen(self) -> bool:
+        stronger = super().strengthen()
+        self._slow &= not stronger
+        return stronger
+
+
+class SkeletonFactors(Preconditioner):
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._factors: _core.Skeleton | None = None
+        self._factor(FAST)
+
+    def apply(self, vectors: Block) -> Block:
         # An interrupt may have left it between two factorizations.
         factors = self._factors or self._factor(FAST)
-        return side_by_side(lambda vectors: factors.solve(vectors, self._system.threads), rhs)
+        return side_by_side(lambda block: factors.solve(block, self._system.threads), vectors)
 
     def strengthen(self) -> bool:
         spent, size = self._grade == SAFE, self._factors.bytes if self._factors else 0
@@ -94,7 +107,7 @@ class SkeletonInverse(KrylovInverse):
 
     def _factor(self, grade: Grade) -> _core.Skeleton:
         matrix = self._system.matrix
-        self._factors, self._grade, self._slow = None, grade, False
+        self._factors, self._grade = None, grade
         self._factors = _core.Skeleton(
             points=self._system.points,
             k=matrix.k,

@@ -38,6 +38,14 @@ class System:
             self._engine, self.points, self.points, self.matrix.k, eps, self.threads
         )
 
+    def sharpen(self) -> bool:
+        """Takes the engine's finest sum. Returns whether that is finer than the present one."""
+        if self._eps == 0:
+            return False
+        before = self.sum.error
+        self.plan_sum(0)
+        return self.sum.error < before
+
     @contextlib.contextmanager
     def restoring_sum(self) -> Iterator[None]:
         """Undoes any `plan_sum` within it."""
@@ -98,8 +106,11 @@ class Inverse(Protocol):
     """The iterations after which a right-hand side is given up."""
     free_passes: int
     """Those of `solve` that do not count as iterations: a direct solver's first."""
-    cramped: bool
-    """Whether `strengthen` was refused for lack of memory."""
+
+    @property
+    def cramped(self) -> bool:
+        """Whether `strengthen` was refused for lack of memory."""
+        ...
 
     def solve(self, rhs: Block, targets: list[float]) -> tuple[Block, list[int]]:
         """Solutions, if possible with residuals of norms under `targets`; and their iterations."""

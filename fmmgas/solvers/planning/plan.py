@@ -26,6 +26,7 @@ class Plan(NamedTuple):
     """Why it cannot be used."""
     doubt: float = 0.0
     """The estimate that its rounding may leave, over tol. Past 1 it is the last resort."""
+    remark: str = ""
 
     @classmethod
     def of(cls, method: Method) -> "Plan":
@@ -37,14 +38,15 @@ class Plan(NamedTuple):
         seconds = first + (job.sources - 1) * (price.further_seconds + far_fields) / speed
         slow = "too slow to start" if first > _MOST_SECONDS else ""
         flaw = price.flaw or shortage(price.memory) or slow
-        return cls(method, price.engine, seconds, price.memory, flaw, price.least_error / job.tol)
+        doubt = price.least_error / job.tol
+        return cls(method, price.engine, seconds, price.memory, flaw, doubt, price.remark)
 
     def prepare(self) -> Solver:
         return self.method.prepare(self.engine)
 
     def __str__(self) -> str:
         time, size = wording.duration(self.seconds), wording.size(self.memory + BASE_MEMORY)
-        remark = self.flaw or "tol is near its rounding" * (self.doubt > 1)
+        remark = self.flaw or "tol is near its rounding" * (self.doubt > 1) or self.remark
         return f"{self.method.title}: about {time} and {size}" + f"; {remark}" * bool(remark)
 
 

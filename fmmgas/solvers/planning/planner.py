@@ -42,7 +42,10 @@ class Planner:
 
     def check_checkpoint(self) -> None:
         if not any(method.keeps_checkpoint for method in self._methods()):
-            raise ValueError("only dissection and the relay, in 2D, can keep a checkpoint")
+            raise ValueError(
+                "only dissection and the relay, in 2D, and the "
+                "iterative method for a large gas in 3D can keep a checkpoint"
+            )
 
     def resume(self) -> None:
         """Begins with the method whose work the job's checkpoint holds, if it holds any."""

@@ -16,7 +16,7 @@ from fmmgas.solvers.outcome import Outcome
 from fmmgas.solvers.plain import skeleton
 from fmmgas.solvers.relay.schedule import Schedule
 from fmmgas.solvers.scout import scout
-from fmmgas.sums.engines import Cost
+from fmmgas.sums.protocol import Cost
 
 if TYPE_CHECKING:
     from fmmgas.solvers.relay.checkpoint import Checkpoint

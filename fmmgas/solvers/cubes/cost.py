@@ -1,0 +1,103 @@
+"""The predicted time and memory of the factors of cubes, from the sizes of their walls.
+
+`python studies/calibrate.py cubes` sets them beside the measured ones.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fmmgas.problem.problem import Matrix
+from fmmgas.solvers.cubes.recipe import Recipe
+from fmmgas.solvers.plain.method import FLOP
+
+# Seconds to pass a stored byte in a solve, forth and back; and besides, if it lies in a file.
+BYTE_SECONDS, DISK_SECONDS = 3e-10, 2e-9
+# A wall's first unknowns for a unit of its area: those of its scatterers, for each e-fold of the
+# tolerance, and those for each wave that travels through it, of which there are k²/4π.
+_PER_FOLD, _PER_WAVE = 0.62, 1.5
+# Thinning leaves this share of the scatterers' unknowns. Of the waves it leaves all, in a box up to
+# so many mean free paths wide; in a wider one they grow as the side, and not as the area.
+_THINNED, _PATHS = 0.52, 11.0
+# A step with n inner unknowns in boxes of 6 n: the entries that it stores, and its operations.
+_THIN_ENTRIES, _THIN_FLOPS, _JOIN_ENTRIES, _JOIN_FLOPS = 9.0, 170.0, 210.0, 4200.0
+# A leaf's operations, over the square of its cosines times its wall's unknowns; and its overhead.
+_LEAF_FLOPS, _LEAF_SECONDS = 150.0, 8e-3
+# Bytes of a stored real entry.
+_CODE = 3
+_SAMPLE = 200_000
+
+
+class Factors(NamedTuple):
+    seconds: float
+    stored: float
+    transient: float
+    """Bytes that are held besides, while it is factored."""
+
+
+def factors(matrix: Matrix, recipe: Recipe) -> Factors:
+    k, side, spacing = recipe.k, recipe.side, recipe.k / matrix.k
+    step = matrix.n // _SAMPLE + 1
+    places = (matrix.points[::step] - matrix.points[0]) / (spacing * side)
+    keys, fills = _distinct(np.floor(places - places.min(axis=0)))
+    fills, path = fills * float(step), matrix.mean_free_path / spacing
+    scatterers, waves = (
+        _PER_FOLD * -math.log(recipe.basis_tolerance),
+        _PER_WAVE * k * k / (4 * math.pi),
+    )
+    wall = side**2 * (scatterers * np.cbrt(fills / side**3) ** 2 + waves)
+    width = 1 + matrix.diagonal.has_loss
+    stored = _CODE * width * float(fills @ (fills / 2 + 6 * wall))
+    flops = float(
+        np.sum(_LEAF_FLOPS * recipe.cosines**2 * wall**2 + fills * (fills + 6 * wall) ** 2)
+    )
+    seconds, transient, size = _LEAF_SECONDS * len(fills), 0.0, float(wall.mean())
+    while len(keys) > 1:
+        pairs = _neighbours(keys)
+        reach = min(1, _PATHS * path / side)
+        thinned = min(side**2 * waves * reach + _THINNED * scatterers * side * recipe.side, size)
+        # Boxes are opened when the ports of the gas's surface catch up with the walls.
+        width = 2 if pairs < 2.3 * len(keys) and side > recipe.side else width
+        inner = pairs / (3 * len(keys))
+        above = _distinct(keys // 2)[0]
+        entries = (
+            pairs * _THIN_ENTRIES * size**2 * inner
+            + len(keys) / 8 * _JOIN_ENTRIES * (thinned * inner) ** 2
+        )
+        stored += _CODE * width * entries
+        flops += (
+            width**2
+            * inner**2
+            * (pairs * _THIN_FLOPS * size**3 + len(keys) / 8 * _JOIN_FLOPS * thinned**3)
+        )
+        transient = max(
+            transient,
+            4
+            * width
+            * (6 * inner) ** 2
+            * (len(keys) * thinned**2 + (len(keys) ** (2 / 3) + 4) * size**2),
+        )
+        keys, side, size = above, 2 * side, 4 * thinned * inner
+    return Factors(seconds + flops * FLOP / 2, stored, transient + 500.0 * matrix.n)
+
+
+def iterations(matrix: Matrix, recipe: Recipe) -> float:
+    """For each digit of the residual. The outlets reflect a long wave more."""
+    return 3.5 + 2 / math.sqrt(recipe.k)
+
+
+def _distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The different rows, and how often each occurs."""
+    _, firsts, counts = np.unique(_numbers(keys), return_index=True, return_counts=True)
+    return keys[firsts], counts
+
+
+def _neighbours(keys: np.ndarray) -> int:
+    """The pairs of boxes that share a wall."""
+    return sum(int(np.isin(_numbers(keys + step), _numbers(keys)).sum()) for step in np.eye(3))
+
+
+def _numbers(keys: np.ndarray) -> np.ndarray:
+    """Far outliers may share one, which changes no price."""
+    return np.asarray(keys % 2**17 @ [1, 2.0**17, 2.0**34])

@@ -1,0 +1,121 @@
+"""GMRES with the preconditioner of cubes, as a method: where it applies, and its price."""
+
+import math
+import shutil
+import tempfile
+from pathlib import Path
+
+from fmmgas.runtime import machine, wording
+from fmmgas.runtime.forking import cached
+from fmmgas.solvers.checkpoint import claim
+from fmmgas.solvers.cubes import cost
+from fmmgas.solvers.cubes.factors import INDEX
+from fmmgas.solvers.cubes.recipe import Recipe
+from fmmgas.solvers.method import Price, shortage
+from fmmgas.solvers.plain.krylov import ROUGH_EPS, RoughInverse
+from fmmgas.solvers.plain.method import WORK_VECTORS, PlainMethod
+from fmmgas.solvers.plain.system import System
+
+# A smaller gas is all surface, where the outlets are poor.
+_FEWEST = 2000
+# Under this kς an empty leaf's Green function drowns single precision. Past the second, a wall has
+# more waves than its leaf has scatterers.
+_LONGEST_WAVE, _SHORTEST_WAVE = 0.05, 7.0
+_RESTART, _LIMIT = 40, 400
+# The solution is some hundred times its right-hand side, and so is a rough sum's error in it.
+_CYCLE_GAIN = 3e-4
+# Directions are recycled up to so many, and up to so many bytes.
+_MOST_RECYCLED, _RECYCLED_BYTES = 160, 8e8
+# Digits of the residual past those of tol, with the probe's.
+_MORE_DIGITS = 4.5
+# Of the free memory, the share that the factors and the work may take together.
+_MEMORY_SHARE = 0.85
+
+
+class Cubed(PlainMethod):
+    name, title = "iterative", "iterative (cubes)"
+    keeps_checkpoint = True
+
+    def refusal(self) -> str:
+        problem = self.job.problem
+        serve = problem.dim == 3 and problem.n >= _FEWEST and not problem.bodies
+        if serve and _LONGEST_WAVE < problem.k * problem.geometry.layout.spacing < _SHORTEST_WAVE:
+            return ""
+        return "cubes are for a large gas of points in 3D, with kς up to 7"
+
+    def has_begun(self) -> bool:
+        return bool(self._folder and self._stamp and (self._folder / INDEX).exists())
+
+    def price(self) -> Price:
+        job, recipe, n = self.job, Recipe.first(self.job.problem), self.job.problem.n
+        (engine, exact), rough = self.product(), job.product(n, ROUGH_EPS)[1]
+        factors, digits = cost.factors(job.problem, recipe), _MORE_DIGITS - math.log10(job.tol)
+        room = self._room(recipe)
+        spilled = factors.stored if self._folder else max(factors.stored - (room or 0), 0)
+        step = (
+            rough.seconds
+            + cost.BYTE_SECONDS * factors.stored
+            + cost.DISK_SECONDS * max(factors.stored - (room or 0), 0)
+        )
+        solve = (
+            digits
+            * (
+                cost.iterations(job.problem, recipe) * step
+                + exact.seconds / -math.log10(_CYCLE_GAIN)
+            )
+            + exact.seconds
+        )
+        memory = self._work_memory(recipe) + factors.stored - spilled
+        remark = f"{wording.size(spilled)} of its factors go to a file" * bool(spilled)
+        flaw = (
+            ""
+            if room is not None
+            else shortage(memory) or f"its factors need {wording.size(spilled)} of disk"
+        )
+        return Price(engine, memory, factors.seconds + solve, solve, flaw, remark=remark)
+
+    def basis_vectors(self) -> int:
+        return 2 * _RESTART
+
+    def inverse(self, system: System) -> RoughInverse:
+        from fmmgas.solvers.cubes.preconditioner import Cubes
+
+        cubes = Cubes(system, Recipe.first(self.job.problem), self._room, self._folder, self._stamp)
+        return RoughInverse(system, _RESTART, _LIMIT, cubes, _CYCLE_GAIN, self._recycled)
+
+    @property
+    def _recycled(self) -> int:
+        return int(min(_MOST_RECYCLED, _RECYCLED_BYTES / (16 * self.job.problem.n)))
+
+    def _work_memory(self, recipe: Recipe) -> float:
+        """Beside the factors: while they are found, or while they are used."""
+        job, n = self.job, self.job.problem.n
+        sums = self.product()[1].memory + job.product(n, ROUGH_EPS)[1].memory / 4
+        vectors = 16.0 * n * (_RESTART + WORK_VECTORS + self._recycled)
+        return max(cost.factors(job.problem, recipe).transient + sums / 3, sums + vectors)
+
+    def _room(self, recipe: Recipe) -> float | None:
+        """The memory that is left for the factors. None if the work or the rest cannot fit."""
+        room = _MEMORY_SHARE * self._free - self._work_memory(recipe)
+        spilled = cost.factors(self.job.problem, recipe).stored - (0 if self._folder else room)
+        if self.has_begun() and recipe == Recipe.first(self.job.problem):
+            spilled = 0
+        folder = self._folder or tempfile.gettempdir()
+        return (
+            room
+            if room > 0 and (spilled <= 0 or spilled < shutil.disk_usage(folder).free)
+            else None
+        )
+
+    @cached
+    def _free(self) -> float:
+        """As it is before any factors are held."""
+        return machine.available_memory()
+
+    @property
+    def _folder(self) -> Path | None:
+        return None if self.job.checkpoint is None else Path(self.job.checkpoint)
+
+    @cached
+    def _stamp(self) -> str:
+        return claim(self._folder, self.job.problem, self.job.tol) if self._folder else ""
