@@ -9,11 +9,14 @@ namespace {
 // A closed box with m unknowns has about m / (2 g) resonances whose entries grow past g. They are
 // sought among kTries m / g directions, and a few more.
 constexpr float kTries = 0.7, kFewestTried = 4;
-// Stiffening aims at this share of the growth that is allowed.
-constexpr float kAim = 0.3;
+// A direction whose eigenvalue is under this is a resonance.
+constexpr float kSoft = 0.3;
 // It is repeated at most so often, and then only for this many times that growth.
-constexpr int kRounds = 4;
+constexpr int kRounds = 6;
 constexpr float kSlack = 2;
+
+// The stiffness of a late unknown, over that growth.
+constexpr float kStiffness = 0.7;
 
 float conjugate(float x) { return x; }
 SingleComplex conjugate(SingleComplex x) { return std::conj(x); }
@@ -36,10 +39,10 @@ template <class T>
 SingleElimination<T>::SingleElimination(std::vector<SinglePart> parts, Index inner, Index first, Index second,
                                         float growth, Index spare, int threads)
     : parts_(std::move(parts)), inner_(inner), first_(first), second_(second), threads_(threads),
-      own_(inner, inner) {
+      stiffness_(kStiffness * growth), own_(inner, inner) {
   const SubnormalsAsZero mode;
   const Index outer = first + second, tried = std::min<Index>({inner, outer, Index(kFewestTried + kTries * outer / growth)});
-  const Index most = std::min(inner, 2 * tried);
+  const Index most = std::min(inner, 4 * tried);
   y_ = MatrixOf<T>(outer + most, inner + spare), z_ = MatrixOf<T>(y_.rows, y_.cols);
   gather(parts_, inner, 0, z_.block(0, 0, outer, inner), threads);
   // Stiffening moves the other eigenvalues too, and may bring one of them to zero.
@@ -49,27 +52,28 @@ SingleElimination<T>::SingleElimination(std::vector<SinglePart> parts, Index inn
     single_gemm<T>("TN", 1, weak.row_range(0, late_), weak.row_range(0, late_), 1, own_);
     pivots_.emplace(own_, threads);
     const ViewOf<T> room = weak.row_range(late_, std::min(late_ + count, most));
-    const Index found = round < kRounds && room.rows ? find_weak(z_.block(0, 0, outer, inner), growth * (round ? kSlack : 1), room) : 0;
+    const ViewOf<T> coupling = z_.block(0, 0, outer + late_, inner);
+    const Index found = round < kRounds && room.rows ? find_weak(coupling, growth * (round ? kSlack : 1), room) : 0;
     if (!found) break;
-    late_ += found, count = kFewestTried + found / 2;
+    for (Index j = 0; j < inner; ++j)
+      for (Index t = 0; t < found; ++t) z_(outer + late_ + t, j) = std::sqrt(stiffness_) * (room(t, j) *= std::sqrt(stiffness_));
+    late_ += found, count = kFewestTried + found;
   }
-  for (Index j = 0; late_ && j < inner; ++j) {
-    std::copy_backward(&z_(first, j), &z_(outer, j), &z_(outer + late_, j));
-    for (Index t = 0; t < late_; ++t) z_(first + t, j) = weak(t, j) * late_scales_[t];
-  }
+  for (Index j = 0; late_ && j < inner; ++j) std::rotate(&z_(first, j), &z_(outer, j), &z_(outer + late_, j));
   y_.rows = z_.rows = outer + late_;
   pivots_->split(z_, y_, z_, threads);
 }
 
 // One step of subspace iteration on B A^-1 B^T, with as many vectors as `weak` has rows. For each
-// singular value over `growth`, a row gets the conjugate of A's response, scaled to stiffen it enough.
+// singular value over `growth`, a row gets the direction to hold: the mode, if A resonates, and else
+// the large coupling itself.
 template <class T>
-Index SingleElimination<T>::find_weak(ViewOf<T> coupling, float growth, ViewOf<T> weak) {
+Index SingleElimination<T>::find_weak(ViewOf<T> coupling, float growth, ViewOf<T> weak) const {
   const Index n = inner_, count = weak.rows;
-  const MatrixOf<T> rows(count, n), y(count, n), solved(count, n), reached(coupling.rows, count);
+  const MatrixOf<T> rows(count, n), y(count, n), z(count, n), solved(count, n), reached(coupling.rows, count);
   const auto pass = [&] {
-    pivots_->split(rows, y, rows, 1);
-    pivots_->respond(rows, solved, 1);
+    pivots_->split(rows, y, z, 1);
+    pivots_->respond(z, solved, 1);
     single_gemm<T>("NT", 1, coupling, solved, 0, reached);
   };
   std::minstd_rand random(n + late_);
@@ -82,18 +86,17 @@ Index SingleElimination<T>::find_weak(ViewOf<T> coupling, float growth, ViewOf<T
   const Singular<T> found = decompose<T>(triangle_of<T>(reached));
   const Index rank = std::count_if(found.values.begin(), found.values.end(), [&](float s) { return s > growth; });
   if (!rank) return 0;
-  const MatrixOf<T> responses(n, rank);
+  const MatrixOf<T> responses(n, rank), held(n, rank);
   single_gemm<T>("TC", 1, solved, found.right.row_range(0, rank), 0, responses);
-  std::vector<float> weights(rank);
+  single_gemm<T>("TC", 1, rows, found.right.row_range(0, rank), 0, held);
   for (Index t = 0; t < rank; ++t) {
     float square = 0;
     for (Index i = 0; i < n; ++i) square += std::norm(responses(i, t));
-    weights[t] = std::max(found.values[t] / std::sqrt(square * growth * kAim), 1.f);
-    late_scales_.push_back(weights[t]);
+    for (Index i = 0; found.values[t] < kSoft * square && i < n; ++i) held(i, t) = conjugate(responses(i, t));
   }
-  orthonormalize<T>(responses);
+  orthonormalize<T>(held);
   for (Index j = 0; j < n; ++j)
-    for (Index t = 0; t < rank; ++t) weak(t, j) = weights[t] * conjugate(responses(j, t));
+    for (Index t = 0; t < rank; ++t) weak(t, j) = held(j, t);
   return rank;
 }
 
@@ -103,7 +106,7 @@ void SingleElimination<T>::gather_side(int side, float own, ViewOf<T> out) const
   const Index others = side * late_, late = side ? 0 : first_;
   gather(parts_, start, start, out.block(others, others, size, size), threads_);
   for (Index j = 0; j < late; ++j) std::fill_n(&out(late, j), late_, T());
-  for (Index j = late; j < late + late_; ++j) std::fill_n(&out(j, j), size + late_ - j, T()), out(j, j) = own * late_scales_[j - late] * late_scales_[j - late];
+  for (Index j = late; j < late + late_; ++j) std::fill_n(&out(j, j), size + late_ - j, T()), out(j, j) = own * stiffness_;
 }
 
 template <class T>

@@ -1,10 +1,11 @@
 // One step of the 3D preconditioner: the elimination of some unknowns from a sum of boxes' matrices,
 // [A B^T; B C], in single precision. T is float, or SingleComplex if any part is.
 //
-// A closed box can resonate, and A is then nearly singular. The large entries that this leaves
-// would compound from step to step, and drown the rest in rounding. So A becomes A + V V^T along its weakest directions V, and each
-// of those gets a new, *late* unknown, with the coupling V and the diagonal 1, which undoes that
-// when a later step eliminates it. This serves as delayed pivots do in a multifrontal solver.
+// A closed box can resonate, and A is then nearly singular. The large entries that this leaves would
+// compound from step to step, and drown the rest in rounding. So such directions V are held still: A
+// becomes A + s V V^T, for a large stiffness s. Each gets a new, *late* unknown, with the coupling s V
+// and the diagonal s, which undoes that when a later step eliminates it. Its value is minus the
+// direction's own, so this serves as delayed pivots do in a multifrontal solver.
 //
 // With n unknowns in A and m in C, a step takes n^3/3 + n^2 m + n m^2 operations.
 #pragma once
@@ -32,7 +33,7 @@ class SingleElimination {
   void write(ViewOf<T> out) const;
 
  protected:
-  // Writes the block of C on the first or the second unknowns, with the late ones' diagonal `own`.
+  // Writes the block of C on the first or the second unknowns, with the share `own` of the late ones'.
   void gather_side(int side, float own, ViewOf<T> out) const;
 
   std::vector<SinglePart> parts_;
@@ -41,10 +42,9 @@ class SingleElimination {
   MatrixOf<T> y_, z_;
 
  private:
-  Index find_weak(ViewOf<T> coupling, float growth, ViewOf<T> weak);
+  Index find_weak(ViewOf<T> coupling, float growth, ViewOf<T> weak) const;
 
-  // Each late unknown is scaled by this, so that its value is of order 1.
-  std::vector<float> late_scales_;
+  float stiffness_;
   MatrixOf<T> own_;
   std::optional<Pivots<T>> pivots_;
 };

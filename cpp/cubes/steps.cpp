@@ -25,6 +25,9 @@ Index codes_before(Step::Header header, Index column) {
   return header.planes * (whole * size - whole * (whole - Step::kPanel) / 2 + (column - whole) * (size - whole));
 }
 
+float magnitude(float x) { return std::abs(x); }
+float magnitude(SingleComplex x) { return rough_size(x); }
+
 template <class T>
 float scale_of(const T* column, Index size) {
   const float largest = kernels().largest_single(size * sizeof(T) / sizeof(float), reinterpret_cast<const float*>(column));
@@ -35,7 +38,7 @@ float scale_of(const T* column, Index size) {
 }  // namespace
 
 Index Step::bytes(Header header) {
-  const Index sum = sizeof(Header) + header.inner * 2 * (sizeof(SingleComplex) + sizeof(float)) +
+  const Index sum = sizeof(Header) + header.inner * 2 * (sizeof(SingleComplex) + sizeof(float)) + header.outer * sizeof(float) +
                     codes_before(header, header.inner) * sizeof(Code);
   // The kernels read past the last code.
   return (sum + 4 + 15) / 16 * 16;
@@ -46,7 +49,7 @@ Step::Step(const void* record, const std::int32_t* unknowns) : unknowns_(unknown
   diagonal_ = reinterpret_cast<const SingleComplex*>(static_cast<const Header*>(record) + 1);
   below_ = diagonal_ + inner();
   scales_ = reinterpret_cast<const float*>(below_ + inner());
-  codes_ = reinterpret_cast<const Code*>(scales_ + 2 * inner());
+  codes_ = reinterpret_cast<const Code*>(scales_ + inner() + size());
 }
 
 template <class T>
@@ -59,7 +62,18 @@ void Step::write(const Pivots<T>& pivots, ViewOf<T> multipliers, void* record) {
   const Step step(record, nullptr);
   std::copy_n(pivots.diagonal().data(), n, const_cast<SingleComplex*>(step.diagonal_));
   std::copy_n(pivots.below().data(), n, const_cast<SingleComplex*>(step.below_));
+  // A row's scale is the root of the most that it adds to its own diagonal entry.
+  float* const rows = const_cast<float*>(step.scales_) + 2 * n;
+  std::vector<float> shrink(multipliers.rows, 1e-20f);
   for (Index j = 0; j < n; ++j) {
+    const T beside = pivots.below()[j] != T() || !j ? pivots.below()[j] : pivots.below()[j - 1];
+    const float pivot = 1 / std::sqrt(std::max<float>(rough_size(pivots.diagonal()[j]), rough_size(beside)));
+    for (Index i = 0; i < multipliers.rows; ++i) shrink[i] = std::max(shrink[i], pivot * magnitude(multipliers(i, j)));
+  }
+  for (Index i = 0; i < multipliers.rows; ++i) rows[i] = shrink[i], shrink[i] = 1 / shrink[i];
+  std::vector<T> scaled(multipliers.rows);
+  for (Index j = 0; j < n; ++j) {
+    for (Index i = 0; i < multipliers.rows; ++i) scaled[i] = multipliers(i, j) * shrink[i];
     const Index top = j / kPanel * kPanel, height = size - top, width = std::min(kPanel, n - top);
     Code* const codes = const_cast<Code*>(step.codes_) + codes_before(header, top) + (j - top) * height;
     const auto encode = [&](const T* column, Index count, Index row, Index place) {
@@ -71,7 +85,7 @@ void Step::write(const Pivots<T>& pivots, ViewOf<T> multipliers, void* record) {
     };
     for (int plane = 0; plane < kPlanes; ++plane) std::fill_n(codes + plane * width * height, j + 1 - top, Code{});
     encode(pivots.lower().column(j) + j + 1, n - j - 1, j + 1, j);
-    encode(multipliers.column(j), multipliers.rows, n, n + j);
+    encode(scaled.data(), multipliers.rows, n, n + j);
   }
 }
 
@@ -178,6 +192,7 @@ class Step::Panel {
 void Step::forward(ViewOf<float> x) const {
   const MatrixOf<float> weights(2 * kPanel, x.cols), room(x.cols < 2 * kFewestForBlas ? 0 : kRows, 2 * kPanel);
   for (Index top = 0; top < inner(); top += kPanel) Panel(*this, top, x, weights, room).forward();
+  scale_outer(x);
   for (Index c = 0; c < x.cols; c += 2) {
     const auto at = [&](Index i) { return i < inner() ? SingleComplex(x(i, c), x(i, c + 1)) : 0; };
     SingleComplex carried = 0;
@@ -188,7 +203,13 @@ void Step::forward(ViewOf<float> x) const {
   }
 }
 
+void Step::scale_outer(ViewOf<float> x) const {
+  for (Index c = 0; c < x.cols; ++c)
+    for (Index i = inner(); i < size(); ++i) x(i, c) *= scales_[inner() + i];
+}
+
 void Step::backward(ViewOf<float> x) const {
+  scale_outer(x);
   const MatrixOf<float> sums(2 * kPanel, x.cols), room(x.cols < 2 * kFewestForBlas ? 0 : kRows, 2 * kPanel);
   for (Index top = (inner() + kPanel - 1) / kPanel * kPanel; (top -= kPanel) >= 0;)
     Panel(*this, top, x, sums, room).backward();

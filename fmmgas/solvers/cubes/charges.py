@@ -20,7 +20,7 @@ Key = tuple[int, int, int]
 # The charges lie at these depths, in gaps.
 _DEPTHS = np.array([1.0, 2.0, 3.0])
 # Pairs are corrected up to so many gaps apart. The error falls as the fourth power of this.
-_CORRECTED = 4.5
+_CORRECTED = 8.0
 # A grid is tried in so many places, for the one with the fewest leaves and the fewest stand-ins.
 _TRIES = 8
 # Steps by the inverse powers of the root of x⁴ = x + 1 spread points most evenly over a cube.

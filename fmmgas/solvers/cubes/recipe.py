@@ -14,12 +14,13 @@ _MOST_PHASE, _LEEWAY = 22.0, 0.06
 # Charges keep this far from a wall, and no more than this phase, over which they are extrapolated.
 _GAP, _GAP_PHASE = 0.15, 0.45
 # A wall's last cosine decays by so many e-folds over that gap.
-_GAP_FOLDS = 3.0
+_GAP_FOLDS = 3.5
 # Errors of random sign dephase the wave at a rate that goes as their square. These leave it whole
 # for as long as it stays in a ball of a million at the Ioffe-Regel threshold.
 _BASIS_TOLERANCE, _TOLERANCE = 2e-2, 2.5e-2
-# Entries that grow so far still leave single precision four digits.
-_GROWTH = 500.0
+# Entries that grow so far still leave single precision four digits. A lower bound makes so many
+# late unknowns that they cause growth themselves.
+_GROWTH = 400.0
 # After a stall the tolerances fall by this factor.
 _TIGHTER = 3.0
 
