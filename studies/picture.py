@@ -1,5 +1,6 @@
 """The manual's pictures of single solves:  python studies/picture.py"""
 
+import itertools
 import warnings
 
 import numpy as np
@@ -11,6 +12,8 @@ from matplotlib.patches import Circle
 import fmmgas as fg
 from fmmgas.problem.problem import Matrix, Problem
 from fmmgas.solution.solution import wave_of
+from fmmgas.solvers.cubes import recipe as cube_recipe
+from fmmgas.solvers.cubes.charges import Charges
 from fmmgas.solvers.dissection import ascent, grid, recipe, scene
 
 FIGURES = ROOT / "docs/figures"
@@ -97,8 +100,38 @@ def dissection_grid() -> Figure:
     return figure
 
 
+def cubes() -> Figure:
+    """A cut through the middle of a real gas, with its boxes at three levels."""
+    matrix = Matrix(fg.Gas.random(30_000, 3, seed=1), 2.3, fg.Maximal())
+    settings = cube_recipe.Recipe.first(matrix)
+    charges = Charges(np.array(matrix.points), settings.k, settings.side, settings.gap)
+    middle = charges.keys[:, 2] == charges.keys[:, 2].max() // 2
+    layer = middle & (abs(charges.scatterers[:, 2] / settings.side % 1 - 0.5) < 0.15)
+    keys = np.unique(charges.keys[middle, :2], axis=0)
+    figure = Figure(figsize=(12, 4.8), layout="constrained")
+    for level, axes in enumerate(figure.subplots(1, 3, sharey=True)):
+        walls: dict[str, list] = {"outlet": [], "thinned wall": [], "eliminated": []}
+        for key, axis, end in itertools.product(keys, (0, 1), (0, 1)):
+            step = np.eye(2, dtype=int)[axis]
+            other, start = key + (2 * end - 1) * step, key + end * step
+            kind = "eliminated" if (other >> level == key >> level).all() else "thinned wall"
+            kind = kind if (keys == other).all(axis=1).any() else "outlet"
+            walls[kind].append(settings.side * np.array([start, start + 1 - step]))
+        axes.plot(*charges.scatterers[layer, :2].T, ".", color="0.45", markersize=1.5)
+        for (kind, own), colour in zip(walls.items(), ("C2", "C3", "0.85"), strict=True):
+            axes.add_collection(LineCollection(own, colors=colour, label=kind, linewidths=1.6))
+        title = f"boxes of {8**level} leaves" if level else "leaves"
+        axes.set(aspect="equal", title=title, xlabel=r"$x/\varsigma$")
+    figure.axes[0].set_ylabel(r"$y/\varsigma$")
+    figure.legend(
+        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
+    )
+    return figure
+
+
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "hard spheres overlap")
+    cubes().savefig(FIGURES / "cubes.png", bbox_inches="tight")
     dissection_grid().savefig(FIGURES / "dissection.png", bbox_inches="tight")
     fg.solve(fg.Gas.random(20_000, seed=1), 2).plot().savefig(FIGURES / "localized.png")
     density_of_states().savefig(FIGURES / "states.png")

@@ -15,15 +15,19 @@ using Unknowns = ArrayOf<std::int32_t>;
 // `places` are those of each matrix's unknowns in the sum, whose blocks end at `ends`.
 std::vector<SinglePart> parts_of(const Matrices& matrices, const std::vector<In<Index>>& places,
                                  std::array<Index, 3> ends) {
-  require(matrices.size() == places.size() && 0 < ends[0] && ends[0] <= ends[1] && ends[1] <= ends[2],
-          "the parts are amiss");
+  require(
+      matrices.size() == places.size() && 0 < ends[0] && ends[0] <= ends[1] && ends[1] <= ends[2],
+      "the parts are amiss");
   std::vector<SinglePart> parts(places.size());
   for (std::size_t p = 0; p < parts.size(); ++p) {
     const Index count = places[p].size();
-    std::visit([&](const auto& array) {
-      require(view(array).rows == count && view(array).cols == count, "a matrix needs a place for each row");
-      parts[p].matrix = view(array);
-    }, matrices[p]);
+    std::visit(
+        [&](const auto& array) {
+          require(view(array).rows == count && view(array).cols == count,
+                  "a matrix needs a place for each row");
+          parts[p].matrix = view(array);
+        },
+        matrices[p]);
     std::vector<Run>& runs = parts[p].runs;
     for (Index i = 0; i < count; ++i) {
       const Index to = places[p].data()[i];
@@ -38,14 +42,16 @@ std::vector<SinglePart> parts_of(const Matrices& matrices, const std::vector<In<
 }
 
 bool any_complex(const Matrices& matrices) {
-  return std::any_of(matrices.begin(), matrices.end(), [](const auto& one) { return one.index() == 1; });
+  return std::any_of(matrices.begin(), matrices.end(),
+                     [](const auto& one) { return one.index() == 1; });
 }
 
 // The step's record, the pivots' order, the number of late unknowns, and the new boxes' matrices.
 template <class T, class Write>
 py::tuple results(const SingleElimination<T>& done, const std::vector<Index>& sizes, Write write) {
   const ViewOf<T> z = done.multipliers();
-  Record record(Step::bytes({std::int32_t(z.cols), std::int32_t(z.rows), sizeof(T) / sizeof(float), 0}));
+  Record record(
+      Step::bytes({std::int32_t(z.cols), std::int32_t(z.rows), sizeof(T) / sizeof(float), 0}));
   void* const bytes = record.mutable_data();
   std::vector<ArrayOf<T>> boxes;
   std::vector<ViewOf<T>> views;
@@ -54,22 +60,26 @@ py::tuple results(const SingleElimination<T>& done, const std::vector<Index>& si
     Step::write(done.pivots(), z, bytes);
     for (std::size_t box = 0; box < views.size(); ++box) write(box, views[box]);
   });
-  return py::make_tuple(record, ArrayOf<Index>(z.cols, done.pivots().order().data()), done.late(), boxes);
+  return py::make_tuple(record, ArrayOf<Index>(z.cols, done.pivots().order().data()), done.late(),
+                        boxes);
 }
 
 template <class T>
-py::tuple eliminated(std::vector<SinglePart> parts, Index inner, Index outer, float growth, int threads) {
-  const auto done = released([&] { return SingleElimination<T>(parts, inner, outer, 0, growth, 0, threads); });
+py::tuple eliminated(std::vector<SinglePart> parts, Index inner, Index outer, float growth,
+                     int threads) {
+  const auto done =
+      released([&] { return SingleElimination<T>(parts, inner, outer, 0, growth, 0, threads); });
   return results(done, {outer + done.late()}, [&](int, ViewOf<T> out) { done.write(out); });
 }
 
 template <class T>
-py::tuple thinned(std::vector<SinglePart> parts, Index inner, Index first, Index second, float growth,
-                  float tolerance, int threads) {
-  const auto done =
-      released([&] { return SingleThinning<T>(parts, inner, first, second, growth, tolerance, threads); });
+py::tuple thinned(std::vector<SinglePart> parts, Index inner, Index first, Index second,
+                  float growth, float tolerance, int threads) {
+  const auto done = released(
+      [&] { return SingleThinning<T>(parts, inner, first, second, growth, tolerance, threads); });
   const Index fresh = done.late() + done.rank();
-  return results(done, {first + fresh, second + fresh}, [&](int box, ViewOf<T> out) { done.write(box, out); });
+  return results(done, {first + fresh, second + fresh},
+                 [&](int box, ViewOf<T> out) { done.write(box, out); });
 }
 
 // Keeps alive the arrays that its steps point to.
@@ -80,11 +90,15 @@ class Rounds {
     Round round;
     for (std::size_t s = 0; s < records.size(); ++s) {
       Step::Header header{};
-      if (records[s].size() >= Index(sizeof header)) std::memcpy(&header, records[s].data(), sizeof header);
+      if (records[s].size() >= Index(sizeof header))
+        std::memcpy(&header, records[s].data(), sizeof header);
       const std::int32_t *const first = unknowns[s].data(), *const end = first + unknowns[s].size();
-      require(header.inner > 0 && header.outer >= 0 && Index{header.inner} + header.outer == end - first &&
-                  (header.planes == 1 || header.planes == 2) && Step::bytes(header) == records[s].size() &&
-                  std::uintptr_t(records[s].data()) % alignof(float) == 0 && *std::min_element(first, end) >= 0,
+      require(header.inner > 0 && header.outer >= 0 &&
+                  Index{header.inner} + header.outer == end - first &&
+                  (header.planes == 1 || header.planes == 2) &&
+                  Step::bytes(header) == records[s].size() &&
+                  std::uintptr_t(records[s].data()) % alignof(float) == 0 &&
+                  *std::min_element(first, end) >= 0,
               "a record is damaged");
       size_ = std::max(size_, *std::max_element(first, end) + Index{1});
       round.emplace_back(records[s].data(), first);
@@ -96,7 +110,8 @@ class Rounds {
   // The scatterers are the first unknowns.
   ArrayOf<SingleComplex> solve(In<SingleComplex> vectors, int threads) const {
     const Index n = vectors.ndim() ? vectors.shape(0) : 0, count = vector_count(vectors, n);
-    ArrayOf<SingleComplex> out(std::vector<Index>(vectors.shape(), vectors.shape() + vectors.ndim()));
+    ArrayOf<SingleComplex> out(
+        std::vector<Index>(vectors.shape(), vectors.shape() + vectors.ndim()));
     SingleComplex* const data = out.mutable_data();
     released([&] {
       const Index all = std::max(size_, n) * count;
@@ -115,12 +130,12 @@ class Rounds {
 };
 
 // For each of `count` owners: the flux of its charges on a grid of cells x cells on the wall.
-ArrayOf<float> wall_fluxes(In<double> x, In<double> weights, In<Index> owners, Index count, double k, double side,
-                           Index cells) {
+ArrayOf<float> wall_fluxes(In<double> x, In<double> weights, In<Index> owners, Index count,
+                           double k, double side, Index cells) {
   const Positions points = positions(x);
   const auto owned = [&](Index owner) { return 0 <= owner && owner < count; };
-  require(points.dim == 3 && weights.size() == points.size && owners.size() == points.size && cells > 0 &&
-              std::all_of(owners.data(), owners.data() + owners.size(), owned),
+  require(points.dim == 3 && weights.size() == points.size && owners.size() == points.size &&
+              cells > 0 && std::all_of(owners.data(), owners.data() + owners.size(), owned),
           "each charge needs a weight and an owner");
   ArrayOf<float> out({count, cells, cells});
   float* const data = out.mutable_data();
@@ -129,13 +144,16 @@ ArrayOf<float> wall_fluxes(In<double> x, In<double> weights, In<Index> owners, I
     std::vector<float> along(cells), squares(cells * cells);
     for (Index p = 0; p < points.size; ++p) {
       const auto [depth, y, z] = points[p];
-      const auto square = [&](Index i, double at) { return std::pow((i + 0.5) * side / cells - at, 2); };
+      const auto square = [&](Index i, double at) {
+        return std::pow((i + 0.5) * side / cells - at, 2);
+      };
       for (Index j = 0; j < cells; ++j) along[j] = square(j, z);
       for (Index i = 0; i < cells; ++i) {
         const float across = square(i, y);
         for (Index j = 0; j < cells; ++j) squares[i * cells + j] = across + along[j];
       }
-      kernels().add_flux(cells * cells, squares.data(), depth * depth, k, weights.data()[p] * depth / (4 * M_PI),
+      kernels().add_flux(cells * cells, squares.data(), depth * depth, k,
+                         weights.data()[p] * depth / (4 * M_PI),
                          data + owners.data()[p] * cells * cells);
     }
   });
@@ -152,37 +170,52 @@ void bind_cubes(py::module_& m) {
       PyErr_SetString(PyExc_FloatingPointError, error.what());
     }
   });
-  m.def("eliminate",
-      [](Matrices matrices, std::vector<In<Index>> places, Index inner, Index outer, float growth, int threads) {
+  m.def(
+      "eliminate",
+      [](Matrices matrices, std::vector<In<Index>> places, Index inner, Index outer, float growth,
+         int threads) {
         require(growth >= 1, "the growth must be 1 or more");
-        return (any_complex(matrices) ? eliminated<SingleComplex> : eliminated<float>)(
-            parts_of(matrices, places, {inner, inner + outer, inner + outer}), inner, outer, growth, threads);
+        return (any_complex(matrices)
+                    ? eliminated<SingleComplex>
+                    : eliminated<float>)(parts_of(matrices, places,
+                                                  {inner, inner + outer, inner + outer}),
+                                         inner, outer, growth, threads);
       },
       "matrices"_a, "places"_a, "inner"_a, "outer"_a, "growth"_a, "threads"_a);
-  m.def("thin_cubes",
-      [](Matrices matrices, std::vector<In<Index>> places, Index inner, Index first, Index second, float growth,
-         float tolerance, int threads) {
+  m.def(
+      "thin_cubes",
+      [](Matrices matrices, std::vector<In<Index>> places, Index inner, Index first, Index second,
+         float growth, float tolerance, int threads) {
         require(tolerance > 0 && growth >= 1, "the tolerance or the growth is too small");
-        return (any_complex(matrices) ? thinned<SingleComplex> : thinned<float>)(
-            parts_of(matrices, places, {inner, inner + first, inner + first + second}), inner, first, second, growth,
-            tolerance, threads);
+        return (any_complex(matrices)
+                    ? thinned<SingleComplex>
+                    : thinned<float>)(parts_of(matrices, places,
+                                               {inner, inner + first, inner + first + second}),
+                                      inner, first, second, growth, tolerance, threads);
       },
-      "matrices"_a, "places"_a, "inner"_a, "first"_a, "second"_a, "growth"_a, "tolerance"_a, "threads"_a);
+      "matrices"_a, "places"_a, "inner"_a, "first"_a, "second"_a, "growth"_a, "tolerance"_a,
+      "threads"_a);
   py::class_<Rounds>(m, "Rounds")
       .def(py::init())
       .def("add", &Rounds::add, "records"_a, "unknowns"_a)
       .def("solve", &Rounds::solve, "vectors"_a, "threads"_a);
-  m.def("wall_fluxes", wall_fluxes, "points"_a, "weights"_a, "owners"_a, "count"_a, "k"_a, "side"_a, "cells"_a);
-  m.def("add_short_part",
-      [](In<double> x, double side, In<double> table, double step, double core, ArrayOf<float> out) {
+  m.def("wall_fluxes", wall_fluxes, "points"_a, "weights"_a, "owners"_a, "count"_a, "k"_a, "side"_a,
+        "cells"_a);
+  m.def(
+      "add_short_part",
+      [](In<double> x, double side, In<double> table, double step, double core,
+         ArrayOf<float> out) {
         const Positions points = positions(x);
         const ViewOf<float> to = view(out);
-        require(points.dim == 3 && to.rows == points.size && to.cols == to.rows && table.size() > 2 && step > 0,
+        require(points.dim == 3 && to.rows == points.size && to.cols == to.rows &&
+                    table.size() > 2 && step > 0,
                 "the points, the table or the matrix are amiss");
-        released([&] { add_short_part({table.data(), table.size(), step, core}, points, side, to); });
+        released(
+            [&] { add_short_part({table.data(), table.size(), step, core}, points, side, to); });
       },
       "points"_a, "side"_a, "table"_a, "step"_a, "core"_a, "out"_a.noconvert());
-  m.def("diagonalize",
+  m.def(
+      "diagonalize",
       [](ArrayOf<float> a) {
         const ViewOf<float> square = view(a);
         require(square.rows == square.cols && square.rows > 0, "a square matrix is needed");

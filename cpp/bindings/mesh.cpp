@@ -5,27 +5,33 @@
 namespace fmmgas {
 namespace {
 
-MeshPlan make_plan(In<double> sources, In<double> targets, Point low, double step, std::array<Index, 3> shape,
-                   int width, double sharpness, double reach, double singular, std::vector<double> series) {
+MeshPlan make_plan(In<double> sources, In<double> targets, Point low, double step,
+                   std::array<Index, 3> shape, int width, double sharpness, double reach,
+                   double singular, std::vector<double> series) {
   const Positions s = positions(sources), t = positions(targets);
-  require(s.dim == 3 && t.dim == 3 && step > 0 && reach > 0 && series.size() % 2 == 1 && width % 2 == 0 &&
-              4 <= width && width <= kWidestStencil && std::min({shape[0], shape[1], shape[2]}) >= width,
+  require(s.dim == 3 && t.dim == 3 && step > 0 && reach > 0 && series.size() % 2 == 1 &&
+              width % 2 == 0 && 4 <= width && width <= kWidestStencil &&
+              std::min({shape[0], shape[1], shape[2]}) >= width,
           "3D points, a stencil that fits and a series are needed");
-  return released([&] { return MeshPlan(s, t, {low, step, shape, width, sharpness, reach, singular, series}); });
+  return released([&] {
+    return MeshPlan(s, t, {low, step, shape, width, sharpness, reach, singular, series});
+  });
 }
 
 void require_shape(const MeshPlan& plan, const py::array& grid) {
   const auto& shape = plan.layout().shape;
-  require(grid.ndim() == 3 && std::equal(shape.begin(), shape.end(), grid.shape()), "the grid has another shape");
+  require(grid.ndim() == 3 && std::equal(shape.begin(), shape.end(), grid.shape()),
+          "the grid has another shape");
 }
 
 }  // namespace
 
 void bind_mesh(py::module_& m) {
   py::class_<MeshPlan>(m, "MeshPlan")
-      .def(py::init(&make_plan), "sources"_a, "targets"_a, "low"_a, "step"_a, "shape"_a, "width"_a, "sharpness"_a,
-           "reach"_a, "singular"_a, "series"_a)
-      .def("spread",
+      .def(py::init(&make_plan), "sources"_a, "targets"_a, "low"_a, "step"_a, "shape"_a, "width"_a,
+           "sharpness"_a, "reach"_a, "singular"_a, "series"_a)
+      .def(
+          "spread",
           [](const MeshPlan& plan, In<Complex> q, Out grid, int threads) {
             require_shape(plan, grid);
             const Complex* charges = values(q, plan.sources());
@@ -33,13 +39,16 @@ void bind_mesh(py::module_& m) {
             released([&] { plan.spread(charges, nodes, threads); });
           },
           "charges"_a, "grid"_a.noconvert(), "threads"_a)
-      .def("gather",
+      .def(
+          "gather",
           [](const MeshPlan& plan, In<Complex> grid, int threads) {
             require_shape(plan, grid);
-            return filled(plan.targets(), [&](Complex* out) { plan.gather(grid.data(), out, threads); });
+            return filled(plan.targets(),
+                          [&](Complex* out) { plan.gather(grid.data(), out, threads); });
           },
           "grid"_a, "threads"_a)
-      .def("short_range",
+      .def(
+          "short_range",
           [](const MeshPlan& plan, In<Complex> q, int threads) {
             const Index count = vector_count(q, plan.sources());
             Out out = q.ndim() == 1 ? Out(plan.targets()) : Out({plan.targets(), count});

@@ -112,9 +112,17 @@ void require_success(Integer info) {
 
 void link_blas(const std::map<std::string, std::uintptr_t>& addresses) {
   const auto at = [&](const char* name) { return reinterpret_cast<void*>(addresses.at(name)); };
-  routines = {at("dgemm"), at("zgemm"), at("dtrsm"), at("dgetrf"), at("ssyevd"),
-              {at("sgemm"), at("cgemm")}, {at("sgemv"), at("cgemv")}, {at("strsm"), at("ctrsm")},
-              {at("sgesdd"), at("cgesdd")}, {at("dsyrk"), at("zherk")}, {at("dpotrf"), at("zpotrf")}};
+  routines = {at("dgemm"),
+              at("zgemm"),
+              at("dtrsm"),
+              at("dgetrf"),
+              at("ssyevd"),
+              {at("sgemm"), at("cgemm")},
+              {at("sgemv"), at("cgemv")},
+              {at("strsm"), at("ctrsm")},
+              {at("sgesdd"), at("cgesdd")},
+              {at("dsyrk"), at("zherk")},
+              {at("dpotrf"), at("zpotrf")}};
   // A capsule's signature may hide the width behind a type's name, so the library is asked: it
   // writes the pivot 1 over all of -1, or over half of it.
   double entry = 1;
@@ -163,15 +171,16 @@ void single_gemm(const char* ops, float alpha, ViewOf<T> a, ViewOf<T> b, float b
   const Integer lda = a.stride, ldb = b.stride, ldc = c.stride;
   if (m == 0 || n == 0 || (depth == 0 && beta == 1)) return;
   const T first = alpha, second = beta;
-  call(routines.gemm[kIsComplex<T>], ops, ops + 1, &m, &n, &depth, &first, a.data, &lda, b.data, &ldb,
-       &second, c.data, &ldc);
+  call(routines.gemm[kIsComplex<T>], ops, ops + 1, &m, &n, &depth, &first, a.data, &lda, b.data,
+       &ldb, &second, c.data, &ldc);
 }
 
 template <class T>
 void add_product(ViewOf<T> a, const T* x, T* out) {
   const Integer m = a.rows, n = a.cols, lda = a.stride, step = 1;
   const T one = 1;
-  if (m && n) call(routines.gemv[kIsComplex<T>], "N", &m, &n, &one, a.data, &lda, x, &step, &one, out, &step);
+  if (m && n)
+    call(routines.gemv[kIsComplex<T>], "N", &m, &n, &one, a.data, &lda, x, &step, &one, out, &step);
 }
 
 template <class T>
@@ -179,7 +188,8 @@ void divide_by_transpose(ViewOf<T> lower, ViewOf<T> x) {
   const Integer m = x.rows, n = x.cols, ldl = lower.stride, ldx = x.stride;
   const T one = 1;
   if (m && n)
-    call(routines.trsm[kIsComplex<T>], "R", "L", "T", "U", &m, &n, &one, lower.data, &ldl, x.data, &ldx);
+    call(routines.trsm[kIsComplex<T>], "R", "L", "T", "U", &m, &n, &one, lower.data, &ldl, x.data,
+         &ldx);
 }
 
 template <class T>
@@ -196,7 +206,8 @@ MatrixOf<T> triangle_of(ViewOf<T> a) {
     Watch::check();
     const Integer height = std::min(kRows, a.rows - top);
     for (Index j = 0; j < n; ++j) std::copy_n(&a(top, j), height, part.column(j));
-    call(routines.wide_gram[kIsComplex<T>], "U", "C", &n, &height, &one, part.data, &ldp, &one, gram.data, &ldg);
+    call(routines.wide_gram[kIsComplex<T>], "U", "C", &n, &height, &one, part.data, &ldp, &one,
+         gram.data, &ldg);
   }
   for (Index j = 0; j < n; ++j) gram(j, j) += kMargin * (gram(j, j) + kMargin);
   std::vector<Integer> info(1);
@@ -212,14 +223,16 @@ template <class T>
 Singular<T> decompose(ViewOf<T> a) {
   const Integer m = a.rows, n = a.cols, lda = a.stride, room = 5 * n * n + 200 * n + m + 1000;
   for (Index j = 0; j < n; ++j)
-    require_success(!std::all_of(a.column(j), a.column(j) + m, [](T x) { return std::isfinite(std::norm(x)); }));
+    require_success(!std::all_of(a.column(j), a.column(j) + m,
+                                 [](T x) { return std::isfinite(std::norm(x)); }));
   Singular<T> found{MatrixOf<T>(m, n), MatrixOf<T>(n, n), std::vector<float>(n)};
   const Integer ldu = found.left.stride, ldv = found.right.stride;
   const Buffer<T> work(room);
   std::vector<Integer> places(8 * n), info(1);
   const auto run = [&](const auto*... real_work) {
-    call_lapack(routines.gesdd[kIsComplex<T>], "S", &m, &n, a.data, &lda, found.values.data(), found.left.data,
-                &ldu, found.right.data, &ldv, work.data(), &room, real_work..., places.data(), info.data());
+    call_lapack(routines.gesdd[kIsComplex<T>], "S", &m, &n, a.data, &lda, found.values.data(),
+                found.left.data, &ldu, found.right.data, &ldv, work.data(), &room, real_work...,
+                places.data(), info.data());
   };
   if constexpr (kIsComplex<T>)
     run(Buffer<float>(n * std::max(5 * n + 7, 2 * m + 2 * n + 1)).data());
@@ -234,17 +247,17 @@ std::vector<float> diagonalize(ViewOf<float> a) {
   std::vector<float> values(n);
   const Buffer<float> work(room);
   std::vector<Integer> places(count), info(1);
-  call_lapack(routines.ssyevd, "V", "L", &n, a.data, &lda, values.data(), work.data(), &room, places.data(),
-              &count, info.data());
+  call_lapack(routines.ssyevd, "V", "L", &n, a.data, &lda, values.data(), work.data(), &room,
+              places.data(), &count, info.data());
   require_success(info[0]);
   return values;
 }
 
-#define FMMGAS_INSTANTIATE(T) \
+#define FMMGAS_INSTANTIATE(T)                                                            \
   template void single_gemm(const char*, float, ViewOf<T>, ViewOf<T>, float, ViewOf<T>); \
-  template void add_product(ViewOf<T>, const T*, T*); \
-  template void divide_by_transpose(ViewOf<T>, ViewOf<T>); \
-  template MatrixOf<T> triangle_of(ViewOf<T>); \
+  template void add_product(ViewOf<T>, const T*, T*);                                    \
+  template void divide_by_transpose(ViewOf<T>, ViewOf<T>);                               \
+  template MatrixOf<T> triangle_of(ViewOf<T>);                                           \
   template Singular<T> decompose(ViewOf<T>);
 FMMGAS_INSTANTIATE(float)
 FMMGAS_INSTANTIATE(SingleComplex)

@@ -56,7 +56,8 @@ std::enable_if_t<kIsSingle<T>> add_columns(ViewOf<T> a, Weight weight, T* out) {
 
 // `slope` is as the kernel subtract_block has it.
 template <class T>
-void subtract_by_panels(ViewOf<T> a, ViewOf<T> b, ViewOf<T> from, ViewOf<T> to, Index slope, int threads) {
+void subtract_by_panels(ViewOf<T> a, ViewOf<T> b, ViewOf<T> from, ViewOf<T> to, Index slope,
+                        int threads) {
   // Narrow panels waste less above the diagonal, and wide ones run faster.
   const Index width = slope ? std::clamp<Index>(to.cols / 8 / 16 * 16, 48, 512) : to.cols;
   parallel_for((to.cols + width - 1) / width, threads, [&](Index panel) {
@@ -74,7 +75,8 @@ void subtract_by_panels(ViewOf<T> a, ViewOf<T> b, ViewOf<T> from, ViewOf<T> to, 
 
 void subtract_real(View a, View b, View from, View to, Index slope, int threads) {
   if (b.rows * b.cols > kInCache) return subtract_by_panels(a, b, from, to, slope, threads);
-  kernels().subtract_block(to.rows, to.cols, a.cols, block(a), block(b), block(from), block(to), slope);
+  kernels().subtract_block(to.rows, to.cols, a.cols, block(a), block(b), block(from), block(to),
+                           slope);
 }
 
 // x = x L^-T, by halves.
@@ -216,10 +218,12 @@ template class Pivots<float>;
 template class Pivots<SingleComplex>;
 
 template <class T>
-void subtract_product(ViewOf<T> a, ViewOf<T> b, ViewOf<T> from, ViewOf<T> to, bool lower, int threads) {
+void subtract_product(ViewOf<T> a, ViewOf<T> b, ViewOf<T> from, ViewOf<T> to, bool lower,
+                      int threads) {
   if (to.cols) subtract_by_panels(a, b, from, to, lower, threads);
 }
-template void subtract_product(ViewOf<float>, ViewOf<float>, ViewOf<float>, ViewOf<float>, bool, int);
+template void subtract_product(ViewOf<float>, ViewOf<float>, ViewOf<float>, ViewOf<float>, bool,
+                               int);
 template void subtract_product(ViewOf<SingleComplex>, ViewOf<SingleComplex>, ViewOf<SingleComplex>,
                                ViewOf<SingleComplex>, bool, int);
 

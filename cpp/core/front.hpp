@@ -46,7 +46,8 @@ void subtract_product(View a, View b, View from, View to, bool lower, int thread
 void subtract_product(ViewOf<Complex> a, ViewOf<Complex> b, ViewOf<Complex> from,
                       ViewOf<Complex> to, bool lower, int threads);
 template <class T>
-void subtract_product(ViewOf<T> a, ViewOf<T> b, ViewOf<T> from, ViewOf<T> to, bool lower, int threads);
+void subtract_product(ViewOf<T> a, ViewOf<T> b, ViewOf<T> from, ViewOf<T> to, bool lower,
+                      int threads);
 
 // Without the standard's care for infinities, which would keep a loop from being vectorized.
 inline double times(double a, double b) { return a * b; }
@@ -57,7 +58,9 @@ std::complex<R> times(std::complex<R> a, std::complex<R> b) {
 }
 inline double rough_size(double a) { return std::abs(a); }
 template <class R>
-R rough_size(std::complex<R> a) { return std::max(std::abs(a.real()), std::abs(a.imag())); }
+R rough_size(std::complex<R> a) {
+  return std::max(std::abs(a.real()), std::abs(a.imag()));
+}
 
 // out = a^T, or out += a^T.
 template <class From, class T>

@@ -28,8 +28,8 @@ struct Split {
   double* im;
 };
 
-// The short-range part of h is singular / x less a Chebyshev series in 2 x - 1, for x = r / reach up
-// to 1. The series has an odd number of terms.
+// The short-range part of h is singular / x less a Chebyshev series in 2 x - 1, for x = r / reach
+// up to 1. The series has an odd number of terms.
 struct Screen {
   double reach, singular;
   const double* series;
@@ -86,19 +86,20 @@ struct Kernels {
   void (*two_way_wave_sum)(const Points& x, Split q, const double* wave, double* total,
                            double* back);
 
-  // Writes the short-range part of h between y and the spans' points, without its singular term where
-  // they coincide. Each span is padded, and `values` needs room for 4 kSpanMargin more.
-  Index (*screened_values)(const Points& x, const double* y, const Span* spans, Index count, const Screen& screen,
-                           double* values);
+  // Writes the short-range part of h between y and the spans' points, without its singular term
+  // where they coincide. Each span is padded, and `values` needs room for 4 kSpanMargin more.
+  Index (*screened_values)(const Points& x, const double* y, const Span* spans, Index count,
+                           const Screen& screen, double* values);
   // total += those values times q. If back.re is not null, back[i - first] += charge times each.
   void (*span_sum)(const double* values, const Span* spans, Index count, Split q, double* total,
                    const double* charge, Split back, Index first);
   // For each of three axes, kWidestStencil apart: the weights on the nodes from its offset on.
   void (*stencil_weights)(int width, double sharpness, const double* offsets, double* out);
   // Adds a charge to the stencil's planes from `first` to `end`. The grid's strides are in doubles.
-  void (*spread_point)(int width, const double* weights, Index first, Index end, const double* charge,
-                       double* corner, Index plane, Index row);
-  void (*gather_point)(int width, const double* weights, const double* corner, Index plane, Index row, double* out);
+  void (*spread_point)(int width, const double* weights, Index first, Index end,
+                       const double* charge, double* corner, Index plane, Index row);
+  void (*gather_point)(int width, const double* weights, const double* corner, Index plane,
+                       Index row, double* out);
   // out += the sum of weights[j] times row j of `from`, for `count` rows of n numbers.
   void (*combine_rows)(Index count, const double* weights, Index n, const double* from,
                        Index stride, double* out);
@@ -155,7 +156,8 @@ struct Kernels {
   // Rounds n values times `factor`, which lie `stride` apart.
   void (*encode)(Index n, const float* values, Index stride, float factor, Code* codes);
   // In these three, C is the column-major matrix of the codes, times 256. out = C.
-  void (*decode)(Index rows, Index cols, const Code* codes, Index stride, float* out, Index out_stride);
+  void (*decode)(Index rows, Index cols, const Code* codes, Index stride, float* out,
+                 Index out_stride);
   // re -= C a, and im -= C b.
   void (*subtract_codes)(Index rows, Index cols, const Code* codes, Index stride, const float* a,
                          const float* b, float* re, float* im);

@@ -36,12 +36,19 @@ void orthonormalize(ViewOf<T> a) {
 }  // namespace
 
 template <class T>
-SingleElimination<T>::SingleElimination(std::vector<SinglePart> parts, Index inner, Index first, Index second,
-                                        float growth, Index spare, int threads)
-    : parts_(std::move(parts)), inner_(inner), first_(first), second_(second), threads_(threads),
-      stiffness_(kStiffness * growth), own_(inner, inner) {
+SingleElimination<T>::SingleElimination(std::vector<SinglePart> parts, Index inner, Index first,
+                                        Index second, float growth, Index spare, int threads)
+    : parts_(std::move(parts)),
+      inner_(inner),
+      first_(first),
+      second_(second),
+      threads_(threads),
+      stiffness_(kStiffness * growth),
+      own_(inner, inner) {
   const SubnormalsAsZero mode;
-  const Index outer = first + second, tried = std::min<Index>({inner, outer, Index(kFewestTried + kTries * outer / growth)});
+  const Index outer = first + second,
+              tried =
+                  std::min<Index>({inner, outer, Index(kFewestTried + kTries * outer / growth)});
   const Index most = std::min(inner, 4 * tried);
   y_ = MatrixOf<T>(outer + most, inner + spare), z_ = MatrixOf<T>(y_.rows, y_.cols);
   gather(parts_, inner, 0, z_.block(0, 0, outer, inner), threads);
@@ -53,24 +60,28 @@ SingleElimination<T>::SingleElimination(std::vector<SinglePart> parts, Index inn
     pivots_.emplace(own_, threads);
     const ViewOf<T> room = weak.row_range(late_, std::min(late_ + count, most));
     const ViewOf<T> coupling = z_.block(0, 0, outer + late_, inner);
-    const Index found = round < kRounds && room.rows ? find_weak(coupling, growth * (round ? kSlack : 1), room) : 0;
+    const Index found =
+        round < kRounds && room.rows ? find_weak(coupling, growth * (round ? kSlack : 1), room) : 0;
     if (!found) break;
     for (Index j = 0; j < inner; ++j)
-      for (Index t = 0; t < found; ++t) z_(outer + late_ + t, j) = std::sqrt(stiffness_) * (room(t, j) *= std::sqrt(stiffness_));
+      for (Index t = 0; t < found; ++t)
+        z_(outer + late_ + t, j) = std::sqrt(stiffness_) * (room(t, j) *= std::sqrt(stiffness_));
     late_ += found, count = kFewestTried + found;
   }
-  for (Index j = 0; late_ && j < inner; ++j) std::rotate(&z_(first, j), &z_(outer, j), &z_(outer + late_, j));
+  for (Index j = 0; late_ && j < inner; ++j)
+    std::rotate(&z_(first, j), &z_(outer, j), &z_(outer + late_, j));
   y_.rows = z_.rows = outer + late_;
   pivots_->split(z_, y_, z_, threads);
 }
 
 // One step of subspace iteration on B A^-1 B^T, with as many vectors as `weak` has rows. For each
-// singular value over `growth`, a row gets the direction to hold: the mode, if A resonates, and else
-// the large coupling itself.
+// singular value over `growth`, a row gets the direction to hold: the mode, if A resonates, and
+// else the large coupling itself.
 template <class T>
 Index SingleElimination<T>::find_weak(ViewOf<T> coupling, float growth, ViewOf<T> weak) const {
   const Index n = inner_, count = weak.rows;
-  const MatrixOf<T> rows(count, n), y(count, n), z(count, n), solved(count, n), reached(coupling.rows, count);
+  const MatrixOf<T> rows(count, n), y(count, n), z(count, n), solved(count, n),
+      reached(coupling.rows, count);
   const auto pass = [&] {
     pivots_->split(rows, y, z, 1);
     pivots_->respond(z, solved, 1);
@@ -84,7 +95,8 @@ Index SingleElimination<T>::find_weak(ViewOf<T> coupling, float growth, ViewOf<T
   single_gemm<T>("CN", 1, reached, coupling, 0, rows);
   pass();
   const Singular<T> found = decompose<T>(triangle_of<T>(reached));
-  const Index rank = std::count_if(found.values.begin(), found.values.end(), [&](float s) { return s > growth; });
+  const Index rank =
+      std::count_if(found.values.begin(), found.values.end(), [&](float s) { return s > growth; });
   if (!rank) return 0;
   const MatrixOf<T> responses(n, rank), held(n, rank);
   single_gemm<T>("TC", 1, solved, found.right.row_range(0, rank), 0, responses);
@@ -92,7 +104,8 @@ Index SingleElimination<T>::find_weak(ViewOf<T> coupling, float growth, ViewOf<T
   for (Index t = 0; t < rank; ++t) {
     float square = 0;
     for (Index i = 0; i < n; ++i) square += std::norm(responses(i, t));
-    for (Index i = 0; found.values[t] < kSoft * square && i < n; ++i) held(i, t) = conjugate(responses(i, t));
+    for (Index i = 0; found.values[t] < kSoft * square && i < n; ++i)
+      held(i, t) = conjugate(responses(i, t));
   }
   orthonormalize<T>(held);
   for (Index j = 0; j < n; ++j)
@@ -106,7 +119,8 @@ void SingleElimination<T>::gather_side(int side, float own, ViewOf<T> out) const
   const Index others = side * late_, late = side ? 0 : first_;
   gather(parts_, start, start, out.block(others, others, size, size), threads_);
   for (Index j = 0; j < late; ++j) std::fill_n(&out(late, j), late_, T());
-  for (Index j = late; j < late + late_; ++j) std::fill_n(&out(j, j), size + late_ - j, T()), out(j, j) = own * stiffness_;
+  for (Index j = late; j < late + late_; ++j)
+    std::fill_n(&out(j, j), size + late_ - j, T()), out(j, j) = own * stiffness_;
 }
 
 template <class T>
@@ -119,8 +133,8 @@ void SingleElimination<T>::write(ViewOf<T> out) const {
 // The coupling is z y^T between the two sides. With z = Q1 R1, y = Q2 R2 and R1 R2^T = U S V^H, it
 // is the product of z R2^T V S^-1/2 and the transpose of y R1^T conj(U) S^-1/2.
 template <class T>
-SingleThinning<T>::SingleThinning(std::vector<SinglePart> parts, Index n, Index first, Index second, float growth,
-                                  float tolerance, int threads)
+SingleThinning<T>::SingleThinning(std::vector<SinglePart> parts, Index n, Index first, Index second,
+                                  float growth, float tolerance, int threads)
     : SingleElimination<T>(std::move(parts), n, first, second, growth, n, threads) {
   const SubnormalsAsZero mode;
   const ViewOf<T> y = this->y_, z = this->z_;
@@ -139,10 +153,12 @@ SingleThinning<T>::SingleThinning(std::vector<SinglePart> parts, Index n, Index 
     const MatrixOf<T> vectors(n, rank()), mixes(n, rank());
     for (Index t = 0; t < rank(); ++t) {
       const float weight = 1 / std::sqrt(found.values[t]);
-      for (Index i = 0; i < n; ++i) vectors(i, t) = weight * conjugate(side ? found.left(i, t) : found.right(t, i));
+      for (Index i = 0; i < n; ++i)
+        vectors(i, t) = weight * conjugate(side ? found.left(i, t) : found.right(t, i));
     }
     single_gemm<T>("TN", 1, triangles[1 - side], vectors, 0, mixes);
-    single_gemm<T>("NN", 1, sides[side], mixes, 0, y.block(tops[side], n, sides[side].rows, rank()));
+    single_gemm<T>("NN", 1, sides[side], mixes, 0,
+                   y.block(tops[side], n, sides[side].rows, rank()));
   });
   // The links are kept as they are in y, and negated in z.
   for (Index j = n; j < n + rank(); ++j) {
@@ -154,14 +170,17 @@ SingleThinning<T>::SingleThinning(std::vector<SinglePart> parts, Index n, Index 
 template <class T>
 void SingleThinning<T>::write(int box, ViewOf<T> out) const {
   const SubnormalsAsZero mode;
-  const Index n = this->inner_, late = this->late_, size = out.rows - rank(), top = box * this->first_;
-  const ViewOf<T> y = this->y_.block(top, 0, size, n + rank()), z = this->z_.block(top, 0, size, n + rank());
+  const Index n = this->inner_, late = this->late_, size = out.rows - rank(),
+              top = box * this->first_;
+  const ViewOf<T> y = this->y_.block(top, 0, size, n + rank()),
+                  z = this->z_.block(top, 0, size, n + rank());
   const ViewOf<T> old = out.block(0, 0, size, size);
   this->gather_side(box, 0.5, old);
   subtract_product(z, y, old, old, true, this->threads_);
   // What passes between the late unknowns is counted once, half in each box.
   const Index at = box ? 0 : this->first_;
-  single_gemm("NT", 0.5, z.block(at, 0, late, n), y.block(at, 0, late, n), 1, old.block(at, at, late, late));
+  single_gemm("NT", 0.5, z.block(at, 0, late, n), y.block(at, 0, late, n), 1,
+              old.block(at, at, late, late));
   transpose(y.columns(n, n + rank()), out.block(size, 0, rank(), size), false);
   for (Index j = 0; j < size; ++j)
     for (Index t = 0; t < rank(); ++t) out(size + t, j) *= scales_[t];

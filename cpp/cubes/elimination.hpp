@@ -1,11 +1,11 @@
-// One step of the 3D preconditioner: the elimination of some unknowns from a sum of boxes' matrices,
-// [A B^T; B C], in single precision. T is float, or SingleComplex if any part is.
+// One step of the 3D preconditioner: the elimination of some unknowns from a sum of boxes'
+// matrices, [A B^T; B C], in single precision. T is float, or SingleComplex if any part is.
 //
-// A closed box can resonate, and A is then nearly singular. The large entries that this leaves would
-// compound from step to step, and drown the rest in rounding. So such directions V are held still: A
-// becomes A + s V V^T, for a large stiffness s. Each gets a new, *late* unknown, with the coupling s V
-// and the diagonal s, which undoes that when a later step eliminates it. Its value is minus the
-// direction's own, so this serves as delayed pivots do in a multifrontal solver.
+// A closed box can resonate, and A is then nearly singular. The large entries that this leaves
+// would compound from step to step, and drown the rest in rounding. So such directions V are held
+// still: A becomes A + s V V^T, for a large stiffness s. Each gets a new, *late* unknown, with the
+// coupling s V and the diagonal s, which undoes that when a later step eliminates it. Its value is
+// minus the direction's own, so this serves as delayed pivots do in a multifrontal solver.
 //
 // With n unknowns in A and m in C, a step takes n^3/3 + n^2 m + n m^2 operations.
 #pragma once
@@ -22,8 +22,8 @@ class SingleElimination {
  public:
   // A has `inner` rows. C has `first` and then `second`, and the late unknowns go between those.
   // They keep B A^-1 B^T under about `growth`. y and z get room for `spare` more columns.
-  SingleElimination(std::vector<SinglePart> parts, Index inner, Index first, Index second, float growth,
-                    Index spare, int threads);
+  SingleElimination(std::vector<SinglePart> parts, Index inner, Index first, Index second,
+                    float growth, Index spare, int threads);
 
   Index late() const { return late_; }
   const Pivots<T>& pivots() const { return *pivots_; }
@@ -33,7 +33,8 @@ class SingleElimination {
   void write(ViewOf<T> out) const;
 
  protected:
-  // Writes the block of C on the first or the second unknowns, with the share `own` of the late ones'.
+  // Writes the block of C on the first or the second unknowns, with the share `own` of the late
+  // ones'.
   void gather_side(int side, float own, ViewOf<T> out) const;
 
   std::vector<SinglePart> parts_;
@@ -49,14 +50,14 @@ class SingleElimination {
   std::optional<Pivots<T>> pivots_;
 };
 
-// Thinning, as dissection/thinning.hpp has it for squares: A is the wall between two boxes, and what
-// then couples them is carried by fewer, new unknowns, the *links*. Here only two digits are kept, so
-// the coupling is cut by its singular values, which gives the fewest links.
+// Thinning, as dissection/thinning.hpp has it for squares: A is the wall between two boxes, and
+// what then couples them is carried by fewer, new unknowns, the *links*. Here only two digits are
+// kept, so the coupling is cut by its singular values, which gives the fewest links.
 template <class T>
 class SingleThinning : public SingleElimination<T> {
  public:
-  SingleThinning(std::vector<SinglePart> parts, Index inner, Index first, Index second, float growth,
-                 float tolerance, int threads);
+  SingleThinning(std::vector<SinglePart> parts, Index inner, Index first, Index second,
+                 float growth, float tolerance, int threads);
   Index rank() const { return scales_.size(); }
   // The first box has its other unknowns, the late ones and the links; the second has the late
   // ones, its others and the links.

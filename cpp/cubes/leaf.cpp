@@ -26,7 +26,8 @@ void add_short_part(const ShortPart& part, Positions points, double side, ViewOf
       for (int image = 0; image < count; ++image) {
         const double r = std::sqrt(within[image]), place = r * per_step;
         const double* const at = part.table + Index(place);
-        total += at[0] + (place - Index(place)) * (at[1] - at[0]) + 1 / (4 * M_PI * std::max(r, part.core));
+        total += at[0] + (place - Index(place)) * (at[1] - at[0]) +
+                 1 / (4 * M_PI * std::max(r, part.core));
       }
       out(i, j) += total;
       if (i != j) out(j, i) += total;

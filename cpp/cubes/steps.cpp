@@ -21,8 +21,10 @@ constexpr Index kStepsAtOnce = 24;
 
 // The codes before the panel that starts at that column.
 Index codes_before(Step::Header header, Index column) {
-  const Index size = Index{header.inner} + header.outer, whole = column / Step::kPanel * Step::kPanel;
-  return header.planes * (whole * size - whole * (whole - Step::kPanel) / 2 + (column - whole) * (size - whole));
+  const Index size = Index{header.inner} + header.outer,
+              whole = column / Step::kPanel * Step::kPanel;
+  return header.planes *
+         (whole * size - whole * (whole - Step::kPanel) / 2 + (column - whole) * (size - whole));
 }
 
 float magnitude(float x) { return std::abs(x); }
@@ -30,15 +32,18 @@ float magnitude(SingleComplex x) { return rough_size(x); }
 
 template <class T>
 float scale_of(const T* column, Index size) {
-  const float largest = kernels().largest_single(size * sizeof(T) / sizeof(float), reinterpret_cast<const float*>(column));
-  if (!std::isfinite(largest)) throw std::range_error("a factorization broke down in single precision");
+  const float largest = kernels().largest_single(size * sizeof(T) / sizeof(float),
+                                                 reinterpret_cast<const float*>(column));
+  if (!std::isfinite(largest))
+    throw std::range_error("a factorization broke down in single precision");
   return std::max(largest, 1e-20f) / kLargestCode;
 }
 
 }  // namespace
 
 Index Step::bytes(Header header) {
-  const Index sum = sizeof(Header) + header.inner * 2 * (sizeof(SingleComplex) + sizeof(float)) + header.outer * sizeof(float) +
+  const Index sum = sizeof(Header) + header.inner * 2 * (sizeof(SingleComplex) + sizeof(float)) +
+                    header.outer * sizeof(float) +
                     codes_before(header, header.inner) * sizeof(Code);
   // The kernels read past the last code.
   return (sum + 4 + 15) / 16 * 16;
@@ -67,15 +72,18 @@ void Step::write(const Pivots<T>& pivots, ViewOf<T> multipliers, void* record) {
   std::vector<float> shrink(multipliers.rows, 1e-20f);
   for (Index j = 0; j < n; ++j) {
     const T beside = pivots.below()[j] != T() || !j ? pivots.below()[j] : pivots.below()[j - 1];
-    const float pivot = 1 / std::sqrt(std::max<float>(rough_size(pivots.diagonal()[j]), rough_size(beside)));
-    for (Index i = 0; i < multipliers.rows; ++i) shrink[i] = std::max(shrink[i], pivot * magnitude(multipliers(i, j)));
+    const float pivot =
+        1 / std::sqrt(std::max<float>(rough_size(pivots.diagonal()[j]), rough_size(beside)));
+    for (Index i = 0; i < multipliers.rows; ++i)
+      shrink[i] = std::max(shrink[i], pivot * magnitude(multipliers(i, j)));
   }
   for (Index i = 0; i < multipliers.rows; ++i) rows[i] = shrink[i], shrink[i] = 1 / shrink[i];
   std::vector<T> scaled(multipliers.rows);
   for (Index j = 0; j < n; ++j) {
     for (Index i = 0; i < multipliers.rows; ++i) scaled[i] = multipliers(i, j) * shrink[i];
     const Index top = j / kPanel * kPanel, height = size - top, width = std::min(kPanel, n - top);
-    Code* const codes = const_cast<Code*>(step.codes_) + codes_before(header, top) + (j - top) * height;
+    Code* const codes =
+        const_cast<Code*>(step.codes_) + codes_before(header, top) + (j - top) * height;
     const auto encode = [&](const T* column, Index count, Index row, Index place) {
       const float scale = scale_of(column, count);
       const_cast<float*>(step.scales_)[place] = scale / kCodeUnit;
@@ -83,7 +91,8 @@ void Step::write(const Pivots<T>& pivots, ViewOf<T> multipliers, void* record) {
         kernels().encode(count, reinterpret_cast<const float*>(column) + plane, kPlanes, 1 / scale,
                          codes + plane * width * height + row - top);
     };
-    for (int plane = 0; plane < kPlanes; ++plane) std::fill_n(codes + plane * width * height, j + 1 - top, Code{});
+    for (int plane = 0; plane < kPlanes; ++plane)
+      std::fill_n(codes + plane * width * height, j + 1 - top, Code{});
     encode(pivots.lower().column(j) + j + 1, n - j - 1, j + 1, j);
     encode(scaled.data(), multipliers.rows, n, n + j);
   }
@@ -97,11 +106,14 @@ class Step::Panel {
  public:
   // `work` has a column of 2 kPanel for each of x. `room` takes decoded rows, if it has any rows.
   Panel(const Step& step, Index top, ViewOf<float> x, ViewOf<float> work, ViewOf<float> room)
-      : width_(std::min(kPanel, step.inner() - top)), cols_(step.header_.planes * width_),
+      : width_(std::min(kPanel, step.inner() - top)),
+        cols_(step.header_.planes * width_),
         edges_{width_, step.inner() - top, step.size() - top},
         scales_{step.scales_ + top, step.scales_ + step.inner() + top},
-        codes_(step.codes_ + codes_before(step.header_, top)), x_(x.row_range(top, x.rows)),
-        work_(work.row_range(0, cols_)), room_(room) {
+        codes_(step.codes_ + codes_before(step.header_, top)),
+        x_(x.row_range(top, x.rows)),
+        work_(work.row_range(0, cols_)),
+        room_(room) {
     kernels().decode(width_, cols_, codes_, x_.rows, triangle_, kPanel);
   }
 
@@ -110,7 +122,8 @@ class Step::Panel {
       for (Index j = 0; j < width_; ++j) {
         weigh(0, j, c);
         for (Index col = j; col < cols_; col += width_) {
-          const float *const column = triangle_ + col * kPanel, a = work_(col, c), b = work_(col, c + 1);
+          const float *const column = triangle_ + col * kPanel, a = work_(col, c),
+                             b = work_(col, c + 1);
           float *const re = x_.column(c), *const im = x_.column(c + 1);
           for (Index i = j + 1; i < width_; ++i) re[i] -= column[i] * a, im[i] -= column[i] * b;
         }
@@ -136,12 +149,14 @@ class Step::Panel {
         const float re = x_(j, c), im = x_(j, c + 1);
         float *const a = work_.column(c), *const b = work_.column(c + 1);
         for (Index first = 0; first < cols_; first += width_)
-          for (Index col = first; col < first + j; ++col) a[col] += rows[j][col] * re, b[col] += rows[j][col] * im;
+          for (Index col = first; col < first + j; ++col)
+            a[col] += rows[j][col] * re, b[col] += rows[j][col] * im;
       }
   }
 
  private:
-  // Part 0 is L under the triangle, and part 1 is Z. The first two are for the unknown j of vector c.
+  // Part 0 is L under the triangle, and part 1 is Z. The first two are for the unknown j of vector
+  // c.
   void weigh(int part, Index j, Index c) const {
     const float re = scales_[part][j] * x_(j, c), im = scales_[part][j] * x_(j, c + 1);
     work_(j, c) = re, work_(j, c + 1) = im;
@@ -158,9 +173,11 @@ class Step::Panel {
   void subtract(int part) const {
     const Index top = edges_[part];
     for (Index c = 0; !room_.rows && c < x_.cols; c += 2)
-      kernels().subtract_codes(edges_[part + 1] - top, cols_, codes_ + top, x_.rows, work_.column(c),
-                               work_.column(c + 1), &x_(top, c), &x_(top, c + 1));
-    for_decoded(part, [&](ViewOf<float> codes, ViewOf<float> rows) { single_gemm("NN", -1, codes, work_, 1, rows); });
+      kernels().subtract_codes(edges_[part + 1] - top, cols_, codes_ + top, x_.rows,
+                               work_.column(c), work_.column(c + 1), &x_(top, c), &x_(top, c + 1));
+    for_decoded(part, [&](ViewOf<float> codes, ViewOf<float> rows) {
+      single_gemm("NN", -1, codes, work_, 1, rows);
+    });
   }
 
   // work = codes^T x.
@@ -168,9 +185,11 @@ class Step::Panel {
     const Index top = edges_[part];
     for (Index c = 0; c < x_.cols; ++c) std::fill_n(work_.column(c), cols_, 0);
     for (Index c = 0; !room_.rows && c < x_.cols; c += 2)
-      kernels().dot_codes(edges_[part + 1] - top, cols_, codes_ + top, x_.rows, &x_(top, c), &x_(top, c + 1),
-                          work_.column(c), work_.column(c + 1));
-    for_decoded(part, [&](ViewOf<float> codes, ViewOf<float> rows) { single_gemm("TN", 1, codes, rows, 1, work_); });
+      kernels().dot_codes(edges_[part + 1] - top, cols_, codes_ + top, x_.rows, &x_(top, c),
+                          &x_(top, c + 1), work_.column(c), work_.column(c + 1));
+    for_decoded(part, [&](ViewOf<float> codes, ViewOf<float> rows) {
+      single_gemm("TN", 1, codes, rows, 1, work_);
+    });
   }
 
   template <class Use>
@@ -190,14 +209,16 @@ class Step::Panel {
 };
 
 void Step::forward(ViewOf<float> x) const {
-  const MatrixOf<float> weights(2 * kPanel, x.cols), room(x.cols < 2 * kFewestForBlas ? 0 : kRows, 2 * kPanel);
+  const MatrixOf<float> weights(2 * kPanel, x.cols),
+      room(x.cols < 2 * kFewestForBlas ? 0 : kRows, 2 * kPanel);
   for (Index top = 0; top < inner(); top += kPanel) Panel(*this, top, x, weights, room).forward();
   scale_outer(x);
   for (Index c = 0; c < x.cols; c += 2) {
     const auto at = [&](Index i) { return i < inner() ? SingleComplex(x(i, c), x(i, c + 1)) : 0; };
     SingleComplex carried = 0;
     for (Index j = 0; j < inner(); ++j) {
-      const SingleComplex own = at(j), value = carried + times(diagonal_[j], own) + times(below_[j], at(j + 1));
+      const SingleComplex own = at(j),
+                          value = carried + times(diagonal_[j], own) + times(below_[j], at(j + 1));
       carried = times(below_[j], own), x(j, c) = value.real(), x(j, c + 1) = value.imag();
     }
   }
@@ -210,14 +231,18 @@ void Step::scale_outer(ViewOf<float> x) const {
 
 void Step::backward(ViewOf<float> x) const {
   scale_outer(x);
-  const MatrixOf<float> sums(2 * kPanel, x.cols), room(x.cols < 2 * kFewestForBlas ? 0 : kRows, 2 * kPanel);
+  const MatrixOf<float> sums(2 * kPanel, x.cols),
+      room(x.cols < 2 * kFewestForBlas ? 0 : kRows, 2 * kPanel);
   for (Index top = (inner() + kPanel - 1) / kPanel * kPanel; (top -= kPanel) >= 0;)
     Panel(*this, top, x, sums, room).backward();
 }
 
-void solve_by_rounds(const std::vector<Round>& rounds, SingleComplex* values, Index count, int threads) {
+void solve_by_rounds(const std::vector<Round>& rounds, SingleComplex* values, Index count,
+                     int threads) {
   const SubnormalsAsZero mode;
-  const auto row = [&](const Step& step, Index i) { return reinterpret_cast<float*>(values + count * step.unknown(i)); };
+  const auto row = [&](const Step& step, Index i) {
+    return reinterpret_cast<float*>(values + count * step.unknown(i));
+  };
   // It has zeros past the first `known` unknowns.
   const auto fetched = [&](const Step& step, Index known) {
     MatrixOf<float> x(step.size(), 2 * count);
@@ -233,7 +258,8 @@ void solve_by_rounds(const std::vector<Round>& rounds, SingleComplex* values, In
   for (const Round& round : rounds)
     for (Index first = 0; first < Index(round.size()); first += kStepsAtOnce * threads) {
       const Step* const steps = round.data() + first;
-      std::vector<MatrixOf<float>> results(std::min<Index>(kStepsAtOnce * threads, round.size() - first));
+      std::vector<MatrixOf<float>> results(
+          std::min<Index>(kStepsAtOnce * threads, round.size() - first));
       parallel_for(results.size(), threads, [&](Index s) {
         results[s] = fetched(steps[s], steps[s].inner());
         steps[s].forward(results[s]);

@@ -1,8 +1,9 @@
 // The stored factors of the 3D preconditioner, and their use.
 //
 // A step is [L 0; Z 1] [D 0; 0 1] [L 0; Z 1]^T on some of the unknowns. Each column of L, and each
-// of Z, is kept as 24-bit codes and one scale, and the rows of Z have scales too. That is as accurate as the elimination was, in three
-// quarters of the memory. 16 bits are not enough: a box's resonances magnify their rounding.
+// of Z, is kept as 24-bit codes and one scale, and the rows of Z have scales too. That is as
+// accurate as the elimination was, in three quarters of the memory. 16 bits are not enough: a box's
+// resonances magnify their rounding.
 #pragma once
 #include <cstdint>
 
@@ -11,7 +12,8 @@
 namespace fmmgas {
 
 // A view of one step's record: this header; the inverse of D, as its diagonal and the entries under
-// it; the scales of L's columns, of Z's, and of Z's rows; and the codes by panels of columns, with any imaginary parts after the real ones.
+// it; the scales of L's columns, of Z's, and of Z's rows; and the codes by panels of columns, with
+// any imaginary parts after the real ones.
 class Step {
  public:
   static constexpr Index kPanel = 32;
@@ -30,8 +32,8 @@ class Step {
   Index size() const { return header_.inner + header_.outer; }
   Index unknown(Index i) const { return unknowns_[i]; }
   // x has a row for each of its unknowns, and the real and the imaginary part of each vector as
-  // columns. The first applies the inverses of the left and the middle factor, to zeros in the outer
-  // rows. The second applies the rest, and spoils those rows.
+  // columns. The first applies the inverses of the left and the middle factor, to zeros in the
+  // outer rows. The second applies the rest, and spoils those rows.
   void forward(ViewOf<float> x) const;
   void backward(ViewOf<float> x) const;
 
@@ -50,6 +52,7 @@ class Step {
 using Round = std::vector<Step>;
 
 // Solves for `count` vectors at once. `values` has them side by side for each unknown.
-void solve_by_rounds(const std::vector<Round>& rounds, SingleComplex* values, Index count, int threads);
+void solve_by_rounds(const std::vector<Round>& rounds, SingleComplex* values, Index count,
+                     int threads);
 
 }  // namespace fmmgas

@@ -22,7 +22,7 @@ struct PartOf {
 // Adds a part to the columns [begin, end) of the sum's block that starts at (top, left).
 template <class From, class T>
 void add_part(ViewOf<From> matrix, const std::vector<Run>& runs, Index top, Index left, Index begin,
-         Index end, ViewOf<T> out) {
+              Index end, ViewOf<T> out) {
   for (const Run& across : runs) {
     const Index first = std::max(across.to - left, begin);
     const Index width = std::min(across.to + across.size - left, end) - first;
@@ -45,7 +45,8 @@ void add_part(ViewOf<From> matrix, const std::vector<Run>& runs, Index top, Inde
 
 // Writes that block, which lies on the diagonal or wholly under it.
 template <class R, class T>
-void gather(const std::vector<PartOf<R>>& parts, Index top, Index left, ViewOf<T> out, int threads) {
+void gather(const std::vector<PartOf<R>>& parts, Index top, Index left, ViewOf<T> out,
+            int threads) {
   // So many columns stay in the cache from their zeros to their last term.
   parallel_ranges(out.cols, 32, threads, [&](Index begin, Index end) {
     for (Index j = begin; j < end; ++j)

@@ -10,8 +10,8 @@
 namespace fmmgas {
 namespace {
 
-// Cells in a reach, by axis. Narrow ones waste fewer pairs, and wide ones make longer loops. Along z
-// a loop runs through many cells, so there they may be thin.
+// Cells in a reach, by axis. Narrow ones waste fewer pairs, and wide ones make longer loops. Along
+// z a loop runs through many cells, so there they may be thin.
 constexpr Index kCellsInReach[3] = {4, 4, 24};
 
 }  // namespace
@@ -28,11 +28,14 @@ struct MeshPlan::Stencil {
     }
     kernels().stencil_weights(layout.width, layout.sharpness, offsets, weights);
   }
-  Index corner(const Layout& layout) const { return (first[0] * layout.shape[1] + first[1]) * layout.shape[2] + first[2]; }
+  Index corner(const Layout& layout) const {
+    return (first[0] * layout.shape[1] + first[1]) * layout.shape[2] + first[2];
+  }
 };
 
 MeshPlan::MeshPlan(Positions sources, Positions targets, Layout layout)
-    : layout_(std::move(layout)), mutual_(sources.data == targets.data && sources.size == targets.size) {
+    : layout_(std::move(layout)),
+      mutual_(sources.data == targets.data && sources.size == targets.size) {
   for (int d = 0; d < 3; ++d) {
     sides_[d] = std::max(layout_.reach / kCellsInReach[d], layout_.step / 2);
     cells_[d] = (layout_.shape[d] - layout_.width) * layout_.step / sides_[d] + 1;
@@ -52,7 +55,8 @@ MeshPlan::Sorted MeshPlan::sorted(Positions points) const {
   for (Index i = 0; i < points.size; ++i) {
     for (int d = 0; d < 3; ++d) {
       const double u = (points[i][d] - layout_.low[d]) / layout_.step;
-      if (!(u >= 0 && u <= layout_.shape[d] - layout_.width)) throw std::invalid_argument("a point lies off the grid");
+      if (!(u >= 0 && u <= layout_.shape[d] - layout_.width))
+        throw std::invalid_argument("a point lies off the grid");
       keys[i] = keys[i] * cells_[d] + cell(points[i][d], d);
     }
     ++result.starts[keys[i] + 2];
@@ -72,11 +76,13 @@ void MeshPlan::spread(const Complex* charges, Complex* grid, int threads) const 
   parallel_ranges(shape[0], shape[0] / threads + 1, threads, [&](Index top, Index bottom) {
     std::fill(grid + top * plane, grid + bottom * plane, 0);
     const auto row = [&](Index node) { return cell(layout_.low[0] + node * layout_.step, 0); };
-    for (Index p = sources_.starts[row(top - width - 1) * slab]; p < sources_.starts[(row(bottom) + 1) * slab]; ++p) {
+    for (Index p = sources_.starts[row(top - width - 1) * slab];
+         p < sources_.starts[(row(bottom) + 1) * slab]; ++p) {
       if (p % 1024 == 0) Watch::check();
       const Stencil stencil(sources_.points[p], layout_);
       kernels().spread_point(width, stencil.weights, std::max<Index>(top - stencil.first[0], 0),
-                             std::min(bottom - stencil.first[0], width), parts(charges + sources_.order[p]),
+                             std::min(bottom - stencil.first[0], width),
+                             parts(charges + sources_.order[p]),
                              parts(grid + stencil.corner(layout_)), 2 * plane, 2 * shape[2]);
     }
   });
@@ -88,7 +94,8 @@ void MeshPlan::gather(const Complex* grid, Complex* out, int threads) const {
     for (Index p = begin; p < end; ++p) {
       const Stencil stencil(observed().points[p], layout_);
       kernels().gather_point(layout_.width, stencil.weights, parts(grid + stencil.corner(layout_)),
-                             2 * shape[1] * shape[2], 2 * shape[2], parts(out + observed().order[p]));
+                             2 * shape[1] * shape[2], 2 * shape[2],
+                             parts(out + observed().order[p]));
     }
   });
 }
@@ -96,10 +103,12 @@ void MeshPlan::gather(const Complex* grid, Complex* out, int threads) const {
 Index MeshPlan::spans_around(const Point& p, Index end, std::vector<Span>& spans) const {
   const double reach = layout_.reach;
   const auto square = [&](Index i, int d) {
-    const double gap = std::max(std::abs(p[d] - layout_.low[d] - (i + 0.5) * sides_[d]) - sides_[d] / 2, 0.0);
+    const double gap =
+        std::max(std::abs(p[d] - layout_.low[d] - (i + 0.5) * sides_[d]) - sides_[d] / 2, 0.0);
     return gap * gap;
   };
-  const Index left = cell(p[1] - reach, 1), right = cell(p[1] + reach, 1), last = cell(p[0] + reach * !mutual_, 0);
+  const Index left = cell(p[1] - reach, 1), right = cell(p[1] + reach, 1),
+              last = cell(p[0] + reach * !mutual_, 0);
   Index count = 0;
   spans.clear();
   for (Index i = cell(p[0] - reach, 0); i <= last; ++i) {
@@ -109,7 +118,8 @@ Index MeshPlan::spans_around(const Point& p, Index end, std::vector<Span>& spans
       if (room <= 0) continue;
       const Index* const starts = &sources_.starts[(i * cells_[1] + j) * cells_[2]];
       const double half = std::sqrt(room);
-      const Span span{starts[cell(p[2] - half, 2)], std::min(starts[cell(p[2] + half, 2) + 1], end)};
+      const Span span{starts[cell(p[2] - half, 2)],
+                      std::min(starts[cell(p[2] + half, 2) + 1], end)};
       if (span.begin < span.end) spans.push_back(span), count += span.end - span.begin;
     }
   }
@@ -118,18 +128,24 @@ Index MeshPlan::spans_around(const Point& p, Index end, std::vector<Span>& spans
 
 void MeshPlan::short_range(const Complex* charges, Index count, Complex* out, int threads) const {
   const Index n = sources(), slab = cells_[1] * cells_[2];
-  const Screen screen{layout_.reach, layout_.singular, layout_.series.data(), Index(layout_.series.size())};
+  const Screen screen{layout_.reach, layout_.singular, layout_.series.data(),
+                      Index(layout_.series.size())};
   std::vector<SplitVector> q(count, SplitVector(n + kSpanMargin));
   for (Index s = 0; s < n; ++s)
     for (Index c = 0; c < count; ++c) q[c].set(s, charges[sources_.order[s] * count + c]);
   // The grid gives a point this much of its own charge: the series at 0, and Im h.
   Complex own(0, 1);
-  for (Index term = 0; term < screen.terms; ++term) own += term % 2 ? -screen.series[term] : screen.series[term];
-  // A task takes a slab of cells. What its pairs add to earlier points waits in a window of its own.
+  for (Index term = 0; term < screen.terms; ++term)
+    own += term % 2 ? -screen.series[term] : screen.series[term];
+  // A task takes a slab of cells. What its pairs add to earlier points waits in a window of its
+  // own.
   std::vector<std::vector<SplitVector>> windows(cells_[0]);
-  const auto first_of = [&](Index row) { return sources_.starts[std::max<Index>(row - kCellsInReach[0] - 1, 0) * slab]; };
+  const auto first_of = [&](Index row) {
+    return sources_.starts[std::max<Index>(row - kCellsInReach[0] - 1, 0) * slab];
+  };
   parallel_for(cells_[0], threads, [&](Index row) {
-    const Index begin = observed().starts[row * slab], end = observed().starts[(row + 1) * slab], first = first_of(row);
+    const Index begin = observed().starts[row * slab], end = observed().starts[(row + 1) * slab],
+                first = first_of(row);
     if (mutual_) windows[row].assign(count, SplitVector(end - first + kSpanMargin));
     std::vector<Span> spans;
     std::vector<double> values;
@@ -138,22 +154,25 @@ void MeshPlan::short_range(const Complex* charges, Index count, Complex* out, in
       const Point p = observed().points[t];
       const Index found = spans_around(p, mutual_ ? t : n, spans);
       values.resize(std::max<Index>(values.size(), found + (spans.size() + 4) * kSpanMargin));
-      kernels().screened_values(sources_.points.all(), p.data(), spans.data(), spans.size(), screen, values.data());
-      const Index* const home = &sources_.starts[(cell(p[0], 0) * cells_[1] + cell(p[1], 1)) * cells_[2] + cell(p[2], 2)];
+      kernels().screened_values(sources_.points.all(), p.data(), spans.data(), spans.size(), screen,
+                                values.data());
+      const Index* const home =
+          &sources_.starts[(cell(p[0], 0) * cells_[1] + cell(p[1], 1)) * cells_[2] + cell(p[2], 2)];
       for (Index c = 0; c < count; ++c) {
         const Complex charge = mutual_ ? q[c][t] : 0;
         Complex total = -own * charge;
         for (Index s = home[0]; !mutual_ && s < home[1]; ++s)
           if (sources_.points[s] == p) total -= Complex(0, 1) * q[c][s];
-        kernels().span_sum(values.data(), spans.data(), spans.size(), q[c].from(), parts(&total), parts(&charge),
-                           mutual_ ? windows[row][c].from() : Split{}, first);
+        kernels().span_sum(values.data(), spans.data(), spans.size(), q[c].from(), parts(&total),
+                           parts(&charge), mutual_ ? windows[row][c].from() : Split{}, first);
         out[observed().order[t] * count + c] = total;
       }
     }
   });
   for (Index row = 0; mutual_ && row < cells_[0]; ++row)
     for (Index s = first_of(row), first = s; s < sources_.starts[(row + 1) * slab]; ++s)
-      for (Index c = 0; c < count; ++c) out[sources_.order[s] * count + c] += windows[row][c][s - first];
+      for (Index c = 0; c < count; ++c)
+        out[sources_.order[s] * count + c] += windows[row][c][s - first];
 }
 
 }  // namespace fmmgas

@@ -1,4 +1,5 @@
-// The plan of a 3D particle-mesh sum, and its loops over points. fmmgas/sums/mesh.py has the method.
+// The plan of a 3D particle-mesh sum, and its loops over points. fmmgas/sums/mesh.py has the
+// method.
 #pragma once
 #include "core/arrays.hpp"
 

@@ -8,8 +8,8 @@ namespace {
 // Clenshaw's recurrence waits on its own results, so this many vectors go through it in step.
 constexpr int kInStep = 4;
 
-Index screened_values(const Points& x, const double* y, const Span* spans, Index count, const Screen& screen,
-                      double* values) {
+Index screened_values(const Points& x, const double* y, const Span* spans, Index count,
+                      const Screen& screen, double* values) {
   Vec lanes;
   for (int i = 0; i < kLanes; ++i) lanes[i] = i;
   const Vec beyond = splat(1);
@@ -45,8 +45,8 @@ Index screened_values(const Points& x, const double* y, const Span* spans, Index
   return size;
 }
 
-void span_sum(const double* values, const Span* spans, Index count, Split q, double* total, const double* charge,
-              Split back, Index first) {
+void span_sum(const double* values, const Span* spans, Index count, Split q, double* total,
+              const double* charge, Split back, Index first) {
   Vec re{}, im{};
   const Vec a = splat(back.re ? charge[0] : 0), b = splat(back.re ? charge[1] : 0);
   for (const Span* span = spans; span < spans + count; ++span)
@@ -76,12 +76,13 @@ void stencil_weights(int width, double sharpness, const double* offsets, double*
 typedef double Duo __attribute__((vector_size(32), aligned(8), may_alias));
 
 template <int N>
-void spread_point(const double* weights, Index first, Index end, const double* charge, double* corner, Index plane,
-                  Index row) {
+void spread_point(const double* weights, Index first, Index end, const double* charge,
+                  double* corner, Index plane, Index row) {
   const double *const y = weights + kWidestStencil, *const z = y + kWidestStencil;
   Duo line[N];
   for (int n = 0; n < N; ++n)
-    line[n] = Duo{charge[0], charge[1], charge[0], charge[1]} * Duo{z[2 * n], z[2 * n], z[2 * n + 1], z[2 * n + 1]};
+    line[n] = Duo{charge[0], charge[1], charge[0], charge[1]} *
+              Duo{z[2 * n], z[2 * n], z[2 * n + 1], z[2 * n + 1]};
   for (Index i = first; i < end; ++i)
     for (int j = 0; j < 2 * N; ++j) {
       Duo* const to = reinterpret_cast<Duo*>(corner + i * plane + j * row);
@@ -91,7 +92,8 @@ void spread_point(const double* weights, Index first, Index end, const double* c
 }
 
 template <int N>
-void gather_point(const double* weights, const double* corner, Index plane, Index row, double* out) {
+void gather_point(const double* weights, const double* corner, Index plane, Index row,
+                  double* out) {
   const double *const y = weights + kWidestStencil, *const z = y + kWidestStencil;
   Duo line[N] = {}, total = {};
   for (int i = 0; i < 2 * N; ++i)
@@ -100,12 +102,19 @@ void gather_point(const double* weights, const double* corner, Index plane, Inde
       const double weight = weights[i] * y[j];
       for (int n = 0; n < N; ++n) line[n] += from[n] * weight;
     }
-  for (int n = 0; n < N; ++n) total += line[n] * Duo{z[2 * n], z[2 * n], z[2 * n + 1], z[2 * n + 1]};
+  for (int n = 0; n < N; ++n)
+    total += line[n] * Duo{z[2 * n], z[2 * n], z[2 * n + 1], z[2 * n + 1]};
   out[0] = total[0] + total[2], out[1] = total[1] + total[3];
 }
 
 #define FMMGAS_BY_WIDTH(loop) \
-  (width <= 4 ? loop<2> : width == 6 ? loop<3> : width == 8 ? loop<4> : width == 10 ? loop<5> : width == 12 ? loop<6> : width == 14 ? loop<7> : loop<8>)
+  (width <= 4    ? loop<2>    \
+   : width == 6  ? loop<3>    \
+   : width == 8  ? loop<4>    \
+   : width == 10 ? loop<5>    \
+   : width == 12 ? loop<6>    \
+   : width == 14 ? loop<7>    \
+                 : loop<8>)
 
 }  // namespace
 }  // namespace fmmgas

@@ -16,12 +16,14 @@ FMMGAS_INLINE Singles load_singles(const float* p) {
 
 // The number times 256, as the highest bytes of 32 bits have it.
 FMMGAS_INLINE float value(const Code& code) {
-  return std::int32_t(code.bytes[0] << 8 | code.bytes[1] << 16 | std::uint32_t{code.bytes[2]} << 24);
+  return std::int32_t(code.bytes[0] << 8 | code.bytes[1] << 16 |
+                      std::uint32_t{code.bytes[2]} << 24);
 }
 
 #if defined(__AVX2__)
 FMMGAS_INLINE __m256 load_eight(const Code* p) {
-  const __m256i spread = _mm256_broadcastsi128_si256(_mm_setr_epi8(-1, 0, 1, 2, -1, 3, 4, 5, -1, 6, 7, 8, -1, 9, 10, 11));
+  const __m256i spread = _mm256_broadcastsi128_si256(
+      _mm_setr_epi8(-1, 0, 1, 2, -1, 3, 4, 5, -1, 6, 7, 8, -1, 9, 10, 11));
   const __m256i bytes = _mm256_loadu2_m128i((const __m128i*)(p + 4), (const __m128i*)p);
   return _mm256_cvtepi32_ps(_mm256_shuffle_epi8(bytes, spread));
 }
@@ -29,7 +31,8 @@ FMMGAS_INLINE __m256 load_eight(const Code* p) {
 
 FMMGAS_INLINE Singles load_singles(const Code* p) {
 #if defined(__AVX512F__)
-  return _mm512_maskz_insertf32x8(0xffff, _mm512_castps256_ps512(load_eight(p)), load_eight(p + 8), 1);
+  return _mm512_maskz_insertf32x8(0xffff, _mm512_castps256_ps512(load_eight(p)), load_eight(p + 8),
+                                  1);
 #elif defined(__AVX2__)
   return load_eight(p);
 #else
@@ -92,19 +95,21 @@ FMMGAS_INLINE void subtract_columns(Index rows, const Code* codes, Index stride,
     store(re + i, x), store(im + i, y);
   }
   for (; i < rows; ++i)
-    for (int j = 0; j < N; ++j) re[i] -= value(codes[i + j * stride]) * a[j], im[i] -= value(codes[i + j * stride]) * b[j];
+    for (int j = 0; j < N; ++j)
+      re[i] -= value(codes[i + j * stride]) * a[j], im[i] -= value(codes[i + j * stride]) * b[j];
 }
 
-void subtract_codes(Index rows, Index cols, const Code* codes, Index stride, const float* a, const float* b,
-                    float* re, float* im) {
+void subtract_codes(Index rows, Index cols, const Code* codes, Index stride, const float* a,
+                    const float* b, float* re, float* im) {
   Index j = 0;
-  for (; j + 4 <= cols; j += 4) subtract_columns<4>(rows, codes + j * stride, stride, a + j, b + j, re, im);
+  for (; j + 4 <= cols; j += 4)
+    subtract_columns<4>(rows, codes + j * stride, stride, a + j, b + j, re, im);
   for (; j < cols; ++j) subtract_columns<1>(rows, codes + j * stride, stride, a + j, b + j, re, im);
 }
 
 template <int N>
-FMMGAS_INLINE void dot_columns(Index rows, const Code* codes, Index stride, const float* re, const float* im,
-                               float* a, float* b) {
+FMMGAS_INLINE void dot_columns(Index rows, const Code* codes, Index stride, const float* re,
+                               const float* im, float* a, float* b) {
   Singles first[N] = {}, second[N] = {};
   Index i = 0;
   for (; i + kSingles <= rows; i += kSingles) {
@@ -117,24 +122,31 @@ FMMGAS_INLINE void dot_columns(Index rows, const Code* codes, Index stride, cons
   }
   for (int j = 0; j < N; ++j) a[j] = sum(first[j]), b[j] = sum(second[j]);
   for (; i < rows; ++i)
-    for (int j = 0; j < N; ++j) a[j] += value(codes[i + j * stride]) * re[i], b[j] += value(codes[i + j * stride]) * im[i];
+    for (int j = 0; j < N; ++j)
+      a[j] += value(codes[i + j * stride]) * re[i], b[j] += value(codes[i + j * stride]) * im[i];
 }
 
-void dot_codes(Index rows, Index cols, const Code* codes, Index stride, const float* re, const float* im,
-               float* a, float* b) {
+void dot_codes(Index rows, Index cols, const Code* codes, Index stride, const float* re,
+               const float* im, float* a, float* b) {
   Index j = 0;
-  for (; j + 4 <= cols; j += 4) dot_columns<4>(rows, codes + j * stride, stride, re, im, a + j, b + j);
+  for (; j + 4 <= cols; j += 4)
+    dot_columns<4>(rows, codes + j * stride, stride, re, im, a + j, b + j);
   for (; j < cols; ++j) dot_columns<1>(rows, codes + j * stride, stride, re, im, a + j, b + j);
 }
 
-void add_flux(Index n, const float* __restrict squares, float square, float k, float factor, float* __restrict out) {
+void add_flux(Index n, const float* __restrict squares, float square, float k, float factor,
+              float* __restrict out) {
   constexpr float kRound = 0x1.8p23f, kHalfTurn = 3.14159265f;
   for (Index i = 0; i < n; ++i) {
     const float r2 = squares[i] + square, r = __builtin_sqrtf(r2), z = k * r;
-    const float turns = (z * (1 / kHalfTurn) + kRound) - kRound, t = z - turns * kHalfTurn, u = t * t;
+    const float turns = (z * (1 / kHalfTurn) + kRound) - kRound, t = z - turns * kHalfTurn,
+                u = t * t;
     // Taylor's series, which are good to 4e-6 up to a quarter turn.
-    const float cosine = 1 - u * (1 / 2.f - u * (1 / 24.f - u * (1 / 720.f - u * (1 / 40320.f - u * (1 / 3628800.f)))));
-    const float sine = t * (1 - u * (1 / 6.f - u * (1 / 120.f - u * (1 / 5040.f - u * (1 / 362880.f)))));
+    const float cosine =
+        1 -
+        u * (1 / 2.f - u * (1 / 24.f - u * (1 / 720.f - u * (1 / 40320.f - u * (1 / 3628800.f)))));
+    const float sine =
+        t * (1 - u * (1 / 6.f - u * (1 / 120.f - u * (1 / 5040.f - u * (1 / 362880.f)))));
     out[i] += float(1 - 2 * (int(turns) & 1)) * factor * (cosine + z * sine) / (r2 * r);
   }
 }

@@ -5,7 +5,7 @@ import truth
 
 import fmmgas as fg
 from fmmgas import _core
-from fmmgas.sums import engines, fmm2d, fmm3d
+from fmmgas.sums import engines, fmm2d, fmm3d, native
 from fmmgas.sums.direct import RoughTable, TabulatedSum
 from fmmgas.sums.engines import make_sum
 from fmmgas.sums.far_field import FarField
@@ -149,7 +149,7 @@ def test_the_native_sum_in_3d(k, eps):
 
 @pytest.mark.parametrize(("eps", "scale"), [(1e-9, 1), (1e-5, 1e-80), (1e-5, 1e80)])
 def test_the_native_sum_in_3d_at_short_wavelengths(monkeypatch, eps, scale):
-    monkeypatch.setattr(engines, "PAIR_SECONDS", 1.0)
+    monkeypatch.setattr(native, "PAIR_SECONDS", 1.0)
     points, charges = fg.Gas.random(500, 3, seed=1).positions, truth.random_charges(500)
     mesh = make_sum("native", points, points, 14, eps, 2)
     expected = -4 * np.pi / 14 * truth.green(points, points, 14) @ charges
@@ -165,6 +165,34 @@ def test_the_native_sum_in_3d_on_other_targets_planes_and_lines(squeeze):
     assert mesh.name == "native"
     expected = -4 * np.pi / 1e6 * truth.green(targets, sources, 1e6) @ charges
     assert truth.relative(mesh(charges), expected) < 1e-9
+
+
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("threads", [1, 3])
+def test_the_native_sum_in_3d_takes_a_block_with_pairs_that_nearly_coincide(threads):
+    points = fg.Gas.random(1200, 3, seed=2, shape="cube", aspect=3).positions.copy()
+    points[1] = points[0] + [1e-7, 0, 0]
+    block = [truth.random_charges(1200, seed) for seed in range(3)]
+    expected = -4 * np.pi / 2 * truth.green(points, points, 2) @ np.transpose(block)
+    mesh = make_sum("native", points, points, 2, 1e-10, threads)
+    assert mesh.name == "native"
+    found = np.transpose(mesh.block(block))
+    assert truth.relative(found[2:], expected[2:]) < 1e-10
+    assert truth.relative(found[:2], expected[:2]) < 1e-14
+
+
+def test_the_far_field_of_a_large_3d_gas_by_the_transform():
+    points, charges = fg.Gas.random(60_000, 3, seed=1).positions, truth.random_charges(60_000)
+    far = FarField(points, np.zeros(3), 24.3, 2, 2)
+    assert far._way == "transform"
+    moments, exact = far.moments(charges), far._on_sphere(charges, None)
+    assert abs(moments.flux / exact[0] - 1) < moments.error < 1e-11
+    assert moments.direction == pytest.approx(exact[1:] / exact[0], abs=moments.error)
+    assert far.size(charges) == pytest.approx(np.sqrt(exact[0]), rel=1e-4)
+    rays = np.random.default_rng(0).normal(size=(30_000, 3))
+    rays /= np.linalg.norm(rays, axis=1)[:, None]
+    expected = np.exp(-2j * rays[:20] @ points.T) @ charges
+    assert truth.relative(far.values(charges, rays)[:20], expected) < 1e-11
 
 
 def test_in_3d_an_outlier_or_full_precision_takes_the_direct_sum():

@@ -1,6 +1,6 @@
 """The predicted time and memory of the factors of cubes, from the sizes of their walls.
 
-`python studies/calibrate.py cubes` sets them beside the measured ones.
+The constants are fitted to the runs of `python studies/cubes.py reach`, which logs both.
 """
 
 import math

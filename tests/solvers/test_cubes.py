@@ -1,0 +1,184 @@
+"""The 3D preconditioner in whole solves. The truth is the dense solver."""
+
+import errno
+import tempfile
+
+import inner
+import numpy as np
+import pytest
+import truth
+
+import fmmgas as fg
+from fmmgas.runtime import machine, progress
+from fmmgas.solvers.cubes.charges import Charges
+from fmmgas.solvers.cubes.method import Cubed
+from fmmgas.solvers.cubes.preconditioner import Cubes
+from fmmgas.solvers.cubes.recipe import Recipe
+from fmmgas.solvers.plain.dense import Dense
+from fmmgas.solvers.plain.krylov import ROUGH_EPS, RoughInverse, Scaling
+from fmmgas.solvers.plain.system import System
+from fmmgas.solvers.planning import planner
+
+N = 2000
+BALL = fg.Gas.random(N, 3, seed=1)
+
+
+@pytest.fixture
+def only_cubes(monkeypatch):
+    monkeypatch.setattr(planner, "METHODS", (Dense, Cubed))
+
+
+def system_of(gas, k=2.3, model=fg.Maximal()):
+    problem = inner.problem(gas, k, model, fg.PlaneWave([1, 0, 0]))
+    return System(problem, problem.points, "direct", 0, 2), Recipe.first(problem)
+
+
+def with_pairs():
+    points = BALL.positions.copy()
+    points[:300] = points[300:600] + np.geomspace(1e-6, 0.1, 300)[:, None] * [0.6, 0, -0.8]
+    return points
+
+
+GASES = {
+    "slab": lambda: fg.Gas.random(N, 3, 2, "cube", aspect=0.2).positions,
+    "lattice": lambda: fg.Gas.random(N, 3, 2, "lattice").positions,
+    "clusters": lambda: BALL.positions + np.where(np.arange(N) % 2, 13, -13)[:, None] * [1, 0, 0],
+    "far away": lambda: BALL.positions * 1e-3 + 5,
+    "pairs": with_pairs,
+}
+MIXTURE = [fg.Maximal(), fg.Lossy(fg.SoftSphere(2), 0.05), fg.HardSphere(0.1), fg.Maximal()] * (
+    N // 4
+)
+
+
+@pytest.mark.usefixtures("only_cubes")
+@pytest.mark.parametrize(
+    ("shape", "k", "model", "source"),
+    [
+        ("slab", 2.3, MIXTURE, fg.PlaneWave([1, 0.2, 0])),
+        ("lattice", 1.5, fg.Maximal(), fg.PointSource([0.1, 0.2, 0])),
+        ("clusters", 3.2, fg.Resonant(3.1 - 0.2j), fg.PointSource()),
+        ("far away", 400, fg.Maximal(), fg.PointSource([5, 5, 5])),
+        ("pairs", 2.3, fg.Maximal(), fg.PointSource()),
+    ],
+)
+def test_against_the_dense_solver(shape, k, model, source):
+    gas = fg.Gas(GASES[shape]())
+    found, dense = (fg.solve(gas, k, model, source, method) for method in ("iterative", "dense"))
+    apart = abs(truth.answer(found) - truth.answer(dense)).max()
+    assert apart < found.report.error_estimate + dense.report.error_estimate
+    assert truth.relative(found.amplitudes, dense.amplitudes) < 1e-6
+    assert found.report.iterations < 45
+
+
+def test_scatterers_on_walls_edges_and_corners():
+    system, recipe = system_of(BALL)
+    spacing = recipe.k / 2.3
+    charges = Charges(
+        (system.points - system.points[0]) / spacing, recipe.k, recipe.side, recipe.gap
+    )
+    walls = np.round(charges.scatterers / recipe.side) * recipe.side
+    # The outermost ones stay, and so does the grid.
+    near = (abs(walls - charges.scatterers) < 0.45) & (np.linalg.norm(system.points, axis=1) < 6.5)[
+        :, None
+    ]
+    moves = np.where(near, 0.999 * (walls - charges.scatterers), 0)
+    assert np.bincount(near.sum(axis=1), minlength=4).min() > 2
+    system, _ = system_of(fg.Gas(system.points + spacing * moves))
+    inverse = RoughInverse(system, 40, 100, Cubes(system, recipe, lambda _: np.inf), 1e-4)
+    rhs = truth.random_charges(N)
+    (found,), (count,) = inverse.solve([rhs], [1e-6 * np.linalg.norm(rhs)])
+    assert truth.relative(system.products([found])[0], rhs) < 1e-6
+    assert count < 25
+
+
+@pytest.mark.usefixtures("only_cubes")
+def test_the_preconditioner_is_symmetric_and_serves_blocks():
+    medium = fg.Medium(BALL, 2.3, method="iterative")
+    inverse, x = medium.preconditioner, np.transpose([truth.random_charges(N, s) for s in range(8)])
+    images = inverse @ x
+    assert truth.relative(images[:, 3], inverse @ (1e-60 * x[:, 3]) * 1e60) < 1e-3
+    assert truth.relative(x.T @ images, images.T @ x) < 1e-3
+    assert truth.relative(inverse @ (medium.operator @ images), images) < 0.3
+    sources = [fg.PointSource([0.3 * i, 0, 0.1]) for i in range(7)]
+    dense = fg.Medium(BALL, 2.3, method="dense").solve_many(sources)
+    for found, expected in zip(medium.solve_many(sources), dense, strict=True):
+        assert found.directionality == pytest.approx(expected.directionality, abs=1e-6)
+
+
+def test_factors_that_do_not_fit_go_to_a_file_or_are_refused(monkeypatch):
+    (system, recipe), rhs = system_of(BALL), [truth.random_charges(N)]
+    whole, spilled = (
+        Cubes(system, recipe, lambda _, r=room: r).apply(rhs) for room in (np.inf, 3e6)
+    )
+    assert np.array_equal(whole, spilled)
+
+    def full():
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", full)
+    with pytest.raises(fg.CapacityError, match=r"TMPDIR.*No space left"):
+        Cubes(system, recipe, lambda _: 3e6)
+
+
+def test_the_plan_says_what_goes_to_a_file():
+    import psutil
+
+    gas = fg.Gas.random(200_000, 3, seed=1)
+    with machine.memory_allowance(psutil.Process().memory_info().rss + 3.5e9):
+        plan = inner.planner(gas, 2.3).choose()
+    assert plan.method.title == "iterative (cubes)"
+    assert "of its factors go to a file" in str(plan)
+    assert plan.memory < 3.5e9
+
+
+def test_a_stall_factors_again_more_tightly():
+    system, recipe = system_of(BALL)
+    cubes = Cubes(system, recipe._replace(tolerance=1.5), lambda _: np.inf)
+    rhs = truth.random_charges(N)
+    (found,), _ = RoughInverse(system, 8, 400, cubes, 1e-4).solve(
+        [rhs], [1e-6 * np.linalg.norm(rhs)]
+    )
+    assert cubes._recipe.tolerance < 1
+    assert truth.relative(system.products([found])[0], rhs) < 1e-6
+
+
+def test_recycled_directions_save_the_next_source_its_iterations():
+    system, _ = system_of(fg.Gas.random(300, 3, seed=1), 6)
+    counts = {}
+    for recycled in (0, 250):
+        inverse = RoughInverse(system, 300, 900, Scaling(system), ROUGH_EPS, recycled)
+        for seed in range(3):
+            rhs = truth.random_charges(300, seed)
+            (found,), (counts[recycled],) = inverse.solve([rhs], [1e-9 * np.linalg.norm(rhs)])
+            assert truth.relative(system.products([found])[0], rhs) < 1e-9
+    assert counts[250] < 0.5 * counts[0]
+
+
+@pytest.mark.usefixtures("only_cubes")
+def test_a_checkpoint_goes_on_without_factoring_again(tmp_path):
+    tasks, stop = [], {"factoring", "iterating"}
+
+    def listen(task, share):
+        tasks.append(task)
+        if task in stop and share > 0.2:
+            stop.remove(task)
+            raise KeyboardInterrupt
+
+    with progress.listening(listen):
+        for _ in range(2):
+            with pytest.raises(KeyboardInterrupt):
+                fg.solve(BALL, 2.3, method="iterative", checkpoint=tmp_path)
+        tasks.clear()
+        found = fg.solve(BALL, 2.3, checkpoint=tmp_path)
+    assert "iterating" in tasks
+    assert "factoring" not in tasks
+    expected = fg.solve(BALL, 2.3, method="dense").directionality
+    assert found.directionality == pytest.approx(expected, abs=1e-6)
+    with (tmp_path / "cubes-factors.bin").open("r+b") as file:
+        file.seek(100_000)
+        file.write(b"damage")
+    with pytest.raises(ValueError, match=r"is damaged; delete it and cubes-factors\.bin"):
+        fg.solve(BALL, 2.3, checkpoint=tmp_path)
+    with pytest.raises(ValueError, match="differs in k"):
+        fg.solve(BALL, 2.4, checkpoint=tmp_path)
