@@ -1,4 +1,4 @@
-"""Large 3D gases:  python studies/cubes.py PART ...  Each part keeps its rows in results/cubes.json.
+"""Large 3D gases:  python studies/cubes.py PART ...  The rows are kept in results/cubes.json.
 
 million   N = 1e6 at kς = 2.3 against one fmm2dpy product, checked by plain NumPy sums. By seed.
 reach     Other sizes and wavenumbers, as N:k.
@@ -90,7 +90,7 @@ def plain_checks(solution: fg.Solution, rows: int = 200) -> dict:
 
 
 def gridded(x: np.ndarray, a: np.ndarray, k: float, width: int = 5, count: int = 26) -> tuple:
-    """Charges on a product of Chebyshev's nodes, in cells of that width, with the same far field."""
+    """Charges with the same far field, on Chebyshev's nodes in cells of that width."""
     cells, inside = np.divmod(x - (low := x.min()), width)
     side, unit = int(cells.max()) + 1, np.polynomial.chebyshev.chebpts1(count)
     inverse = np.linalg.inv(np.polynomial.chebyshev.chebvander(unit, count - 1))
