@@ -257,13 +257,6 @@ def plane_3d() -> Iterator[Row]:
     return plane(3)
 
 
-def gap_3d() -> Iterator[Row]:
-    """The largest N up to 1e5 that the planner takes, between the skeleton and patches."""
-    for k in np.arange(20, 41) / 10:
-        fitting = (n for n in range(10**5, 0, -(10**4)) if predicted(f"-n {n} -k {k} --dim 3"))
-        yield {"k": k, "n": next(fitting)}
-
-
 def dense_3d() -> Iterator[Row]:
     gas = fg.Gas.random(20_000, 3, seed=1)
     theirs = seconds(lambda: baselines.dense_3d(gas.positions, 1.0))
@@ -271,11 +264,6 @@ def dense_3d() -> Iterator[Row]:
         report = fg.solve(gas, k).report
         row = {"n": len(gas), "k": k, "method": report.method, "seconds": report.seconds}
         yield row | {"baseline": theirs, "speedup": theirs / report.seconds}
-
-
-def large_3d() -> Iterator[Row]:
-    for k in (1, 3, 6):
-        yield benchmarked(f"-n 1e5 -k {k} --dim 3")
 
 
 def loading() -> Iterator[Row]:
@@ -291,5 +279,5 @@ def loading() -> Iterator[Row]:
 
 _ONE_GAS = products, small, start, sources, krylov, threads, large, reach, plane
 _DEEP = localized, localized_loosely, dissection_threads, diffusive
-_SPACE = plane_3d, gap_3d, dense_3d, large_3d
+_SPACE = plane_3d, dense_3d
 SECTIONS = {f.__name__: f for f in (*_ONE_GAS, *_DEEP, sweep, wavenumbers, rows, *_SPACE, loading)}

@@ -15,8 +15,8 @@ _MOST_PHASE, _LEEWAY = 22.0, 0.06
 _GAP, _GAP_PHASE = 0.15, 0.45
 # A wall's last cosine decays by so many e-folds over that gap.
 _GAP_FOLDS = 3.5
-# Errors of random sign dephase the wave at a rate that goes as their square. These leave it whole
-# for as long as it stays in a ball of a million at the Ioffe-Regel threshold.
+# Errors of random sign dephase the wave at a rate that goes as their square. A larger gas holds
+# the wave for longer, and takes more iterations: at the Ioffe-Regel threshold a million stalls.
 _BASIS_TOLERANCE, _TOLERANCE = 2e-2, 2.5e-2
 # Entries that grow so far still leave single precision four digits. A lower bound makes so many
 # late unknowns that they cause growth themselves.
