@@ -32,11 +32,14 @@ def test_a_chain_in_3d_is_priced_on_its_own_box():
 
 
 def test_3d_is_refused_only_where_it_does_not_fit(monkeypatch):
-    """At kς = 3 this gas was measured to take 17.2 GB."""
+    """At kς = 3 this gas's skeleton was measured to take 17.2 GB."""
     gas = fg.Gas.random(100_000, 3, seed=1)
     monkeypatch.setattr(machine, "available_memory", lambda: 20e9)
-    assert inner.planner(gas, 3).choose().memory == pytest.approx(17.2e9, rel=0.05)
+    (skeleton,) = (one for one in inner.planner(gas, 3).candidates() if "skeleton" in str(one))
+    assert skeleton.memory == pytest.approx(17.2e9, rel=0.05)
     monkeypatch.setattr(machine, "available_memory", lambda: 17e9)
+    assert "cubes" in str(inner.planner(gas, 3).choose())
+    monkeypatch.setattr(machine, "available_memory", lambda: 0.3e9)
     with pytest.raises(fg.CapacityError, match="N up to about"):
         inner.planner(gas, 3).choose()
 

@@ -1,6 +1,6 @@
 """The predicted time and memory of the factors of cubes, from the sizes of their walls.
 
-The constants are fitted to the runs of `python studies/cubes.py reach`, which logs both.
+The constants are rough, and were set at kς = 2.3. `python studies/cubes.py reach` logs the sizes.
 """
 
 import math
@@ -27,6 +27,8 @@ _LEAF_FLOPS, _LEAF_SECONDS = 150.0, 8e-3
 # Bytes of a stored real entry.
 _CODE = 3
 _SAMPLE = 200_000
+# A larger gas holds the wave until the factors' errors have dephased it, and GMRES has a plateau.
+DEPHASING_SIZE = 200_000
 
 
 class Factors(NamedTuple):
@@ -84,7 +86,7 @@ def factors(matrix: Matrix, recipe: Recipe) -> Factors:
 
 def iterations(matrix: Matrix, recipe: Recipe) -> float:
     """For each digit of the residual. The outlets reflect a long wave more."""
-    return 3.5 + 2 / math.sqrt(recipe.k)
+    return (3.5 + 2 / math.sqrt(recipe.k)) * max(1, matrix.n / DEPHASING_SIZE)
 
 
 def _distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

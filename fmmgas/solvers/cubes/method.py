@@ -66,7 +66,10 @@ class Cubed(PlainMethod):
             + exact.seconds
         )
         memory = self._work_memory(recipe) + factors.stored - spilled
-        remark = f"{wording.size(spilled)} of its factors go to a file" * bool(spilled)
+        remarks = [f"{wording.size(spilled)} of its factors go to a file"] * bool(spilled)
+        if n > cost.DEPHASING_SIZE:
+            remarks.append("so large a gas may stall, and then takes several times as long")
+        remark = "; ".join(remarks)
         flaw = (
             ""
             if room is not None
