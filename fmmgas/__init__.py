@@ -8,6 +8,7 @@ from fmmgas.runtime.version import VERSION as __version__
 
 if _typing.TYPE_CHECKING:
     from fmmgas import theory
+    from fmmgas.ensemble.merge import merge
     from fmmgas.ensemble.scan import scan
     from fmmgas.ensemble.statistics import Ensemble
     from fmmgas.ensemble.sweep import sweep
@@ -39,6 +40,7 @@ if _typing.TYPE_CHECKING:
 # A name is imported at its first use, so that the command line starts before NumPy loads, and
 # loads no more than its command needs.
 _HOMES = {
+    "ensemble.merge": ["merge"],
     "ensemble.scan": ["scan"],
     "ensemble.statistics": ["Ensemble"],
     "ensemble.sweep": ["sweep"],
@@ -87,6 +89,7 @@ __all__ = [
     "density_of_states",
     "eigenvalues",
     "log_det",
+    "merge",
     "operator",
     "pulse",
     "resonances",

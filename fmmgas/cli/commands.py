@@ -7,7 +7,17 @@ from fmmgas.cli.parser import Parser
 from fmmgas.runtime.version import VERSION
 
 # Each is a module here, with `register` and `run`.
-COMMANDS = ("solve", "sweep", "validate", "benchmark", "resonances", "export", "plot", "info")
+COMMANDS = (
+    "solve",
+    "sweep",
+    "merge",
+    "validate",
+    "benchmark",
+    "resonances",
+    "export",
+    "plot",
+    "info",
+)
 
 _EXAMPLES = """examples:
   fmmgas solve -n 1000 -k 2 --seed 1 --plot gas.png

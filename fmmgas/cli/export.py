@@ -5,8 +5,8 @@ import sys
 
 from fmmgas.cli import parser as values
 from fmmgas.cli.outputs import check_outputs
+from fmmgas.ensemble.database import is_store
 from fmmgas.ensemble.statistics import Ensemble
-from fmmgas.ensemble.store import is_store
 from fmmgas.io import csv_file, solution_csv, solution_file, sweep_csv
 
 _TABLES = {

@@ -22,8 +22,8 @@ def register(commands: Commands) -> None:
 
 def _of_file(path: str, as_json: bool) -> str:
     from fmmgas.cli import stores, summary
+    from fmmgas.ensemble.database import is_store
     from fmmgas.ensemble.statistics import Ensemble
-    from fmmgas.ensemble.store import is_store
     from fmmgas.io import solution_file
 
     if is_store(path):

@@ -5,8 +5,8 @@ import sys
 
 from fmmgas.cli.outputs import check_outputs
 from fmmgas.cli.parser import Commands
+from fmmgas.ensemble.database import is_store
 from fmmgas.ensemble.statistics import Ensemble
-from fmmgas.ensemble.store import is_store
 from fmmgas.io import solution_file
 from fmmgas.plot import output
 

@@ -35,6 +35,9 @@ def means(ensemble: Ensemble, table: Columns) -> str:
         values = "".join(f" {x:10.4g}" if isinstance(x, float) else f" {x!s:>10}" for x in rest)
         spread = f" +- {error:.2g}" * bool(solved > 1)
         lines.append(f"{n:9} {k:10.4g}{values} {solved:8} {failed:7}  {mean:.4g}{spread}")
+    total = sum(table.get("solved", ())) + sum(table.get("failed", ()))
+    for own in store.settings["observe"] if table else ():
+        lines.append(f"{own} has a value for {table[f'{own}_count'].sum():,} of {total:,} gases")
     return "\n".join(lines)
 
 

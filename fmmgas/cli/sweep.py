@@ -39,6 +39,13 @@ def _spaced(spacing: Callable[..., np.ndarray], text: str) -> list[float]:
     return [float(f"{k:.14g}") for k in spacing(*_parts(text))]
 
 
+def _part(text: str) -> tuple[int, int]:
+    place, slash, total = text.partition("/")
+    if not (place and slash and total):
+        raise argparse.ArgumentTypeError(f"{text!r} is not I/N, such as 3/16")
+    return values.count(place), values.count(total)
+
+
 def register(commands: values.Commands) -> None:
     parser = commands.add_parser(
         "sweep",
@@ -87,6 +94,9 @@ def register(commands: values.Commands) -> None:
     group.add_argument(
         "--dry-run", action="store_true", help="print the work that is left, and stop"
     )
+    group.add_argument(
+        "--part", type=_part, metavar="I/N", help="this job's share of the solves; see fmmgas merge"
+    )
     where = group.add_mutually_exclusive_group()
     where.add_argument("--workers", type=values.count, metavar="W", help="default: all cores")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
@@ -94,7 +104,7 @@ def register(commands: values.Commands) -> None:
 
 def _planned(options: argparse.Namespace) -> Campaign:
     names = ("out", "method", "engine", "tol", "correlation", "far_field", "workers", "scheduler")
-    shared = {name: getattr(options, name) for name in names}
+    shared = {name: getattr(options, name) for name in (*names, "part")}
     shared |= {"model": scatterers.model(options), "source": physics.source(options)}
     if options.positions is None:
         if options.configs is None:
@@ -131,7 +141,7 @@ def run(options: argparse.Namespace) -> None:
         if options.json
         else stores.means(ensemble, table)
     )
-    if failed := table["failed"].sum():
+    if failed := sum(table.get("failed", ())):
         message = f"{failed} solves failed, and the means lack them; fmmgas export lists the causes"
         if not table["solved"].any():
             raise AccuracyError(message)

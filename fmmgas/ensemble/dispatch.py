@@ -5,16 +5,16 @@ still fail, until one gas is left. Only that gas gets a failed row.
 """
 
 import math
-import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, NamedTuple
 
 from fmmgas.ensemble.executors import Pool, refuse_other_version
-from fmmgas.ensemble.store import Row, Store
-from fmmgas.ensemble.worker import Task, solve_batch
+from fmmgas.ensemble.rows import Row
+from fmmgas.ensemble.worker import Order, Task, payload_of, solve_batch
 from fmmgas.runtime import progress
 from fmmgas.runtime.errors import CapacityError
+from fmmgas.runtime.remarks import Tally
 
 # Long enough to hide the cost of sending and storing a batch, and little to lose to a kill.
 _BATCH_SECONDS = 0.25
@@ -33,14 +33,20 @@ class _Sent(NamedTuple):
 
 
 class Dispatcher:
-    """`settings` are pickled already."""
+    """`add` stores rows, and `tally` counts their warnings."""
 
-    def __init__(self, pool: Pool, settings: bytes, store: Store) -> None:
-        self._pool, self._settings, self._store = pool, settings, store
+    def __init__(
+        self,
+        pool: Pool,
+        order: Order,
+        add: Callable[[Iterable[Row]], None],
+        tally: Tally,
+        has_functions: bool,
+    ) -> None:
+        self._pool, self._order, self._add, self._tally = pool, order, add, tally
         self._running: dict[Future[Any], _Sent] = {}
         self._suspects: list[list[Task]] = []
         self._done, self._kills = 0.0, 0
-        has_functions = store.settings["gas"] or store.settings["observe"]
         self._slowdown = math.inf if has_functions else 1.0
 
     def run(self, tasks: Iterator[Task], seconds: float) -> None:
@@ -60,9 +66,14 @@ class Dispatcher:
             finally:
                 # Also on Ctrl-C: what has finished is kept.
                 ended = [future for future in self._running if future.done()]
-                self._store.add(row for future in ended for row in _rows(future))
+                self._keep([row for future in ended for row in _rows(future)])
             for future in ended:
                 self._account(future, self._running.pop(future))
+
+    def _keep(self, rows: list[Row]) -> None:
+        self._add(rows)
+        for row in rows:
+            self._tally.count(row.remarks)
 
     def _batch_limit(self) -> float:
         """In predicted seconds. A user's function may take far longer than its solve."""
@@ -75,20 +86,23 @@ class Dispatcher:
         return len(sent) <= self._pool.threads or sum(one.size for one in sent) < _MOST_BYTES
 
     def _send(self, tasks: list[Task], alone: bool) -> None:
-        payload = pickle.dumps((self._settings, self._store.settings, tasks))
+        payload = payload_of(self._order, tasks)
         self._running[self._pool.submit(payload, solve_batch)] = _Sent(tasks, len(payload), alone)
 
     def _account(self, future: Future[Any], sent: _Sent) -> None:
         tasks, half = sent.tasks, len(sent.tasks) // 2
         if not self._pool.is_lost(future):
             refuse_other_version(theirs := future.result(), ". The finished solves are kept")
+            if isinstance(theirs, Exception):
+                raise theirs
             self._kills, predicted = 0, sum(task.seconds for task in tasks)
             self._slowdown = max(sum(row.elapsed for row in theirs) / predicted, 1)
         elif not sent.alone or half:
             self._suspects += [tasks[half:], tasks[:half]] if sent.alone else [tasks]
             return
         else:
-            self._store.add([Row(*tasks[0][:4], failure=_KILLED, retry=True)])
+            faults = dict.fromkeys(tasks[0].observe if tasks[0].is_stored else (), _KILLED)
+            self._keep([Row(*tasks[0][:4], failure=_KILLED, retry=True, faults=faults)])
             self._kills += 1
             if self._kills == _MOST_KILLS:
                 raise CapacityError(

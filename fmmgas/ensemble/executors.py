@@ -2,6 +2,7 @@
 
 import abc
 import contextlib
+import importlib
 import os
 import signal
 import sys
@@ -45,6 +46,10 @@ class Pool(abc.ABC):
 
         return self._submit(run, VERSION, work.__module__, work.__name__, payload)
 
+    def start(self) -> None:
+        """Have a worker load the package, while this process does something else."""
+        self.submit(b"", _load)
+
     @abc.abstractmethod
     def _submit(self, work: Callable[..., object], *arguments: object) -> Future[Any]: ...
 
@@ -58,6 +63,10 @@ class Pool(abc.ABC):
 
     @abc.abstractmethod
     def close(self) -> None: ...
+
+
+def _load(_: bytes) -> None:
+    importlib.import_module("fmmgas.ensemble.worker")
 
 
 def refuse_other_version(result: object, kept: str = "") -> None:

@@ -97,11 +97,15 @@ QUANTITIES = (
     Quantity("absorption_cross_section", _receives, None, "REAL", True, True, "absorbed"),
     Quantity("excited_share", _always, is_averaged=True, is_optional=True),
 )
+# By the label of a user's function, the column for the sketch of what it has made.
+SKETCHES = {f"the {name} function": f"{name}_sketch" for name in ("gas", "model", "source")}
 COLUMNS = {quantity.column: quantity.kind for quantity in QUANTITIES}
+COLUMNS |= dict.fromkeys(SKETCHES.values(), "REAL")
 # These cannot name a parameter or an observable.
 TAKEN = {
     *("n", "k", "dim", "seed", "gas", "failure", "solved", "failed", "localized", "quantity"),
     *(
+        "skip_missing",
         "panel",
         "ax",
         "against",

@@ -8,8 +8,10 @@ import numpy as np
 
 from fmmgas.ensemble import parameters
 from fmmgas.ensemble.quantities import QUANTITIES
-from fmmgas.ensemble.store import Group, Store
+from fmmgas.ensemble.rows import Group
+from fmmgas.ensemble.store import Store
 from fmmgas.problem import checks
+from fmmgas.runtime.arrays import Indices, Reals
 
 _NUMBERS = {one.name: one for one in QUANTITIES if one.kind == "REAL"}
 
@@ -57,14 +59,19 @@ def matching(store: Store, asked: Mapping[str, Any]) -> dict[Group, dict[str, An
 
 def group_of(store: Store, asked: Mapping[str, Any]) -> Group:
     """A variable with one value need not be named."""
-    if len(found := matching(store, asked)) > 1:
-        open_ones = [x for x in variables(store) if len({one[x] for one in found.values()}) > 1]
-        raise ValueError(f"the sweep has several values of {' and '.join(open_ones)}: name one")
+    refuse_several(found := matching(store, asked), variables(store))
     return next(iter(found))
 
 
+def refuse_several(found: dict[Group, dict[str, Any]], names: list[str]) -> None:
+    """Raise ValueError unless those groups have one value of each of these variables."""
+    first, *others = found.values()
+    if open_ones := [x for x in names if not all(is_same(one[x], first[x]) for one in others)]:
+        raise ValueError(f"the sweep has several values of {' and '.join(open_ones)}: name one")
+
+
 def values_of(store: Store, name: str, group: Group) -> Iterator[np.ndarray | None]:
-    """In the order of the seeds, with None for a solve that failed."""
+    """In the order of the seeds, with None where a solve or the observable failed."""
     checks.choice("quantity", name, [*_NUMBERS, *store.settings["observe"]])
     if name not in _NUMBERS:
         return store.observations(name, group)
@@ -75,46 +82,76 @@ def values_of(store: Store, name: str, group: Group) -> Iterator[np.ndarray | No
     )
 
 
-def stacked(name: str, values: Iterable[np.ndarray | None]) -> np.ndarray:
-    """With NaN for what is missing."""
+def scalars_of(store: Store, name: str, group: Group, skip_missing: bool) -> tuple[Indices, Reals]:
+    """Return the seeds that have a value of a real quantity, and those values."""
+    checks.choice("a real quantity", name, [*_NUMBERS, *store.scalars()])
+    is_own = name not in _NUMBERS
+    rows = store.table([] if is_own else [_NUMBERS[name].column], [name] * is_own, group)
+    applies = is_own or _NUMBERS[name].applies(store.settings)
+    pairs = ((row[3], row[4] if applies and row[4] is not None else math.nan) for row in rows)
+    table = np.fromiter(pairs, [("seed", np.intp), ("value", float)])
+    known = table[~np.isnan(table["value"])]
+    if not skip_missing:
+        refuse_missing(name, len(table) - len(known), len(table))
+    return known["seed"], known["value"]
+
+
+def stacked(values: Iterable[np.ndarray | None]) -> np.ndarray:
+    """With NaN for what is missing. Arrays of several shapes make an array of objects."""
     listed = list(values)
     shapes = {one.shape for one in listed if one is not None}
-    if len(shapes) > 1:
-        raise _uneven(name, *sorted(shapes)[:2])
-    missing = np.full(next(iter(shapes), ()), math.nan)
-    return np.array([missing if one is None else one for one in listed])
+    missing = np.full(next(iter(shapes)) if len(shapes) == 1 else (), math.nan)
+    arrays = (missing if one is None else one.copy() for one in listed)
+    return np.fromiter(arrays, object) if len(shapes) > 1 else np.array(list(arrays))
 
 
-def _uneven(name: str, *shapes: tuple[int, ...]) -> ValueError:
-    return ValueError(
-        f"{name} has the shape {shapes[0]} for one gas and {shapes[1]} for another: make its "
-        "function return one shape, with NaN for what is missing"
-    )
+def is_whole(value: np.ndarray | None) -> bool:
+    return value is not None and not np.isnan(value).any()
+
+
+def refuse_missing(name: str, missing: int, total: int) -> None:
+    if missing:
+        raise ValueError(
+            f"{missing:,} of {total:,} gases have no value of {name}, since they failed, gave NaN "
+            "or were swept without it, and a mean over the others may be biased. rows() has the "
+            "causes; skip_missing=True takes that mean all the same"
+        )
+
+
+class Uneven(ValueError):
+    """An observable has no mean, since its shape varies."""
 
 
 class Mean:
-    """By Welford's method, which holds no sample. Each entry leaves out its own NaNs."""
+    """By Welford's method, which holds no sample. Each entry leaves out its own NaNs.
+
+    Of the `total` gases, so many have `failed`, and so many are `missing` in at least one entry.
+    """
 
     def __init__(self, name: str, values: Iterable[np.ndarray | None]) -> None:
-        self.failed = self.total = 0
+        self.failed = self.missing = self.total = 0
         counts: Any = None
         mean: Any = 0.0
         squares: Any = 0.0
         for one in values:
             self.total += 1
+            self.missing += not is_whole(one)
             if one is None:
                 self.failed += 1
                 continue
             if counts is None:
-                counts = np.zeros(one.shape)
+                counts = np.zeros(one.shape, dtype=int)
             if one.shape != counts.shape:
-                raise _uneven(name, counts.shape, one.shape)
+                raise Uneven(
+                    f"{name} has no mean, since it has the shape {counts.shape} for one gas and "
+                    f"{one.shape} for another; samples() gives each gas's array"
+                )
             known = ~np.isnan(one)
             counts += known
             with np.errstate(invalid="ignore"):
                 change = np.where(known, one - mean, 0)
                 mean = mean + change / np.maximum(counts, 1)
                 squares = squares + np.abs(change) ** 2 * (1 - 1 / np.maximum(counts, 1))
-        counts = np.zeros(()) if counts is None else counts
+        self.counts = counts = np.zeros((), dtype=int) if counts is None else counts
         self.value = np.where(counts > 0, mean, math.nan)
         self.error = np.sqrt(squares / np.where(counts > 1, counts * (counts - 1), math.nan))

@@ -12,6 +12,7 @@ from fmmgas.ensemble.campaign import Campaign, Series
 from fmmgas.ensemble.settings import OWN
 from fmmgas.ensemble.statistics import Ensemble
 from fmmgas.ensemble.store import Store
+from fmmgas.problem import fingerprint
 from fmmgas.problem.columns import Columns
 from fmmgas.problem.gas import Gas, geometry_of
 from fmmgas.problem.incident.point import PointSource
@@ -41,6 +42,7 @@ def scan(
     scheduler: str | None = None,
     parameters: Mapping[str, ArrayLike] | None = None,
     observe: Mapping[str, Callable[..., ArrayLike]] | None = None,
+    part: tuple[int, int] | None = None,
     progress: bool | None = None,
 ) -> Ensemble:
     """Solve gases of your own at each wavenumber, and keep every result as `sweep` does.
@@ -58,7 +60,7 @@ def scan(
         For the files, as for `Gas.load`.
     model, source, method, engine, tol, correlation, far_field, workers, scheduler
         As for `sweep`.
-    parameters, observe, progress
+    parameters, observe, part, progress
         As for `sweep`.
 
     Returns
@@ -99,9 +101,10 @@ def planned_scan(
         except ValueError as error:
             raise ValueError(f"{labels[place]}: {error}") from None
 
+    listed = [(name, len(gas), fingerprint.sketch(gas.positions)) for name, gas in named]
+
     def enrol(store: Store | None, write: bool) -> list[Series]:
-        listed = [(name, gas.positions) for name, gas in named]
-        numbers, series = store.enrol(listed, write) if store else range(len(named)), {}
+        numbers, series = store.enrol(listed, write) if store else _numbers(listed), {}
         for number, label, (_, gas) in zip(numbers, labels, named, strict=True):
             if number in series:
                 warn(f"{label} has the positions of an earlier gas, and is counted once")
@@ -110,6 +113,17 @@ def planned_scan(
 
     campaign.enrol = enrol
     return campaign
+
+
+def _numbers(listed: list[tuple[str | None, int, list[float]]]) -> list[int]:
+    """Return the numbers that a new store would give those gases."""
+    known, numbers, count = fingerprint.Register(), [], 0
+    for *_, sketch in listed:
+        if (number := known.find(sketch)) is None:
+            known.add(sketch, number := count)
+            count += 1
+        numbers.append(number)
+    return numbers
 
 
 def _named(gases: Any, columns: Columns | None) -> list[tuple[str | None, Gas]]:

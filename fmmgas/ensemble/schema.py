@@ -2,9 +2,12 @@
 
 import sqlite3
 
-from fmmgas.ensemble.quantities import COLUMNS
+from fmmgas.ensemble.quantities import COLUMNS, SKETCHES
 
-APPLICATION_ID, VERSION = int.from_bytes(b"fmmg"), 3
+APPLICATION_ID, VERSION = int.from_bytes(b"fmmg"), 4
+
+# Version 1 took any ValueError for the gas's own, even that of a broken installation.
+DOUBTFUL = "failure NOT LIKE 'the error %'"
 
 _SOLVES = f"""CREATE TABLE solves (
     n INTEGER NOT NULL, k REAL NOT NULL, seed INTEGER NOT NULL, point INTEGER NOT NULL DEFAULT 0,
@@ -19,6 +22,14 @@ _SINCE_VERSION_3 = (
     """CREATE TABLE observations (
         name TEXT NOT NULL, n INTEGER NOT NULL, k REAL NOT NULL, seed INTEGER NOT NULL,
         point INTEGER NOT NULL, layout TEXT, value, PRIMARY KEY (name, n, k, point, seed))""",
+)
+_SINCE_VERSION_4 = (
+    """CREATE TABLE faults (
+        name TEXT NOT NULL, n INTEGER NOT NULL, k REAL NOT NULL, seed INTEGER NOT NULL,
+        point INTEGER NOT NULL, cause TEXT NOT NULL, PRIMARY KEY (name, n, k, point, seed))""",
+    "CREATE TABLE functions (label TEXT PRIMARY KEY, text TEXT)",
+    "CREATE TABLE trials (solve TEXT PRIMARY KEY, result TEXT NOT NULL)",
+    "CREATE TABLE kept_gases (number INTEGER PRIMARY KEY, seed TEXT, positions BLOB NOT NULL)",
     f"PRAGMA user_version = {VERSION}",
 )
 
@@ -29,6 +40,7 @@ def create(db: sqlite3.Connection) -> None:
         _SOLVES,
         _GASES,
         *_SINCE_VERSION_3,
+        *_SINCE_VERSION_4,
         f"PRAGMA application_id = {APPLICATION_ID}",
     ):
         db.execute(statement)
@@ -43,8 +55,7 @@ def upgrade(db: sqlite3.Connection, version: int) -> None:
     """Within the caller's transaction, so that it happens whole or not at all."""
     if version < 2:
         db.execute(_GASES)
-        # Version 1 took any ValueError for the gas's own, even that of a broken installation.
-        db.execute("UPDATE solves SET retry = 1 WHERE failure NOT LIKE 'the error %'")
+        db.execute(f"UPDATE solves SET retry = 1 WHERE {DOUBTFUL}")
     if version < 3:
         # A key cannot be altered, so the rows move to a new table. Columns that a user has added
         # move along, and the user's views keep pointing at the name.
@@ -58,4 +69,10 @@ def upgrade(db: sqlite3.Connection, version: int) -> None:
         listed = ", ".join(quoted.values())
         db.execute(f"INSERT INTO solves ({listed}) SELECT {listed} FROM earlier_solves")
         for statement in ("DROP TABLE earlier_solves", *_SINCE_VERSION_3):
+            db.execute(statement)
+    if version < 4:
+        for name in SKETCHES.values():
+            if name not in columns(db):
+                db.execute(f"ALTER TABLE solves ADD COLUMN {name} {COLUMNS[name]}")
+        for statement in _SINCE_VERSION_4:
             db.execute(statement)

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 from fmmgas.ensemble import parameters, quantities
 from fmmgas.ensemble.parameters import Values
-from fmmgas.problem import checks
+from fmmgas.ensemble.rows import observable_label
+from fmmgas.problem import checks, fingerprint
 from fmmgas.problem.exclusion import exclusions
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.incident.point import PointSource
-from fmmgas.problem.incident.protocol import Source, incidence_of, record_of
-from fmmgas.problem.mixture import Mixture
+from fmmgas.problem.incident.protocol import Source, function_in, incidence_of, record_of
+from fmmgas.problem.mixture import COLUMNS, Mixture
 from fmmgas.problem.models import Maximal, Model
 from fmmgas.runtime import functions, wording
 
@@ -19,8 +20,8 @@ from fmmgas.runtime import functions, wording
 OWN, MADE = "own", "function"
 # The arguments of Gas.random that can be parameters too, with their defaults.
 _DRAWING = {"shape": "ball", "aspect": 1, "jitter": 0, "pair_exclusion": 0, "source_exclusion": 0}
-# The settings that hold the signature of a user's function, where they have one.
-FUNCTIONS = ("gas", "model", "source", "observe")
+# A summary's columns for an observable end in these.
+_SUFFIXES = ("mean", "stderr", "count", "failure")
 
 
 class Case(NamedTuple):
@@ -48,7 +49,7 @@ class Settings:
     pair_exclusion: float = 0.0
     source_exclusion: float = 0.0
     make: Callable[..., Gas] | None = None
-    observe: Mapping[str, Callable[..., Any]] | None = None
+    observe: Mapping[str, Callable[..., Any]] = dataclasses.field(default_factory=dict)
     parameters: tuple[str, ...] = ()
     spacing: float = 1.0
     """It sets the angles of C(τ). A scan's is that of the first gas in its store."""
@@ -65,8 +66,11 @@ class Settings:
                 'observe must map names to functions, as {"ldos": lambda s: s.ldos} does, not '
                 + wording.shown(observe)
             )
+        columns = {f"{name}_{end}" for name in observe for end in _SUFFIXES}
         for name in observe:
             parameters.check_name("an observable", name, {*quantities.TAKEN, *self.parameters})
+        for name in (*observe, *self.parameters):
+            parameters.check_name("a parameter or an observable", name, columns)
         takers = [x for x in (self.make, self.model, self.source, *observe.values()) if callable(x)]
         for name in self.parameters:
             is_drawn = name in _DRAWING and self.make is None and self.shape != OWN
@@ -148,19 +152,39 @@ class Settings:
         if callable(self.source) and self.fitted_to(case).emits != self.emits:
             raise ValueError("either all of a sweep's waves have a point source, or none has")
 
+    def makers(self) -> dict[str, Any]:
+        """Return the user's functions for the gas, the model and the source, by their labels."""
+        source = self.source if callable(self.source) else function_in(self.source)
+        given = zip(quantities.SKETCHES, (self.make, self.model, source), strict=True)
+        return {label: one for label, one in given if callable(one)}
+
+    def functions(self) -> dict[str, Any]:
+        """Return all of the user's functions, by their labels."""
+        return self.makers() | {observable_label(x): one for x, one in self.observe.items()}
+
+    def sketches(self, case: Case) -> dict[str, float]:
+        """Return, by column, a number that stands for what each of the makers has made."""
+        gas, model, source = quantities.SKETCHES
+        arrays: dict[str, Callable[[], list[Any]]] = {
+            gas: lambda: [case.gas.positions],
+            model: lambda: [Mixture.of(case.model).columns.get(name, ()) for name in COLUMNS],
+            source: lambda: incidence_of(case.source, case.gas.dim).on(case.gas.positions, case.k),
+        }
+        return {quantities.SKETCHES[x]: fingerprint.blend(arrays[x]()) for x in self.makers()}
+
     def recorded(self) -> dict[str, Any]:
         """As the store names them, in JSON values."""
         names = "dim", *_DRAWING, "method", "engine", "tol", "correlation", "far_field", "spacing"
-        model, source, sign = self.model, self.source, functions.signature
+        model, source, name_of = self.model, self.source, functions.name_of
         return {name: getattr(self, name) for name in names} | {
-            "model": {"name": MADE, "made by": sign(model)}
+            "model": {"name": MADE, "made by": name_of(model)}
             if callable(model)
             else Mixture.of(model).recorded(),
-            "source": {"made by": sign(source)}
+            "source": {"made by": name_of(source)}
             if callable(source)
             else record_of(source, self.dim),
             "emits": self.emits,
-            "gas": self.make and {"made by": sign(self.make)},
-            "observe": {name: sign(one) for name, one in (self.observe or {}).items()},
+            "gas": {"made by": name_of(self.make)} if self.make is not None else None,
+            "observe": {name: name_of(one) for name, one in self.observe.items()},
             "parameters": sorted(self.parameters),
         }

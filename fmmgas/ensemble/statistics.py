@@ -5,12 +5,13 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fmmgas.ensemble import correlation, samples, tables
-from fmmgas.ensemble.store import Group, Store
+from fmmgas.ensemble import correlation, exponent, samples, tables
+from fmmgas.ensemble.rows import Group
+from fmmgas.ensemble.store import Store
 from fmmgas.runtime.arrays import Complexes, Reals
 from fmmgas.runtime.atomic import PathLike
-from fmmgas.runtime.errors import warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +40,7 @@ class Ensemble:
         self._store = Store(path)
 
     def __repr__(self) -> str:
-        total, failed = self._store.query("SELECT count(*), count(failure) FROM solves")[0]
+        total, failed = self._store.counts()
         return f"<Ensemble of {total} solves, {failed} failed, in {self._store.path}>"
 
     def _repr_html_(self) -> str:
@@ -53,9 +54,10 @@ class Ensemble:
         Returns
         -------
         dict of ndarray
-            Columns by name, such as `n`, `k`, `w2_mean` and `w2_stderr`. The column `failed` counts
-            the solves that the statistics lack, and may be biased for. Your own observables are
-            here if they are real numbers; for arrays, see `mean`.
+            Columns by name, such as `n`, `k`, `w2_mean` and `w2_stderr`. Each mean is over the
+            gases that have a value, and a column such as `w2_count` says how many those are. If
+            that is under `solved` plus `failed`, the mean may be biased. Your own observables have
+            means here if they are real numbers; for arrays, see `mean`.
 
         Examples
         --------
@@ -73,7 +75,8 @@ class Ensemble:
         -------
         dict of ndarray
             Columns by name, as `pandas.DataFrame` takes them. A failed solve has NaN for its
-            results, and its cause in `failure`.
+            results, and its cause in `failure`. If an observable of yours has raised, the causes
+            are in a column such as `ldos_failure`.
 
         Examples
         --------
@@ -140,7 +143,8 @@ class Ensemble:
         -------
         ndarray
             It has a row for each gas, in the order of the seeds, with NaN where there is no value,
-            as after a failure.
+            as after a failure. If the shape varies, it is an array of objects, each of which is
+            one gas's array.
 
         Examples
         --------
@@ -150,10 +154,16 @@ class Ensemble:
         [-1.04 -0.87 -1.28]
         """
         group = self._group(n, k, parameters)
-        return samples.stacked(quantity, samples.values_of(self._store, quantity, group))
+        return samples.stacked(samples.values_of(self._store, quantity, group))
 
     def mean(
-        self, quantity: str, n: int | None = None, k: float | None = None, **parameters: Any
+        self,
+        quantity: str,
+        n: int | None = None,
+        k: float | None = None,
+        *,
+        skip_missing: bool = False,
+        **parameters: Any,
     ) -> tuple[Any, Any]:
         """The mean of one quantity over the gases. Its memory does not grow with their number.
 
@@ -161,13 +171,15 @@ class Ensemble:
         ----------
         quantity, n, k, **parameters
             As for `samples`.
+        skip_missing : bool, optional
+            Whether to leave out the gases that failed, and the entries that are NaN. Those are
+            seldom a fair sample, so by default such a mean is refused with ValueError.
 
         Returns
         -------
         mean, stderr : float or ndarray
-            Each has the quantity's shape. Entries that are NaN are left out, and so are solves that
-            failed, with a warning. A complex mean's standard error is that of its distance from
-            the truth.
+            Each has the quantity's shape. A complex mean's standard error is that of its distance
+            from the truth.
 
         Examples
         --------
@@ -180,22 +192,66 @@ class Ensemble:
         """
         group = self._group(n, k, parameters)
         found = samples.Mean(quantity, samples.values_of(self._store, quantity, group))
-        if found.failed:
-            warn(
-                f"{found.failed:,} of {found.total:,} solves failed, and the mean lacks them; "
-                "rows() has the causes"
-            )
+        if not skip_missing:
+            samples.refuse_missing(quantity, found.missing, found.total)
         return found.value[()], found.error[()]
 
+    def exponent(
+        self,
+        quantity: str,
+        n: ArrayLike | None = None,
+        k: float | None = None,
+        *,
+        skip_missing: bool = False,
+        **parameters: Any,
+    ) -> tuple[float, float]:
+        """The exponent of a quantity's mean in the number of scatterers, d ln⟨x⟩/d ln N.
+
+        It is the slope of a straight line, in which each size counts in proportion to its gases.
+        Gases of one seed are correlated across the sizes, so the error comes from a jackknife that
+        leaves out one whole seed at a time. It does not say whether a power law fits.
+
+        Parameters
+        ----------
+        quantity, k, skip_missing, **parameters
+            As for `mean`. The quantity must be one real number, with a positive mean.
+        n : array_like, optional
+            The sizes to fit. The default is all.
+
+        Returns
+        -------
+        exponent, stderr : float
+
+        Examples
+        --------
+        >>> import fmmgas as fg
+        >>> ensemble = fg.sweep([10, 30, 100], 2.0, configs=50, out="w.db", workers=1)
+        >>> print("{:.2f} ± {:.2f}".format(*ensemble.exponent("w2")))
+        0.19 ± 0.06
+        """
+        store, found = self._store, dict[Group, dict[str, Any]]()
+        for size in [None] if n is None else np.array(n, dtype=object).ravel().tolist():
+            found |= samples.matching(store, {"n": size, "k": k, **parameters})
+        samples.refuse_several(found, samples.variables(store)[1:])
+        if len(found) < 2:
+            raise ValueError("an exponent needs two sizes or more")
+        listed = {x.n: samples.scalars_of(store, quantity, x, skip_missing) for x in found}
+        return exponent.fitted(quantity, listed)
+
     def correlation(
-        self, n: int | None = None, k: float | None = None, **parameters: Any
+        self,
+        n: int | None = None,
+        k: float | None = None,
+        *,
+        skip_missing: bool = False,
+        **parameters: Any,
     ) -> tuple[Reals, Reals, Reals]:
         """The mean angular correlation C(τ), of a sweep that was run with `correlation=True`.
 
         Parameters
         ----------
-        n, k, **parameters
-            As for `samples`.
+        n, k, skip_missing, **parameters
+            As for `mean`.
 
         Returns
         -------
@@ -218,8 +274,10 @@ class Ensemble:
             )
         group, settings = self._group(n, k, parameters), self._store.settings
         tau = correlation.angles(group.n, group.k * settings["spacing"], settings["dim"])
-        curves = (np.frombuffer(x, "<f8") for _, x in self._store.blobs("correlation", group) if x)
-        found = samples.Mean("correlation", curves)
+        blobs = (blob for _, blob in self._store.blobs("correlation", group))
+        found = samples.Mean("correlation", (np.frombuffer(x, "<f8") if x else None for x in blobs))
+        if not skip_missing:
+            samples.refuse_missing("C(τ)", found.missing, found.total)
         return tau, found.value + 0 * tau, found.error + 0 * tau
 
     def far_fields(

@@ -1,31 +1,29 @@
-"""The SQLite file of a sweep. docs/file-formats.md describes it.
+"""The tables of a sweep. docs/file-formats.md describes them.
 
-It uses the rollback journal, not WAL, which needs shared memory that a cluster's file system lacks.
 A row is keyed by n, k, the parameters' point and the seed. It does not depend on who solved it, so
 writers cannot conflict. In a scan, the seed is the gas's number in the table `gases`.
 """
 
 import bisect
-import contextlib
 import itertools
 import json
-import os
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from fmmgas.ensemble import parameters, schema
+from fmmgas.ensemble.database import Database
+from fmmgas.ensemble.lease import Lease
 from fmmgas.ensemble.parameters import Values
 from fmmgas.ensemble.quantities import COLUMNS
-from fmmgas.ensemble.settings import FUNCTIONS, OWN
+from fmmgas.ensemble.rows import Group, Key, Row, packed, unpacked
+from fmmgas.ensemble.settings import OWN
 from fmmgas.problem import fingerprint
-from fmmgas.runtime.arrays import Reals
-from fmmgas.runtime.atomic import PathLike, check_writable, remark_on_name
-from fmmgas.runtime.errors import warn
-from fmmgas.runtime.machine import network_file_system
+from fmmgas.problem.gas import Gas, gas_of
+from fmmgas.problem.incident.protocol import unnamed
+from fmmgas.runtime.atomic import PathLike
 from fmmgas.runtime.version import VERSION
 
 _SETTINGS = (
@@ -40,66 +38,24 @@ _PAGE, _ARRAYS_AT_ONCE, _BYTES_AT_ONCE = 5000, 100, 2**22
 # Two grids differ by rounding in a wavenumber that they share.
 _SAME_K = 1e-12
 _KEY = ("n", "k", "seed", "point")
-_SAME = " AND ".join(f"o.{name} = solves.{name}" for name in _KEY)
+# SQL for a row of another table, called o, that belongs to the row of `solves` at hand.
+SAME_ROW = " AND ".join(f"o.{name} = solves.{name}" for name in _KEY)
+_AT_KEY = " AND ".join(f"{name} = ?" for name in _KEY)
+
+# By the label of each function that has values in the store, the digest of its text if it is known.
+Texts = dict[str, str | None]
 
 
-class Row(NamedTuple):
-    n: int
-    k: float
-    seed: int
-    point: int = 0
-    values: Mapping[str, Any] | None = None
-    """By column."""
-    observed: Mapping[str, np.ndarray] | None = None
-    """By the name of the user's observable."""
-    failure: str | None = None
-    retry: bool = False
-    """Whether the failure may be the machine's, and not the problem's."""
-    elapsed: float = 0.0
-    """The worker's seconds. They are not stored."""
-
-
-class Group(NamedTuple):
-    """The solves that differ in their gas alone."""
-
-    n: int
-    k: float
-    point: int = 0
-
-
-def is_store(path: PathLike) -> bool:
-    if not Path(path).is_file():
-        return False
-    with Path(path).open("rb") as file:
-        return file.read(6) == b"SQLite"
-
-
-def check_new(path: PathLike) -> None:
-    """Before any work, for a store that is to be written."""
-    if os.fspath(path) == ":memory:":
-        raise ValueError("a store is a file, so that the sweep can go on after a stop: name one")
-    check_writable(path, overwrite=True)
-    if not Path(path).exists():
-        remark_on_name(path, "an SQLite")
-    if kind := network_file_system(Path(path)):
-        warn(
-            f"{path} is on a network file system ({kind}), where SQLite's locks are not "
-            "dependable. While this sweep runs, let no other machine write or read the file; "
-            "or keep it on a local disk"
-        )
-
-
-class Store:
+class Store(Database):
     """Opens an existing store; with `settings`, one for those settings, made if need be."""
 
-    def __init__(self, path: PathLike, settings: dict[str, Any] | None = None) -> None:
-        self.path = Path(path)
-        # SQLite gives some relative names a meaning, and the working folder may change.
-        self._file = self.path.absolute()
+    def __init__(
+        self, path: PathLike, settings: dict[str, Any] | None = None, lease: Lease | None = None
+    ) -> None:
+        super().__init__(path, lease)
         if settings is None and not self.path.is_file():
             raise ValueError(f"cannot read {path}: there is no such file")
-        with self._connection() as db:
-            db.execute("BEGIN" if settings is None else "BEGIN IMMEDIATE")
+        with self.transaction(write=settings is not None) as db:
             if settings is not None and not db.execute("SELECT 1 FROM sqlite_master").fetchone():
                 schema.create(db)
                 _write_settings(db, settings | {"fmmgas_version": VERSION})
@@ -118,50 +74,43 @@ class Store:
                 _DEFAULTS | {"emits": "position" in stored["source"]} | stored
             )
             if settings is not None:
-                if not db.execute("SELECT 1 FROM solves WHERE NOT retry").fetchone():
-                    # A function that failed on every gas may be mended.
-                    mended = {
-                        name: settings[name]
-                        for name in FUNCTIONS
-                        if _has_function(name, self.settings[name])
-                    }
-                    _write_settings(db, mended)
-                    self.settings |= mended
                 self.refuse_other(settings)
                 schema.upgrade(db, version)
+                self.settings["observe"] = self.settings["observe"] | settings["observe"]
+                _write_settings(db, {"observe": self.settings["observe"]})
+                version = schema.VERSION
             self._columns = set(schema.columns(db))
+            self._tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
         # An earlier version is read as it is.
-        self._has_points = "point" in self._columns
+        self._version, self._has_points = version, "point" in self._columns
+
+    def differing_setting(self, settings: dict[str, Any]) -> str | None:
+        """Return the first in which those differ. Functions are not told apart here."""
+        free = ("spacing", "observe", "fmmgas_version")
+        names = [name for name in ("shape", *settings) if name not in free]
+        return next((x for x in names if unnamed(self.settings[x]) != unnamed(settings[x])), None)
 
     def refuse_other(self, settings: dict[str, Any]) -> None:
         if self.is_scan != (settings["shape"] == OWN):
             held = "your own gases" if self.is_scan else "random gases"
             raise ValueError(f"{self.path} holds {held}; name a new store")
-        for name, value in settings.items():
-            if (held := self.settings[name]) == value or name == "spacing":
-                continue
-            if (
-                _has_function(name, held)
-                and _has_function(name, value)
-                and held.keys() == value.keys()
-            ):
-                changed = [key for key in held if held[key] != value[key]]
-                what = (
-                    f"the observable {changed[0]}" if name == "observe" else f"the {name} function"
-                )
-                raise ValueError(
-                    f"{what} has changed since {self.path} got its rows: in its code, in a value "
-                    "that it refers to, or by another version of Python. Restore it, or name a new "
-                    "store"
-                )
+        if name := self.differing_setting(settings):
             raise ValueError(
-                f"{self.path} holds a sweep with {name} = {held}, not {value}; "
-                "repeat its settings, or name a new store"
+                f"{self.path} holds a sweep with {name} = {self.settings[name]}, not "
+                f"{settings[name]}; repeat its settings, or name a new store"
             )
+
+    def has_table(self, name: str) -> bool:
+        return name in self._tables
 
     @property
     def is_scan(self) -> bool:
         return bool(self.settings["shape"] == OWN)
+
+    def counts(self) -> tuple[int, int]:
+        """Return the number of solves, and of those that failed."""
+        ((solves, failed),) = self.query("SELECT count(*), count(failure) FROM solves")
+        return solves, failed
 
     def has_values(self, column: str) -> bool:
         return column in self._columns and bool(
@@ -175,50 +124,99 @@ class Store:
         found = self.query("SELECT name FROM observables WHERE is_scalar")
         return [name for name in observed if (name,) in found]
 
-    @contextlib.contextmanager
-    def _connection(self) -> Iterator[sqlite3.Connection]:
-        """One transaction. No lock is held between calls, so a slow reader never blocks a sweep."""
-        try:
-            with contextlib.closing(sqlite3.connect(self._file, timeout=120)) as db, db:
-                yield db
-        except sqlite3.OperationalError as error:
-            kind = network_file_system(self._file)
-            hint = f". It is on {kind}, which may lack locks: try a local disk" if kind else ""
-            raise OSError(
-                f"{self.path}: {error}; the solves stored so far are kept{hint}"
-            ) from None
-        except sqlite3.DatabaseError as error:
-            raise ValueError(
-                f"{self.path} is damaged, or is not a sweep's store: {error}"
-            ) from None
+    def faulty(self) -> list[str]:
+        """Return the user's observables that have failed for some gas."""
+        found = self.query("SELECT DISTINCT name FROM faults") if self.has_table("faults") else []
+        return [name for name in self.settings["observe"] if (name,) in found]
 
-    def query(self, statement: str, *values: object) -> list[Any]:
-        with self._connection() as db:
-            return db.execute(statement, values).fetchall()
+    def texts(self, labels: Collection[str] | None = None) -> Texts:
+        """Return those of the functions with these labels, or of all."""
+        with self.transaction() as db:
+            return _texts(db, labels) if self.has_table("functions") else {}
 
-    def add(self, rows: Iterable[Row]) -> None:
-        """A row that another writer stored first stays, unless it awaits a retry."""
-        names, solves, observations = [*_KEY, *COLUMNS, "failure", "retry"], [], []
+    def add(
+        self,
+        rows: Iterable[Row],
+        texts: Texts | None = None,
+        expected: tuple[Collection[str], Texts] | None = None,
+    ) -> bool:
+        """Store rows, and the `texts` of their functions. What another writer stored first stays.
+
+        With `expected` labels and texts, nothing is stored unless those functions still have those
+        texts. Returns whether that was so.
+        """
+        names = [*_KEY, *COLUMNS, "failure", "retry"]
+        solves, observations, faults = [], [], []
         for row in rows:
             solves.append([*row[:4], *map((row.values or {}).get, COLUMNS), row.failure, row.retry])
-            observations += [
-                (name, *row[:4], *_packed(x)) for name, x in (row.observed or {}).items()
-            ]
+            observations += [(x, *row[:4], *packed(one)) for x, one in (row.observed or {}).items()]
+            faults += [(name, *row[:4], cause) for name, cause in (row.faults or {}).items()]
         news = ", ".join(f"{name} = excluded.{name}" for name in names[len(_KEY) :])
         statement = (
             f"INSERT INTO solves ({', '.join(names)}) VALUES ({', '.join('?' * len(names))})"
         )
-        statement += f" ON CONFLICT (n, k, point, seed) DO UPDATE SET {news} WHERE solves.retry"
-        with self._connection() as db:
+        # A row that awaits a retry gives way, and so does a failure to a solution.
+        statement += f" ON CONFLICT (n, k, point, seed) DO UPDATE SET {news}"
+        statement += " WHERE solves.retry OR (solves.failure NOT NULL AND excluded.failure IS NULL)"
+        with self.transaction(write=True) as db:
+            if expected and _texts(db, expected[0]) != expected[1]:
+                return False
+            db.executemany("INSERT OR REPLACE INTO functions VALUES (?, ?)", (texts or {}).items())
             db.executemany(statement, solves)
             db.executemany(
                 "INSERT OR IGNORE INTO observations VALUES (?, ?, ?, ?, ?, ?, ?)", observations
+            )
+            db.executemany("INSERT OR REPLACE INTO faults VALUES (?, ?, ?, ?, ?, ?)", faults)
+            at = f"WHERE name = ? AND {_AT_KEY}"
+            db.executemany(
+                f"DELETE FROM faults {at} AND EXISTS (SELECT 1 FROM observations {at})",
+                (2 * one[:5] for one in (*observations, *faults)),
             )
             db.executemany(
                 "INSERT INTO observables VALUES (?, ?) ON CONFLICT (name) DO UPDATE"
                 " SET is_scalar = is_scalar AND excluded.is_scalar",
                 {(name, layout is None) for name, *_, layout, _ in observations},
             )
+        return True
+
+    def rows(self, keys: Iterable[Key]) -> list[Row]:
+        """Return those of the rows that the store has, whole."""
+        listed = ", ".join(map(self.selected, (*_KEY, *COLUMNS, "failure", "retry")))
+        at = " AND ".join(f"{self.selected(name)} = ?" for name in _KEY)
+        with self.transaction() as db:
+            found = (db.execute(f"SELECT {listed} FROM solves WHERE {at}", x) for x in keys)
+            return [self._whole(db, row) for row in itertools.chain.from_iterable(found)]
+
+    def all_rows(self) -> Iterator[list[Row]]:
+        """Yield every row, whole, in pages of a bounded size."""
+        listed = ", ".join(map(self.selected, (*_KEY, *COLUMNS, "failure", "retry")))
+        statement = f"SELECT {listed}, rowid FROM solves WHERE rowid > ? ORDER BY rowid LIMIT ?"
+        last = 0
+        while True:
+            page, size = [], 0
+            with self.transaction() as db:
+                for found in db.execute(statement, (last, _PAGE)):
+                    page.append(row := self._whole(db, found[:-1]))
+                    last = found[-1]
+                    size += sum(len(x) for x in found if isinstance(x, bytes))
+                    size += sum(x.nbytes for x in (row.observed or {}).values())
+                    if size > _BYTES_AT_ONCE:
+                        break
+            if not page:
+                return
+            yield sorted(page, key=lambda row: row.key)
+
+    def _whole(self, db: sqlite3.Connection, found: Sequence[Any]) -> Row:
+        n, k, seed, point, *values, failure, retry = found
+        observed, faults = {}, dict[str, str]()
+        for name in self.settings["observe"]:
+            key, at = (name, n, k, seed, point), f"WHERE name = ? AND {_AT_KEY}"
+            if one := db.execute(f"SELECT layout, value FROM observations {at}", key).fetchone():
+                observed[name] = unpacked(*one)
+            elif self.has_table("faults"):
+                faults |= dict(db.execute(f"SELECT name, cause FROM faults {at}", key))
+        named = dict(zip(COLUMNS, values, strict=True))
+        return Row(n, k, seed, point, named, observed, failure, bool(retry), faults)
 
     def points(self) -> dict[int, Values]:
         """The parameters' values, by the number of their point."""
@@ -230,8 +228,7 @@ class Store:
         """Of those points. A new one gets the next number."""
         if not self.settings["parameters"]:
             return [0] * len(points)
-        with self._connection() as db:
-            db.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+        with self.transaction(write) as db:
             rows = db.execute("SELECT * FROM points")
             known = {parameters.key(json.loads(text)): number for number, text in rows}
             for values in points:
@@ -243,16 +240,18 @@ class Store:
                         )
         return [known[parameters.key(values)] for values in points]
 
-    def enrol(self, gases: list[tuple[str | None, Reals]], write: bool = True) -> list[int]:
-        """The numbers of a scan's gases. One that is known keeps its own, under any name."""
-        sketches, numbers = [fingerprint.sketch(points) for _, points in gases], []
-        with self._connection() as db:
-            db.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+    def enrol(self, gases: Sequence[tuple[Any, ...]], write: bool = True) -> list[int]:
+        """Return the numbers of a scan's gases, each of which has a name or None, n and a sketch.
+
+        One that is known keeps its own number, under any name.
+        """
+        numbers = []
+        with self.transaction(write) as db:
             rows = db.execute("SELECT number, name, sketch FROM gases").fetchall()
             names, known = {name: number for number, name, _ in rows}, fingerprint.Register()
             for number, _, text in rows:
                 known.add(json.loads(text), number)
-            for (name, points), sketch in zip(gases, sketches, strict=True):
+            for name, n, sketch in gases:
                 number = known.find(sketch)
                 if name in names and names[name] != number:
                     raise ValueError(
@@ -264,7 +263,7 @@ class Store:
                     name = name or next(
                         label for i in itertools.count(number) if (label := f"gas {i}") not in names
                     )
-                    entry = number, name, len(points), json.dumps(sketch)
+                    entry = number, name, n, json.dumps(sketch)
                     if write:
                         db.execute("INSERT INTO gases VALUES (?, ?, ?, ?)", entry)
                     names[name] = number
@@ -280,21 +279,24 @@ class Store:
             else {}
         )
 
-    def _done(self, point: int) -> str:
-        at = f" AND point = {point:d}" * self._has_points
-        return f"FROM solves WHERE n = ? AND NOT retry AND seed BETWEEN ? AND ?{at}"
+    def gases(self) -> list[tuple[int, str, int, list[float]]]:
+        """Return the number, the name, n and the sketch of each gas of a scan."""
+        found = self.query("SELECT * FROM gases ORDER BY number") if self.is_scan else []
+        return [(number, name, n, json.loads(sketch)) for number, name, n, sketch in found]
 
-    def counts_done(self, n: int, seeds: range, point: int = 0) -> dict[float, int]:
-        """By wavenumber."""
-        statement = f"SELECT k, count(*) {self._done(point)} GROUP BY k"
-        return dict(self.query(statement, n, seeds[0], seeds[-1]))
+    def keep_gas(self, number: int, gas: Gas) -> None:
+        entry = number, json.dumps(gas.seed), gas.positions.astype("<f8").tobytes()
+        with self.transaction(write=True) as db:
+            db.execute("INSERT OR IGNORE INTO kept_gases VALUES (?, ?, ?)", entry)
 
-    def missing(self, group: Group, seeds: range) -> Iterator[int]:
-        statement = f"SELECT seed {self._done(group.point)} AND k = ?"
-        for start in range(0, len(seeds), _PAGE):
-            part = seeds[start : start + _PAGE]
-            done = {seed for (seed,) in self.query(statement, group.n, part[0], part[-1], group.k)}
-            yield from (seed for seed in part if seed not in done)
+    def kept_gases(self) -> dict[int, Gas]:
+        """Return the few gases of a scan whose positions the store has, by their numbers."""
+        found = self.query("SELECT * FROM kept_gases") if self.has_table("kept_gases") else []
+        dim = self.settings["dim"]
+        return {
+            number: gas_of(np.frombuffer(data, "<f8").reshape(-1, dim).copy(), json.loads(seed))
+            for number, seed, data in found
+        }
 
     def groups(self) -> list[Group]:
         statement = f"SELECT DISTINCT n, k{', point' * self._has_points} FROM solves"
@@ -314,41 +316,47 @@ class Store:
         return list(map(nearest, wavenumbers))
 
     def table(
-        self, columns: Sequence[str], scalars: Sequence[str] = (), group: Group | None = None
+        self,
+        columns: Sequence[str],
+        scalars: Sequence[str] = (),
+        group: Group | None = None,
+        faulty: Sequence[str] = (),
     ) -> Iterator[tuple[Any, ...]]:
-        """Sorted rows of n, k, the point, the seed, and those columns and scalar observables."""
-        listed = [self._selected(name) for name in ("n", "k", "point", "seed", *columns)]
-        listed += [f"(SELECT value FROM observations AS o WHERE name = ? AND {_SAME})"] * len(
-            scalars
-        )
-        for page in self._pages(listed, scalars, group, lambda: _PAGE):
+        """Yield sorted rows of n, k, the point, the seed, and those columns.
+
+        The values of the `scalars` follow, and then the causes of the `faulty` observables' faults.
+        """
+        listed = [self.selected(name) for name in ("n", "k", "point", "seed", *columns)]
+        listed += [_beside("value", "observations")] * len(scalars)
+        listed += [_beside("cause", "faults")] * len(faulty)
+        for page in self._pages(listed, [*scalars, *faulty], group, lambda: _PAGE):
             yield from page
 
-    def _selected(self, name: str) -> str:
+    def selected(self, name: str) -> str:
+        """Return the SQL for that column of `solves`, which an earlier version may lack."""
         if name == "localization_length" and "absorbed" in self._columns:
             # Release 0.2 stored an absorbing gas's decay as a localization length.
             return f"CASE WHEN absorbed IS NULL THEN {name} END"
+        if name == "retry" and self._version < 2:
+            return f"(retry OR coalesce({schema.DOUBTFUL}, 0))"
         return name if name in self._columns else "0" if name == "point" else "NULL"
 
     def blobs(self, column: str, group: Group) -> Iterator[tuple[int, bytes | None]]:
         """With their seeds."""
-        listed = [self._selected(name) for name in ("n", "k", "point", "seed", column)]
+        listed = [self.selected(name) for name in ("n", "k", "point", "seed", column)]
         for page in self._pages(listed, (), group, lambda: _ARRAYS_AT_ONCE):
             yield from (row[3:] for row in page)
 
     def observations(self, name: str, group: Group) -> Iterator[np.ndarray | None]:
-        """In the order of the seeds, with None for a solve that failed. Few are held at a time."""
-        listed, size = ["n", "k", "point", "seed", "failure"], 1
-        listed += [
-            f"(SELECT {x} FROM observations AS o WHERE name = ? AND {_SAME})"
-            for x in ("layout", "value")
-        ]
+        """In the order of the seeds, with None where there is none. Few are held at a time."""
+        listed, size = ["n", "k", "point", "seed"], 1
+        listed += [_beside(x, "observations") for x in ("1", "layout", "value")]
 
         def count() -> int:
             return size
 
-        for page in self._pages(listed, [name] * 2, group, count):
-            arrays = [None if row[4] else _unpacked(*row[5:]) for row in page]
+        for page in self._pages(listed, [name] * 3, group, count):
+            arrays = [unpacked(*row[5:]) if row[4] else None for row in page]
             if largest := max((one.nbytes + 1 for one in arrays if one is not None), default=0):
                 size = min(_BYTES_AT_ONCE // largest + 1, _ARRAYS_AT_ONCE)
             yield from arrays
@@ -376,23 +384,11 @@ def _write_settings(db: sqlite3.Connection, settings: dict[str, Any]) -> None:
     db.executemany("INSERT OR REPLACE INTO settings VALUES (?, ?)", entries)
 
 
-def _has_function(name: str, value: Any) -> bool:
-    return (
-        name in FUNCTIONS
-        and bool(value)
-        and (name == "observe" or bool({"made by", "function"} & value.keys()))
-    )
+def _beside(column: str, table: str) -> str:
+    """Return the SQL for a column of a solve's row in that table, under a name to be given."""
+    return f"(SELECT {column} FROM {table} AS o WHERE name = ? AND {SAME_ROW})"
 
 
-def _packed(array: np.ndarray) -> tuple[str | None, float | bytes]:
-    """A real number is stored as one, so that SQL can use it."""
-    if array.dtype.kind == "f" and not array.ndim:
-        return None, float(array)
-    return json.dumps([array.dtype.str, array.shape]), array.tobytes()
-
-
-def _unpacked(layout: str | None, value: Any) -> np.ndarray:
-    if layout is None:
-        return np.array(np.nan if value is None else value, dtype=float)
-    kind, shape = json.loads(layout)
-    return np.frombuffer(value, "<c16" if kind == "<c16" else "<f8").reshape(shape)
+def _texts(db: sqlite3.Connection, labels: Collection[str] | None) -> Texts:
+    found = db.execute("SELECT * FROM functions")
+    return {label: text for label, text in found if labels is None or label in labels}

@@ -44,12 +44,17 @@ def sweep(
     gas: Callable[..., Gas] | None = None,
     parameters: Mapping[str, ArrayLike] | None = None,
     observe: Mapping[str, Callable[..., ArrayLike]] | None = None,
+    part: tuple[int, int] | None = None,
     progress: bool | None = None,
 ) -> Ensemble:
     """Solve many random gases at each size and wavenumber, and keep every result in a file.
 
     What the file already holds is not solved again, so the same call goes on after an
     interruption, and a wider one adds to it. A solve that misses `tol` is stored as failed.
+
+    Each function of yours must give the same result for the same arguments, so it must draw its
+    random numbers from the seed. A few stored rows are repeated first, and the store is refused if
+    they come out differently.
 
     Parameters
     ----------
@@ -86,8 +91,12 @@ def sweep(
         combination is solved. A name is an argument of one of your functions, or one of shape,
         aspect, jitter, pair_exclusion and source_exclusion.
     observe : dict, optional
-        Your own observables by name. Each is a function of the `Solution`, and of the `parameters`
-        that it names, and returns a number or an array. If it raises, that solve has failed.
+        Your own observables by name. Each is a function of the `Solution`, and returns a number or
+        an array. It also gets those of the `parameters`, and of medium, seed, n and k, that it
+        names. If it raises, that gas lacks this one value. One that the store lacks is added.
+    part : pair of int, optional
+        This job's share of the solves: (3, 16) is the third of sixteen. Give each part a store of
+        its own, and join them with `merge`.
 
     Returns
     -------

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from fmmgas.ensemble.quantities import QUANTITIES, Quantity
+from fmmgas.ensemble.rows import Group
+from fmmgas.ensemble.samples import is_whole
 from fmmgas.ensemble.store import Store
 from fmmgas.runtime import wording
 
@@ -52,15 +54,17 @@ def column_names(store: Store) -> list[str]:
         *(one.name for one in found if one.is_optional),
         *store.settings["parameters"],
         *store.scalars(),
+        *(f"{name}_failure" for name in store.faulty()),
     ]
 
 
 def solves(store: Store) -> Iterator[dict[str, Any]]:
     """With None where a value does not exist."""
     names, gases, points = column_names(store), store.names(), store.points()
-    found, scalars = shown(store), store.scalars()
+    found, scalars, faulty = shown(store), store.scalars(), store.faulty()
     read = ["n", "k", "point", "seed", "failure", *(one.name for one in found), *scalars]
-    for row in store.table(["failure", *(one.column for one in found)], scalars):
+    read += [f"{name}_failure" for name in faulty]
+    for row in store.table(["failure", *(one.column for one in found)], scalars, None, faulty):
         values = dict(zip(read, row, strict=True)) | points.get(row[2], {})
         values |= {"dim": store.settings["dim"], "gas": gases.get(row[3])}
         yield {name: values.get(name) for name in names}
@@ -68,11 +72,12 @@ def solves(store: Store) -> Iterator[dict[str, Any]]:
 
 def columns(store: Store) -> Table:
     lists: dict[str, list[Any]] = {name: [] for name in column_names(store)}
+    texts = [*_TEXTS, *(f"{name}_failure" for name in store.faulty())]
     for row in solves(store):
         for name, values in lists.items():
-            values.append(row[name] or "" if name in _TEXTS else row[name])
+            values.append(row.get(name) or "" if name in texts else row.get(name))
     # Texts are objects, since one long cause would widen every cell of an array of strings.
-    kinds: dict[str, Any] = dict.fromkeys(_TEXTS, object) | dict.fromkeys(_WHOLE, int)
+    kinds: dict[str, Any] = dict.fromkeys(texts, object) | dict.fromkeys(_WHOLE, int)
     kinds |= {name: _kind(lists[name]) for name in store.settings["parameters"]}
     return Table({name: np.array(x, kinds.get(name, float)) for name, x in lists.items()})
 
@@ -90,6 +95,7 @@ def summary(store: Store) -> Table:
 def summary_rows(store: Store) -> Iterator[dict[str, Any]]:
     found, scalars = [one for one in shown(store) if one.is_averaged], store.scalars()
     names, main, points = [*(one.name for one in found), *scalars], main_name(store), store.points()
+    arrays = [name for name in store.settings["observe"] if name not in scalars]
     everything = store.table([one.column for one in found], scalars)
     for (n, k, point), rows in itertools.groupby(everything, lambda row: row[:3]):
         cells = (math.nan if x is None else x for row in rows for x in row[4:])
@@ -110,7 +116,10 @@ def summary_rows(store: Store) -> Iterator[dict[str, Any]]:
                 result |= {f"{name}_{label}": x for label, x in _quantiles(values).items()}
             if name == "localization_length":
                 result["localized"] = len(values)
-        yield result
+        counts = dict(zip(names, np.sum(~np.isnan(table), axis=0).tolist(), strict=True))
+        for name in arrays:
+            counts[name] = sum(map(is_whole, store.observations(name, Group(n, k, point))))
+        yield result | {f"{name}_count": count for name, count in counts.items()}
 
 
 def _quantiles(values: np.ndarray) -> dict[str, float]:

@@ -1,26 +1,36 @@
 """A batch of solves, each on one thread so that any worker gives the same bits."""
 
+import contextlib
+import dataclasses
 import gc
 import math
 import pickle
 import sys
 import time
-import warnings
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypeVar
 
-from fmmgas.ensemble import quantities
+import numpy as np
+
+from fmmgas.ensemble import quantities, rows
 from fmmgas.ensemble.parameters import Values
-from fmmgas.ensemble.settings import Settings
-from fmmgas.ensemble.store import Row
+from fmmgas.ensemble.rows import Row
+from fmmgas.ensemble.settings import Case, Settings
 from fmmgas.problem.gas import Gas
-from fmmgas.runtime import functions
+from fmmgas.runtime import functions, shipping
 from fmmgas.runtime.blas import serial_blas
-from fmmgas.runtime.errors import AccuracyError, CapacityError, GasError
+from fmmgas.runtime.errors import AccuracyError, CapacityError, GasError, Remark, collecting
+from fmmgas.runtime.forking import Lock
 from fmmgas.runtime.machine import memory_allowance, release_memory
-from fmmgas.solvers.medium import solve
+from fmmgas.solution.solution import Solution
+from fmmgas.solvers.medium import Medium
+
+T = TypeVar("T")
 
 # Dask kills a worker at this share of its memory_limit.
 _DASK_TERMINATES = 0.95
+# The threads of one worker make their gases in turn, since a function may seed a global generator.
+_making = Lock()
 
 
 class Task(NamedTuple):
@@ -34,26 +44,74 @@ class Task(NamedTuple):
     """As predicted."""
     gas: Gas | None = None
     """The user's own, of which `seed` is the number."""
+    observe: tuple[str, ...] = ()
+    """The observables that are wanted."""
+    solves: bool = True
+    """If not, only the sketches of the gas, the model and the source are wanted."""
+    is_stored: bool = False
+    """Whether the store has its solve, so that C(τ) and the like need not be found again."""
+    twice: bool = False
+    """Whether each function is called twice, to see that it repeats itself."""
+    is_optional: bool = False
+    """Whether it is left out once the batch's time is up."""
 
 
-def solve_batch(payload: bytes) -> list[Row]:
-    """`payload` has the pickled settings, their record and the tasks, pickled together."""
-    # That process has made the remarks on the input once already.
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        packed, recorded, tasks = pickle.loads(payload)
-        settings = pickle.loads(packed)
-        with serial_blas(), memory_allowance(_dask_limit()):
-            rows = []
-            for task in tasks:
-                started = time.perf_counter()
-                row = _attempt(settings, recorded, task)
-                rows.append(row._replace(elapsed=time.perf_counter() - started))
-    if any(row.failure for row in rows):
+class Order(NamedTuple):
+    """What all batches of one sweep carry."""
+
+    settings: bytes
+    """As `shipping` has packed them."""
+    recorded: dict[str, Any]
+    job: str
+    """A name that no other sweep has."""
+
+
+class Unrepeatable(ValueError):
+    """A user's function has given two results for the same arguments."""
+
+    @classmethod
+    def of(cls, label: str) -> "Unrepeatable":
+        return cls(
+            f"{label} does not repeat itself: for the same arguments it must always give the same "
+            "result. Let it take the argument seed, and draw its random numbers from "
+            "np.random.default_rng(seed), made inside the function"
+        )
+
+
+def payload_of(order: Order, tasks: list[Task], seconds: float = math.inf) -> bytes:
+    """Return the argument of `solve_batch`. Optional tasks are done within so many `seconds`."""
+    return pickle.dumps((order, tasks, seconds))
+
+
+def solve_batch(payload: bytes) -> list[Row] | Unrepeatable:
+    """An error is handed back, since the pool takes one that is raised for a broken worker."""
+    order, tasks, seconds = pickle.loads(payload)
+    try:
+        with shipping.importing(order.job), memory_allowance(_dask_limit()):
+            found = solve_tasks(order, tasks, seconds)
+    except Unrepeatable as error:
+        return error
+    if any(row.failure or row.faults for row in found):
         # An error's traceback holds the solve's arrays in a cycle.
         gc.collect()
     # Other workers plan by the free memory, and loky takes a worker that has grown for a leak.
     release_memory()
-    return rows
+    return found
+
+
+def solve_tasks(order: Order, tasks: list[Task], seconds: float) -> list[Row]:
+    """Solve them here, with a fresh copy of the user's functions."""
+    batch, found, deadline = _Batch(order), [], time.perf_counter() + seconds
+    with serial_blas():
+        for task in tasks:
+            started = time.perf_counter()
+            if not task.is_optional or started + task.seconds < deadline:
+                with collecting() as remarks:
+                    row = batch.attempt(task)
+                remarks += [Remark(cause, UserWarning) for cause in (row.faults or {}).values()]
+                elapsed = time.perf_counter() - started
+                found.append(row._replace(remarks=tuple(remarks), elapsed=elapsed))
+    return found
 
 
 def _dask_limit() -> float:
@@ -73,30 +131,113 @@ def _dask_limit() -> float:
     return float(held + (_DASK_TERMINATES * limit - held) / worker.state.nthreads)
 
 
-def _attempt(settings: Settings, recorded: dict[str, Any], task: Task) -> Row:
-    """A failure is final only if it is the gas's own, and so would be the same on any machine."""
-    try:
-        return _solve(settings, recorded, task)
-    except Exception as error:
-        own = isinstance(error, AccuracyError | GasError) and not isinstance(error, CapacityError)
-        kind = "" if isinstance(error, AccuracyError | ValueError) else f"{type(error).__name__}: "
-        cause = kind + " ".join(str(error).split())
-        return Row(*task[:4], failure=cause, retry=not own)
+def _cause(error: Exception) -> str:
+    kind = "" if isinstance(error, AccuracyError | ValueError) else f"{type(error).__name__}: "
+    return kind + " ".join(str(error).split())
 
 
-def _solve(settings: Settings, recorded: dict[str, Any], task: Task) -> Row:
-    case = settings.case(task.n, task.k, task.seed, task.values, task.gas)
-    settings.check_kind(case)
-    solution = solve(*case, settings.method, settings.engine, settings.tol, threads=1)
-    values = {
-        quantity.column: quantity.value(solution, task.n, recorded)
-        for quantity in quantities.QUANTITIES
-        if quantity.applies(recorded)
-    }
-    observed = {}
-    for name, function in (settings.observe or {}).items():
-        label, named = f"the observable {name}", functions.taken(function, task.values)
-        observed[name] = quantities.as_observation(
-            label, functions.call(label, function, solution, **named)
+class _Batch:
+    def __init__(self, order: Order) -> None:
+        self._copy, self._recorded = shipping.unpacked(order.settings), order.recorded
+        fitted = {name: order.recorded[name] for name in ("dim", "emits")}
+        self._settings: Settings = dataclasses.replace(self._copy.thing, **fitted)
+        self._asks = {
+            name: functions.open_arguments(function)
+            for name, function in self._settings.observe.items()
+        }
+
+    def attempt(self, task: Task) -> Row:
+        """A failure is final only if it is the gas's own, and so the same on any machine."""
+        values: dict[str, Any] = {}
+        try:
+            case, values = self._case(task)
+            return self._solve(task, case, values) if task.solves else Row(*task[:4], values)
+        except Unrepeatable:
+            raise
+        except Exception as error:
+            own = isinstance(error, AccuracyError | GasError)
+            retry = not own or isinstance(error, CapacityError)
+            faults = dict.fromkeys(task.observe if task.is_stored else (), _cause(error))
+            return Row(*task[:4], values, None, _cause(error), retry, faults)
+
+    def _case(self, task: Task) -> tuple[Case, dict[str, Any]]:
+        settings = self._settings
+
+        def make() -> tuple[Case, dict[str, Any]]:
+            with _making:
+                case = settings.case(task.n, task.k, task.seed, task.values, task.gas)
+            settings.check_kind(case)
+            return case, settings.sketches(case)
+
+        def culprit(first: tuple[Case, Any], second: tuple[Case, Any]) -> str:
+            return rows.difference(Row(*task[:4], first[1]), Row(*task[:4], second[1]))
+
+        return self._repeated(" or ".join(settings.makers()), make, culprit, task.twice)
+
+    def _repeated(
+        self, label: str, work: Callable[[], T], culprit: Callable[[T, T], str], twice: bool
+    ) -> T:
+        """Return `work()`, after a second call if asked to, or if it has drawn random numbers.
+
+        A generator that the function holds starts again in each batch. So it must be in the same
+        state after both calls, as it is if the function seeds it.
+        """
+        before = self._copy.states()
+        first = work()
+        if (after := self._copy.states()) != before or (twice and label):
+            with _repeating(label):
+                second = work()
+            if (named := culprit(first, second)) or self._copy.states() != after:
+                raise Unrepeatable.of(named or label)
+        return first
+
+    def _solve(self, task: Task, case: Case, sketches: dict[str, Any]) -> Row:
+        settings = self._settings
+        choices = settings.method, settings.engine, settings.tol
+        offered: dict[str, Any] = {"n": task.n, "k": task.k, "seed": task.seed}
+        offered["medium"] = Medium(*case[:3], *choices, threads=1)
+        solution = offered["medium"].solve(case.source)
+        if not any("medium" in self._asks[name] for name in task.observe):
+            # Its factors would take the observables' memory.
+            del offered["medium"]
+        values = sketches | {
+            quantity.column: quantity.value(solution, task.n, self._recorded)
+            for quantity in quantities.QUANTITIES
+            if quantity.applies(self._recorded) and not (task.is_stored and quantity.kind == "BLOB")
+        }
+        observed, faults = {}, {}
+        for name in task.observe:
+            try:
+                observed[name] = self._observe(name, solution, offered, task)
+            except Unrepeatable:
+                raise
+            except (ValueError, MemoryError) as error:
+                faults[name] = _cause(error)
+        return Row(*task[:4], values, observed, faults=faults)
+
+    def _observe(
+        self, name: str, solution: Solution, offered: dict[str, Any], task: Task
+    ) -> np.ndarray:
+        function, label = self._settings.observe[name], rows.observable_label(name)
+        named = {key: x for key, x in offered.items() if key in self._asks[name]}
+        slack = rows.slack_of(2 * solution.report.error_estimate) * ("medium" in named)
+        named |= functions.taken(function, task.values)
+        return self._repeated(
+            label,
+            lambda: quantities.as_observation(
+                label, functions.call(label, function, solution, **named)
+            ),
+            lambda first, second: "" if rows.agree(first, second, slack) else label,
+            task.twice,
         )
-    return Row(*task[:4], values=values, observed=observed)
+
+
+@contextlib.contextmanager
+def _repeating(label: str) -> Iterator[None]:
+    """A function that has just worked must work again."""
+    try:
+        yield
+    except functions.FunctionError as error:
+        raise Unrepeatable(
+            f"{label} does not repeat itself: called again with the same arguments, {error}"
+        ) from None

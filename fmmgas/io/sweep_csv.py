@@ -32,7 +32,8 @@ def correlations(ensemble: Ensemble) -> Iterator[Sequence[object]]:
     yield ["n", "k", "tau", "correlation", "stderr", "solved", "failed", *names]
     for point in tables.summary_rows(store_of(ensemble)):
         n, k, *rest = _safe([point[name] for name in ("n", "k", "solved", "failed", *names)])
-        found = ensemble.correlation(point["n"], point["k"], **{x: point[x] for x in names})
+        where = {x: point[x] for x in ("n", "k", *names)}
+        found = ensemble.correlation(**where, skip_missing=True)
         yield from ([n, k, *values, *rest] for values in np.transpose(found).tolist())
 
 
@@ -48,10 +49,5 @@ def means(ensemble: Ensemble, name: str) -> Iterator[Sequence[object]]:
         labels = _safe([point[x] for x in samples.variables(store)])
         for index, value in np.ndenumerate(found.value):
             figures = float(value.real), float(value.imag), float(found.error[index])
-            yield [
-                *labels,
-                " ".join(map(str, index)),
-                *figures,
-                found.total - found.failed,
-                found.failed,
-            ]
+            count = int(found.counts[index])
+            yield [*labels, " ".join(map(str, index)), *figures, count, found.total - count]

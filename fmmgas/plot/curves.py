@@ -117,10 +117,10 @@ class Curves:
                 axes.fill_between(
                     x, rows[f"{name}_q1"], rows[f"{name}_q3"], color=colour, alpha=0.15, linewidth=0
                 )
-        if np.isfinite(table[f"{name}_stderr"]).any():
-            axes.set_title(
-                "Mean and standard error" + "; band: quartiles" * (f"{name}_q1" in table)
-            )
+        title = "Mean and standard error" + "; band: quartiles" * (f"{name}_q1" in table)
+        lines = [title] * bool(np.isfinite(table[f"{name}_stderr"]).any())
+        total = (table["solved"] + table["failed"]).sum()
+        axes.set_title("\n".join([*lines, labels.counted(table[f"{name}_count"].sum(), total)]))
         return table[f"{name}_mean"]
 
     def _draw_theory(self, axes: Axes) -> None:

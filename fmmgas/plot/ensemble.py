@@ -1,6 +1,8 @@
 """A sweep: its statistics against one variable, and the distributions at one point."""
 
 import functools
+import itertools
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from fmmgas.runtime.arrays import Reals
 
 # Fewer gases make no distribution, and more make no better cloud of points.
 _FEWEST, _MOST_POINTS = 10, 5000
+_MOST_CURVES = 20
 _FLUX = r"$\log_{10}\mu/\mu_0$"
 
 
@@ -99,7 +102,13 @@ def _title(store: Store) -> str:
 
 def _draw_array(store: Store, name: str, point: dict[str, Any], title: str, axes: Axes) -> None:
     """A user's observable. One of more than two dimensions is flattened."""
-    found = samples.Mean(name, store.observations(name, samples.group_of(store, point)))
+    group = samples.group_of(store, point)
+    try:
+        found = samples.Mean(name, store.observations(name, group))
+    except samples.Uneven:
+        _draw_each(name, store.observations(name, group), title, axes)
+        return
+    title += "\n" + labels.counted(found.total - found.missing, found.total)
     mean, label = found.value, f"mean of {labels.literal(name)}"
     if np.iscomplexobj(mean):
         mean, label = np.abs(mean), f"|{label}|"
@@ -114,6 +123,16 @@ def _draw_array(store: Store, name: str, point: dict[str, Any], title: str, axes
     axes.set(xlabel="index", ylabel=label, title=title)
 
 
+def _draw_each(name: str, arrays: Iterable[np.ndarray | None], title: str, axes: Axes) -> None:
+    """An observable whose shape varies has no mean, so the first gases are drawn one by one."""
+    shown = list(itertools.islice((x for x in arrays if x is not None), _MOST_CURVES))
+    is_complex, label = any(map(np.iscomplexobj, shown)), labels.literal(name)
+    for array in shown:
+        axes.plot((np.abs(array) if is_complex else array).ravel(), ".-", linewidth=0.5)
+    title += f"\nthe first {len(shown)} gases"
+    axes.set(xlabel="index", ylabel=f"|{label}|" if is_complex else label, title=title)
+
+
 def _distributions(
     ensemble: Ensemble, point: dict[str, Any], title: str, many: bool
 ) -> dict[str, Panel]:
@@ -122,7 +141,7 @@ def _distributions(
         axes.set(xlabel=label, ylabel="probability density", title=title)
 
     def correlation(axes: Axes) -> None:
-        tau, mean, error = ensemble.correlation(**point)
+        tau, mean, error = ensemble.correlation(**point, skip_missing=True)
         axes.plot(tau, mean)
         axes.fill_between(tau, mean - error, mean + error, alpha=0.3)
         axes.set(xlabel=r"$\tau$ (rad)", ylabel=r"$C(\tau)$", title=title, xlim=(0, np.pi))

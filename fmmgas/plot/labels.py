@@ -35,6 +35,11 @@ def _value(text: str) -> str:
     return f"= {value if value.imag else value.real:g}"
 
 
+def counted(count: int, total: int) -> str:
+    """Say how many of a sweep's solves have a value of what is drawn."""
+    return f"from {count:,} of {total:,} solves"
+
+
 def literal(name: str) -> str:
     """A user's name for a gas, which matplotlib must not read as a formula, nor hide."""
     short = name if len(name) <= 40 else "…" + name[-39:]

@@ -5,8 +5,11 @@ The sines that place a seed's scatterers round differently on different processo
 
 import bisect
 import hashlib
+import math
+from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fmmgas.runtime.arrays import ROUNDING, Reals, norm
 
@@ -24,9 +27,27 @@ def digest(points: Reals) -> str:
 def sketch(points: Reals) -> list[float]:
     """The count of coordinates, their norm, and a few sums of them under irregular weights."""
     values = points.ravel()
-    places = np.arange(1, len(values) + 1)
-    sums = [float(np.sum((places * step % 1 - 0.5) * values)) for step in _STEPS]
-    return [len(values), norm(values), *sums]
+    return [len(values), norm(values), *(_weighted(values, step) for step in _STEPS)]
+
+
+def blend(arrays: Iterable[ArrayLike]) -> float:
+    """Return one number, of order 1, that changes with any entry of the arrays.
+
+    Each array counts relative to its own norm, so that their units do not matter.
+    """
+    figures = []
+    for array in arrays:
+        values = np.ascontiguousarray(array, complex if np.iscomplexobj(array) else float)
+        size = norm(values.ravel()) or 1.0
+        figures += [math.log(size), math.log1p(values.size)]
+        figures += [
+            _weighted(part.ravel(), _STEPS[0]) / size for part in (values.real, values.imag)
+        ]
+    return _weighted(np.array(figures), _STEPS[1])
+
+
+def _weighted(values: Reals, step: float) -> float:
+    return float(np.sum((np.arange(1, len(values) + 1) * step % 1 - 0.5) * values))
 
 
 def alike(first: list[float], second: list[float]) -> bool:

@@ -1,7 +1,6 @@
 """The band of wavenumbers that a packet needs: its pieces, its price, and its fitted response."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +8,12 @@ import numpy as np
 from fmmgas.problem import green
 from fmmgas.response import columns, spectrum
 from fmmgas.response.packet import Packet
-from fmmgas.response.sampler import Experiment, solving
-from fmmgas.response.spectrum import Piece, Sample
+from fmmgas.response.sampler import Experiment, Sampler, solving
+from fmmgas.response.spectrum import Piece
 from fmmgas.runtime import machine, wording
 from fmmgas.runtime.blas import serial_blas
 from fmmgas.runtime.errors import CapacityError
+from fmmgas.runtime.remarks import Tally
 from fmmgas.solvers.method import shortage
 
 # The band ends where the packet's amplitude has fallen to this share of tol, or later.
@@ -59,10 +59,11 @@ class Band(NamedTuple):
 
     def resolved(
         self,
-        sampler: Callable[[float], Sample],
+        sampler: Sampler,
         size: int,
         reach: float,
         task: str,
+        tally: Tally,
         share: float = 1,
     ) -> list[Piece]:
         """A sample has `size` numbers, whose phases come from within the distance `reach`.
@@ -99,5 +100,5 @@ class Band(NamedTuple):
             return min(share * _FIT_SHARE * self.tol * math.exp(z**2 / 4), _COARSEST)
 
         edges = np.linspace(packet.k - half, packet.k + half, int(count / _RESONANCES) + 2)
-        with solving(sampler, workers, self.scheduler) as solve, serial_blas():
+        with solving(sampler, workers, self.scheduler, tally) as solve, serial_blas():
             return spectrum.resolved(solve, edges, goal, task)

@@ -25,6 +25,7 @@ from fmmgas.runtime.arrays import Complexes, Reals, distances, norm, phase_round
 from fmmgas.runtime.atomic import PathLike
 from fmmgas.runtime.basis import Basis
 from fmmgas.runtime.errors import AccuracyError
+from fmmgas.runtime.remarks import Tally, tallied
 from fmmgas.runtime.sphere import node_count
 from fmmgas.solution.sampling import among
 from fmmgas.solvers.answerer import Choices
@@ -100,17 +101,18 @@ def pulse(
     _check_band(packet, tol)
     choices = Choices(checks.choice("method", method, NAMES), "auto", _solve_tol(tol), 1)
     experiment = Experiment(gas, matrix.model, source, choices)
-    problem = Problem(matrix, experiment.source_at(matrix.k))
-    if not callable(source) and not all(wave.follows_k for _, wave in problem.regular):
-        raise ValueError(
-            "an Incident has one wavenumber, and a pulse has many: give a function of the "
-            "wavenumber, as in source=lambda q: Incident(lambda x: np.cos(q * x[:, 0]))"
-        )
-    remark_on_overlap(gas, matrix.mixture)
-    remark_on_contact(matrix)
     workers = workers if workers is None else checks.whole("workers", workers, 1)
     band = Band(packet, experiment, tol, workers, scheduler, first_edge(packet, tol))
-    return Pulse(band, problem, progress)
+    with tallied("solves") as tally:
+        problem = Problem(matrix, experiment.source_at(matrix.k))
+        if not callable(source) and not all(wave.follows_k for _, wave in problem.regular):
+            raise ValueError(
+                "an Incident has one wavenumber, and a pulse has many: give a function of the "
+                "wavenumber, as in source=lambda q: Incident(lambda x: np.cos(q * x[:, 0]))"
+            )
+        remark_on_overlap(gas, matrix.mixture)
+        remark_on_contact(matrix)
+        return Pulse(band, problem, progress, tally)
 
 
 def _solve_tol(tol: float) -> float:
@@ -150,7 +152,7 @@ class Pulse:
 
     __module__ = "fmmgas"
 
-    def __init__(self, band: Band, problem: Problem, progress: bool | None) -> None:
+    def __init__(self, band: Band, problem: Problem, progress: bool | None, tally: Tally) -> None:
         self._problem, self._progress = problem, progress
         reach, share = problem.radius + problem.matrix.mixture.widest, 1.0
         # The phase of a wave from outside counts from the origin.
@@ -164,7 +166,8 @@ class Pulse:
                 node_count(problem.dim, order),
             )
             with bars.as_asked(progress):
-                self._band, self._pieces = band, band.resolved(sampler, size, path, "pulse", share)
+                pieces = band.resolved(sampler, size, path, "pulse", tally, share)
+            self._band, self._pieces = band, pieces
             self._totals = totals = totals_of(band.packet, self._pieces, problem, order)
             self.error_estimate = totals.error + totals.tails
             if self.error_estimate <= band.tol:
@@ -329,9 +332,9 @@ class Pulse:
     def _field_pieces(self, points: Reals, scattered: bool) -> list[Piece]:
         band, problem = self._band, self._problem
         reach = problem.radius + distances(points, problem.position).max()
-        with bars.as_asked(self._progress):
+        with bars.as_asked(self._progress), tallied("solves") as tally:
             sampler = FieldSampler(band.experiment, points, bool(scattered))
-            pieces = band.resolved(sampler, len(points), reach, "the pulse's field")
+            pieces = band.resolved(sampler, len(points), reach, "the pulse's field", tally)
         stray = size = 0.0
         for piece in pieces:
             panels, mixing = (

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import math
 import pickle
-import warnings
+import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import wait
 from typing import NamedTuple
@@ -17,10 +17,11 @@ from fmmgas.problem.incident.protocol import Source
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.models import Model
 from fmmgas.response.spectrum import Sample
-from fmmgas.runtime import functions
+from fmmgas.runtime import functions, shipping
 from fmmgas.runtime.arrays import Complexes, Reals, norm
 from fmmgas.runtime.blas import serial_blas
-from fmmgas.runtime.errors import CapacityError
+from fmmgas.runtime.errors import CapacityError, Remark, collecting
+from fmmgas.runtime.remarks import Tally
 from fmmgas.runtime.sphere import quadrature
 from fmmgas.solution.noise import SAFETY as NOISE_SAFETY
 from fmmgas.solution.radiation import scaled_far_field
@@ -104,34 +105,50 @@ class FieldSampler:
         return Sample(k, [values], noise / (norm(values) or 1))
 
 
-def sample_batch(payload: bytes) -> list[Sample] | Exception:
+Sampler = FarSampler | FieldSampler
+# A sample, and the warnings of its solve.
+_Remarked = tuple[Sample, list[Remark]]
+
+
+def _remarked(sampler: Sampler, k: float) -> _Remarked:
+    with collecting() as remarks:
+        return sampler(k), remarks
+
+
+def sample_batch(payload: bytes) -> list[_Remarked] | Exception:
     """An error is handed back, since the pool takes one that is raised for a broken worker."""
-    with warnings.catch_warnings(action="ignore"), serial_blas():
-        packed, wavenumbers = pickle.loads(payload)
-        sampler = pickle.loads(packed)
+    (packed, job), wavenumbers = pickle.loads(payload)
+    with shipping.importing(job), serial_blas():
+        sampler = shipping.unpacked(packed).thing
         try:
-            return [sampler(k) for k in wavenumbers]
+            return [_remarked(sampler, k) for k in wavenumbers]
         except Exception as error:
             return error
 
 
 @contextlib.contextmanager
 def solving(
-    sampler: Callable[[float], Sample], workers: int, scheduler: str | None
+    sampler: Sampler, workers: int, scheduler: str | None, tally: Tally
 ) -> Iterator[Callable[[list[float]], list[Sample]]]:
-    """One worker is this process itself."""
+    """One worker is this process itself. The solves' warnings go into the `tally`."""
+
+    def counted(found: list[_Remarked]) -> list[Sample]:
+        for _, remarks in found:
+            tally.count(remarks)
+        return [sample for sample, _ in found]
+
     if workers == 1 and scheduler is None:
-        with warnings.catch_warnings(action="ignore"):
-            yield lambda wavenumbers: [sampler(k) for k in wavenumbers]
+        yield lambda wavenumbers: counted([_remarked(sampler, k) for k in wavenumbers])
         return
-    packed = functions.pickled(sampler)
+    packed = shipping.packed(sampler, {"the source function": sampler.experiment.source})
+    order = packed, uuid.uuid4().hex
     with contextlib.closing(Cluster(scheduler) if scheduler else Local(workers)) as pool:
-        yield lambda wavenumbers: _on_pool(pool, packed, wavenumbers)
+        yield lambda wavenumbers: counted(_on_pool(pool, order, wavenumbers))
 
 
-def _on_pool(pool: Pool, packed: bytes, wavenumbers: list[float]) -> list[Sample]:
+def _on_pool(pool: Pool, order: tuple[bytes, str], wavenumbers: list[float]) -> list[_Remarked]:
     batches = np.array_split(wavenumbers, min(_BATCHES * pool.threads, len(wavenumbers)) or 1)
-    futures = [pool.submit(pickle.dumps((packed, own.tolist())), sample_batch) for own in batches]
+    futures = [pool.submit(pickle.dumps((order, own.tolist())), sample_batch) for own in batches]
     while wait(futures, _CHECK_SECONDS).not_done:
         pool.check()
     samples = []

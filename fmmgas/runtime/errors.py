@@ -1,15 +1,42 @@
 """The errors that a sound problem can end in, and the warning about a doubtful one."""
 
+import contextlib
 import sys
 import warnings
-from typing import Any
+from collections.abc import Iterator
+from contextvars import ContextVar
+from typing import Any, NamedTuple
 
 # The standard library's wrappers stand between the user and a cached property or a context.
 _INNER_MODULES = ("fmmgas", "functools", "contextlib")
 
 
+class Remark(NamedTuple):
+    """A warning that has not been given yet."""
+
+    message: str
+    category: type[Warning]
+
+
+_collected: ContextVar[list[Remark] | None] = ContextVar("remarks", default=None)
+
+
+@contextlib.contextmanager
+def collecting() -> Iterator[list[Remark]]:
+    """Hold back our warnings in a list. Unlike `catch_warnings`, this is safe among threads."""
+    remarks: list[Remark] = []
+    token = _collected.set(remarks)
+    try:
+        yield remarks
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """The warning points at the user's line that called the package."""
+    if (remarks := _collected.get()) is not None:
+        remarks.append(Remark(message, category))
+        return
     frame: Any = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _INNER_MODULES:

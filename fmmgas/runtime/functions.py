@@ -1,30 +1,19 @@
-"""Users' functions: calling one, telling whether it has changed, and sending it to a worker.
+"""Users' functions: calling one with the arguments that it names, and reading its text."""
 
-A signature is a digest of a function's bytecode and of all that it refers to: defaults, closures,
-global values, and the user's other functions. Installed libraries count only by name.
-"""
-
-import contextlib
+import ast
 import functools
 import hashlib
 import inspect
-import io
-import marshal
+import linecache
 import site
-import sys
 import sysconfig
-import threading
 import traceback
 import types
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-# Arrays that one script computes differ in their last bits between processors.
-_BITS = 36
-_registering = threading.Lock()
+_Definition = ast.FunctionDef | ast.Lambda
 
 
 class FunctionError(ValueError):
@@ -39,9 +28,16 @@ def call(name: str, function: Callable[..., Any], /, *values: Any, **named: Any)
         raise
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)[1:]
-        own = [frame for frame in frames if _is_users(frame.filename)] or frames
+        own = [frame for frame in frames if is_users(frame.filename)] or frames
         where = f" at line {own[-1].lineno} of {Path(own[-1].filename).name}" if own else ""
         raise FunctionError(f"{name} raised {type(error).__name__}{where}: {error}") from error
+
+
+def _arguments(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return {}
 
 
 def taken(
@@ -52,43 +48,23 @@ def taken(
     """Those of the keywords that it takes. Its **kwargs get the `offered` ones, and no others."""
     if not offered and not by_name:
         return {}
-    try:
-        parameters = inspect.signature(function).parameters
-    except (TypeError, ValueError):
-        return {}
-    found = {name: x for name, x in {**offered, **(by_name or {})}.items() if name in parameters}
-    takes_all = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
+    arguments = _arguments(function)
+    found = {name: x for name, x in {**offered, **(by_name or {})}.items() if name in arguments}
+    takes_all = any(one.kind is one.VAR_KEYWORD for one in arguments.values())
     return found | dict(offered) if takes_all else found
 
 
-def signature(function: Callable[..., Any]) -> str:
-    name = getattr(function, "__name__", type(function).__name__).strip("<>")
-    return f"{name} {_Walk(function).digest.hexdigest()[:16]}"
+def open_arguments(function: Callable[..., Any]) -> list[str]:
+    """Return the names of its arguments, past the first, that have no value of their own.
+
+    A default, as in `lambda s, k=k: ...`, is a value that the user has bound. None is not.
+    """
+    later = list(_arguments(function).values())[1:]
+    return [one.name for one in later if one.default is one.empty or one.default is None]
 
 
-def pickled(thing: object) -> bytes:
-    """With the user's own modules by value, since a worker may be unable to import them."""
-    import cloudpickle
-
-    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-        def reducer_override(self, one: object) -> Any:
-            # Its own way may drop the name of the file, which an error's message needs.
-            if isinstance(one, types.CodeType):
-                return marshal.loads, (marshal.dumps(one),)
-            return super().reducer_override(one)
-
-    with _registering, contextlib.ExitStack() as stack:
-        for name in _Walk(thing).modules - set(cloudpickle.list_registry_pickle_by_value()):
-            cloudpickle.register_pickle_by_value(sys.modules[name])
-            stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
-        try:
-            Pickler(stream := io.BytesIO()).dump(thing)
-            return stream.getvalue()
-        except Exception as error:
-            raise ValueError(
-                f"a function cannot be sent to the workers, as it refers to something that cannot "
-                f"be copied: {error}"
-            ) from None
+def name_of(function: Callable[..., Any]) -> str:
+    return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
 
 
 @functools.cache
@@ -98,114 +74,53 @@ def _libraries() -> tuple[str, ...]:
     return (*folders, *site.getsitepackages(), str(Path(__file__).parents[1]) + "/", "<frozen")
 
 
-def _is_users(filename: str) -> bool:
+def is_users(filename: str) -> bool:
+    """Return whether that source file is the user's own, and not an installed library's."""
     return not filename.startswith(_libraries()) and "site-packages" not in filename
 
 
-def _names(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _names(constant)
+def text_digest(function: Callable[..., Any]) -> str | None:
+    """Return a digest of the function's own body, or None if its text is not to be had.
+
+    Comments, layout, the docstring and the names of the function and its variables do not count.
+    Neither does anything that it calls or refers to.
+    """
+    code = _code_of(function)
+    if code is None or not is_users(code.co_filename) or not (found := _definition(code)):
+        return None
+    body: list[Any] = [found.body] if isinstance(found, ast.Lambda) else found.body
+    if isinstance(found, ast.FunctionDef) and ast.get_docstring(found) is not None:
+        body = body[1:]
+    if len(body) == 1 and isinstance(body[0], ast.Return) and body[0].value:
+        body = [body[0].value]
+    nodes = [node for part in body for node in ast.walk(part) if isinstance(node, ast.Name)]
+    own = [one.arg for one in (*found.args.posonlyargs, *found.args.args, *found.args.kwonlyargs)]
+    own += [node.id for node in nodes if isinstance(node.ctx, ast.Store)]
+    for node in nodes:
+        node.id = f"_{own.index(node.id)}" if node.id in own else node.id
+    text = "\n".join(map(ast.unparse, body))
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:16]
 
 
-class _Walk:
-    """Through all that a thing refers to. `modules` are the user's own that it met."""
-
-    def __init__(self, thing: object) -> None:
-        self.digest, self.modules = hashlib.sha256(), set[str]()
-        self._open: list[int] = []
-        self._functions: dict[int, int] = {}
-        self._visit(thing)
-
-    def _note(self, *words: object) -> None:
-        self.digest.update(repr(words).encode(errors="backslashreplace"))
-
-    def _visit(self, thing: Any) -> None:
-        if isinstance(thing, float | complex):
-            thing = np.asarray(thing)
-        if thing is None or isinstance(thing, int | str | bytes | range | types.EllipsisType):
-            self._note(thing)
-        elif isinstance(thing, np.ndarray | np.generic) and not thing.dtype.hasobject:
-            self._array(np.asarray(thing))
-        elif id(thing) in self._open:
-            self._note("cycle", self._open.index(id(thing)))
-        else:
-            self._open.append(id(thing))
-            self._note(type(thing).__name__)
-            for part in self._parts(thing):
-                self._visit(part)
-            self._note("end")
-            self._open.pop()
-
-    def _array(self, array: np.ndarray) -> None:
-        self._note(array.dtype.str, array.shape)
-        if array.dtype.kind in "fc":
-            with np.errstate(all="ignore"):
-                mantissas, exponents = np.frexp(np.array([array.real, array.imag], float))
-                array = np.ldexp(np.rint(np.ldexp(mantissas, _BITS)), exponents - _BITS)
-        self.digest.update(array.tobytes())
-
-    def _is_own(self, module: str | None) -> bool:
-        """A function that was typed in, or made by exec, may have no module."""
-        if module == "__main__" or module is None or module not in sys.modules:
-            return True
-        if own := _is_users(getattr(sys.modules[module], "__file__", None) or "<frozen"):
-            self.modules.add(module)
-        return own
-
-    def _parts(self, thing: Any) -> Any:
-        if isinstance(thing, tuple | list):
-            return thing
-        if isinstance(thing, set | frozenset):
-            return sorted(_Walk(one).digest.digest() for one in thing)
-        if isinstance(thing, dict):
-            return list(thing.items())
-        if isinstance(thing, types.CodeType):
-            arguments = thing.co_varnames[: thing.co_argcount + thing.co_kwonlyargcount]
-            return thing.co_code, thing.co_consts, thing.co_names, arguments
-        if isinstance(thing, types.ModuleType):
-            return [thing.__name__]
-        if isinstance(thing, types.FunctionType | type):
-            if self._is_own(thing.__module__):
-                return self._class(thing) if isinstance(thing, type) else self._function(thing)
-            return thing.__module__, thing.__qualname__, _cells(thing)
-        if isinstance(thing, types.MethodType):
-            return thing.__func__, thing.__self__
-        if hasattr(thing, "__wrapped__") or isinstance(thing, property):
-            return [thing.fget if isinstance(thing, property) else thing.__wrapped__]
-        try:
-            reduced = thing.__reduce_ex__(4)
-        except Exception:
-            # It cannot reach a worker either, and a single solve needs no more than a name.
-            return []
-        if isinstance(reduced, str):
-            return [reduced]
-        return [list(part) if isinstance(part, Iterator) else part for part in reduced]
-
-    def _class(self, kind: type) -> Any:
-        own = {name: x for name, x in vars(kind).items() if callable(x) or name[0] != "_"}
-        return kind.__bases__, own
-
-    def _function(self, function: types.FunctionType) -> Any:
-        if id(function) in self._functions:
-            return [self._functions[id(function)]]
-        self._functions[id(function)] = len(self._functions)
-        names, known = sorted(set(_names(function.__code__))), function.__globals__
-        values = [known[name] for name in names if name in known] + _cells(function)
-        # The list grows while it is read, for a module within a module.
-        seen = set()
-        for value in values:
-            if isinstance(value, types.ModuleType) and value not in seen:
-                seen.add(value)
-                if self._is_own(value.__name__):
-                    values += [vars(value)[name] for name in names if name in vars(value)]
-        return function.__code__, function.__defaults__, function.__kwdefaults__, values
+def _code_of(function: Any) -> types.CodeType | None:
+    function = inspect.unwrap(function)
+    if isinstance(function, functools.partial):
+        return _code_of(function.func)
+    return getattr(function if inspect.isroutine(function) else function.__call__, "__code__", None)
 
 
-def _cells(function: Any) -> list[Any]:
-    values = []
-    for cell in getattr(function, "__closure__", None) or ():
-        with contextlib.suppress(ValueError):
-            values.append(cell.cell_contents)
-    return values
+def _definition(code: types.CodeType) -> _Definition | None:
+    """Find it in its file. A line may hold several lambdas, and the call that they go into."""
+    try:
+        tree = ast.parse("".join(linecache.getlines(code.co_filename)))
+    except (SyntaxError, ValueError):
+        return None
+    starts = [(line, start) for line, _, start, end in code.co_positions() if start or end]
+    found = []
+    for node in ast.walk(tree):
+        if isinstance(node, _Definition) and getattr(node, "name", "<lambda>") == code.co_name:
+            first = min(one.lineno for one in (node, *getattr(node, "decorator_list", ())))
+            span: Any = (first, node.col_offset), (node.end_lineno, node.end_col_offset)
+            if first == code.co_firstlineno and all(span[0] <= x < span[1] for x in starts):
+                found.append(node)
+    return found[0] if len(found) == 1 else None

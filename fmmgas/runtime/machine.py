@@ -17,6 +17,7 @@ _NETWORK_FILE_SYSTEMS = (
     *("cifs", "smb", "sshfs", "9p"),
 )
 _allowance: ContextVar[float] = ContextVar("allowance", default=math.inf)
+_supposed: ContextVar[int | None] = ContextVar("supposed memory", default=None)
 
 
 def _words(path: Path) -> list[str]:
@@ -72,6 +73,16 @@ def memory_allowance(size: float) -> Iterator[None]:
         _allowance.reset(token)
 
 
+@contextlib.contextmanager
+def supposed_memory(size: int) -> Iterator[None]:
+    """For a prediction that must be the same on every machine: `size` bytes count as free."""
+    token = _supposed.set(size)
+    try:
+        yield
+    finally:
+        _supposed.reset(token)
+
+
 def _room_in(group: Path) -> float:
     """Past memory.high a process is not killed, but it is throttled to a crawl."""
     names = "memory.max", "memory.high", "memory.limit_in_bytes"
@@ -88,6 +99,8 @@ def available_memory() -> int:
     """Bytes that this process can still take."""
     import psutil
 
+    if (supposed := _supposed.get()) is not None:
+        return supposed
     room = [psutil.virtual_memory().available, *map(_room_in, _control_groups("memory"))]
     if (allowance := _allowance.get()) < math.inf:
         room.append(allowance - psutil.Process().memory_info().rss)

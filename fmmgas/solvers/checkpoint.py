@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fmmgas.problem import fingerprint
-from fmmgas.problem.incident.protocol import record_of
+from fmmgas.problem.incident.protocol import record_of, unnamed
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.atomic import check_writable, replacing
 
@@ -66,7 +66,8 @@ def _compare(label: Path, wanted: dict[str, Any], solved: bool) -> str:
     if found.get("version") not in range(1, VERSION + 1):
         raise ValueError(f"{label.parent} was written by a newer fmmgas; upgrade to go on with it")
     keys = ["k", "model", "source", "tol"]
-    if differing := [key for key in ["gas"] * (not near) + keys if found.get(key) != wanted[key]]:
+    compared = ["gas"] * (not near) + keys
+    if differing := [key for key in compared if unnamed(found.get(key)) != unnamed(wanted[key])]:
         raise ValueError(
             f"{label.parent} is the checkpoint of another problem: it differs in "
             f"{' and '.join(differing)}. Repeat the first command, or name a new folder"

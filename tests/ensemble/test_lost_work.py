@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import fmmgas as fg
-from fmmgas.ensemble import executors
+from fmmgas.ensemble import executors, lacks
 from fmmgas.ensemble.store import Store
 
 DATA = Path(__file__).parents[1] / "data"
@@ -77,7 +77,7 @@ def test_a_gas_that_kills_its_worker_costs_one_row(tmp_path, sabotage):
     assert list(failures(ensemble)) == [2]
     assert "killed its worker" in failures(ensemble)[2]
     assert ensemble.summary()["solved"] == [4]
-    assert Store(tmp_path / "a.db").counts_done(10, range(5)) == {2: 4}
+    assert lacks.counts_done(Store(tmp_path / "a.db"), 10, range(5), 0, ()) == {2: 4}
 
 
 @with_dask

@@ -18,9 +18,8 @@ import pytest
 
 import fmmgas as fg
 from fmmgas.cli.main import main
-from fmmgas.ensemble import executors
-from fmmgas.ensemble.store import Row, Store
-from fmmgas.runtime import functions
+from fmmgas.ensemble.rows import Row
+from fmmgas.ensemble.store import Store
 
 DATA, ANGLES = Path(__file__).parents[1] / "data", np.arange(4.0)
 
@@ -80,11 +79,10 @@ def test_two_strengths_of_disorder_are_not_pooled(stored):
         fg.Ensemble(stored).samples("w2", k=2, disorders=0.4)
 
 
-def test_it_goes_on_and_adds(stored, tmp_path, monkeypatch):
+def test_it_goes_on_and_adds(stored, tmp_path):
     path = shutil.copy(stored, tmp_path / "a.db")
-    with monkeypatch.context() as patch:
-        patch.setattr(executors, "Local", None)
-        study(path, disorder=[0.1 + 0.2 + 0.1 + 1e-16])
+    before = fg.Ensemble(path).rows()["seconds"].tolist()
+    assert study(path, disorder=[0.1 + 0.2 + 0.1 + 1e-16]).rows()["seconds"].tolist() == before
     assert study(path, 5, [0.2, 0.4]).summary()["solved"].tolist() == [4, 5, 5] * 2
 
 
@@ -93,81 +91,28 @@ def test_a_changed_function_is_refused(stored, monkeypatch):
         study(stored, observe={"far": far, "ldos": lambda s: 2 * s.ldos})
     with pytest.raises(ValueError, match="the gas function has changed"):
         study(stored, gas=lambda n, seed, disorder: shaken(n, seed + 1, disorder))
-    with pytest.raises(ValueError, match="holds a sweep with observe"):
-        study(stored, observe={"far": far})
     monkeypatch.setitem(globals(), "ANGLES", ANGLES + 1e-6)
     with pytest.raises(ValueError, match="the observable far has changed"):
         study(stored)
 
 
-CELL = """
-import functools, numpy as np
-SCALE, NAMES = 2.0, {"a", "b", "c"}
-class Probe:
-    def __init__(self, place): self.place = place
-    def __call__(self, s): return s.field(self.place)
-def helper(x, power=2): return SCALE * np.abs(x) ** power + len(NAMES)
-def outer(shift):
-    probe = Probe([1, 0])
-    return lambda s: [helper(probe(s)) + shift for _ in range(2)]
-function = functools.partial(outer(0.5))
-"""
-
-
-def signed(text):
-    exec(text, names := {"__name__": "__main__"})
-    return functions.signature(names["function"])
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        "2.0|2.1",
-        '"c"|"d"',
-        "power=2|power=3",
-        "np.abs|np.real",
-        "[1, 0]|[1, 1]",
-        "0.5|0.6",
-        "s.field|s.current",
-        "range(2)|range(3)",
-    ],
-)
-def test_a_signature_follows_all_that_a_function_refers_to(change):
-    assert signed(CELL.replace(*change.split("|"))) != signed(CELL)
-
-
-def test_a_signature_is_the_same_in_another_process_and_on_other_lines():
-    code = (
-        f"exec({CELL!r}); from fmmgas.runtime.functions import signature as s; print(s(function))"
-    )
-    found = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert found.stdout.strip() == signed("# A comment.\n\n" + CELL)
-
-
-def test_a_function_that_raises_costs_its_row(tmp_path):
+def test_a_gas_function_that_raises_costs_its_row(tmp_path):
     def make(n, seed):
         return fg.Gas.random(n + 0 // seed, seed=seed)
 
-    def fragile(solution):
-        return [1, 2, 3][solution.gas.seed]
-
-    ensemble = fg.sweep(5, 2, 4, tmp_path / "a.db", gas=make, observe={"x": fragile}, workers=1)
-    first, *_, last = ensemble.rows()["failure"]
+    first, *others = fg.sweep(5, 2, 3, tmp_path / "a.db", gas=make, workers=1).rows()["failure"]
     line = make.__code__.co_firstlineno + 1
     assert f"the gas function raised ZeroDivisionError at line {line} of test_own.py" in first
-    assert f"the observable x raised IndexError at line {line + 3} of test_own.py" in last
-    assert np.array_equal(ensemble.samples("x"), [np.nan, 2, 3, np.nan], equal_nan=True)
-    with pytest.warns(UserWarning, match="2 of 4 solves failed"):
-        assert ensemble.mean("x") == (2.5, 0.5)
+    assert others == ["", ""]
 
 
 def test_a_function_that_failed_on_every_gas_may_be_mended(tmp_path):
     sweep = functools.partial(fg.sweep, 5, 2, 2, tmp_path / "a.db", workers=1)
-    with pytest.warns(
-        UserWarning, match="every solve failed: the observable x must return a number"
-    ):
+    with pytest.warns(UserWarning, match="2 of 2 rows: the observable x must return a number"):
         sweep(observe={"x": lambda s: s.report})
-    assert sweep(observe={"x": lambda s: s.report.n}).mean("x") == (5, 0)
+    mended = sweep(observe={"x": lambda s: s.report.n})
+    assert mended.mean("x") == (5, 0)
+    assert "x_failure" not in mended.rows()
 
 
 def test_the_model_and_the_source_may_be_functions(tmp_path):
@@ -216,12 +161,15 @@ def test_a_scan_observes_too(tmp_path):
         ({"parameters": [1]}, "must map names to values"),
         ({"observe": far}, "must map names to functions"),
         ({"observe": {"w2": far}}, "has a meaning already"),
-        ({"observe": {"x": lambda s, lock=threading.Lock(): 1}}, "cannot be sent"),  # noqa: B008
+        ({"observe": {"x": lambda s, lock=threading.Lock(): 1}}, "observable x cannot"),  # noqa: B008
         ({"gas": fg.Gas([[1, 0]])}, "see scan"),
         ({"gas": lambda n, seed: np.ones((n, 2))}, "must return a Gas"),
         ({"gas": shaken}, "missing 1 required"),
         ({"gas": fg.Gas.random, "shape": "cube"}, "does not go with a gas function"),
         ({"model": fg.HardSphere}, "the model function raised TypeError"),
+        ({"observe": {"x": far, "x_count": far}}, "has a meaning already"),
+        ({"part": (0, 4)}, "parts count from 1"),
+        ({"part": "1/4"}, "must be a pair"),
         ({"jitter": 0.1}, "jitter is for a lattice"),
     ],
 )
@@ -315,8 +263,16 @@ def test_a_lattice_is_shaken_within_its_jitter():
     assert (moved - still).std() == pytest.approx(0.4 / np.sqrt(3), rel=0.02)
 
 
-def test_the_frozen_store_of_format_3_opens():
-    ensemble = fg.Ensemble(DATA / "sweep-3.db")
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_frozen_store_with_functions_opens_and_goes_on(version, tmp_path):
+    path = shutil.copy(DATA / f"sweep-{version}.db", tmp_path / "a.db")
+    with pytest.raises(ValueError, match="the gas function has changed"):
+        study(path, gas=lambda n, seed, disorder: shaken(n, seed, disorder + 1e-4))
+    with pytest.raises(ValueError, match="the observable far has changed"):
+        study(path, observe={"far": lambda s: far(s).conj()})
+    assert path.read_bytes() == (DATA / f"sweep-{version}.db").read_bytes()
+    assert study(path, 5).summary()["far_count"].tolist() == [5] * 4
+    ensemble = fg.Ensemble(DATA / f"sweep-{version}.db")
     assert ensemble.samples("far", k=2, disorder=0.4)[1] == pytest.approx(
         far(fg.solve(shaken(16, 1, 0.4), 2))
     )

@@ -19,7 +19,8 @@ import pytest
 
 import fmmgas as fg
 from fmmgas.cli.main import main
-from fmmgas.ensemble.store import Row, Store
+from fmmgas.ensemble.rows import Row
+from fmmgas.ensemble.store import Store
 from fmmgas.runtime.sphere import quadrature
 
 FROZEN = Path(__file__).parents[1] / "data/sweep-1.db"

@@ -38,15 +38,14 @@ def test_omp_num_threads_sets_the_default(monkeypatch):
         assert (checks.thread_count(None), checks.thread_count(5)) == (expected, 5)
 
 
-def test_a_store_on_a_network_file_system_is_remarked_on(tmp_path, monkeypatch):
+def test_a_network_file_system_is_known_by_its_mount(tmp_path, monkeypatch):
     mounts = f"/dev/a / ext4 rw 0 0 host:/b {tmp_path} nfs4 rw 0 0 c {tmp_path}/own xfs rw 0 0"
     words = machine._words
     monkeypatch.setattr(
         machine, "_words", lambda p: mounts.split() if p.name == "mounts" else words(p)
     )
     assert machine.network_file_system(tmp_path / "own/a.db") is None
-    with pytest.warns(UserWarning, match=r"network file system \(nfs4\)"):
-        assert fg.sweep(5, 1, 2, tmp_path / "a.db").summary()["solved"] == [2]
+    assert machine.network_file_system(tmp_path / "a.db") == "nfs4"
 
 
 @pytest.mark.parametrize("routines", [blas.numpys_routines, blas.scipys_routines])

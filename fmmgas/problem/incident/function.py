@@ -69,23 +69,26 @@ class Incident(Source):
         return Incidence.of(_Function(self.function), dim)
 
     def _record(self, dim: int) -> Record:
-        return {"function": functions.signature(self.function)}
+        return {"function": functions.name_of(self.function)}
+
+    def _function(self) -> Callable[[Reals], ArrayLike]:
+        return self.function
 
 
 @dataclass(frozen=True, repr=False)
 class Unsaved(Source):
-    """What a file has of an `Incident`: the signature of its function."""
+    """What a file has of an `Incident`: the name of its function."""
 
-    signature: str
+    name: str
 
     def __repr__(self) -> str:
-        return f"Incident(<{self.signature}, which files do not keep>)"
+        return f"Incident(<{self.name}, which files do not keep>)"
 
     def _incidence(self, dim: int) -> Incidence:
         return Incidence.of(_Unknown(), dim)
 
     def _record(self, dim: int) -> Record:
-        return {"function": self.signature}
+        return {"function": self.name}
 
 
 class _Unknown(Regular):

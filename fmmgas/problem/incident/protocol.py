@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import numbers
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -67,6 +68,13 @@ class Incidence(NamedTuple):
     def of(cls, wave: Regular, dim: int) -> Incidence:
         return cls(np.zeros((0, dim)), np.zeros(0, dtype=complex), ((1, wave),))
 
+    def on(self, points: Reals, k: float) -> list[Reals | Complexes]:
+        """Return all that the scatterers at those points can tell of the wave."""
+        origin, field = np.zeros(points.shape[1]), np.zeros(len(points), dtype=complex)
+        for weight, wave in self.regular:
+            field += weight * wave.field(points, k, origin)
+        return [self.places, self.charges, field]
+
 
 class Source(abc.ABC):
     """An incident wave. Waves can be added, and multiplied by complex numbers."""
@@ -82,6 +90,9 @@ class Source(abc.ABC):
 
     def _terms(self) -> Terms:
         return ((1, self),)
+
+    def _function(self) -> Callable[..., Any] | None:
+        return None
 
     def __add__(self, other: Source) -> Source:
         if not isinstance(other, Source):
@@ -122,6 +133,21 @@ def incidence_of(source: Source, dim: int) -> Incidence:
 def record_of(source: Source, dim: int) -> Record:
     """As JSON values. docs/file-formats.md lists them."""
     return _checked(source)._record(dim)
+
+
+def function_in(source: Source) -> Callable[..., Any] | None:
+    """Return the first function of the user's that the wave holds, if it holds any."""
+    found = (term._function() for _, term in _checked(source)._terms())
+    return next((one for one in found if one is not None), None)
+
+
+def unnamed(record: Any) -> Any:
+    """Return a record without the names of its functions, which do not tell what those do."""
+    if isinstance(record, list):
+        return [unnamed(one) for one in record]
+    if isinstance(record, dict):
+        return {x: None if x in ("function", "made by") else unnamed(record[x]) for x in record}
+    return record
 
 
 def _checked(source: object) -> Source:
