@@ -34,6 +34,5 @@ if __name__ == "__main__":
             np.concatenate([one[key] for one in found]) for key in (variable, "n", "seed", "w2")
         )
         for value in np.unique(x):
-            print(
-                f"{names[0]}, {variable} = {value:.3g}: {factor(*(y[x == value] for y in gases)):.2f}"
-            )
+            found_factor = factor(*(y[x == value] for y in gases))
+            print(f"{names[0]}, {variable} = {value:.3g}: {found_factor:.2f}")

@@ -185,8 +185,10 @@ class Campaign:
             # A later scan may bring other gases, and then needs one whose rows it can repeat.
             if smallest.gas is not None and tried and (is_wider or not store.kept_gases()):
                 store.keep_gas(smallest.seeds[0], smallest.gas)
-            trials.keep(store, tried, self._points)
             add = functools.partial(examiner.add, store)
+            if settings.functions():
+                add([])
+                trials.keep(store, tried, self._points)
             dispatcher = Dispatcher(pool, order, add, tally, bool(settings.functions()))
             dispatcher.run(self._tasks(store, lacking, pool.threads), _seconds(lacking))
         if lacking and not store.query("SELECT 1 FROM solves WHERE NOT retry LIMIT 1"):

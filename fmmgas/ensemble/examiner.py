@@ -14,7 +14,7 @@ from fmmgas.ensemble.executors import Pool, refuse_other_version
 from fmmgas.ensemble.rows import Row
 from fmmgas.ensemble.settings import Settings
 from fmmgas.ensemble.store import Store, Texts
-from fmmgas.ensemble.worker import Order, Task, Unrepeatable, payload_of, solve_batch, solve_tasks
+from fmmgas.ensemble.worker import Batch, Order, Task, Unrepeatable, payload_of, solve_batch
 from fmmgas.problem.gas import Gas
 from fmmgas.runtime import functions, rates, shipping, wording
 from fmmgas.runtime.errors import CapacityError
@@ -25,6 +25,8 @@ TRIAL_SECONDS = 1.0
 _LEAST_SECONDS, _SHARE = 2.0, 0.03
 # A function whose text has changed is refused if repeating all rows takes longer, on one core.
 _MOST_SECONDS = 120.0
+# A store that has no text of a function, as an earlier release's, is repeated whole within so many.
+_UNKNOWN_SECONDS = 10.0
 _CHECK_SECONDS = 1.0
 
 
@@ -42,6 +44,7 @@ class Examiner:
             if "medium" in functions.open_arguments(one)
         ]
         self._seen: Texts = {}
+        self._verified: set[str] = set()
 
     def try_out(self, tasks: list[Task], must_solve: bool) -> list[Row]:
         """Return the trial's rows. A worker solves the first task even if it is slow, if it must.
@@ -55,7 +58,7 @@ class Examiner:
         tasks = [task._replace(is_optional=place > 0) for place, task in enumerate(tasks)]
         self._pool.start()
         with shipping.importing():
-            here = {row.key: row for row in solve_tasks(self._order, tasks, TRIAL_SECONDS)}
+            here = {row.key: row for row in Batch(self._order).solve(tasks, TRIAL_SECONDS)}
         tried = [x._replace(twice=True, is_optional=False) for x in tasks if x[:4] in here]
         last = first if must_solve and first.observe else tried[0]
         there = self._run([[*tried[1:], last]], math.inf)
@@ -76,8 +79,10 @@ class Examiner:
         chosen = witnesses.choose(store, self._settings, at_hand)
         self._repeat(store, chosen, _LEAST_SECONDS + _SHARE * seconds / self._pool.threads)
         for label, text in self._texts.items():
-            if text and seen.get(label) not in (None, text):
-                self._repeat_all(store, label)
+            observe = [x for x in self._settings.observe if rows.observable_label(x) == label]
+            is_new = observe and observe[0] not in store.settings["observe"]
+            if text and text != seen.get(label) and not is_new:
+                self._repeat_all(store, label, observe, insists=bool(seen.get(label)))
         self._seen = seen
 
     def add(self, store: Store, new: Iterable[Row]) -> None:
@@ -85,6 +90,7 @@ class Examiner:
         listed = list(new)
         labels = {rows.observable_label(name) for row in listed for name in row.observed or ()}
         labels |= set(self._settings.makers()) if any(not row.retry for row in listed) else set()
+        labels |= self._verified
         while True:
             texts = self._seen | {x: self._texts[x] or self._seen.get(x) for x in labels}
             if store.add(listed, texts, (self._texts, self._seen)):
@@ -92,21 +98,22 @@ class Examiner:
                 return
             self.verify(store)
 
-    def _repeat_all(self, store: Store, label: str) -> None:
-        observe = [x for x in self._settings.observe if rows.observable_label(x) == label]
+    def _repeat_all(self, store: Store, label: str, observe: list[str], insists: bool) -> None:
+        """Repeat every row of that function. If that is too slow, refuse or else give up."""
         count, seconds, seeds = witnesses.extent(store, observe)
-        advice = "Restore its text, or name a new store"
-        if store.is_scan and not seeds <= self._gases.keys():
-            advice = "Give all of the store's gases, restore its text, or name a new store"
-            seconds = math.inf
-        done = spent = 0.0
+        limit, done, spent = _MOST_SECONDS if insists else _UNKNOWN_SECONDS, 0, 0.0
+        self._verified |= {label} if count else set()
+        obstacle = f"would take over {wording.duration(limit)}. Restore its text"
+        if not seeds <= self._gases.keys():
+            obstacle, seconds = "needs their gases. Give all of those, restore its text", math.inf
         for page in witnesses.everything(store, observe):
-            if max(seconds, spent / (done or 1) * count) > _MOST_SECONDS:
-                time = f" would take over {wording.duration(_MOST_SECONDS)}"
+            if max(seconds, spent / (done or 1) * count) > limit:
+                if not insists:
+                    return
                 raise ValueError(
                     f"the text of {label} has changed since {store.path} got its rows. A few of "
-                    f"them come out the same, but to repeat all {count:,}"
-                    f"{time if seconds < math.inf else ' needs their gases'}. {advice}"
+                    f"them come out the same, but to repeat all {count:,} {obstacle}, or name a "
+                    "new store"
                 )
             spent, done = spent + self._repeat(store, page, math.inf), done + len(page)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import json
 import os
 import re
 from collections.abc import Iterable
@@ -11,11 +12,16 @@ from pathlib import Path
 from fmmgas.ensemble import parameters, rows, trials
 from fmmgas.ensemble.database import check_new
 from fmmgas.ensemble.lease import Lease
+from fmmgas.ensemble.quantities import SKETCHES
 from fmmgas.ensemble.rows import Row
 from fmmgas.ensemble.statistics import Ensemble
-from fmmgas.ensemble.store import Store
+from fmmgas.ensemble.store import Store, Texts
 from fmmgas.runtime import progress, wording
 from fmmgas.runtime.atomic import PathLike, check_writable, replacing
+from fmmgas.runtime.errors import warn
+
+# A function's name and digest, in a JSON text. An array's digest is named sha256.
+_DIGEST = re.compile(r'"(?!sha256 )\w+ ([0-9a-f]{16})"')
 
 
 def merge(stores: Iterable[PathLike], out: PathLike, *, overwrite: bool = False) -> Ensemble:
@@ -62,9 +68,10 @@ def merge(stores: Iterable[PathLike], out: PathLike, *, overwrite: bool = False)
     for source in sources[1:]:
         _refuse_other(sources[0], source)
     with Lease(out).held(), replacing(out) as temporary:
+        texts: Texts = {}
         for place, source in enumerate(sources):
             progress.report("merge", place / len(sources))
-            _Intake(Store(temporary, source.settings), source).run()
+            _Intake(Store(temporary, source.settings), source).run(texts)
         # That of a sweep which was killed would be applied to the new file.
         Path(f"{Path(out).resolve()}-journal").unlink(missing_ok=True)
     return Ensemble(out)
@@ -86,16 +93,19 @@ class _Intake:
 
     def __init__(self, merged: Store, source: Store) -> None:
         self._merged, self._source = merged, source
+        self._compared: set[str] = set()
 
-    def run(self) -> None:
+    def run(self, texts: Texts) -> None:
+        """`texts` are those of the stores before it, and this one's are added."""
         merged, source = self._merged, self._source
         self._take_trials()
-        texts, theirs = merged.texts(), source.texts()
+        own_texts, earlier = source.texts(), set(texts)
+        theirs = _released_digests(source) | own_texts
         for label, text in theirs.items():
             if text and texts.get(label) not in (None, text):
                 raise self._disagreement(f"{label} has another text")
             texts[label] = text or texts.get(label)
-        merged.add([], texts)
+        merged.add([], own_texts | {label: text for label, text in merged.texts().items() if text})
         points = source.points()
         numbers = dict(zip(points, merged.number(list(points.values())), strict=True))
         seeds = self._take_gases()
@@ -114,11 +124,16 @@ class _Intake:
                         for row in listed
                     ]
                 )
+        if blind := sorted(earlier & theirs.keys() - self._compared):
+            warn(
+                f"{source.path} has no solve and no trial in common with the stores before it. So "
+                f"it is not known that {' and '.join(blind)} did the same, beyond having one text"
+            )
 
     def _take(self, new: list[Row]) -> None:
         known = {row.key: row for row in self._merged.rows([row.key for row in new])}
         for row in new:
-            if (old := known.get(row.key)) and (label := _conflict(old, row)):
+            if (old := known.get(row.key)) and (label := self._conflict(old, row)):
                 values = {"n": row.n, "k": row.k, **self._merged.points()[row.point]}
                 gas = self._merged.names().get(row.seed) or f"seed {row.seed}"
                 raise self._disagreement(
@@ -127,12 +142,12 @@ class _Intake:
         self._merged.add(new)
 
     def _take_trials(self) -> None:
-        known = {key: row for key, _, row in trials.kept(self._merged)}
+        known = dict(trials.kept(self._merged))
         with self._merged.transaction(write=True) as db:
-            for key, result, row in trials.kept(self._source):
-                if key in known and (label := _conflict(known[key], row)):
+            for key, row in trials.kept(self._source):
+                if key in known and (label := self._conflict(known[key], row)):
                     raise self._disagreement(f"{label} gave another result in its first trial")
-                db.execute("INSERT OR IGNORE INTO trials VALUES (?, ?)", (key, result))
+                trials.add(db, key, row)
 
     def _take_gases(self) -> dict[int, int]:
         """Return the new number of each gas of a scan, by its old one."""
@@ -156,8 +171,24 @@ class _Intake:
             "as the others were run, or leave its store out"
         )
 
+    def _conflict(self, old: Row, new: Row) -> str:
+        """Return the label of what differs. An observable that one of them lacks does not."""
+        names = (old.observed or {}).keys() & (new.observed or {}).keys()
+        self._compared.update(map(rows.observable_label, names))
+        for label, column in SKETCHES.items():
+            if any(
+                old.value(x) is not None and new.value(x) is not None for x in (column, "method")
+            ):
+                self._compared.add(label)
+        # Which observables make solves of their own is not stored, so each gets their slack.
+        return rows.difference(old, new._replace(faults=None), names)
 
-def _conflict(old: Row, new: Row) -> str:
-    """Return the label of what differs. An observable that one of them lacks does not."""
-    # Which observables make solves of their own is not stored, so each gets their slack.
-    return rows.difference(old, new._replace(faults=None), new.observed or ())
+
+def _released_digests(store: Store) -> Texts:
+    """Return what a store of version 3 has in place of its functions' texts: their bytecodes'."""
+    settings = store.settings
+    records = zip(SKETCHES, (settings[name] for name in ("gas", "model", "source")), strict=True)
+    found = {label: json.dumps(record) for label, record in records}
+    found |= {rows.observable_label(x): f'"{name}"' for x, name in settings["observe"].items()}
+    digests = {label: _DIGEST.findall(text) for label, text in found.items()}
+    return {label: " ".join(own) for label, own in digests.items() if own}

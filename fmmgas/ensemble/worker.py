@@ -88,29 +88,19 @@ def solve_batch(payload: bytes) -> list[Row] | Unrepeatable:
     order, tasks, seconds = pickle.loads(payload)
     try:
         with shipping.importing(order.job), memory_allowance(_dask_limit()):
-            found = solve_tasks(order, tasks, seconds)
+            found = (batch := Batch(order)).solve(tasks, seconds)
     except Unrepeatable as error:
         return error
+    for module in batch.copy.doubled():
+        return Unrepeatable(
+            f"a function imports {module} in its body, and also uses a class of it that was "
+            "imported outside. On a worker those are two classes: import it in one place"
+        )
     if any(row.failure or row.faults for row in found):
         # An error's traceback holds the solve's arrays in a cycle.
         gc.collect()
     # Other workers plan by the free memory, and loky takes a worker that has grown for a leak.
     release_memory()
-    return found
-
-
-def solve_tasks(order: Order, tasks: list[Task], seconds: float) -> list[Row]:
-    """Solve them here, with a fresh copy of the user's functions."""
-    batch, found, deadline = _Batch(order), [], time.perf_counter() + seconds
-    with serial_blas():
-        for task in tasks:
-            started = time.perf_counter()
-            if not task.is_optional or started + task.seconds < deadline:
-                with collecting() as remarks:
-                    row = batch.attempt(task)
-                remarks += [Remark(cause, UserWarning) for cause in (row.faults or {}).values()]
-                elapsed = time.perf_counter() - started
-                found.append(row._replace(remarks=tuple(remarks), elapsed=elapsed))
     return found
 
 
@@ -136,17 +126,32 @@ def _cause(error: Exception) -> str:
     return kind + " ".join(str(error).split())
 
 
-class _Batch:
+class Batch:
+    """Solves tasks in this process, with a fresh copy of the user's functions."""
+
     def __init__(self, order: Order) -> None:
-        self._copy, self._recorded = shipping.unpacked(order.settings), order.recorded
+        self.copy, self._recorded = shipping.unpacked(order.settings), order.recorded
         fitted = {name: order.recorded[name] for name in ("dim", "emits")}
-        self._settings: Settings = dataclasses.replace(self._copy.thing, **fitted)
+        self._settings: Settings = dataclasses.replace(self.copy.thing, **fitted)
         self._asks = {
             name: functions.open_arguments(function)
             for name, function in self._settings.observe.items()
         }
 
-    def attempt(self, task: Task) -> Row:
+    def solve(self, tasks: list[Task], seconds: float) -> list[Row]:
+        found, deadline = [], time.perf_counter() + seconds
+        with serial_blas():
+            for task in tasks:
+                started = time.perf_counter()
+                if not task.is_optional or started + task.seconds < deadline:
+                    with collecting() as remarks:
+                        row = self._attempt(task)
+                    remarks += [Remark(cause, UserWarning) for cause in (row.faults or {}).values()]
+                    elapsed = time.perf_counter() - started
+                    found.append(row._replace(remarks=tuple(remarks), elapsed=elapsed))
+        return found
+
+    def _attempt(self, task: Task) -> Row:
         """A failure is final only if it is the gas's own, and so the same on any machine."""
         values: dict[str, Any] = {}
         try:
@@ -182,12 +187,12 @@ class _Batch:
         A generator that the function holds starts again in each batch. So it must be in the same
         state after both calls, as it is if the function seeds it.
         """
-        before = self._copy.states()
+        before = self.copy.states()
         first = work()
-        if (after := self._copy.states()) != before or (twice and label):
+        if (after := self.copy.states()) != before or (twice and label):
             with _repeating(label):
                 second = work()
-            if (named := culprit(first, second)) or self._copy.states() != after:
+            if (named := culprit(first, second)) or self.copy.states() != after:
                 raise Unrepeatable.of(named or label)
         return first
 

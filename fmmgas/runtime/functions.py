@@ -80,7 +80,7 @@ def is_users(filename: str) -> bool:
 
 
 def text_digest(function: Callable[..., Any]) -> str | None:
-    """Return a digest of the function's own body, or None if its text is not to be had.
+    """Return a digest of the function's own body and defaults, or None if it has no text.
 
     Comments, layout, the docstring and the names of the function and its variables do not count.
     Neither does anything that it calls or refers to.
@@ -98,7 +98,8 @@ def text_digest(function: Callable[..., Any]) -> str | None:
     own += [node.id for node in nodes if isinstance(node.ctx, ast.Store)]
     for node in nodes:
         node.id = f"_{own.index(node.id)}" if node.id in own else node.id
-    text = "\n".join(map(ast.unparse, body))
+    defaults = filter(None, found.args.kw_defaults)
+    text = "\n".join(map(ast.unparse, [*body, *found.args.defaults, *defaults]))
     return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:16]
 
 
@@ -111,6 +112,8 @@ def _code_of(function: Any) -> types.CodeType | None:
 
 def _definition(code: types.CodeType) -> _Definition | None:
     """Find it in its file. A line may hold several lambdas, and the call that they go into."""
+    # The file may have been edited and loaded again.
+    linecache.checkcache(code.co_filename)
     try:
         tree = ast.parse("".join(linecache.getlines(code.co_filename)))
     except (SyntaxError, ValueError):

@@ -21,6 +21,7 @@ from fmmgas.runtime.functions import is_users
 
 _CACHED = type(functools.cache(int))
 _METHODS = types.MethodType | types.BuiltinMethodType
+_LOADING = ("__builtins__", "__loader__", "__spec__")
 _registering = threading.Lock()
 # The user's modules that copies have imported in this process, and the job that they were for.
 _imported: dict[str, object] = {}
@@ -30,10 +31,23 @@ class Copy(NamedTuple):
     thing: Any
     generators: list[Any]
     """The random generators that it holds. Each new copy starts them again."""
+    homes: list[str]
+    """The user's modules of whose classes it holds copies."""
+
+    def doubled(self) -> list[str]:
+        """Return those of the `homes` that it has also imported, and whose classes exist twice."""
+        return [name for name in self.homes if name in _imported]
 
     def states(self) -> bytes:
         """Return something that changes whenever one of the generators is drawn from."""
         return pickle.dumps(self.generators) if self.generators else b""
+
+
+class _Module:
+    """A copy of a user's module. Unlike cloudpickle's, it shares its names with its functions."""
+
+    def __init__(self, names: dict[str, Any]) -> None:
+        self.__dict__ = names
 
 
 def packed(thing: object, functions: Mapping[str, object]) -> bytes:
@@ -50,7 +64,8 @@ def packed(thing: object, functions: Mapping[str, object]) -> bytes:
             break
     raise ValueError(
         f"{culprit} cannot be sent to the workers, as it refers to something that cannot be "
-        f"copied ({cause}). Make or open that inside the function"
+        f"copied ({cause}). Make or open that inside the function. If a module of yours holds it, "
+        "import from that module only what the function uses"
     )
 
 
@@ -99,6 +114,7 @@ def _pickled(thing: object) -> bytes:
     import cloudpickle
 
     generators: list[Any] = []
+    homes: list[str] = []
     exports = functools.cache(_exports)
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -112,9 +128,15 @@ def _pickled(thing: object) -> bytes:
                 # cloudpickle misses a module of a class of its own, as mpmath's is.
                 if not by_value(one.__name__):
                     return importlib.import_module, (one.__name__,)
+                # The copies of its functions get this dict for their globals.
+                shared = self.globals_ref.setdefault(id(vars(one)), {})
+                names = {name: x for name, x in vars(one).items() if name not in _LOADING}
+                return _Module, (shared,), names
             elif isinstance(one, types.FunctionType | type | _CACHED):
                 if by_value(one.__module__) and isinstance(one, _CACHED):
                     return _cached, (one.__wrapped__, *one.cache_parameters().values())
+                if isinstance(one, type) and _is_own(one.__module__):
+                    homes.append(one.__module__)
             elif name := exports(_package_of(one)).get(id(one)):
                 return pkgutil.resolve_name, (name,)
             elif isinstance(one, np.random.BitGenerator | random.Random):
@@ -129,8 +151,8 @@ def _pickled(thing: object) -> bytes:
         return module == "__main__" or module not in sys.modules or _is_own(module)
 
     with _registering, contextlib.ExitStack() as stack:
-        # The list is full by the time that the pickler gets to it.
-        Pickler(stream := io.BytesIO()).dump((thing, generators))
+        # The lists are full by the time that the pickler gets to them.
+        Pickler(stream := io.BytesIO()).dump((thing, generators, homes))
     return stream.getvalue()
 
 

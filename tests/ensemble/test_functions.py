@@ -150,15 +150,57 @@ def test_a_helper_that_is_imported_in_the_body_may_be_edited(sweep, tmp_path, mo
     assert sweep(5, 2, 2, "b.db", observe={"o": gain}).samples("o").tolist() == [20, 20]
 
 
+HELPER = """
+import enum
+GAIN, Kind = 1, enum.Enum("Kind", "plain loud")
+def gain(kind=None):
+    return 5 if kind == Kind.loud else GAIN
+def branch(solution, seed, odd=0):
+    return odd * (seed == 377)
+"""
+
+
+@pytest.fixture
+def helper(tmp_path, monkeypatch):
+    (tmp_path / "gains.py").write_text(HELPER)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    yield importlib.import_module("gains")
+    del sys.modules["gains"]
+
+
+def test_a_function_may_set_a_variable_of_a_helper_module(sweep, helper):
+    def turned_up(solution, seed):
+        helper.GAIN = 10 * seed
+        return helper.gain()
+
+    assert sweep(5, 2, 3, "a.db", observe={"o": turned_up}).samples("o").tolist() == [0, 10, 20]
+    assert helper.GAIN == 1
+
+
+def test_a_class_that_would_exist_twice_is_refused(helper, tmp_path):
+    observe = {"o": lambda s, kind=helper.Kind.loud: importlib.import_module("gains").gain(kind)}
+    with pytest.raises(ValueError, match="imports gains in its body"):
+        fg.sweep(5, 2, 3, tmp_path / "a.db", observe=observe, workers=1)
+
+
+def test_a_default_that_is_edited_and_loaded_again_is_found(helper, inline):
+    fg.sweep(3, 2, 400, "a.db", observe={"o": helper.branch})
+    Path("gains.py").write_text(HELPER.replace("odd=0", "odd=0.5"))
+    with pytest.raises(ValueError, match="seed 377"):
+        fg.sweep(3, 2, 400, "a.db", observe={"o": importlib.reload(helper).branch})
+
+
 @pytest.mark.parametrize("second", [1, 2])
 def test_two_sweeps_that_begin_one_store_at_once(second, sweep, monkeypatch):
     """The second runs from start to end just before the first stores its first rows."""
     add = Store.add
 
-    def overtaken(*arguments):
-        monkeypatch.setattr(Store, "add", add)
-        run(second, 10)
-        return add(*arguments)
+    def overtaken(store, rows, *others):
+        if rows:
+            monkeypatch.setattr(Store, "add", add)
+            run(second, 10)
+        return add(store, rows, *others)
 
     def run(value, seed):
         return sweep(5, 2, 2, "a.db", seed=seed, observe={"o": lambda s: value})

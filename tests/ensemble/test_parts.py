@@ -173,10 +173,54 @@ def test_the_stores_of_every_release_merge_whole(name, inline):
         assert np.array_equal(*(x.samples("far", k=2, disorder=0.4) for x in (old, new)))
 
 
+def test_a_merge_compares_functions_wherever_it_can(inline):
+    def run(out, k=2, gain=1, spacing=1, **named):
+        observe = {"o": lambda s: gain * s.ldos} if gain else {}
+        return fg.sweep(
+            5,
+            k,
+            3,
+            out,
+            gas=lambda n, seed: fg.Gas.random(n, 2, seed, spacing=spacing),
+            observe=observe,
+            **named,
+        )
+
+    for place, gain in enumerate((0, 1, 2), 1):
+        run(f"{place}.db", gain=gain, part=(place, 3))
+    run("k.db", k=3, spacing=2)
+    with contextlib.closing(sqlite3.connect(shutil.copy(DATA / "sweep-3.db", "old.db"))) as db, db:
+        db.execute("DELETE FROM solves")
+        db.execute(
+            "UPDATE settings SET value = ? WHERE name = 'gas'",
+            (json.dumps({"made by": f"shaken {'0' * 16}"}),),
+        )
+    for names, cause in [
+        (["1.db", "2.db", "3.db"], "the observable o gave"),
+        (["2.db", "k.db"], "the gas function gave"),
+        ([shutil.copy(DATA / "sweep-3.db", "a.db"), "old.db"], "the gas function has another"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            fg.merge(names, "all.db")
+    run("later.db", seed=10)
+    with pytest.warns(UserWarning, match="no solve and no trial in common"):
+        fg.merge(["2.db", "later.db"], "all.db")
+
+
+def test_a_part_with_another_text_merges_once_it_is_repeated(inline):
+    first, second = {"o": lambda s: s.ldos}, {"o": lambda s: float(s.ldos)}
+    fg.sweep(5, 2, 4, "1.db", part=(1, 2), observe=first)
+    fg.sweep(5, 2, 4, "2.db", part=(2, 2), observe=second)
+    with pytest.raises(ValueError, match="Repeat that sweep"):
+        fg.merge(["1.db", "2.db"], "all.db")
+    fg.sweep(5, 2, 4, "2.db", part=(2, 2), observe=first)
+    assert fg.merge(["1.db", "2.db"], "all.db").summary()["o_count"] == [4]
+
+
 def test_a_merges_memory_does_not_grow_with_the_rows(inline, monkeypatch):
     monkeypatch.setattr(store, "_PAGE", 200)
     values, peaks = dict.fromkeys(("w_x", "w_y", "w2"), 0.1), []
-    for count in 1000, 4000:
+    for count in 3000, 8000:
         fg.sweep(1, 1, 1, name := f"{count}.db")
         Store(name).add(Row(2, 2.0, seed, values=values) for seed in range(count))
         tracemalloc.start()
