@@ -52,7 +52,9 @@ def check(seed: int) -> list[dict[str, object]]:
         row["estimate"] = f"{solution.report.error_estimate:.2e}"
         row["error"] = f"{np.abs(truth.answer(solution) - expected).max():.2e}"
         with warnings.catch_warnings(record=True, action="always") as remarks:
-            over = np.abs(solution.amplitudes - amplitudes) / solution.amplitude_noise
+            over = np.nan_to_num(
+                np.abs(solution.amplitudes - amplitudes) / solution.amplitude_noise
+            )
         row |= {"noise_median": f"{np.median(over):.1e}", "noise_worst": f"{over.max():.1e}"}
         rows.append(row | {"warned": int(bool(remarks))})
     return rows

@@ -174,9 +174,11 @@ def _binned_states(case: dict) -> list[dict]:
     """M/I0 has the eigenvalues c + λ, so a state lies at c = -Re λ, and has the width Im λ."""
     seeds = case["pool"] * case["gases"] + np.arange(case["gases"])
     found = [fg.eigenvalues(fg.Gas.random(case["n"], 3, seed), DENSE, threads=1) for seed in seeds]
-    values, rows = np.concatenate(found) / (DENSE / (4 * np.pi)), []
+    rows, unit, values = [], DENSE / (4 * np.pi), np.concatenate(found)
+    # A width that has no digit is among the narrowest.
+    places, widths = -values.real / unit, np.nan_to_num(values.imag) / unit
     for low, high in itertools.pairwise(BINS):
-        logs = np.log(values.imag[(low <= -values.real) & (-values.real < high)].clip(1e-14))
+        logs = np.log(widths[(low <= places) & (places < high)].clip(1e-14))
         quantiles = {
             x: np.quantile(logs, q) if len(logs) else np.nan for x, q in _QUANTILES.items()
         }

@@ -216,7 +216,10 @@ def attempt(seed: int) -> dict:
         order = int(1.5 * np.max(getattr(wave_of(found).problem.matrix.diagonal, "orders", 0))) + 25
         for _ in range(3):
             truth = Truth(*case[:4], order)
-            error, over = truth.error_of(found), np.max(abs(field - truth.field(points)) / noise)
+            error, over = (
+                truth.error_of(found),
+                np.fmax.reduce(abs(field - truth.field(points)) / noise),
+            )
             if (error < 0.2 * tol and over < 2) or order * max(len(case.centres), 2) > 600:
                 break
             order *= 2

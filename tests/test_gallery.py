@@ -64,7 +64,7 @@ def longest_delay(medium, found, **_):
 
 @check
 def pulse(packets, times, **_):
-    small, large = (packet.flux(times[times > 1e3]).mean() for packet in packets.values())
+    small, large = (np.nansum(packet.flux(times[times > 1e3])) for packet in packets.values())
     assert large > 100 * small
 
 
@@ -74,6 +74,7 @@ def record(solution, **_):
     assert shares[np.linalg.norm(x - x[shares.argmax()], axis=1) < 3].sum() > 0.5
 
 
+@pytest.mark.filterwarnings("ignore:.*the pulse's flux are under")
 @pytest.mark.parametrize("name", GALLERY["examples"]())
 def test_the_example(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

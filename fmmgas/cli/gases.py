@@ -19,7 +19,9 @@ def add_one_gas(parser: argparse.ArgumentParser) -> argparse._ActionsContainer:
     gas.add_argument(
         "-n", type=values.count, help="the number of random scatterers, at mean spacing 1"
     )
-    gas.add_argument("--positions", metavar="FILE", help="a text, NPY, NPZ, MATLAB or HDF5 file")
+    gas.add_argument(
+        "--positions", metavar="FILE", help="a table, a file of arrays, or a structure"
+    )
     add_columns(group)
     add_drawing(group, "default: drawn and printed")
     return group
@@ -30,7 +32,9 @@ def add_wavenumber(group: argparse._ActionsContainer) -> None:
 
 
 def add_columns(group: argparse._ActionsContainer) -> None:
-    group.add_argument("--columns", metavar="I,J", help="a file's coordinates, by name or from 1")
+    group.add_argument(
+        "--columns", metavar="I,J", help="a file's coordinates or arrays, by name or from 1"
+    )
 
 
 def add_drawing(group: argparse._ActionsContainer, on_seed: str) -> None:
@@ -72,7 +76,9 @@ def loaded(path: str, options: argparse.Namespace) -> Gas:
         if (value := getattr(options, name)) is not None and (value or "exclusion" not in name):
             flag = "--" + name.replace("_", "-")
             raise ValueError(f"{flag} is for a random gas, and does not go with --positions")
-    gas = Gas.load(path, options.columns)
+    from fmmgas.io import positions
+
+    gas = positions.load(path, options.columns, options.dim)
     if options.dim not in (None, gas.dim):
         raise ValueError(
             f"{path} holds a {gas.dim}D gas, and --dim is {options.dim}. Leave --dim out, or name "

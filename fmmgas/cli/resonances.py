@@ -120,7 +120,7 @@ def _several(
 
     for seed in seeds[1:]:
         with drawn(seed) as gas:
-            Family(gas, model, threads).check(np.array(box))
+            Family(gas, model, threads, "a search for resonances").check(np.array(box))
     for done, seed in enumerate(seeds):
         progress.report("gases", done / count)
         with drawn(seed) as gas:
@@ -147,7 +147,7 @@ def _deliver(found: list[Resonances], origin: str, options: argparse.Namespace) 
     ]
     gas = found[0].gas
     if options.json:
-        listed = [dict(zip(_COLUMNS, row, strict=True)) for row in rows]
+        listed = [dict(zip(_COLUMNS, map(summary.finite, row), strict=True)) for row in rows]
         text = json.dumps(
             {"n": len(gas), "dim": gas.dim, "gases": len(found), "resonances": listed}
         )
@@ -174,19 +174,26 @@ def _write(
         output.save(draw_many(found) if len(found) > 1 else found[0].plot(), options.plot)
         print(f"wrote {options.plot}", file=sys.stderr)
     if options.plot_mode and rows:
-        best = min(found, key=lambda one: abs(one.k.imag).min(initial=math.inf))
-        output.save(best.plot(int(abs(best.k.imag).argmin())), options.plot_mode)
+        best = min(found, key=lambda one: _widths(one).min(initial=math.inf))
+        output.save(best.plot(int(_widths(best).argmin())), options.plot_mode)
         print(f"wrote {options.plot_mode}", file=sys.stderr)
     elif options.plot_mode:
         print("fmmgas: there is no mode to draw", file=sys.stderr)
+
+
+def _widths(found: Resonances) -> np.ndarray:
+    """One that has no digit counts as 0."""
+    return np.asarray(np.abs(np.nan_to_num(found.k.imag)))
 
 
 def _table(rows: list[tuple[Any, ...]]) -> str:
     """The narrowest, with no more digits than their errors support."""
     lines = [["seed", "Re k", "Im k", "error", "participation"]]
     for seed, real, imaginary, error, width_error, ratio in sorted(
-        sorted(rows, key=lambda row: abs(row[2]))[:_MOST_LISTED], key=lambda row: row[1]
+        sorted(rows, key=lambda row: abs(np.nan_to_num(row[2])))[:_MOST_LISTED],
+        key=lambda row: row[1],
     ):
+        imaginary = np.nan_to_num(imaginary)
         first, second = (
             min(math.floor(math.log10(abs(x) / e + 1e-9)), 12)
             for x, e in ((real, error), (imaginary, width_error))

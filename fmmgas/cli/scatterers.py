@@ -6,7 +6,6 @@ from typing import Any
 from fmmgas.cli import parser as values
 from fmmgas.problem import checks
 from fmmgas.problem.models import MODELS, PARAMETERS, Lossy, Model, PointModel
-from fmmgas.runtime.errors import warn
 
 _FLAGS = {
     "alpha": (values.number, "A", "a point's scattering length"),
@@ -48,7 +47,10 @@ def model(options: argparse.Namespace) -> Model:
             raise ValueError("--from-columns takes the radius or the diameter, not both")
         columns["radius"] = columns.pop("diameter")
     elif "radius" in columns and columns["radius"][0].lower().startswith("diam"):
-        warn(f"a column of diameters is taken for radii; see diameter={columns['radius'][0]}")
+        raise ValueError(
+            f"the column {columns['radius'][0]} seems to hold diameters: pass diameter="
+            f"{columns['radius'][0]}, or give its number if it holds radii"
+        )
     given: dict[str, Any] = {
         name: x for name in _FLAGS if (x := getattr(options, name)) is not None
     }

@@ -9,7 +9,8 @@ import numpy as np
 
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Reals, even_directions
-from fmmgas.runtime.sphere import bandwidth, fourier_series, power_by_degree, quadrature
+from fmmgas.runtime.basis import Basis
+from fmmgas.runtime.sphere import bandwidth, fourier_series
 from fmmgas.solution.solution import Solution, wave_of
 from fmmgas.theory import ball_radius
 
@@ -42,7 +43,9 @@ def correlation_seconds(problem: Problem) -> float:
 def correlation(solution: Solution, tau: Reals) -> Reals:
     top = 2 * bandwidth(solution.k * wave_of(solution).problem.radius)
     if solution.gas.dim == 3:
-        power = power_by_degree(4 * math.pi * solution.angular_pdf(quadrature(3, top)[0]), top)
+        basis = Basis(3, top)
+        pdf = 4 * math.pi * solution.angular_pdf(basis.directions).astype(complex)
+        power = np.bincount(basis.degrees, np.abs(basis.series(pdf[:, None])[:, 0]) ** 2)
         return np.asarray(np.polynomial.legendre.legval(np.cos(tau), power))
     pdf = solution.angular_pdf(even_directions(2 * top + 1))
     power = np.abs(np.fft.fft(2 * math.pi * pdf, norm="forward")) ** 2

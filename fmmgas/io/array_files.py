@@ -10,6 +10,7 @@ from fmmgas.problem import checks, tables
 from fmmgas.problem.columns import (
     Columns,
     asked_columns,
+    column_words,
     frame_columns,
     named_axes,
     pick_columns,
@@ -20,6 +21,7 @@ from fmmgas.problem.columns import (
 from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Numbers, Reals
 
+_MOST_LISTED = 12
 _LIKELY_NAMES = ("pos", "points", "xy", "xyz")
 # These count only where no vectors are named x and y.
 _USUAL_NAMES = ("position", "coords", "coordinates")
@@ -31,8 +33,23 @@ def recognizes(start: bytes) -> bool:
 
 def parse(data: bytes, columns: Columns | None, limit: int) -> tuple[Reals, list[int]]:
     """The positions, and the columns that they came from."""
-    arrays = _arrays(data, limit)
-    array = _choose(arrays)
+    names = [] if columns is None else column_words(columns)
+    names = [] if all(map(str.isdecimal, names)) else names
+    arrays = _arrays(data, limit, names)
+    places = [place_of(name, list(arrays)) for name in names]
+    picked = [list(arrays.values())[place] for place in places if place is not None]
+    if len(picked) == len(names) == 1:
+        array, columns = picked[0], None
+    elif len(picked) == len(set(places)) == len(names) in (2, 3):
+        refuse_mixed_units(names)
+        array, columns = _side_by_side(picked), [1, 2, 3][: len(names)]
+    elif picked or (names and not any(array.dtype.names for array in arrays.values())):
+        raise ValueError(
+            f"it holds {_listed(arrays)}, and --columns must name one array of positions, or two "
+            f"or three of coordinates, not {','.join(names)}"
+        )
+    else:
+        array = _choose(arrays)
     if (named := tables.named_columns(array)) is not None:
         return tables.from_named(named, columns)
     table = checks.real_array("positions", array)
@@ -51,7 +68,7 @@ def parse(data: bytes, columns: Columns | None, limit: int) -> tuple[Reals, list
     for name in (list(arrays)[place] for place in frame_columns(list(arrays))):
         if np.size(arrays[name]) == len(table):
             refuse_frames(name, arrays[name])
-    if "positions" in arrays and columns is None and table.shape[1] == 3:
+    if ("positions" in arrays or picked) and columns is None and table.shape[1] == 3:
         # By its name, it has no column for an index.
         return table, [0, 1, 2]
     chosen = pick_columns(table, None, columns, "the array")
@@ -60,7 +77,7 @@ def parse(data: bytes, columns: Columns | None, limit: int) -> tuple[Reals, list
 
 def vector(data: bytes, name: str, count: int, limit: int) -> Numbers | None:
     """The array or the field of that name, if there is one: `count` numbers, or one for all."""
-    arrays = _arrays(data, limit, whole=True)
+    arrays = _arrays(data, limit, [name])
     named = list(arrays.items())
     if place_of(name, list(arrays)) is None:
         named = tables.named_columns(_choose(arrays)) or []
@@ -77,10 +94,10 @@ def check_size(size: int, limit: int) -> None:
         raise ValueError(f"it holds {wording.size(size)}, and the limit is {wording.size(limit)}")
 
 
-def _arrays(data: bytes, limit: int, whole: bool = False) -> dict[str, np.ndarray]:
-    """Unless the `whole` file is asked for, it may leave out what stands beside `positions`."""
+def _arrays(data: bytes, limit: int, wanted: list[str]) -> dict[str, np.ndarray]:
+    """It may leave out what stands beside `positions`, unless its name is `wanted`."""
     if foreign_arrays.recognizes(data):
-        return foreign_arrays.read(data, limit, whole)
+        return foreign_arrays.read(data, limit, wanted)
     try:
         if data.startswith(b"\x93NUMPY"):
             return {"array": np.load(io.BytesIO(data), allow_pickle=False)}
@@ -115,9 +132,28 @@ def _choose(arrays: dict[str, np.ndarray]) -> np.ndarray:
     # A table of the guess's length may be velocities; one of another length is another gas.
     lengths = {_gas_length(array) for array in named.values()}
     if guess is None or (lengths - {None, _gas_length(guess)}):
-        held = ", ".join(arrays) or "no array of numbers outside a struct or a cell"
-        raise ValueError(f"it holds {held}; name the array of positions 'positions'")
+        raise ValueError(
+            f"it holds {_listed(arrays)}. Say with --columns which array holds the positions, or "
+            "which hold the coordinates"
+        )
     return guess
+
+
+def _listed(arrays: dict[str, np.ndarray]) -> str:
+    shown = ", ".join(wording.cut(name, 40) for name in list(arrays)[:_MOST_LISTED])
+    more = f" and {len(arrays) - _MOST_LISTED:,} more" * (len(arrays) > _MOST_LISTED)
+    return shown + more or "no array of numbers outside a struct or a cell"
+
+
+def _side_by_side(axes: list[np.ndarray]) -> np.ndarray:
+    if len({axis.squeeze().shape for axis in axes}) > 1:
+        raise ValueError("its coordinate arrays differ in shape")
+    if not all(_is_axis(axis.squeeze()) for axis in axes):
+        raise ValueError(
+            f"its coordinates have the shape {axes[0].shape}, and so may hold several frames. "
+            "Save one of them, or flatten the arrays if they are one gas"
+        )
+    return np.column_stack([axis.ravel() for axis in axes])
 
 
 def _guess(named: dict[str, np.ndarray]) -> np.ndarray | None:
@@ -127,14 +163,7 @@ def _guess(named: dict[str, np.ndarray]) -> np.ndarray | None:
         return None if len(likely) > 1 or height_apart else likely[0]
     if places := named_axes(names):
         refuse_mixed_units([names[place] for place in places])
-        if len({values[place].squeeze().shape for place in places}) > 1:
-            raise ValueError("its coordinate arrays differ in shape")
-        if not all(_is_axis(values[place].squeeze()) for place in places):
-            raise ValueError(
-                f"its coordinates have the shape {values[places[0]].shape}, and so may hold "
-                "several frames. Save one of them, or flatten the arrays if they are one gas"
-            )
-        return np.column_stack([values[place].ravel() for place in places])
+        return _side_by_side([values[place] for place in places])
     if usual := [named[name] for name in _USUAL_NAMES if name in named]:
         return usual[0] if len(usual) == 1 and "z" not in named else None
     wide = [array for array in values if array.ndim == 2 and array.size > 1]

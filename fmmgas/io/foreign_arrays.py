@@ -3,7 +3,9 @@
 Their readers segfault on some damaged files, so this file runs them as a script of its own.
 """
 
+import collections
 import io
+import json
 import struct
 import subprocess
 import sys
@@ -21,15 +23,16 @@ def recognizes(start: bytes) -> bool:
     return _is_hdf5(start) or start.startswith(b"MATLAB") or _is_version_4(start)
 
 
-def read(data: bytes, limit: int, whole: bool) -> dict[str, np.ndarray]:
+def read(data: bytes, limit: int, wanted: list[str]) -> dict[str, np.ndarray]:
     """`limit` is on the bytes that they unpack to.
 
-    Unless the `whole` file is wanted, its scalars and the groups beside `positions` are left out.
+    Scalars, the fields of structs and the groups beside `positions` are left out, unless their
+    names are `wanted`. A wanted path keeps its groups in its name.
     """
     try:
         # -P keeps this folder off the child's import path.
         child = subprocess.run(
-            [sys.executable, "-P", __file__, str(limit), str(int(whole))],
+            [sys.executable, "-P", __file__, str(limit), json.dumps(wanted)],
             input=data,
             capture_output=True,
             timeout=_SECONDS + _SECONDS_PER_BYTE * len(data),
@@ -62,11 +65,21 @@ class _RefusedError(Exception):
     pass
 
 
-def _of_matlab(data: bytes) -> dict[str, np.ndarray]:
+def _is_wanted(path: str, wanted: list[str]) -> bool:
+    """A name may lack its groups, its case and its unit."""
+    forms = (path.lower(), path.lower().rpartition("/")[2])
+    return any(form.startswith(name.lower().lstrip("/")) for form in forms for name in wanted)
+
+
+def _of_matlab(data: bytes, wanted: list[str]) -> dict[str, np.ndarray]:
     from scipy.io import loadmat
 
     # Not whosmat, which fails on an object such as a string.
     content = loadmat(io.BytesIO(data))
+    for name, struct_ in list(content.items()):
+        for field in getattr(getattr(struct_, "dtype", None), "names", None) or ():
+            if struct_.size == 1 and f"{name}.{field}" in wanted:
+                content[f"{name}.{field}"] = struct_.flat[0][field]
     logical = {
         name
         for name, array in loadmat(io.BytesIO(data), mat_dtype=True).items()
@@ -80,7 +93,7 @@ def _of_matlab(data: bytes) -> dict[str, np.ndarray]:
     }
 
 
-def _of_hdf5(data: bytes, limit: int, whole: bool) -> dict[str, np.ndarray]:
+def _of_hdf5(data: bytes, limit: int, wanted: list[str]) -> dict[str, np.ndarray]:
     import h5py
 
     found: dict[str, Any] = {}
@@ -94,7 +107,7 @@ def _of_hdf5(data: bytes, limit: int, whole: bool) -> dict[str, np.ndarray]:
         ours = isinstance(node, h5py.Dataset) and not node.is_virtual and not node.external
         if (
             ours
-            and (node.shape or (whole and node.shape == ()))
+            and (node.shape or (node.shape == () and _is_wanted(path, wanted)))
             and not path.startswith("#")
             and _is_numeric(node)
         ):
@@ -109,12 +122,15 @@ def _of_hdf5(data: bytes, limit: int, whole: bool) -> dict[str, np.ndarray]:
             found = {
                 path: node
                 for path, node in found.items()
-                if path == "positions" or (node.size <= most and (whole or "/" not in path))
+                if path == "positions"
+                or (node.size <= most and "/" not in path)
+                or _is_wanted(path, wanted)
             }
-        tails = [path.rpartition("/")[2] for path in found]
+        tails = collections.Counter(path.rpartition("/")[2] for path in found)
+        paths = {name.lstrip("/").replace(".", "/"): name for name in wanted}
         found = {
-            tail if tails.count(tail) == 1 else path: node
-            for tail, (path, node) in zip(tails, found.items(), strict=True)
+            paths.get(path) or (tail if tails[tail := path.rpartition("/")[2]] == 1 else path): node
+            for path, node in found.items()
         }
         if (size := sum(node.nbytes for node in found.values())) > limit:
             raise _RefusedError(f"its arrays hold {size:,} bytes, and the limit is {limit:,}")
@@ -144,11 +160,8 @@ def _main() -> None:
     """Writes a series of NPY arrays: the names, then each one's values."""
     data = sys.stdin.buffer.read()
     try:
-        arrays = (
-            _of_hdf5(data, int(sys.argv[1]), sys.argv[2] == "1")
-            if _is_hdf5(data)
-            else _of_matlab(data)
-        )
+        limit, wanted = int(sys.argv[1]), json.loads(sys.argv[2])
+        arrays = _of_hdf5(data, limit, wanted) if _is_hdf5(data) else _of_matlab(data, wanted)
     except _RefusedError as error:
         print(error, end="")
         sys.exit(_REFUSED)

@@ -5,29 +5,46 @@ import contextlib
 import gzip
 import lzma
 import tempfile
-import warnings
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from fmmgas.io import array_files, text_table
-from fmmgas.problem.columns import Columns, flat_remark, refuse_mixed_units
+from fmmgas.problem.columns import Columns, flag, refuse_mixed_units
+from fmmgas.problem.gas import Gas, gas_of
 from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Numbers, Reals
 from fmmgas.runtime.atomic import PathLike
-from fmmgas.runtime.errors import warn
 
 LARGEST_FILE = 2_000_000_000
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _SIGNATURE_BYTES, _PIECE_BYTES = 4096, 1 << 20
 
 
-def read(path: PathLike, columns: Columns | None = None) -> Reals:
+def load(
+    path: PathLike, columns: Columns | None, dim: int | None = None, kind: type[Gas] = Gas
+) -> Gas:
+    points = read(path, columns, dim)
+    try:
+        return gas_of(points, None, kind)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def read(path: PathLike, columns: Columns | None = None, dim: int | None = None) -> Reals:
+    """`dim` settles whether a file whose z are all equal is a 2D gas, as `columns` would."""
     positions, chosen = _parsed(path, columns)
-    if columns is None and (remark := flat_remark(positions, chosen)):
-        warn(f"{path}: {remark}")
-    return positions
+    is_flat = positions.shape[1] == 3 and len(positions) > 1 and not np.ptp(positions[:, 2])
+    if is_flat and columns is None and dim is None:
+        raise ValueError(
+            f"{path}: every z is {positions[0, 2] + 0:g}, so it may be a 2D gas or a flat one in "
+            f"3D, whose waves differ. Pass {flag(chosen[:2])} for 2D or {flag(chosen)} for 3D; "
+            "on the command line, --dim will do"
+        )
+    return positions[:, :dim] if is_flat and columns is None else positions
 
 
 def other_columns(
@@ -39,9 +56,8 @@ def other_columns(
     """
     if not Path(path).is_file() and Path(path).exists():
         raise ValueError(f"{path} must be an ordinary file, since it is read more than once")
-    with warnings.catch_warnings(action="ignore"):
-        positions, chosen = _parsed(path, columns)
-        return [_other_column(path, chosen, len(positions), *one) for one in others]
+    positions, chosen = _parsed(path, columns)
+    return [_other_column(path, chosen, len(positions), *one) for one in others]
 
 
 def _other_column(

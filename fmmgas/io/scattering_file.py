@@ -7,7 +7,7 @@ from fmmgas.io.hdf5 import Format
 from fmmgas.problem import checks
 from fmmgas.problem.gas import gas_of
 from fmmgas.problem.matrix import Matrix
-from fmmgas.response.delays import Delays
+from fmmgas.response.delays import Delays, are_resolved
 from fmmgas.response.scattering import ScatteringMatrix
 from fmmgas.response.scattering_solve import Scattering
 from fmmgas.runtime.atomic import PathLike
@@ -58,5 +58,8 @@ def _parsed(file: Any, version: int) -> ScatteringMatrix:
     choices = Choices(
         "auto", "auto", checks.tolerance(attributes["tol"]), checks.thread_count(None)
     )
+    if delays and not are_resolved(delays, matrix, values, choices.tol):
+        # They are found again when they are asked for.
+        delays = None
     found = Scattering(basis, values, float(attributes["error_estimate"]))
     return ScatteringMatrix(matrix, found, choices, delays)

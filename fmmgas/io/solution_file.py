@@ -2,7 +2,6 @@
 
 import json
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,13 @@ from fmmgas.problem.problem import Problem
 from fmmgas.runtime.atomic import PathLike
 from fmmgas.solution.excited import ExcitedSolution
 from fmmgas.solution.report import Report
-from fmmgas.solution.solution import Solution, log_flux_of, remark_on_miss, wave_of
+from fmmgas.solution.solution import (
+    Solution,
+    log_flux_of,
+    remark_on_miss,
+    resolved_amplitudes,
+    wave_of,
+)
 from fmmgas.solution.tiling import Interior, Tiling
 from fmmgas.solution.waves.plain import PlainWave
 from fmmgas.solution.waves.protocol import Shell, Standing, Wave, log_stray
@@ -68,7 +73,7 @@ def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
         stored_scatterers.write(file, store, wave.problem.matrix)
         if isinstance(solution, ExcitedSolution):
             stored_excitations.write(file, store, solution)
-        values, log_scales = wave.amplitudes()
+        values, log_scales = resolved_amplitudes(solution)
         store("amplitudes", values * np.exp(log_scales))
         for index, shell in enumerate(wave.shells):
             for name in _SHELL_ARRAYS:
@@ -105,8 +110,7 @@ def _solution(file: Any, version: int) -> Solution:
         _shell(file[f"shells/{index}"], matrix.n, floor if version == 1 else None)
         for index in range(len(file["shells"]))
     ]
-    with warnings.catch_warnings(action="ignore"):
-        problem = Problem(matrix, _source(file))
+    problem = Problem(matrix, _source(file), is_stored=True)
     wave = _wave(file, problem, shells, floor)
     tol = math.nan if version == 1 else float(attributes["tol"])
     absorbed = float(attributes["absorbed"]) if version > 2 else None

@@ -11,6 +11,7 @@ from fmmgas.io.text_lines import Line, is_number, value
 from fmmgas.io.text_rows import Rows, Table, parted
 from fmmgas.io.text_stream import Text
 from fmmgas.problem.columns import Columns, asked_columns, named_axes
+from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Reals
 
 _LORENT = re.compile(r"Positions of the atoms\s*:(.*)")
@@ -39,7 +40,8 @@ def parse(text: Text, columns: Columns | None, name: str) -> tuple[Reals, list[i
     table, count, axes, cell = found
     chosen = axes if columns is None else asked_columns(columns, table.header, table.width)
     if len(chosen) < 2:
-        raise ValueError(f"it has no coordinates among its columns {' '.join(table.header or [])}")
+        listed = wording.cut(" ".join(table.header or []))
+        raise ValueError(f"it has no coordinates among its columns {listed}")
     if cell and set(chosen) <= set(axes):
         origin, sides = cell[0][: len(axes)], cell[1][: len(axes), : len(axes)]
         picked = [axes.index(column) for column in chosen]

@@ -64,9 +64,12 @@ def _names(line: str, delimiter: str | None) -> list[str]:
     line = _LABEL.sub("", line)
     if "=" in line:
         return []
-    if own := delimiter_of([line]):
-        return split(line, own)
-    return [word.strip('"') + unit for word, unit in _WORD.findall(line)]
+    words = [word.strip('"') + unit for word, unit in _WORD.findall(line)]
+    if not (own := delimiter_of([line])):
+        return words
+    # Names may be set apart by spaces here, and by tabs there.
+    cells = split(line, own)
+    return words if own == "\t" and not named_axes(cells) and named_axes(words) else cells
 
 
 def _aligned(

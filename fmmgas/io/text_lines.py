@@ -13,6 +13,7 @@ _NUMBER = re.compile(r"[+-]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf(
 _UNSIGNED = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?"
 _COMPLEX = re.compile(rf"([+-]?{_UNSIGNED}(?=[+-]))?([+-]?{_UNSIGNED})\*?(?:[ij]|im)", re.I)
 _NOTE = re.compile(r"(?<=\s)(?:[#%!]|//).*")
+_THOUSANDS = re.compile(r"\s*[-+]?\d{1,3}(?: \d{3})+(?:[.,]\d+)?\s*")
 _BRACKETED = re.compile(r"\s*[(\[{]+\s*[-+.\d]")
 _MATHEMATICA = re.compile(r"\s*([-+]?[\d.]+)(?:``?[\d.]*)?(?:\*\^([-+]?\d+))?\s*")
 
@@ -88,9 +89,19 @@ def split(line: str, delimiter: str | None) -> list[str]:
             raise ValueError(f"it is not a table: {error}") from None
     else:
         cells = _NOTE.sub("", line).rstrip("; ").split(delimiter)
+    if delimiter == "\t" and " " in line:
+        cells = [part for cell in cells for part in _spaced_numbers(cell)]
     while cells and not cells[-1].strip():
         cells.pop()
     return cells
+
+
+def _spaced_numbers(cell: str) -> list[str]:
+    """Return the numbers in a cell of a row that mixes tabs and spaces, or else that one cell."""
+    parts = cell.split()
+    if len(parts) > 1 and all(map(is_number, parts)) and not _THOUSANDS.fullmatch(cell):
+        return parts
+    return [cell]
 
 
 def quote(line: Line) -> str:

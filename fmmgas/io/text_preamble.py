@@ -2,26 +2,28 @@
 
 import re
 
-from fmmgas.io.text_lines import Line, delimiter_of, is_comment, is_number, split
+from fmmgas.io.text_lines import delimiter_of, is_comment, is_number, split
 from fmmgas.io.text_rows import Table
 from fmmgas.io.text_stream import Text
 from fmmgas.problem.columns import SAMPLE_ROWS, named_axes
 
 # A box takes up to this many lines that look like positions: its three sides, and its origin.
 _BOX_LINES = 4
+# A smaller number than this may equal the count of the rows by chance.
+_FEWEST_COUNTED = 4
+_WORDS = re.compile(r"[\s,;=:]+")
 
 
-def counted_start(text: Text, table: Table) -> int | None:
-    """Where the table really starts, if a count of its rows shows that its first lines are none."""
+def begins_with_a_doubt(text: Text, table: Table) -> bool:
+    """Return whether the table's first lines could be a header, as a count of its rows shows."""
     rows = [line for line in text.head if not is_comment(line[1])]
     first = next(i for i, line in enumerate(rows) if line[0] == table.start)
     cells = [cell.strip() for cell in split(rows[first][1], table.delimiter)]
     for start in range(first + 1, min(first + _BOX_LINES + 1, len(rows))):
         count = str(text.row_count - start)
-        if int(count) > 3 and count in (
-            line.strip() for _, line in rows[max(first - 2, 0) : first]
-        ):
-            return rows[start][0]
+        above = (line.strip() for _, line in rows[max(first - 2, 0) : first])
+        if int(count) >= _FEWEST_COUNTED and count in above:
+            return True
         # pandas names a bare array's columns 0, 1 and 2.
         places = [0] if cells in (["0", "1"], ["0", "1", "2"]) else []
         places += [place for place, cell in enumerate(cells) if cell == count]
@@ -30,34 +32,36 @@ def counted_start(text: Text, table: Table) -> int | None:
         for place in places:
             column = [row[min(place, len(row) - 1)] for row in below if row]
             if not any(cell.strip().lstrip("+-").isdecimal() for cell in column):
-                return rows[start][0]
-    return None
+                return True
+    return False
 
 
-def table_at_the_end(text: Text) -> Table | None:
-    """The rows like the last ones, under the last line of the head that is unlike them.
+def table_under_numbers(text: Text) -> Table | None:
+    """Return the rows under a header that holds numbers, if it is certain to hold none of them.
 
-    None if that would lose rows: then the odd line is a damaged row, or starts a second frame.
+    A line that is unlike the rows must give their count, or name their columns just above them.
+    Only a box may look like them, under a count that has a line to itself.
     """
     rows = [line for line in text.head if not is_comment(line[1])]
     if not rows:
         return None
     delimiter = delimiter_of([line for _, line in text.tail[-3:]])
-
-    def pattern(line: Line) -> tuple[bool, ...]:
-        return tuple(map(is_number, split(line[1], delimiter)))
-
-    usual, patterns = pattern(text.tail[-1]), list(map(pattern, rows))
-    start = max((i + 1 for i, found in enumerate(patterns) if found != usual), default=0)
-    below, alike = text.row_count - start, patterns[:start].count(usual)
-    if sum(usual) < 2 or not 0 < start < len(rows) or alike > _BOX_LINES:
+    usual = [*map(is_number, last := split(text.tail[-1][1], delimiter))]
+    cells = [split(line, delimiter) for _, line in rows]
+    patterns = [[*map(is_number, own)] for own in cells]
+    unlike = max((i + 1 for i, found in enumerate(patterns) if found != usual), default=0)
+    if sum(usual) < 2:
         return None
-    declared = any(str(below) in re.split(r"[\s,;=:]+", line) for _, line in rows[:start])
-    names = [split(line, delimiter) for _, line in rows[:start]]
-    headed = [i for i, cells in enumerate(names) if named_axes(cells) and len(cells) == len(usual)]
-    damaged = not declared and (alike or (headed and headed[0] < start - 1))
-    repeated = alike and alike % below == 0 and rows[0][1] in (line for _, line in rows[1:start])
-    if damaged or repeated:
-        return None
-    header = names[-1] if len(names[-1]) == len(usual) and not any(patterns[start - 1]) else None
-    return Table(rows[start][0], delimiter, len(usual), header)
+    for start in range(max(unlike, 1), min(unlike + _BOX_LINES + 1, len(rows))):
+        below, above = text.row_count - start, patterns[:start]
+        numeric = [i for i, found in enumerate(above) if sum(found) >= 2]
+        rowlike = [i for i, found in enumerate(above) if len(found) == len(last) and any(found)]
+        if len(numeric) > min(_BOX_LINES, below - 1) or not all(all(above[i]) for i in rowlike):
+            return None
+        is_named = len(above[-1]) == len(last) and not any(above[-1])
+        header, words = cells[start - 1] if is_named else None, rows[: min(rowlike, default=start)]
+        counts = [[line.strip()] if rowlike else _WORDS.split(line) for _, line in words]
+        is_counted = any(str(below) in one for one in counts)
+        if (is_counted and below >= _FEWEST_COUNTED) or (named_axes(header or []) and not rowlike):
+            return Table(rows[start][0], delimiter, len(last), header)
+    return None

@@ -1,7 +1,8 @@
 """A text file a block at a time, so that a large one is never held whole."""
 
-import codecs
+import contextlib
 import io
+import json
 import re
 from collections.abc import Iterator
 from typing import IO, NamedTuple
@@ -10,12 +11,6 @@ from fmmgas.io.text_lines import Line, filled_lines, is_comment
 
 _BLOCK = 1 << 18
 _PLAIN = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\x1a": None})
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # A list of lists, perhaps after comments and a name. Its rows need not keep to lines.
 _NESTED = re.compile(
     r"\s*(?:\(\*(?:(?!\*\)).)*\*\)\s*)*(?:\w+\s*=\s*)?"
@@ -48,11 +43,10 @@ class Text:
     """It starts by reading the stream once. A row is a line that is neither empty nor a comment."""
 
     def __init__(self, stream: IO[bytes], kind: type = float) -> None:
-        self._stream, start, self.kind = stream, stream.read(200), kind
+        self.kind = kind
         """Of the numbers that its cells may hold: float or complex."""
-        self._encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8")
-        if self._encoding == "utf-8" and start.count(0) > len(start) / 3:
-            self._encoding = "utf-16-be" if start[0] == 0 else "utf-16-le"
+        # Numbers are the same in every code page; a byte that is not UTF-8 can only spoil a label.
+        self._text = io.TextIOWrapper(stream, json.detect_encoding(stream.read(4)), "replace")
         self.head: list[Line] = []
         """The first lines, which hold all that stands above a table."""
         self.row_count, last = 0, [Block(1, "")]
@@ -64,6 +58,11 @@ class Text:
             last = [*last[-2:], block]
         self.tail = [line for block in last[-2:] for line in block.rows()][-20:]
         """The last rows."""
+
+    def __del__(self) -> None:
+        """The stream stays its owner's to close."""
+        with contextlib.suppress(ValueError, AttributeError):
+            self._text.detach()
 
     def blocks(self) -> Iterator[Block]:
         first, rest = 1, ""
@@ -77,19 +76,16 @@ class Text:
             yield Block(first, rest + "\n")
 
     def _pieces(self) -> Iterator[str]:
-        self._stream.seek(0)
-        # Numbers are the same in every code page; a byte that is not UTF-8 can only spoil a label.
-        decoder = codecs.getincrementaldecoder(self._encoding)("replace")
-        lines, padded = io.IncrementalNewlineDecoder(decoder, translate=True), False
+        self._text.seek(0)
+        padded = False
         while True:
-            data = self._stream.read(_BLOCK)
-            whole = lines.decode(data, final=not data)
+            whole = self._text.read(_BLOCK)
             piece = whole.rstrip("\0")
             if "\0" in piece or (padded and piece):
                 raise ValueError("it is not a text, NPY, NPZ, MATLAB or HDF5 file")
             padded |= piece != whole
             yield piece.replace("\x1a", "") if piece.isascii() else piece.translate(_PLAIN)
-            if not data:
+            if not whole:
                 return
 
     def _unnested(self) -> Iterator[str]:

@@ -2,14 +2,13 @@
 
 from typing import IO
 
-from fmmgas.io import text_formats, text_header, text_preamble
+from fmmgas.io import atomistic, text_formats, text_header, text_preamble
 from fmmgas.io.text_lines import Line, as_numbers, delimiter_of, is_comment, is_number, quote, split
 from fmmgas.io.text_rows import Rows, Table
 from fmmgas.io.text_stream import Text
 from fmmgas.problem import columns as names
 from fmmgas.problem.columns import Columns
 from fmmgas.runtime.arrays import Reals
-from fmmgas.runtime.errors import warn
 
 
 def parse(
@@ -19,33 +18,32 @@ def parse(
     text = Text(stream, kind)
     if known := text_formats.parse(text, columns, name):
         return known
+    if kind_of_file := atomistic.format_of(text):
+        positions = atomistic.parse(text, kind_of_file, columns)
+        return positions, list(range(positions.shape[1]))
     first = 0
     try:
         table, rows = _under_header(text, columns is not None)
         first = table.start
-        start = None if table.header else text_preamble.counted_start(text, table)
-        if start is None:
-            return _read(text, table, rows, columns)
+        if not table.header and text_preamble.begins_with_a_doubt(text, table):
+            raise ValueError(
+                f"{quote(rows[0])} could be a header or a position. Start a header with #, and "
+                "give a position a decimal point"
+            )
+        return _read(text, table, rows, columns)
     except ValueError as error:
-        lower = text_preamble.table_at_the_end(text)
+        lower = text_preamble.table_under_numbers(text)
         if not lower or lower.start <= first:
             raise
         # A flag that the error offers was made for the wrong line.
         table, doubt = lower, str(error).partition(". ")[0] + ". "
-    else:
-        table = table._replace(start=start, width=len(split(text.tail[-1][1], table.delimiter)))
-        doubt = f"{quote(rows[0])} could be a header or a position, which needs a decimal point. "
     rows = _rows_from(text, table.start)
     if columns is None:
         raise ValueError(
             f"{doubt}If the table starts at line {table.start}: "
             + _lowered(names.advice(as_numbers(rows, table.delimiter)))
         )
-    found = _read(text, table, rows, columns)
-    warn(
-        f"{name}: all above line {table.start} is taken for a header, and {len(found[0])} rows read"
-    )
-    return found
+    return _read(text, table, rows, columns)
 
 
 def labels(stream: IO[bytes]) -> list[list[str]]:

@@ -12,6 +12,7 @@ from fmmgas.ensemble.store import Store
 from fmmgas.plot import labels
 from fmmgas.plot.panels import make_logarithmic
 from fmmgas.problem import checks
+from fmmgas.runtime.errors import collecting
 
 Table = dict[str, np.ndarray]
 
@@ -136,7 +137,8 @@ class Curves:
             radius, path = theory.ball_radius(n, dim), theory.mean_free_path(k, dim=dim)
             kr, kl = np.broadcast_arrays(k * radius, k * path)
             if (holds := kl > kr).any():
-                ballistic = theory.ballistic_w2(kr[holds], kl[holds], dim)
+                with collecting():
+                    ballistic = theory.ballistic_w2(kr[holds], kl[holds], dim)
                 axes.plot(grid[holds], ballistic, ":", color=colour)
                 shown.add((":", "ballistic theory"))
             if (holds := (kl > _DIFFUSIVE) & (kr > _DIFFUSIVE * kl)).any():

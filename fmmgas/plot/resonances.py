@@ -50,7 +50,7 @@ def _poles(gases: Sequence[Resonances], axes: Axes) -> None:
     )
     low, high, scale = gases[0].low, gases[0].high, colors.LogNorm(1, max(len(gases[0].gas), 2))
     # A width with no digit is drawn at its bound.
-    lost = errors > np.abs(k.imag) / 2
+    lost = np.isnan(k.imag)
     heights, size = np.where(lost, -errors, k.imag), float(np.clip(4000 / (len(k) or 1), 2, 24))
     dots = axes.scatter(
         k.real[~lost], heights[~lost], size, ratios[~lost], norm=scale, clip_on=False
@@ -82,7 +82,7 @@ def _density(gases: Sequence[Resonances], axes: Axes) -> None:
         [(low.real, high.real), (low.imag, high.imag)],
     )
     counts, x, y = np.histogram2d(
-        np.clip(k.real, *ranges[0]), np.clip(k.imag, *ranges[1]), bins, ranges
+        np.clip(k.real, *ranges[0]), np.clip(np.nan_to_num(k.imag), *ranges[1]), bins, ranges
     )
     image = axes.pcolormesh(
         x, y, counts.T / (len(gases) * (x[1] - x[0]) * (y[1] - y[0])), cmap="magma"
@@ -93,7 +93,7 @@ def _density(gases: Sequence[Resonances], axes: Axes) -> None:
 
 def _mode(found: Resonances, index: int, axes: Axes) -> None:
     gas, k, extent = found.gas, found.k[index], geometry_of(found.gas).extent
-    half, centre = 1.15 * extent.radius + 2 / abs(k), extent.centre.copy()
+    half, centre = 1.15 * extent.radius + 2 / k.real, extent.centre.copy()
     # In 3D, the plane through the brightest scatterer.
     centre[2:] = gas.positions[np.abs(found.modes[index]).argmax(), 2:]
     offsets = ((np.arange(_PIXELS) + 0.5) / _PIXELS * 2 - 1) * half
@@ -118,5 +118,5 @@ def _mode(found: Resonances, index: int, axes: Axes) -> None:
     axes.set(
         xlabel="$x$ (length units)",
         ylabel="$y$ (length units)",
-        title=f"Mode at $k$ = {k.real:.6g} {k.imag:+.2g}i{plane}",
+        title=f"Mode at $k$ = {k.real:.6g}" + f" {k.imag:+.2g}i" * bool(np.isfinite(k)) + plane,
     )

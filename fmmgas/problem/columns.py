@@ -94,16 +94,6 @@ def advice(rows: Reals) -> str:
     )
 
 
-def flat_remark(positions: Reals, chosen: Sequence[int]) -> str | None:
-    """For positions that were taken from the `chosen` columns."""
-    if positions.shape[1] == 3 and len(positions) > 1 and not np.ptp(positions[:, 2]):
-        return (
-            f"every z is {positions[0, 2] + 0:g}, so this is a flat gas in 3D, with the 3D Green "
-            f"function. For a 2D gas, pass {flag(chosen[:2])}"
-        )
-    return None
-
-
 def named_axes(header: list[str]) -> list[int] | None:
     """The columns named x, y and perhaps z, in any case, with or without a unit."""
     found: dict[str, int] = {}
@@ -149,10 +139,14 @@ def header_columns(header: list[str]) -> list[int] | None:
     return axes
 
 
-def asked_columns(columns: Columns, header: list[str] | None, width: int) -> list[int]:
+def column_words(columns: Columns) -> list[str]:
     words = columns if isinstance(columns, list | tuple) else str(columns).split(",")
+    return [_bare(str(word)) for word in words]
+
+
+def asked_columns(columns: Columns, header: list[str] | None, width: int) -> list[int]:
     chosen = []
-    for word in (_bare(str(word)) for word in words):
+    for word in column_words(columns):
         if word.isdecimal() and 1 <= int(word) <= width:
             chosen.append(int(word) - 1)
         elif (place := place_of(word, header or [])) is not None:

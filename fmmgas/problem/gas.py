@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fmmgas.problem import checks, crowding, shapes, tables
-from fmmgas.problem.columns import Columns, asked_columns, flat_remark
+from fmmgas.problem.columns import Columns, asked_columns
 from fmmgas.problem.exclusion import Exclusion
 from fmmgas.problem.extent import Extent
 from fmmgas.problem.incident.protocol import Source
@@ -19,7 +19,7 @@ from fmmgas.problem.stream import Stream
 from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Reals
 from fmmgas.runtime.atomic import PathLike
-from fmmgas.runtime.errors import CapacityError, warn
+from fmmgas.runtime.errors import CapacityError
 from fmmgas.runtime.forking import cached
 from fmmgas.runtime.machine import available_memory
 
@@ -55,9 +55,9 @@ class Gas:
 
     Parameters
     ----------
-    positions : array_like, data frame, structured array or mapping
+    positions : array_like, data frame, structured array, mapping or ase.Atoms
         An array has the shape (N, 2) or (N, 3). The others are read by their column names, as a
-        file with a header is.
+        file with a header is. ASE's atoms have the columns x, y and z.
     columns : str or sequence, optional
         The coordinates' columns, by name or counted from 1, such as "x,y" or "2,3".
 
@@ -77,13 +77,11 @@ class Gas:
 
     def __init__(self, positions: Any, columns: Columns | None = None) -> None:
         try:
-            array, chosen = _table(positions, columns)
+            array = _table(positions, columns)
         except ValueError as error:
             raise ValueError(_for_python(str(error))) from None
         self._geometry = Geometry(array)
         self._seed: int | None = None
-        if columns is None and (remark := flat_remark(array, chosen)):
-            warn(_for_python(remark))
 
     @classmethod
     def random(
@@ -163,10 +161,11 @@ class Gas:
         Parameters
         ----------
         path : path
-            A text table, or a NumPy, MATLAB or HDF5 file. The manual's page on file formats has
-            the details.
+            A text table; a NumPy, MATLAB or HDF5 file; or, with ASE, that of an atomistic program.
+            The manual's page on file formats has the details.
         columns : str or sequence, optional
-            The coordinates' columns, by name or counted from 1, such as "2,3".
+            The coordinates' columns, by name or counted from 1, such as "2,3". In a file of arrays,
+            it may name those, or the one that holds the positions.
 
         Returns
         -------
@@ -182,11 +181,7 @@ class Gas:
         """
         from fmmgas.io import positions
 
-        points = positions.read(path, columns)
-        try:
-            return gas_of(points, None, cls)
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
+        return positions.load(path, columns, kind=cls)
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         """Write the positions, to the last bit.
@@ -251,18 +246,20 @@ def geometry_of(gas: Gas) -> Geometry:
     return gas._geometry
 
 
-def _table(positions: Any, columns: Columns | None) -> tuple[Reals, list[int]]:
+def _table(positions: Any, columns: Columns | None) -> Reals:
+    if hasattr(positions, "get_positions"):
+        # These are ASE's atoms.
+        positions = dict(zip("xyz", positions.get_positions().T, strict=True))
     if (named := tables.named_columns(positions)) is not None:
         try:
             tables.refuse_indexed_frames(positions)
-            return tables.from_named(named, columns)
+            return tables.from_named(named, columns)[0]
         except ValueError as error:
             raise ValueError(f"the table of positions: {error}") from None
     array = checks.real_array("positions", positions)
     if columns is None or array.ndim != 2:
-        return _shaped(array), [0, 1, 2]
-    chosen = asked_columns(columns, None, array.shape[1])
-    return np.ascontiguousarray(array[:, chosen]), chosen
+        return _shaped(array)
+    return np.ascontiguousarray(array[:, asked_columns(columns, None, array.shape[1])])
 
 
 def _shaped(array: Reals) -> Reals:

@@ -170,6 +170,15 @@ def check_phase(length: str, phase: float) -> None:
         )
 
 
+def refuse_acausal(mixture: Mixture, purpose: str) -> None:
+    """At one k such a pole is just a detuning. Its dependence on k makes it answer too early."""
+    if (early := np.imag(poles := np.ravel(mixture.columns.get("pole", 0))) > 0).any():
+        raise ValueError(
+            f"the pole {poles[early][0]} is acausal, so {purpose} would have no meaning: a causal "
+            "one has Im pole < 0"
+        )
+
+
 def refuse_levels(mixture: Mixture, purpose: str) -> None:
     if mixture.has_levels:
         raise ValueError(

@@ -20,7 +20,8 @@ class Problem:
     their gas lie far away, where the points that the relay adds would be rounded.
     """
 
-    def __init__(self, matrix: Matrix, source: Source) -> None:
+    def __init__(self, matrix: Matrix, source: Source, is_stored: bool = False) -> None:
+        """One that `is_stored` has been solved already, and its wave is not checked again."""
         self.matrix, self.source = matrix, source
         self.dim, self.k, self.n, self.emission = matrix.dim, matrix.k, matrix.n, matrix.emission
         incidence = incidence_of(source, self.dim)
@@ -30,12 +31,12 @@ class Problem:
         self.is_centred = len(self.charges) == 1 and not self.regular
         """Whether the whole wave spreads from `origin`."""
         self.points, self.anchor, extent = matrix.points, np.zeros(self.dim), matrix.extent
-        self.origin = self.places[0] if self.emits else extent.centre
+        self.origin = self.places[0] if self.emits else matrix.centre
         origin = self.origin.tolist()
         self.radius = math.dist(origin, extent.centre.tolist()) * bool(self.n) + extent.radius
         if len(self.places) > 1:
             self.radius = max(self.radius, float(distances(self.places, self.origin).max()))
-        for _, wave in self.regular:
+        for _, wave in () if is_stored else self.regular:
             wave.check(matrix)
         if not (self.emits and self.n):
             return

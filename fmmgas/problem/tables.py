@@ -7,6 +7,7 @@ import numpy as np
 
 from fmmgas.problem import checks, columns
 from fmmgas.problem.columns import Columns
+from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Reals
 
 
@@ -38,7 +39,9 @@ def from_named(named: list[tuple[str, Any]], asked: Columns | None) -> tuple[Rea
     header = [name for name, _ in named]
     shapes = {np.shape(values) for _, values in named}
     if len(shapes) != 1 or len(shapes.pop()) != 1:
-        raise ValueError(f"its columns ({', '.join(header)}) must be vectors of one length")
+        raise ValueError(
+            f"its columns ({wording.cut(', '.join(header))}) must be vectors of one length"
+        )
     for place in columns.frame_columns(header):
         columns.refuse_frames(*named[place])
     chosen = columns.header_columns(header) if asked is None else None

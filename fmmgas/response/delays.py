@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmmgas.problem.matrix import Matrix
+from fmmgas.problem.matrix import Matrix, refuse_acausal
 from fmmgas.response.scattering_solve import Scattering, in_basis
 from fmmgas.runtime.arrays import Complexes, Reals, norm
 from fmmgas.runtime.basis import Basis
@@ -32,9 +32,21 @@ class Delays(NamedTuple):
     error: float
 
 
+def _scale(lengths: Reals, matrix: Matrix, strength: float) -> float:
+    """Return the length to which the delays' error is relative."""
+    return max(float(np.abs(lengths).max()), strength * matrix.reach)
+
+
+def are_resolved(delays: Delays, matrix: Matrix, values: Complexes, tol: float) -> bool:
+    """Return whether stored delays meet tol. Release 0.3 let their error grow as the wavelength."""
+    strength = min(norm((values - np.eye(len(values))).ravel()), 1)
+    return delays.error <= tol * _scale(delays.lengths, matrix, strength)
+
+
 def delays_of(matrix: Matrix, basis: Basis, choices: Choices) -> Delays:
     if matrix.diagonal.has_loss or (matrix.levels and len(matrix.levels.atoms)):
         raise ValueError("delays are for a gas that neither absorbs nor has atoms to excite")
+    refuse_acausal(matrix.mixture, "a delay")
     tol, crossing = choices.tol, matrix.reach + 1 / matrix.k
     finer = choices._replace(tol=min(tol, max(_FINER * tol, _LEAST_TOL)))
 
@@ -42,7 +54,10 @@ def delays_of(matrix: Matrix, basis: Basis, choices: Choices) -> Delays:
         return in_basis(Matrix(matrix.gas, k, matrix.model, finer.tol), basis, finer)
 
     _, middle, noise = at(matrix.k)
-    step, tried = min(noise / tol, math.cbrt(tol) / _NOISE_GAIN) / crossing, dict[float, float]()
+    # A gas that hardly scatters has delays far under its size, and they need their own digits.
+    strength = min(norm(middle.ravel()), 1) or 1
+    step = min(noise / strength / tol, math.cbrt(tol) / _NOISE_GAIN) / crossing
+    tried: dict[float, float] = {}
     while len(tried) < _TRIES:
         # A power of two is added to k without rounding.
         step = 2.0 ** math.floor(math.log2(min(max(step, 4 * math.ulp(matrix.k)), matrix.k / 4)))
@@ -53,13 +68,13 @@ def delays_of(matrix: Matrix, basis: Basis, choices: Choices) -> Delays:
             change = at(matrix.k + count * step).values - middle
             slope += _SLOPE[place] / step * change
             fourth += _FOURTH[place] * change
-        delays = -1j * middle.conj().T @ slope
+        delays = -1j * (slope + middle.conj().T @ slope)
         lengths, vectors = np.linalg.eigh((delays + delays.conj().T) / 2)
         # Q is Hermitian, so the rest is error too.
         error = norm(fourth.ravel()) / step + norm((delays - delays.conj().T).ravel())
-        tried[step] = error / max(np.abs(lengths).max(), crossing)
+        tried[step] = error and error / (_scale(lengths, matrix, strength) or error)
         if tried[step] <= tol:
-            return Delays(lengths, vectors, error)
+            return Delays(np.where(np.abs(lengths) > error, lengths, 0), vectors, error)
         # The truncation grows as the step's cube, and the noise as its inverse.
         is_noise = norm(fourth.ravel()) < _NOISE_GAIN * noise
         step *= 4 * tried[step] / tol if is_noise else min(math.cbrt(tol / tried[step]), 1) / 2

@@ -12,7 +12,13 @@ from fmmgas.problem import checks
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.incident.point import PointSource
 from fmmgas.problem.incident.protocol import Source
-from fmmgas.problem.matrix import Matrix, refuse_levels, remark_on_contact, remark_on_overlap
+from fmmgas.problem.matrix import (
+    Matrix,
+    refuse_acausal,
+    refuse_levels,
+    remark_on_contact,
+    remark_on_overlap,
+)
 from fmmgas.problem.models import Maximal, Model
 from fmmgas.problem.problem import Problem
 from fmmgas.response.band import Band, first_edge, half_width
@@ -24,9 +30,10 @@ from fmmgas.runtime import bars, wording
 from fmmgas.runtime.arrays import Complexes, Reals, distances, norm, phase_rounding
 from fmmgas.runtime.atomic import PathLike
 from fmmgas.runtime.basis import Basis
-from fmmgas.runtime.errors import AccuracyError
+from fmmgas.runtime.errors import AccuracyError, collecting, warn
 from fmmgas.runtime.remarks import Tally, tallied
 from fmmgas.runtime.sphere import node_count
+from fmmgas.solution.noise import NO_DIGIT
 from fmmgas.solution.sampling import among
 from fmmgas.solvers.answerer import Choices
 from fmmgas.solvers.method import shortage
@@ -96,6 +103,7 @@ def pulse(
     tol, bandwidth = checks.tolerance(tol), checks.positive("bandwidth", bandwidth)
     matrix = Matrix(gas, k, model, tol)
     refuse_levels(matrix.mixture, "each solve of a pulse")
+    refuse_acausal(matrix.mixture, "a pulse")
     is_particle = checks.choice("dispersion", dispersion, ("wave", "particle")) == "particle"
     packet = Packet(matrix.k, bandwidth, is_particle)
     _check_band(packet, tol)
@@ -131,6 +139,17 @@ def _check_band(packet: Packet, tol: float) -> None:
         )
 
 
+def _blanked(values: np.ndarray, lost: np.ndarray, name: str, floor: float) -> np.ndarray:
+    if lost.any():
+        warn(
+            f"{lost.sum():,} of {lost.size:,} values of the pulse's {name} are under about "
+            f"{floor:.0e}, where its error leaves no digit, and so are NaN. A smaller tol lowers "
+            "that floor, and np.nansum adds up the rest",
+            RuntimeWarning,
+        )
+    return np.where(lost, np.nan, values)
+
+
 class Pulse:
     """A Gaussian packet in a gas, as `pulse` has found it.
 
@@ -146,7 +165,7 @@ class Pulse:
     >>> import numpy as np
     >>> import fmmgas as fg
     >>> packet = fg.pulse(fg.Gas([[1, 0]]), k=2.0, bandwidth=0.2)
-    >>> np.allclose(packet.flux(np.arange(-50, 50)).sum(), 10**packet.log10_flux)
+    >>> np.allclose(packet.flux(np.arange(-18, 24)).sum(), 10**packet.log10_flux)
     True
     """
 
@@ -219,22 +238,27 @@ class Pulse:
         -------
         ndarray
             Its integral over all times is `10**log10_flux`, or `cross_section`. Its error is under
-            `tol` times the peak of a packet that had all this flux and no delay.
+            `tol` times the peak of a packet that had all this flux and no delay. Where that leaves
+            no digit, as long before and after the packet, it is NaN, with a warning.
 
         Examples
         --------
         >>> import fmmgas as fg
         >>> packet = fg.pulse(fg.Gas.random(20, seed=1), k=2.0, bandwidth=0.1)
-        >>> print(packet.flux([-60, 0, 60]).round(5))
-        [0.     0.0017 0.    ]
+        >>> print(packet.flux([-10, 0, 10]).round(5))
+        [0.00066 0.0017  0.00063]
         """
         given, dim = self._times(times), self._problem.dim
         found = np.zeros(given.size)
+
+        def factor(k: Reals) -> Reals:
+            return np.sqrt(emission_at(dim, k))
+
         for part in Basis(2, self._pieces[0].parts[0].shape[1]).parts(given.size):
-            far = self._summed(
-                self._pieces, given.ravel()[part], lambda k: np.sqrt(emission_at(dim, k))
-            )
+            far = self._summed(self._pieces, given.ravel()[part], factor)
             found[part] = np.sum(np.abs(far) ** 2, axis=1)
+        floor = (self._noise(self._pieces, factor)[0] / NO_DIGIT) ** 2
+        found = _blanked(found, found < floor, "flux", floor / self._totals.unit)
         return found.reshape(given.shape) / self._totals.unit
 
     def field(self, points: ArrayLike, times: ArrayLike, scattered: bool = False) -> Complexes:
@@ -254,15 +278,16 @@ class Pulse:
         complex ndarray
             It has the axes of `times`, and then those of the points. It is infinite on a point
             scatterer and on the source. Its rms error over the points is under `tol` times the
-            rms of ψ_q over the points, averaged over the packet.
+            rms of ψ_q over the points, averaged over the packet. Where that leaves no digit, it is
+            NaN, with a warning.
 
         Examples
         --------
-        Nothing arrives before it can.
+        The packet takes the time 30 to get that far.
 
         >>> import fmmgas as fg
         >>> packet = fg.pulse(fg.Gas.random(20, seed=1), k=2.0, bandwidth=0.3)
-        >>> print(abs(packet.field([30, 0], [5, 30])).round(4))
+        >>> print(abs(packet.field([30, 0], [18, 30])).round(4))
         [0.     0.0021]
         """
         problem, given, array = (
@@ -283,9 +308,13 @@ class Pulse:
         finite = np.delete(np.arange(len(flat)), among(flat, poles))
         found = np.full((given.size, len(flat)), np.inf, dtype=complex)
         if len(finite) and given.size:
-            found[:, finite] = self._summed(
-                self._field_pieces(flat[finite], scattered), given.ravel()
-            )
+            pieces = self._field_pieces(flat[finite], scattered)
+            values = self._summed(pieces, given.ravel())
+            # A point has its share of the error, or that of the rms point if it is darker.
+            sizes = np.linalg.norm(np.vstack([piece.parts[0] for piece in pieces]), axis=0)
+            shares = np.maximum(sizes / (norm(sizes) or 1), len(sizes) ** -0.5) * (sizes > 0)
+            floors = self._noise(pieces)[0] / NO_DIGIT * shares
+            found[:, finite] = _blanked(values, np.abs(values) < floors, "field", floors.max())
         return found.reshape(given.shape + array.shape[:-1])
 
     def animate(
@@ -318,9 +347,16 @@ class Pulse:
         """
         from fmmgas.plot import animation
 
-        animation.save(
-            self._problem, self.field, self._times(times), path, extent, pixels, overwrite
-        )
+        def field(points: Reals, frames: Reals) -> Complexes:
+            """What is under the noise is far under the colour scale, and is drawn as dark."""
+            with collecting() as remarks:
+                values = self.field(points, frames)
+            for remark in remarks:
+                if remark.category is not RuntimeWarning:
+                    warn(*remark)
+            return np.where(np.isnan(values), 0, values)
+
+        animation.save(self._problem, field, self._times(times), path, extent, pixels, overwrite)
 
     def __repr__(self) -> str:
         packet = self._band.packet
@@ -335,22 +371,30 @@ class Pulse:
         with bars.as_asked(self._progress), tallied("solves") as tally:
             sampler = FieldSampler(band.experiment, points, bool(scattered))
             pieces = band.resolved(sampler, len(points), reach, "the pulse's field", tally)
-        stray = size = 0.0
-        for piece in pieces:
-            panels, mixing = (
-                band.packet.panels(piece),
-                np.asarray(np.linalg.qr(piece.parts[0].T, "r")),
-            )
-            shares = panels.shares.reshape(-1, len(piece.noise))
-            sizes, weights = (
-                np.linalg.norm(shares @ mixing.T, axis=1),
-                band.packet.amplitudes(panels),
-            )
-            stray += weights.ravel() @ (sizes * errors_at(piece, shares, sizes))
-            size += weights.ravel() @ sizes
+        stray, size = self._noise(pieces, with_ends=False)
         if not stray <= band.tol * size:
             raise self._miss("the pulse's field", stray / size)
         return pieces
+
+    def _noise(
+        self,
+        pieces: list[Piece],
+        factor: Callable[[Reals], Reals] = np.ones_like,
+        with_ends: bool = True,
+    ) -> tuple[float, float]:
+        """Return bounds on the norm of the error of `_summed` at any time, and on its own norm."""
+        packet, stray, size, typical = self._band.packet, 0.0, 0.0, []
+        for piece in pieces:
+            panels, mixing = packet.panels(piece), np.asarray(np.linalg.qr(piece.parts[0].T, "r"))
+            shares = panels.shares.reshape(-1, len(piece.noise))
+            sizes, factors = np.linalg.norm(shares @ mixing.T, axis=1), factor(panels.k).ravel()
+            weights = packet.amplitudes(panels).ravel() * factors
+            stray += weights @ (sizes * errors_at(piece, shares, sizes))
+            size += weights @ sizes
+            typical.append(np.median(sizes * factors))
+        # The band's ends cut off the packet's tails.
+        cut = math.erfc(self._band.half / (math.sqrt(2) * packet.bandwidth))
+        return stray + with_ends * cut * max(typical), size
 
     def _summed(
         self, pieces: list[Piece], times: Reals, factor: Callable[[Reals], Reals] = np.ones_like

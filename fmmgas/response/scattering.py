@@ -90,14 +90,17 @@ class ScatteringMatrix:
         """The eigenvalues of the Wigner-Smith matrix -i S† dS/dk, in ascending order.
 
         They are lengths: a time is that over the wave's speed. They count from the passage through
-        empty space, and so may be negative. Their first use takes five or more matrices like S. A
-        gas that absorbs has none.
+        empty space, and so may be negative. One that is under `delay_error` is given as 0. Their
+        first use takes five or more matrices like S. A gas that absorbs has none.
         """
         return self._known_delays().lengths.copy()
 
     @property
     def delay_error(self) -> float:
-        """A bound on each delay's error, under `tol` times the longest delay or the radius."""
+        """A bound on each delay's error, under `tol` times the longest delay.
+
+        If it is larger, the radius stands in for that delay, times the norm of S - 1 up to 1.
+        """
         return self._known_delays().error
 
     def delay_wave(self, place: int) -> Source:

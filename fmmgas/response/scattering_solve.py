@@ -49,9 +49,10 @@ def scattering_of(matrix: Matrix, responder: Responder, choices: Choices) -> Sca
         _check_size(matrix, basis, choices)
         found = in_basis(responder.elastic().matrix, basis, choices)
         last = basis.degrees == basis.order
-        beyond = norm((found.values[last] - np.eye(basis.size)[last]).ravel())
-        if (error := found.error + beyond) <= tol:
-            return found._replace(error=error)
+        # The sum with 1 is rounded too.
+        error = found.error + norm(found.values[last].ravel()) + phase_rounding(0.0)
+        if error <= tol:
+            return Scattering(basis, np.eye(basis.size) + found.values, error)
         if found.error > tol / 2:
             break
     raise AccuracyError(
@@ -61,9 +62,12 @@ def scattering_of(matrix: Matrix, responder: Responder, choices: Choices) -> Sca
 
 
 def in_basis(matrix: Matrix, basis: Basis, choices: Choices) -> Scattering:
-    """It aims at half of tol, and its error leaves out the degrees past the basis."""
+    """Return S - 1, which keeps the digits of a gas that hardly scatters.
+
+    It aims at half of tol, and its error leaves out the degrees past the basis.
+    """
     if not matrix.n:
-        return Scattering(basis, np.eye(basis.size, dtype=complex), 0.0)
+        return Scattering(basis, np.zeros((basis.size,) * 2, dtype=complex), 0.0)
     seconds = block_seconds(matrix, basis, choices)
     if seconds and seconds > _seconds_for_plane_waves(matrix, basis, choices):
         return _by_plane_waves(matrix, basis, choices)
@@ -101,8 +105,9 @@ def _by_block(matrix: Matrix, basis: Basis, threads: int) -> Scattering:
         parts = crew.map(lambda own: own @ block.waves, np.array_split(solved.T, threads))
         strays = 2 * block.waves.T @ errors
     error = _SAFETY * norm(strays.ravel()) / math.sqrt(strays.shape[1])
-    error += phase_rounding(basis.order) * math.sqrt(basis.size)
-    return Scattering(basis, np.eye(basis.size) - 2j * np.vstack(parts), error)
+    scattered = -2j * np.vstack(parts)
+    error += phase_rounding(basis.order) * math.sqrt(basis.size) * min(norm(scattered.ravel()), 1)
+    return Scattering(basis, scattered, error)
 
 
 def _by_plane_waves(matrix: Matrix, basis: Basis, choices: Choices) -> Scattering:
@@ -126,6 +131,4 @@ def _by_plane_waves(matrix: Matrix, basis: Basis, choices: Choices) -> Scatterin
     scattered = basis.series(basis.series(far.conj()).conj().T)
     errors += phase_rounding(matrix.k * norm(centre))
     error = math.sqrt(weights @ (errors**2 * (np.abs(far) ** 2 @ weights)))
-    return Scattering(
-        basis, np.eye(basis.size) + scattered, error if math.isfinite(error) else math.inf
-    )
+    return Scattering(basis, scattered, error if math.isfinite(error) else math.inf)

@@ -10,10 +10,12 @@ from fmmgas.problem.incident.push import Push
 from fmmgas.problem.matrix import Matrix
 from fmmgas.response import columns
 from fmmgas.response.block import DenseBlock, block_seconds, row_sizes
+from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Indices, phase_rounding
 from fmmgas.runtime.basis import Basis
 from fmmgas.runtime.crew import crew_of
 from fmmgas.runtime.errors import CapacityError
+from fmmgas.runtime.sphere import node_count
 from fmmgas.solution.excited import SlowWaves
 from fmmgas.solvers.answerer import Answerer, Choices
 from fmmgas.solvers.method import shortage
@@ -22,6 +24,8 @@ from fmmgas.solvers.outcome import SAFETY
 _LEAST_TOL = 1e-12
 # The degrees that a far field's series leaves out have this share of tol.
 _LEFT_OUT = 0.01
+# The directions and the tables of harmonics take the memory of about so many atoms' far fields.
+_SPARE_FIELDS = 2
 
 
 def slow_waves(slow: Matrix, atoms: Indices, choices: Choices, share: float) -> SlowWaves:
@@ -29,8 +33,12 @@ def slow_waves(slow: Matrix, atoms: Indices, choices: Choices, share: float) -> 
     finer = choices._replace(tol=max(share * choices.tol, _LEAST_TOL))
     left_out = max(_LEFT_OUT * choices.tol, _LEAST_TOL)
     basis = Basis.reaching(slow.dim, slow.k * slow.extent.radius, left_out)
-    if flaw := shortage(48.0 * len(atoms) * len(basis.directions)):
-        raise CapacityError(f"the far fields of {len(atoms)} atoms do not fit: {flaw}. Take fewer")
+    memory = 48.0 * (len(atoms) + _SPARE_FIELDS) * node_count(slow.dim, basis.order)
+    if flaw := shortage(memory):
+        raise CapacityError(
+            f"the far fields of {len(atoms)} atoms at k'R = {slow.k * slow.extent.radius:.3g} need "
+            f"{wording.size(memory)}, and {flaw}. Take fewer atoms, or a smaller gas"
+        )
     seconds = block_seconds(slow, basis, choices)
     if seconds and seconds > (each := _seconds_for_pushes(slow, atoms, finer)):
         columns.refuse_slow(each, choices.threads, "the atoms' waves", "their number", len(atoms))

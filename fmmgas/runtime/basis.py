@@ -56,26 +56,26 @@ class Basis(NamedTuple):
         """Of each column."""
         if self.dim == 2:
             return np.asarray(np.fft.fft(values, axis=0, norm="forward")[self.azimuthal])
-        directions, weights = quadrature(3, self.order)
-        rings = (weights[:, None] * values).reshape(self.order + 1, 2 * self.order + 2, -1)
-        rings, orders = np.fft.fft(rings, axis=1), self.azimuthal
-        functions = spherical.legendre(self.order, np.arccos(directions[:: rings.shape[1], 2]))
-        found = np.zeros((self.size, values.shape[1]), dtype=complex)
-        for m in range(-self.order, self.order + 1):
-            found[orders == m] = functions[abs(m) :, m] @ rings[:, m]
-        return found
+        return spherical.analysed(values, self.order)
 
     def harmonics(self, vectors: Reals) -> Complexes:
         """By vector and by channel. The vectors may have any length."""
-        x, y, *z = vectors.T
-        turns = np.exp(1j * np.outer(np.arctan2(y, x), np.arange(-self.order, self.order + 1)))
-        if self.dim == 2:
-            return np.asarray(turns)
-        functions, m = (
-            spherical.legendre(self.order, np.arctan2(np.hypot(x, y), *z)),
-            self.azimuthal,
-        )
-        return np.asarray(functions[self.degrees, m].T * turns[:, m + self.order])
+        if self.dim == 3:
+            return spherical.harmonics(self.order, vectors)
+        x, y = vectors.T
+        return np.asarray(np.exp(1j * np.outer(np.arctan2(y, x), self.azimuthal)))
+
+    def powers(self, series: Complexes, shares: Reals, directions: Reals) -> Reals:
+        """Return the sum of |A|² in those directions, over the rows A with their `shares`."""
+        power = np.zeros(len(directions))
+        # A transform of one series takes about as long as the harmonics in so many directions.
+        if self.dim == 3 and len(directions) > len(series) * self.order:
+            for share, row in zip(shares, series, strict=True):
+                power += share * np.abs(spherical.at_directions(row, directions)) ** 2
+            return power
+        for part in self.parts(len(directions)):
+            power[part] = shares @ np.abs(series @ self.harmonics(directions[part]).T) ** 2
+        return power
 
     def waves(self, offsets: Reals) -> Complexes:
         """The regular waves, by point and by channel. `offsets` are k times the points."""

@@ -128,11 +128,21 @@ def peak_memory() -> int:
     return 1024 * peak
 
 
-def network_file_system(path: Path) -> str | None:
-    """The kind of file system that holds `path`, if other machines share it."""
+def _file_system(path: Path) -> str:
+    """Return the kind that holds `path`, or "" if the system does not say."""
     words, place = _words(Path("/proc/self/mounts")), path.resolve()
     # Six words a mount. Of two on one folder, the later hides the earlier.
     mounts = zip(words[1::6], words[2::6], strict=False)
     kinds = {Path(folder.replace(r"\040", " ")): kind for folder, kind in mounts}
-    kind = next((kinds[folder] for folder in (place, *place.parents) if folder in kinds), "")
+    return next((kinds[folder] for folder in (place, *place.parents) if folder in kinds), "")
+
+
+def network_file_system(path: Path) -> str | None:
+    """The kind of file system that holds `path`, if other machines share it."""
+    kind = _file_system(path)
     return kind if kind.removeprefix("fuse.").startswith(_NETWORK_FILE_SYSTEMS) else None
+
+
+def is_in_memory(path: Path) -> bool:
+    """Return whether files there take memory, and not disk."""
+    return _file_system(path) in ("tmpfs", "ramfs")

@@ -32,28 +32,6 @@ def quadrature(dim: int, order: int) -> tuple[Reals, Reals]:
     return directions, np.repeat(weights / (2 * len(circle)), len(circle))
 
 
-def power_by_degree(values: Reals, order: int) -> Reals:
-    """Each degree's share of the mean square of a real function on `quadrature(3, order)`."""
-    directions, weights = quadrature(3, order)
-    heights = directions[:: 2 * order + 2, 2]
-    rings = np.fft.rfft((weights * values).reshape(order + 1, -1)).T[: order + 1]
-    power = np.zeros(order + 1)
-    # Row m has the Legendre function of that order, scaled to a mean square of 1.
-    current, previous = np.zeros((2, order + 1, order + 1))
-    current[0] = 1
-    for degree in range(order + 1):
-        if degree:
-            m = np.arange(degree)[:, None]
-            back = np.sqrt(((degree - 1) ** 2 - m**2) / (4 * (degree - 1) ** 2 - 1))
-            scale = np.sqrt((4 * degree**2 - 1) / (degree**2 - m**2))
-            previous[:degree] = scale * (heights * current[:degree] - back * previous[:degree])
-            previous[degree] = np.sqrt((1 + 0.5 / degree) * (1 - heights**2)) * current[degree - 1]
-            current, previous = previous, current
-        shares = np.abs((current[: degree + 1] * rings[: degree + 1]).sum(axis=1)) ** 2
-        power[degree] = 2 * shares.sum() - shares[0]
-    return power
-
-
 def fourier_series(coefficients: Complexes, angles: Reals) -> Complexes:
     """Σ c_m exp(imθ), with m = 0 in the middle."""
     import finufft

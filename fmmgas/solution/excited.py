@@ -101,10 +101,7 @@ class ExcitedSolution(Solution):
     def _far_power(self, directions: ArrayLike, log_unit: float) -> Reals:
         waves, vectors = self.excitations.waves, radiation.unit_vectors(directions, self.gas.dim)
         flat = vectors.reshape(-1, self.gas.dim)
-        power = np.zeros(len(flat))
-        for part in waves.basis.parts(len(flat)):
-            values = waves.series @ waves.basis.harmonics(flat[part]).T
-            power[part] = self._shares[:-1] @ np.abs(values) ** 2
+        power = waves.basis.powers(waves.series, self._shares[:-1], flat)
         power = power.reshape(vectors.shape[:-1]) * math.exp(self._log_flux - log_unit)
         return power + super()._far_power(directions, log_unit)
 

@@ -19,21 +19,24 @@ from fmmgas.solution.waves.protocol import Scaled, Wave
 _NEIGHBOURS, SAFETY = 8, 10.0
 # The promise: a level of at most this many times tol, over the reference of `_references`.
 PROMISE = 100
-# A value has no digit if its level passes this share of the wave on the spot.
-_NO_DIGIT = 0.3
+# A value has no digit if its level passes this share of it.
+NO_DIGIT = 0.3
+# One that is under this share of the wave around it lies at a node, and counts as that large.
+NODE = 0.01
 # Amplitudes under this have met underflow.
 UNDERFLOW = 1e-290
 _POINTS_AT_ONCE = 200_000
 
 
-class Noise(abc.ABC):
-    keeps_digits = True
-    """Whether the promise is also that each amplitude has a digit."""
+def has_no_digit(levels: Reals, sizes: Reals, nearby: Reals) -> Flags:
+    """From the logarithms of the values' levels, of their sizes, and of the wave around them."""
+    return np.asarray(levels > math.log(NO_DIGIT) + np.maximum(sizes, nearby + math.log(NODE)))
 
+
+class Noise(abc.ABC):
     def __init__(self, wave: Wave) -> None:
         self._wave, self._problem = wave, wave.problem
         self._promise = PROMISE * wave.standing.tol
-        self._no_digit = max(_NO_DIGIT, self._promise)
 
     @property
     def advice(self) -> str:
@@ -45,16 +48,14 @@ class Noise(abc.ABC):
         """ln of their levels."""
         return self._around_scatterers[0]
 
-    def noisy_amplitudes(self) -> int:
-        """How many miss the promise."""
-        if not self._problem.n or math.isnan(self._promise):
-            return 0
+    def judged_amplitudes(self) -> tuple[Flags, Flags]:
+        """Return where they miss the promise, and where they have no digit."""
+        if not self._problem.n:
+            return np.zeros(0, dtype=bool), np.zeros(0, dtype=bool)
         levels, nearby = self._around_scatterers
         references = np.maximum(self._references(self._problem.points), nearby)
-        noisy = levels > math.log(self._promise) + references
-        if self.keeps_digits:
-            noisy |= levels > math.log(self._no_digit) + nearby
-        return int(noisy.sum())
+        lost = has_no_digit(levels, self._sizes, nearby)
+        return lost | (levels > np.log(self._promise) + references), lost
 
     def of_field(self, points: Reals, field: Scaled, scattered: bool) -> tuple[Reals, Flags, Flags]:
         """From ψ, or ψ - φ: ln of the levels, where they miss the promise, and where it is lost."""
@@ -71,7 +72,7 @@ class Noise(abc.ABC):
             nearby = np.maximum(nearby, log_sizes)
             wide = self._references(points) + self._log_wave_per_amplitude
             references = np.maximum(wide, nearby)
-        lost = finite & (levels > math.log(self._no_digit) + nearby)
+        lost = finite & has_no_digit(levels, log_sizes, nearby)
         return levels, lost | (finite & (levels > math.log(self._promise) + references)), lost
 
     @cached

@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from fmmgas.runtime.arrays import Indices, Reals, distances
+from fmmgas.runtime.arrays import Flags, Indices, Reals, distances
 from fmmgas.solution import front
 from fmmgas.solution.waves.protocol import Wave, unscaled
 
 # So many amplitudes fill the rings that a fit of ξ needs.
 _FEWEST_FOR_A_FIT = 200
+# The share of a ring's amplitudes that may have no digit. Most of those have the right size.
+_MANY_LOST = 0.5
 
 
 def radial_means(radii: Reals, values: Reals) -> tuple[Reals, Reals]:
@@ -46,9 +48,19 @@ def decay_rate(radii: Reals, log_intensity: Reals, reach: float) -> float:
     return float(-np.polyfit(radii[used] / reach, log_intensity[used], 1)[0] / (2 * reach))
 
 
-def whole_profile(wave: Wave) -> tuple[Reals, Reals]:
-    """Radii from the source, and the mean of ln |ψ|² there."""
-    return _profile(wave, slice(None), wave.amplitudes().logarithm().real)
+def whole_profile(wave: Wave, lost: Flags | None = None) -> tuple[Reals, Reals]:
+    """Radii from the source, and the mean of ln |ψ|² there.
+
+    It ends at the first ring that has many of the `lost` amplitudes, whose noise would raise it.
+    """
+    radii, means = _profile(wave, slice(None), wave.amplitudes().logarithm().real)
+    if lost is None or not lost.any():
+        return radii, means
+    apart = distances(wave.problem.centres, wave.problem.origin)
+    kept = np.logical_and.accumulate(radial_means(apart, lost.astype(float))[1] < _MANY_LOST)[
+        : len(radii)
+    ]
+    return radii[kept], means[kept]
 
 
 def _profile(wave: Wave, members: Indices | slice, logarithms: Reals) -> tuple[Reals, Reals]:

@@ -10,7 +10,8 @@ import numpy as np
 from fmmgas.problem.gas import geometry_of
 from fmmgas.runtime import spherical
 from fmmgas.runtime.arrays import Complexes, Indices, Reals, distances
-from fmmgas.runtime.sphere import bandwidth, fourier_series, quadrature
+from fmmgas.runtime.basis import Basis
+from fmmgas.runtime.sphere import bandwidth, fourier_series
 from fmmgas.solution.radiation import far_field_series, scaled_far_field
 from fmmgas.solution.waves.protocol import Wave
 
@@ -54,8 +55,8 @@ def on_sphere(wave: Wave, directions: Reals) -> Reals:
         raise ValueError(
             f"in 3D, rim_pdf is for kR up to {_LARGEST_SPHERE}, and this is {size:.3g}"
         )
-    order = bandwidth(size)
-    series = spherical.analysed(scaled_far_field(wave, quadrature(3, order)[0], centre), order)
-    series *= _turns(np.arange(order + 1), 3, size)[:, None] / np.linalg.norm(series)
+    basis = Basis(3, bandwidth(size))
+    series = basis.series(scaled_far_field(wave, basis.directions, centre)[:, None])[:, 0]
+    series *= _turns(np.arange(basis.order + 1), 3, size)[basis.degrees] / np.linalg.norm(series)
     amplitudes = spherical.at_directions(series, directions.reshape(-1, 3))
     return np.asarray(np.abs(amplitudes).reshape(directions.shape[:-1]) ** 2 / (4 * np.pi))

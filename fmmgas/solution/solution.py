@@ -13,20 +13,22 @@ from fmmgas.problem.gas import Gas
 from fmmgas.problem.incident.protocol import Source
 from fmmgas.problem.models import Model
 from fmmgas.runtime import wording
-from fmmgas.runtime.arrays import Complexes, Reals
+from fmmgas.runtime.arrays import Complexes, Flags, Reals
 from fmmgas.runtime.atomic import PathLike
 from fmmgas.runtime.errors import warn
 from fmmgas.runtime.forking import cached
 from fmmgas.solution import profile, radiation, rim, summary
+from fmmgas.solution.current import sample_current
+from fmmgas.solution.noise import NO_DIGIT
 from fmmgas.solution.report import Report
-from fmmgas.solution.sampling import sample_field, scaled_current
+from fmmgas.solution.sampling import sample_field
 from fmmgas.solution.waves.protocol import Scaled, Wave, free_flux
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_DEFAULT_TOL = 1e-6
+_DEFAULT_TOL, _NAN = 1e-6, complex(math.nan, math.nan)
 # A double's smallest scale, with room for its digits.
 _LEAST_LOG_SCALE = -650
 
@@ -82,14 +84,14 @@ class Solution:
     def directionality(self) -> Reals:
         """w, the mean direction in which the wave leaves."""
         self._needs_point_source("directionality", "cross_section")
-        return np.array(self.report.w)
+        return np.array(self._known(np.array(self.report.w)))
 
     @property
     def log10_flux(self) -> float:
         """log10 μ/μ0, where μ is the flux that leaves, and μ0 the same source's in empty space."""
         self._needs_point_source("log10_flux", "cross_section")
         assert self.report.log10_flux is not None
-        return self.report.log10_flux
+        return float(self._known(self.report.log10_flux))
 
     @property
     def cross_section(self) -> float:
@@ -99,13 +101,13 @@ class Solution:
         """
         self._needs_plane_wave()
         assert self.report.cross_section is not None
-        return self.report.cross_section
+        return float(self._known(self.report.cross_section))
 
     @property
     def absorption_cross_section(self) -> float:
         """The cross section for absorption. Its error is relative to the extinction."""
         self._needs_plane_wave()
-        return self.report.absorption_cross_section or 0.0
+        return float(self._known(self.report.absorption_cross_section or 0.0))
 
     @property
     def extinction_cross_section(self) -> float:
@@ -116,7 +118,7 @@ class Solution:
     def absorbed_share(self) -> float:
         """The share of a point source's power that the gas absorbs. The rest leaves it."""
         self._needs_point_source("absorbed_share", "absorption_cross_section")
-        return self.report.absorbed_share or 0.0
+        return float(self._known(self.report.absorbed_share or 0.0))
 
     @property
     def ldos(self) -> float:
@@ -135,15 +137,18 @@ class Solution:
 
     @cached
     def amplitudes(self) -> Complexes:
-        """a, in the order of `gas.positions`. Read-only. For a finite scatterer, its monopole."""
-        values = _unscaled(*self._scaled_amplitudes(), "log_amplitudes")
+        """a, in the order of `gas.positions`. Read-only. For a finite scatterer, its monopole.
+
+        One whose noise leaves it no digit is NaN, with a warning.
+        """
+        values = _unscaled(*resolved_amplitudes(self), "log_amplitudes")
         values.flags.writeable = False
         return values
 
     @property
     def log_amplitudes(self) -> Complexes:
         """ln a = ln |a| + i arg a, which cannot underflow."""
-        return self._scaled_amplitudes().logarithm()
+        return resolved_amplitudes(self).logarithm()
 
     @property
     def amplitude_noise(self) -> Reals:
@@ -162,8 +167,8 @@ class Solution:
         Returns
         -------
         complex ndarray, shape (...)
-            It is infinite on a point scatterer and on the source. A `RuntimeWarning` says if
-            some values are noisy, or too small for a double.
+            It is infinite on a point scatterer and on the source. It is NaN where its noise leaves
+            no digit. A `RuntimeWarning` says so, and also if values are too small for a double.
 
         Examples
         --------
@@ -189,8 +194,8 @@ class Solution:
         Returns
         -------
         ndarray, shape (..., dim)
-            It is NaN on a point scatterer and on the source. Its error is that of `field`, times
-            about |∇ψ|; and 1e-8 of |ψ ∇ψ| besides.
+            It is NaN on a point scatterer and on the source. It is NaN too, with a warning, where
+            `current_noise` leaves it no digit, as deep in a localized gas.
 
         Examples
         --------
@@ -205,9 +210,32 @@ class Solution:
         >>> np.allclose(2 * np.pi * 10 * outwards.mean(), 10**solution.log10_flux / 4)
         True
         """
-        field = self._checked_field(points)
-        current = scaled_current(self._wave, points, field)
-        return _unscaled(current.astype(complex), 2 * field.log_scales[..., None], "log_field").real
+        values, _, log_scales, lost = sample_current(self._wave, points)
+        self._remark_on_noise(lost, lost, "values of the current", "current_noise")
+        values[lost] = np.nan
+        return _unscaled(values.astype(complex), log_scales[..., None], "log_field").real
+
+    def current_noise(self, points: ArrayLike) -> Reals:
+        """For the current at each point, a size that its error is very unlikely to pass.
+
+        Parameters
+        ----------
+        points : array_like, shape (..., dim)
+
+        Returns
+        -------
+        ndarray, shape (...)
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import fmmgas as fg
+        >>> solution = fg.solve(fg.Gas.random(100, seed=1), k=2.0)
+        >>> print(solution.current_noise([3, 1]) < 1e-6 * np.hypot(*solution.current([3, 1])))
+        True
+        """
+        sample = sample_current(self._wave, points)
+        return np.asarray(sample.levels * np.exp(sample.log_scales))
 
     def log_field(self, points: ArrayLike) -> Complexes:
         """The logarithm ln |ψ| + i arg ψ, which cannot underflow in a deeply localized gas.
@@ -308,9 +336,7 @@ class Solution:
         self._needs_point_source("angular_pdf", "differential_cross_section")
         return self._far_power(directions, log_flux_of(self)) / green.sphere_area(self.gas.dim)
 
-    def rim_pdf(
-        self, angles: ArrayLike | None = None, *, directions: ArrayLike | None = None
-    ) -> Reals:
+    def rim_pdf(self, directions: ArrayLike) -> Reals:
         """Where on the gas's rim a point source's wave leaves.
 
         The rim is the circle or the sphere around the middle of the gas's bounding box that reaches
@@ -318,9 +344,9 @@ class Solution:
 
         Parameters
         ----------
-        angles, directions : array_like
-            Two names for the places on the rim, as seen from its centre. They are unit vectors, of
-            shape (..., dim), or in 2D angles in radians.
+        directions : array_like
+            The places on the rim, as seen from its centre. They are unit vectors, of shape
+            (..., dim), or in 2D angles in radians.
 
         Returns
         -------
@@ -339,18 +365,14 @@ class Solution:
         """
         self._needs_point_source("rim_pdf", "differential_cross_section")
         self._needs_one_wave("rim_pdf")
-        if (angles is None) == (directions is None):
-            raise ValueError("rim_pdf takes either angles or directions")
-        given: Any = angles if directions is None else directions
         if self.gas.dim == 3:
-            return rim.on_sphere(self._wave, radiation.unit_vectors(given, 3))
-        places = checks.real_array("angles", given)
+            vectors = radiation.unit_vectors(directions, 3)
+            return np.asarray(self._known(rim.on_sphere(self._wave, vectors)))
+        places = checks.real_array("directions", directions)
         # An array of angles may have any shape, so only pairs of unit length count as vectors.
-        pairs = places.ndim > 1 and places.shape[-1] == 2
-        if directions is not None or (pairs and np.allclose(np.hypot(*places.T), 1)):
-            vectors = radiation.unit_vectors(places, 2)
-            places = np.arctan2(vectors[..., 1], vectors[..., 0])
-        return rim.on_circle(self._wave, places)
+        if places.ndim > 1 and places.shape[-1] == 2 and np.allclose(np.hypot(*places.T), 1):
+            places = np.arctan2(places[..., 1], places[..., 0])
+        return np.asarray(self._known(rim.on_circle(self._wave, places)))
 
     def differential_cross_section(self, directions: ArrayLike) -> Reals:
         """The differential cross section dσ/dΩ, for a wave from outside.
@@ -421,12 +443,12 @@ class Solution:
     def radial_profile(self) -> tuple[Reals, Reals]:
         """Radii from the source, and the mean there of ln |ψ|² for the wave a/F on the scatterers.
 
-        It ends where a plain solve's amplitudes sink into their noise.
+        It ends where the amplitudes sink into their noise.
         """
         self._needs_point_source("radial_profile", "field")
         if not self._problem.is_centred:
             raise ValueError("radial_profile is for one point source alone; for a sum see field")
-        return profile.whole_profile(self._wave)
+        return profile.whole_profile(self._wave, self._wave.noise.judged_amplitudes()[1])
 
     @cached
     def localization_length(self) -> float:
@@ -584,38 +606,58 @@ class Solution:
                 + instead
             )
 
-    def _scaled_amplitudes(self) -> Scaled:
-        if count := self._wave.noise.noisy_amplitudes():
-            self._warn_of_noise(count, len(self.gas), "amplitudes", "amplitude_noise")
-        return self._wave.amplitudes()
+    def _known(self, values: Any) -> Any:
+        """Return what follows from the far field, or NaN if a refused solve left it no digit."""
+        if not self.report.error_estimate > max(NO_DIGIT, self._wave.standing.tol):
+            return values
+        warn("this solve missed its tol, and its far field has no digit: it is NaN", RuntimeWarning)
+        return values * math.nan
 
     def _checked_field(self, points: ArrayLike, scattered: bool = False) -> Scaled:
         sample = sample_field(self._wave, points, scattered)
-        if sample.blur > self._wave.standing.tol:
+        is_blurred = sample.blur > self._wave.standing.tol
+        if is_blurred:
             warn(
                 f"a point is so far away that rounding blurs its phase by {sample.blur:.0e}; "
                 "see far_field",
                 RuntimeWarning,
             )
-        elif count := int(sample.noisy.sum()):
-            self._warn_of_noise(count, sample.noisy.size, "values of the field", "field_noise")
-        return sample.field
+        noisy = sample.lost if is_blurred else sample.noisy
+        self._remark_on_noise(noisy, sample.lost, "values of the field", "field_noise")
+        return sample.field._replace(values=np.where(sample.lost, _NAN, sample.field.values))
 
-    def _warn_of_noise(self, count: int, total: int, what: str, levels: str) -> None:
+    def _remark_on_noise(self, noisy: Flags, lost: Flags, what: str, levels: str) -> None:
+        """`lost` are those among the `noisy` values that have no digit."""
+        if lost.any():
+            finding = f"{lost.sum():,} of {lost.size:,} {what} are lost in noise, and so are NaN"
+        elif noisy.any():
+            finding = (
+                f"{noisy.sum():,} of {noisy.size:,} {what} are noisier than the manual promises, "
+                "though each has a digit"
+            )
+        else:
+            return
         advice = self._wave.noise.advice
-        warn(
-            f"{count:,} of {total:,} {what} are noisier than the manual promises, and may have no "
-            f"digit. `{levels}` gives each one's noise" + f", and {advice}" * bool(advice),
-            RuntimeWarning,
-        )
+        message = f"{finding}. `{levels}` gives each one's noise" + f", and {advice}" * bool(advice)
+        warn(message, RuntimeWarning)
 
     def _scaled_far_field(self, directions: ArrayLike) -> Complexes:
         vectors = radiation.unit_vectors(directions, self._problem.dim)
-        return radiation.scaled_far_field(self._wave, vectors)
+        return np.asarray(self._known(radiation.scaled_far_field(self._wave, vectors)))
 
 
 def wave_of(solution: Solution) -> Wave:
     return solution._wave
+
+
+def resolved_amplitudes(solution: Solution) -> Scaled:
+    """Return them with NaN for those that have no digit, and warn of any that are noisy."""
+    amplitudes, (noisy, lost) = (
+        solution._wave.amplitudes(),
+        solution._wave.noise.judged_amplitudes(),
+    )
+    solution._remark_on_noise(noisy, lost, "amplitudes", "amplitude_noise")
+    return amplitudes._replace(values=np.where(lost, _NAN, amplitudes.values))
 
 
 def log_flux_of(solution: Solution) -> float:

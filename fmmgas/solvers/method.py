@@ -130,5 +130,6 @@ class Method(abc.ABC):
 def shortage(memory: float) -> str:
     """Empty if so many bytes are free."""
     if memory > _SURELY_FREE and _MEMORY_MARGIN * memory > (free := machine.available_memory()):
-        return f"only {wording.size(free)} of memory are free"
+        margin = f", which leaves no margin of {_MEMORY_MARGIN - 1:.0%}" * (memory < free)
+        return f"only {wording.size(free)} of memory are free{margin}"
     return ""

@@ -28,19 +28,20 @@ _COPIES = 5
 
 
 class Family:
-    def __init__(self, gas: Gas, model: Model, threads: int) -> None:
+    def __init__(self, gas: Gas, model: Model, threads: int, purpose: str) -> None:
+        """`purpose` names what is asked for, in a refusal."""
         if not isinstance(gas, Gas):
             raise ValueError(f"gas must be a Gas, such as Gas(positions), not {type(gas).__name__}")
         self.gas, self.mixture = gas, Mixture.of(model)
         self.mixture.check_count(len(gas))
-        refuse_levels(self.mixture, "complex k")
+        refuse_levels(self.mixture, purpose)
         if self.mixture.widest:
-            raise ValueError("complex k is for point scatterers, and these are finite")
+            raise ValueError(f"{purpose} is for point scatterers, and these are finite")
         geometry = geometry_of(gas)
         self.points, (self.n, self.dim) = geometry.points, geometry.points.shape
         if flaw := shortage(memory := 16.0 * _COPIES * threads * self.n**2):
             raise CapacityError(
-                f"complex k takes dense matrices, of {wording.size(memory)} for N = {self.n}, and "
+                f"{purpose} takes dense matrices, of {wording.size(memory)} for N = {self.n}, and "
                 f"{flaw}. Take N up to a few thousand"
             )
         self.span = (geometry.closest, 2 * geometry.extent.radius) if self.n > 1 else (1.0, 1.0)

@@ -10,10 +10,15 @@ from numpy.typing import ArrayLike
 
 from fmmgas.problem import checks
 from fmmgas.problem.gas import Gas
+from fmmgas.problem.matrix import refuse_acausal
+from fmmgas.problem.mixture import Mixture
 from fmmgas.problem.models import Maximal, Model
 from fmmgas.runtime import progress
 from fmmgas.runtime.arrays import Complexes, Reals
 from fmmgas.runtime.crew import crew_of
+from fmmgas.runtime.errors import warn
+from fmmgas.solution.noise import NO_DIGIT
+from fmmgas.spectra import widths
 from fmmgas.spectra.family import Family
 
 
@@ -43,7 +48,7 @@ def log_det(
     >>> np.allclose(np.exp(fg.log_det(gas, 2 - 0.1j)) / fg.eigenvalues(gas, 2 - 0.1j).prod(), 1)
     True
     """
-    return _at_each(gas, k, model, threads, Family.log_det)
+    return _at_each(gas, k, model, threads, Family.log_det, "log_det")
 
 
 def eigenvalues(
@@ -63,6 +68,8 @@ def eigenvalues(
     -------
     complex ndarray
         It has the shape of `k`, and then an axis of the N eigenvalues, by ascending real part.
+        At a real k the imaginary parts, or widths, are positive. A small one is found from the
+        power that its mode loses. If its error leaves it no digit it is NaN, with a warning.
 
     Examples
     --------
@@ -74,9 +81,21 @@ def eigenvalues(
     """
 
     def spectrum(family: Family, k: complex, threads: int) -> Complexes:
-        return np.sort(np.linalg.eigvals(family.matrix(k, threads=threads)))
+        if k.imag or not family.n:
+            return np.sort(np.linalg.eigvals(family.matrix(k, threads=threads)))
+        values, errors = widths.spectrum(family, k.real, threads)
+        order = np.argsort(values)
+        values.imag[errors > NO_DIGIT * values.imag] = np.nan
+        return values[order]
 
-    return _at_each(gas, k, model, threads, spectrum)
+    found = _at_each(gas, k, model, threads, spectrum, "eigenvalues")
+    if lost := np.isnan(found.imag).sum():
+        warn(
+            f"{lost:,} of {found.size:,} widths are too small for double precision to leave them a "
+            "digit, so those imaginary parts are NaN",
+            RuntimeWarning,
+        )
+    return found
 
 
 def density_of_states(
@@ -113,7 +132,9 @@ def density_of_states(
         ratio = np.linalg.solve(family.matrix(k, False, threads), family.matrix(k, True, threads))
         return float(-np.trace(ratio).imag / np.pi)
 
-    return _at_each(gas, checks.positive_array("k", k), model, threads, density).real
+    refuse_acausal(Mixture.of(model), "a density of states")
+    real = checks.positive_array("k", k)
+    return _at_each(gas, real, model, threads, density, "density_of_states").real
 
 
 def _at_each(
@@ -122,9 +143,10 @@ def _at_each(
     model: Model,
     threads: int | None,
     work: Callable[[Family, complex, int], Any],
+    purpose: str,
 ) -> Complexes:
     wavenumbers, threads = checks.complex_array("k", k), checks.thread_count(threads)
-    family = Family(gas, model, min(threads, wavenumbers.size))
+    family = Family(gas, model, min(threads, wavenumbers.size), purpose)
     family.check(wavenumbers)
     listed, found = wavenumbers.ravel().tolist(), []
     threads = family.useful(threads)

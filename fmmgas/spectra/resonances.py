@@ -33,11 +33,16 @@ class Resonances:
         self, gas: Gas, model: Model, low: complex, high: complex, poles: list[Pole]
     ) -> None:
         self.gas, self.model, self.low, self.high = gas, model, low, high
-        self.k = np.array([one.k for one in poles], dtype=complex)
+        self._poles = np.array([one.k for one in poles], dtype=complex)
+        self.k = self._poles.copy()
+        """Its imaginary part is NaN where the width has no digit."""
         self.error_estimate = np.array([one.error for one in poles])
         """Of k."""
         self.width_error_estimate = np.array([one.width_error for one in poles])
-        """Of Im k alone, which is far smaller for a narrow pole."""
+        """Of Im k alone, and far smaller for a narrow pole. A width that is NaN is under it."""
+        lost = self.width_error_estimate > np.abs(self._poles.imag) / 2
+        self.width_error_estimate[lost] += np.abs(self._poles.imag[lost])
+        self.k.imag[lost] = np.nan
         modes = np.reshape([one.mode for one in poles], (len(poles), len(gas))).astype(complex)
         largest = [mode[np.abs(mode).argmax()] for mode in modes]
         self.modes = modes * np.exp(-1j * np.angle(largest))[:, None]
@@ -65,10 +70,10 @@ class Resonances:
         flat = array.reshape(-1, self.gas.dim)
         nearest, values = KDTree(sources).query(flat)[0], np.full(len(flat), np.inf + 0j)
         clear, centre = np.flatnonzero(nearest), sources.mean(axis=0)
-        if -self.k[place].imag * nearest.max(initial=0) > MOST_FOLDS:
+        if -self._poles[place].imag * nearest.max(initial=0) > MOST_FOLDS:
             raise ValueError(
                 "a mode grows as exp(|Im k| r), and this one overflows: keep the points within "
-                f"{MOST_FOLDS / -self.k[place].imag:.3g} of the gas"
+                f"{MOST_FOLDS / -self._poles[place].imag:.3g} of the gas"
             )
         for part in (
             np.array_split(clear, len(clear) * len(sources) // _ENTRIES_AT_ONCE + 1)
@@ -80,7 +85,7 @@ class Resonances:
                 distances(flat[part], centre).max() + distances(sources, centre).max(),
             )
             values[part] = (
-                -green.between(flat[part], sources, self.k[place], span) @ self.modes[place]
+                -green.between(flat[part], sources, self._poles[place], span) @ self.modes[place]
             )
         return values.reshape(array.shape[:-1])
 
@@ -111,7 +116,7 @@ def rectangle(low: object, high: object) -> Rectangle:
 
 def checked_family(gas: Gas, box: Rectangle, model: Model, threads: int, gases: int = 1) -> Family:
     """Raises unless so many `gases` like this one can be searched."""
-    family = Family(gas, model, threads)
+    family = Family(gas, model, threads, "a search for resonances")
     family.check(np.array([*box, box.low.real + 1j * box.high.imag]))
     search.check_time(family, box, family.useful(threads), gases)
     return family
@@ -156,12 +161,13 @@ def resonances(
     family = checked_family(gas, box, model, threads)
     with crew_of(family.useful(threads)) as crew:
         poles = search.Search(family, crew).within(box) if family.n else []
-    if lost := sum(one.width_error > abs(one.k.imag) / 2 for one in poles):
-        warn(
-            f"{lost} of {len(poles)} widths have no digit, and are only known to be under their "
-            "width_error_estimate",
-            RuntimeWarning,
-        )
-    return Resonances(
+    found = Resonances(
         gas, model if family.mixture.name != "mixed" else family.mixture.model(), *box, poles
     )
+    if lost := np.isnan(found.k.imag).sum():
+        warn(
+            f"{lost} of {len(poles)} widths have no digit, and so Im k is NaN. They are only known "
+            "to be under their width_error_estimate",
+            RuntimeWarning,
+        )
+    return found

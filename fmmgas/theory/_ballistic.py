@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from fmmgas.problem import checks
 from fmmgas.runtime.arrays import Reals
 from fmmgas.runtime.errors import warn
+from fmmgas.theory._bounds import possible
 
 _CONSTANT = np.euler_gamma + 3 * math.log(2) - 2
 # Up to here a Gauss rule takes the integrals, and past it their expansions at infinity.
@@ -88,7 +89,7 @@ def ballistic_w2(kr: ArrayLike, kl: ArrayLike, dim: int = 2) -> Reals:
         near = (weights * special.spherical_jn(1, z) ** 2).sum(axis=-1)
         rest = 3 + x**-2 - (1 + x**-2) * np.cos(2 * x) - 2 * np.sin(2 * x) / x
         far = special.sici(2 * x)[0] / 3 - rest / (6 * x)
-    return np.asarray(2 / kl * np.where(kr < _FAR, near, far))
+    return possible(np.asarray(2 / kl * np.where(kr < _FAR, near, far)), "ballistic")
 
 
 def ballistic_w2_limit(kr: ArrayLike, kl: ArrayLike) -> Reals:
@@ -110,7 +111,7 @@ def ballistic_w2_limit(kr: ArrayLike, kl: ArrayLike) -> Reals:
     0.00291
     """
     kr, kl = _sizes(kr, kl)
-    return np.asarray(2 * (np.log(kr) + _CONSTANT) / (np.pi * kl))
+    return possible(np.asarray(2 * (np.log(kr) + _CONSTANT) / (np.pi * kl)), "ballistic")
 
 
 def _sizes(kr: ArrayLike, kl: ArrayLike) -> tuple[Reals, Reals]:

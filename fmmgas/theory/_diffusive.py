@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 from fmmgas.problem import checks
 from fmmgas.runtime.arrays import Reals
 from fmmgas.runtime.errors import warn
+from fmmgas.theory._bounds import possible
 
 # By dimension: the mean cosine of the wave that leaves a half space, which is also the
 # extrapolation length over ℓ. That of 3D is Hopf's constant.
@@ -57,5 +58,7 @@ def diffusive_w2(kr: ArrayLike, kl: ArrayLike, dim: int = 2) -> Reals:
     if (kl > kr).any():
         warn("the diffusive formula is used where ℓ > R; see ballistic_w2")
     if dim == 2:
-        return np.asarray(cosine**2 / (math.pi * kl) + 1 / (2 * kr))
-    return np.asarray(1.5 * cosine**2 / (kl * (kr + cosine * kl)) + 1 / kr**2)
+        values = cosine**2 / (math.pi * kl) + 1 / (2 * kr)
+    else:
+        values = 1.5 * cosine**2 / (kl * (kr + cosine * kl)) + 1 / kr**2
+    return possible(np.asarray(values), "diffusive")

@@ -213,7 +213,7 @@ def test_slips_are_said_once_and_the_work_goes_on(run):
     assert (err.count("warning: the pole"), err.count("a.csv will be an HDF5 file")) == (1, 1)
     with pytest.raises(fg.AccuracyError) as caught:
         fg.solve(fg.Gas.random(10, seed=1), 1, method="dense", tol=1e-17)
-    with pytest.warns(UserWarning, match="missed its tol"):
+    with pytest.warns(UserWarning, match="missed its tol"), pytest.warns(RuntimeWarning):
         caught.value.solution.save("a.h5")
     code, _, err = run("export a.h5 --csv b.csv --angular")
     assert code == 0

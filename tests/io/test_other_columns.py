@@ -79,6 +79,13 @@ def test_diameters(tmp_path, check):
     check(tmp_path / "a.csv", "diameter=d", "index=n")
 
 
+def test_diameters_are_not_taken_for_radii(tmp_path, capsys):
+    table(diameter=2 * RADII).to_csv(tmp_path / "a.csv", index=False)
+    line = f"solve --positions {tmp_path}/a.csv -k 2 --model dirichlet --from-columns"
+    assert main([*line.split(), "radius=diameter"]) == 2
+    assert "pass diameter=diameter" in capsys.readouterr().err
+
+
 def test_arrays_beside_the_positions(tmp_path, check):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.update(positions=POINTS, radius=RADII, **{"optics/index": INDICES}, k=2.0)

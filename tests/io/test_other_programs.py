@@ -1,6 +1,7 @@
 """Files as other programs write them, and the flags that our messages offer."""
 
 import bz2
+import contextlib
 import gzip
 import io
 import lzma
@@ -16,6 +17,7 @@ import pytest
 from scipy.io import savemat
 
 import fmmgas as fg
+from fmmgas.cli.main import main
 from fmmgas.io import positions
 
 POINTS = np.array(
@@ -60,12 +62,10 @@ KNOWN = {
     "JSON": str(POINTS.tolist()),
 }
 PREAMBLES = {
-    "count and box": "5 6.0\n",
-    "count and sides": "5 6.0 6.0\n",
-    "sides and count": "6.0 6.0 5\n",
+    "count and box": "5 6.0 6.0 6.0 1\n",
     "count, then sides": "5\n6.0 6.0 6.0\n",
-    "cell": "argon\n1.0\n6.0 0.0 0.0\n0.0 6.0 0.0\n0.0 0.0 6.0\nAr\n5\nCartesian\n",
-    "settings": "run 7 of 12\n1e-3 1.5 20 300 4\n0 6 xlo xhi\nAtoms\n",
+    "cell": "argon\n5\n6.0 0.0 0.0\n0.0 6.0 0.0\n0.0 0.0 6.0\n",
+    "settings": "N=5\n1e-3 1.5 20 300 7\npositions\n",
 }
 
 
@@ -95,11 +95,10 @@ def test_a_ddscat_shape(tmp_path):
 
 @pytest.mark.parametrize("name", PREAMBLES)
 @pytest.mark.parametrize("dim", [2, 3])
-def test_the_offered_flag_gets_past_any_preamble(tmp_path, name, dim):
+def test_the_offered_flag_gets_past_a_header_that_counts_the_rows(tmp_path, name, dim):
     text = PREAMBLES[name] + rows(" ".join(["{}"] * dim), POINTS[:, :dim] + 0.125)
     flag = offered(tmp_path, text)[0]
-    with pytest.warns(UserWarning, match="taken for a header, and 5 rows read"):
-        assert np.array_equal(load(tmp_path, text, flag), POINTS[:, :dim] + 0.125)
+    assert np.array_equal(load(tmp_path, text, flag), POINTS[:, :dim] + 0.125)
 
 
 @pytest.mark.parametrize(
@@ -121,10 +120,31 @@ def test_the_first_flag_offered_keeps_a_3d_gas_whole(tmp_path, text):
     assert all(np.array_equal(load(tmp_path, text, flag), POINTS[:, :2]) for flag in others)
 
 
-@pytest.mark.parametrize("text", ["1.5 2\n2.5 3\n4.5 oops\n6.5 7\n", "x,y\nn/a,2\n3.5,4\n"])
-def test_columns_do_not_skip_a_damaged_row(tmp_path, text):
-    with pytest.raises(ValueError, match=r"line [23]"):
-        load(tmp_path, text, "1,2")
+@pytest.mark.parametrize("form", ["{} {} {}", "{i},{},{},{}", "Ar {i} {} {} {}"])
+@pytest.mark.parametrize("top", ["", "5\n", "A gas of 5\n"])
+@pytest.mark.parametrize("fault", ["oops", "", "1.5 4", "5"])
+def test_columns_never_drop_a_row(tmp_path, form, top, fault):
+    points = np.vstack([POINTS, POINTS + 10]) + 0.125
+    columns = [len(re.split("[ ,]", form)) - back for back in (2, 1, 0)]
+    for place in range(len(points)):
+        lines = rows(form, points).splitlines()
+        lines[place] = lines[place].replace(str(points[place, 1]), fault)
+        with contextlib.suppress(ValueError):
+            assert len(load(tmp_path, top + "\n".join(lines), columns)) == len(points)
+        assert fault != "5" or top or len(load(tmp_path, "\n".join(lines), columns)) == 10
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "5 beads\nplaces\n" + rows("{i} 1 {} {} {}") + "speeds\n" + rows("{i} 0.1 0.2 0.3"),
+        "5\n" + rows("{} {} {} 1") + "x y z q\n" + rows("{2} {1} {0} 1"),
+        "5 6.0 6.0\n" + rows("{} {} {}", POINTS + 0.125),
+    ],
+)
+def test_columns_never_choose_among_tables_or_guess_at_a_header(tmp_path, text):
+    with pytest.raises(ValueError, match="line"):
+        load(tmp_path, text, "1,2,3")
 
 
 @pytest.mark.parametrize(
@@ -143,11 +163,57 @@ def test_several_frames_are_refused_by_name(tmp_path, text):
         load(tmp_path, text)
 
 
-def test_a_flat_gas_is_remarked_on_with_a_flag_that_works(tmp_path):
-    text = dump("id type x y z", rows("{i} 1 {} {} 0"))
-    with pytest.warns(UserWarning, match="every z is 0.*--columns 3,4$"):
-        assert load(tmp_path, text).shape == (5, 3)
-    assert np.array_equal(load(tmp_path, text, "3,4"), POINTS[:, :2])
+def test_a_flat_gas_is_asked_about(tmp_path, capsys):
+    text = dump("id type x y z", rows("{i} 1 {} {} 2"))
+    for dim, flag in zip((2, 3), offered(tmp_path, text), strict=True):
+        assert np.array_equal(load(tmp_path, text, flag)[:, :2], POINTS[:, :2])
+        assert load(tmp_path, text, flag).shape == (5, dim)
+        assert main(f"solve -k 1 --positions {tmp_path}/gas --dim {dim}".split()) == 0
+        assert f"5 scatterers in {dim}D" in capsys.readouterr().out
+    assert main(f"solve -k 1 --positions {tmp_path}/gas".split()) == 2
+    assert "--dim" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x y\tkind\n" + rows("{}  {}\t7"),
+        "  x     y   kind\n" + rows("{}\t {} 7"),
+        rows("{}\t{}", POINTS[:3]) + rows("{} {}", POINTS[3:]),
+        rows("{} {}", POINTS[:3]) + rows("{}\t{}", POINTS[3:]),
+    ],
+)
+def test_rows_may_mix_spaces_and_tabs(tmp_path, text):
+    assert np.array_equal(load(tmp_path, text), POINTS[:, :2])
+
+
+def test_a_space_between_thousands_does_not_make_a_column(tmp_path):
+    with pytest.raises(ValueError, match="no row of two or more numbers"):
+        load(tmp_path, "1 234.5\t2.5\n2 345.5\t3.5\n")
+
+
+@pytest.mark.parametrize("codec", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_any_unicode(tmp_path, codec):
+    text = "x (µm);y (µm)\r\n" + rows("{};{}").replace("-", "\u2212")
+    assert np.array_equal(load(tmp_path, text.encode(codec)), POINTS[:, :2])
+
+
+def test_columns_name_arrays(tmp_path):
+    arrays = {"Px": POINTS[:, 0], "Py": POINTS[:, 1], "P": POINTS, "V": POINTS + 1}
+    np.savez(tmp_path / "a.npz", **arrays)
+    savemat(tmp_path / "a.mat", arrays | {"run": {"P": POINTS + 2}, "positions": POINTS[:2]})
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.update(arrays, **{f"run{i}/X": POINTS + i for i in range(3000)})
+    for path in tmp_path.iterdir():
+        assert np.array_equal(fg.Gas.load(path, "P").positions, POINTS)
+        assert np.array_equal(fg.Gas.load(path, "Py,Px").positions, POINTS[:, 1::-1])
+        with pytest.raises(ValueError, match="must name one array"):
+            fg.Gas.load(path, "Px,Q")
+    for name, array in ("a.mat", "run.P"), ("a.h5", "/run2/X"):
+        assert np.array_equal(fg.Gas.load(tmp_path / name, array).positions, POINTS + 2)
+    with pytest.raises(ValueError, match=r"2,992 more\. Say with --columns") as caught:
+        fg.Gas.load(tmp_path / "a.h5")
+    assert len(str(caught.value)) < 500
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])

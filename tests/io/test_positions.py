@@ -158,7 +158,6 @@ def test_pickles_missing_and_huge_files_are_refused(tmp_path, monkeypatch):
         load(tmp_path, CLEAN.encode())
 
 
-@pytest.mark.filterwarnings("ignore:.*flat gas")
 @settings(max_examples=400)
 @given(st.sampled_from(list(TEXTS.values())), st.integers(0, 90), st.binary(max_size=4))
 def test_damaged_text_is_refused_or_keeps_its_other_rows(tmp_path_factory, data, at, junk):

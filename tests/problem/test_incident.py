@@ -240,10 +240,48 @@ def test_a_function_may_have_its_source_just_outside_a_body():
     assert found == pytest.approx(expected, rel=1e-6)
 
 
-def test_points_take_any_function_with_a_remark():
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("k", [1e-3, 2, 300])
+def test_a_function_that_is_no_wave_of_this_k_is_refused(dim, k):
+    gas = fg.Gas.random(30, dim, 1)
+    for function in (
+        lambda x: np.exp(1.05j * k * x[:, 0]),
+        lambda x: np.cos((1 + 1e-4) * k * x[:, 0] + 1),
+        lambda x: np.exp(1j * k * x[:, 0] - (k * (x[:, 1] - gas.positions[0, 1])) ** 2 / 9),
+        lambda x: np.ones(len(x)),
+    ):
+        with pytest.raises(ValueError, match="no wave of this k"):
+            fg.solve(gas, k, source=fg.Incident(function))
+    # These are waves: one from a source beside the gas, and one that is steep.
+    source = np.full((1, dim), gas.positions.max() + 0.01)
+    for function in (
+        lambda x: truth.green(x, source, k)[:, 0],
+        lambda x: np.exp(1j * np.hypot(k, 3) * x[:, 0] - 3 * x[:, 1]),
+    ):
+        assert fg.solve(gas, k, source=fg.Incident(function)).cross_section > 0
+
+
+def test_a_pulses_function_must_follow_the_wavenumber():
+    wave = fg.Incident(lambda x: np.exp(2j * x[:, 0]))
+    with pytest.raises(ValueError, match="no wave of this k"):
+        fg.pulse(fg.Gas.random(5, seed=1), 2, 1e-3, source=lambda k: wave, workers=1)
+
+
+@pytest.mark.parametrize("model", [fg.Maximal(), fg.Dirichlet(0.2)])
+@pytest.mark.parametrize("n", [0, 5])
+def test_a_function_that_has_changed_since_the_solve_is_refused(model, n):
+    gas, turn = fg.Gas.random(n, seed=1, pair_exclusion=0.7), [0.0]
+    wave = fg.Incident(lambda x: np.cos(2 * x @ [np.cos(turn[0]), np.sin(turn[0])] + 1))
+    solution, point = fg.solve(gas, 2, model, wave), [4, 0.5]
+    before, turn[0] = solution.field(point), 1e-3
+    for use in solution.field, solution.current:
+        with pytest.raises(ValueError, match="has changed since the solve"):
+            use(point)
+    assert solution.field(point, scattered=True) + np.cos(9) == pytest.approx(before)
+
+
+def test_points_take_a_table_of_values():
     gas = fg.Gas.random(30, seed=1)
-    with pytest.warns(UserWarning, match="Helmholtz's equation at k = 2"):
-        fg.solve(gas, 2, source=fg.Incident(lambda x: np.exp(2.1j * x[:, 0])))
     table = truth.random_charges(30)
     found = fg.solve(gas, 2, source=fg.Incident(lambda x: table)).amplitudes
     assert truth.relative(truth.matrix(gas.positions, 2, fg.Maximal()) @ found, table) < 1e-9
@@ -282,9 +320,17 @@ def test_bad_waves_are_refused(make, cause):
         fg.solve(fg.Gas([[1, 1], [2, 0]]), 2, source=make())
 
 
-def test_a_beam_under_the_diffraction_limit_gets_a_remark():
-    with pytest.warns(UserWarning, match="no beam is narrower"):
-        fg.solve(fg.Gas([[1, 1]]), 2, source=fg.GaussianBeam([1, 0], 0.5))
+def test_a_beam_under_the_diffraction_limit_is_refused(tmp_path, monkeypatch):
+    gas, beam = fg.Gas([[1, 1]]), fg.GaussianBeam([1, 0], 0.5)
+    with pytest.raises(ValueError, match=r"no beam at k = 2 has a waist of 0\.5"):
+        fg.solve(gas, 2, source=beam)
+    with pytest.raises(ValueError, match="no beam at k"):
+        fg.pulse(gas, 2, 0.1, source=beam)
+    # Release 0.3 solved it, and its file still opens.
+    with monkeypatch.context() as patch:
+        patch.setattr("fmmgas.problem.incident.beam._NARROWEST", 0)
+        fg.solve(gas, 2, source=beam).save(tmp_path / "a.h5")
+    assert fg.Solution.load(tmp_path / "a.h5").source.waist == 0.5
 
 
 @given(st.lists(st.complex_numbers(min_magnitude=0.1, max_magnitude=10), min_size=1, max_size=4))

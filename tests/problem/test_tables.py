@@ -52,8 +52,7 @@ def test_likely_slips_are_remarked_on():
     with pytest.warns(UserWarning, match="acausal") as caught:
         fg.Resonant(2 + 0.1j)
     assert caught[0].filename == __file__
-    with pytest.warns(UserWarning, match='every z is 0.*columns="1,2"'):
-        assert fg.Gas(np.column_stack([X, Y, 0 * Z])).dim == 3
+    assert fg.Gas(np.column_stack([X, Y, 0 * Z])).dim == 3
     with pytest.warns(UserWarning, match="overlap: two centres are 1 apart"):
         fg.solve(fg.Gas([[1, 0], [2, 0]]), 1, fg.HardSphere(0.6))
 

@@ -1,5 +1,6 @@
 import json
 import pickle
+import tracemalloc
 from pathlib import Path
 
 import h5py
@@ -306,3 +307,24 @@ def test_the_command_line_the_map_and_a_sweep(tmp_path, capsys):
     )
     assert ensemble.samples("excited_share", g=0.6)[1] == pytest.approx(0.79214658852)
     assert ensemble.samples("excited_share", g=0) == pytest.approx([0, 0])
+
+
+def test_three_atoms_far_apart_in_3d():
+    """At k'R = 700 the harmonics reach degree 770. The atoms hardly feel each other."""
+    points, model = np.array([[0, 0, 1.0], [500, 0, 0], [-500, 300, 0]]), fg.TwoLevel(2.5, 0.6)
+    solution, alone = (fg.solve(fg.Gas(x), 2, model) for x in (points, points[:1]))
+    assert solution.directionality == pytest.approx(alone.directionality, abs=1e-3)
+    directions = np.random.default_rng(0).normal(size=(20, 3))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    assert solution.angular_pdf(directions) == pytest.approx(
+        alone.angular_pdf(directions), rel=0.02
+    )
+
+
+def test_atoms_that_are_too_far_apart_are_refused_before_any_work():
+    tracemalloc.start()
+    with pytest.raises(fg.CapacityError, match="k'R"):
+        fg.solve(fg.Gas([[0, 0, 1], [1e5, 0, 0]]), 2, fg.TwoLevel(2.5, 0.6))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1e7

@@ -78,7 +78,9 @@ def test_the_flux_over_all_times_is_the_flux_over_all_k(dim, model, dispersion):
     expected = direct_sums(gas, 2, 0.1, model, nodes, 0 * nodes + 1, dispersion == "particle")
     assert abs(answer(packet) - expected).max() <= packet.error_estimate <= 1e-6
     times = np.arange(-60, 3000, 2.0)
-    assert 2 * packet.flux(times).sum() == pytest.approx(10**packet.log10_flux, 1e-6)
+    with pytest.warns(RuntimeWarning, match="nansum"):
+        flux = packet.flux(times)
+    assert 2 * np.nansum(flux) == pytest.approx(10**packet.log10_flux, 1e-6)
 
 
 @pytest.mark.parametrize("apart", [1e-2, 1e-3, 2e-4])
@@ -122,10 +124,78 @@ def test_a_localized_gas_gives_the_flux_of_a_contour_off_the_real_axis():
 @pytest.mark.parametrize("dim", [2, 3])
 def test_nothing_arrives_before_it_can(dim):
     packet, point = fg.pulse(fg.Gas.random(12, dim, 1), 2, 0.3), 40 * np.eye(dim)[0]
-    field = abs(packet.field(point, [*np.linspace(-500, 20, 50), 40]))
-    assert field[:-1].max() < 1e-6 * field[-1]
-    flux = packet.flux([-500, -20, 0])
-    assert flux[:-1].max() < 1e-11 * flux[-1]
+    with pytest.warns(RuntimeWarning, match="of the pulse's field are under about"):
+        field = abs(packet.field(point, [*np.linspace(-500, 20, 50), 40]))
+    assert np.nanmax([0, *field[:-1]]) < 1e-6 * field[-1]
+    with pytest.warns(RuntimeWarning, match="of the pulse's flux"):
+        flux = packet.flux([-500, -20, 0])
+    assert np.nanmax([0, *flux[:-1]]) < 1e-11 * flux[-1]
+
+
+@pytest.mark.parametrize("tol", [1e-2, 1e-4, 1e-8])
+@pytest.mark.parametrize("dispersion", ["wave", "particle"])
+def test_the_tail_of_the_flux_has_a_digit_or_is_nan(tol, dispersion):
+    """One resonant point under a plane wave, against a plain sum over a wider band."""
+    pole, k = 2.05 - 0.01j, np.linspace(1.1, 2.9, 20001)
+    packet = fg.pulse(
+        fg.Gas([[0, 0]]),
+        2,
+        0.1,
+        fg.Resonant(pole),
+        fg.PlaneWave([1, 0]),
+        dispersion=dispersion,
+        tol=tol,
+    )
+    times, frequencies = np.arange(-100, 2500, 13.0), k if dispersion == "wave" else k**2 / 2
+    waves = np.exp(-((k - 2) ** 2) / 0.02) / (k - pole)
+    expected = np.array([abs(np.exp(-1j * t * frequencies) @ waves) ** 2 for t in times])
+    with pytest.warns(RuntimeWarning, match="no digit, and so are NaN"):
+        found = packet.flux(times)
+    found, expected = found / found[8], expected / expected[8]
+    assert np.nanmax(abs(found / expected - 1)) < 0.2
+    assert np.isfinite(found[expected > (30 * tol) ** 2]).all()
+
+
+SOURCES = {
+    "point": fg.PointSource([0.2, 1.5]),
+    "plane": fg.PlaneWave([1, 0]),
+    "beam": fg.GaussianBeam([1, 1], 3),
+    "sum": fg.PlaneWave([1, 0]) + 2j * fg.PointSource([0.2, 1.5]),
+    "function": lambda k: fg.Incident(lambda x: np.cos(k * x[:, 1] + 1)),
+}
+MODELS = [
+    *(fg.Maximal(), fg.HardSphere(0.2), fg.SoftSphere(0.3), fg.Resonant(2 - 0.3j)),
+    *(fg.Lossy(fg.Maximal(), 0.3), fg.Dirichlet(0.9), fg.Neumann(0.9), fg.Penetrable(0.9, 1.5)),
+]
+
+
+@pytest.mark.parametrize("model", MODELS, ids=str)
+@pytest.mark.parametrize("name", SOURCES)
+def test_a_pulse_of_every_source_on_every_model(model, name):
+    gas, source = fg.Gas([[0.3, -0.2]]), SOURCES[name]
+    packet = fg.pulse(gas, 2, 0.1, model, source, tol=1e-3, workers=1)
+    nodes, weights = np.polynomial.hermite.hermgauss(6)
+    nodes = 2 + 0.1 * nodes
+    found = [fg.solve(gas, k, model, source(k) if callable(source) else source) for k in nodes]
+    if name in ("point", "sum"):
+        fluxes = weights * [10**one.log10_flux for one in found]
+        w = fluxes @ [one.directionality for one in found] / fluxes.sum()
+        assert packet.directionality == pytest.approx(w, abs=1e-3)
+    else:
+        mean = np.average([one.cross_section for one in found], weights=weights * nodes)
+        assert packet.cross_section == pytest.approx(mean, rel=1e-3)
+
+
+def test_an_acausal_pole_has_no_pulse_no_delay_and_no_density_of_states():
+    with pytest.warns(UserWarning, match="acausal"):
+        gas, model = fg.Gas([[1, 0], [0, 1]]), [fg.Maximal(), fg.Resonant(2 + 0.1j)]
+    for use in (
+        lambda: fg.pulse(gas, 2, 0.1, model),
+        lambda: fg.Medium(gas, 2, model).scattering_matrix().delays,
+        lambda: fg.density_of_states(gas, 2, model),
+    ):
+        with pytest.raises(ValueError, match="acausal"):
+            use()
 
 
 def test_disks_and_a_function_of_the_wavenumber():

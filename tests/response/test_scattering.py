@@ -254,3 +254,37 @@ def test_the_matrix_of_a_large_gas_is_planned_as_one_dissection():
     answerer = Answerer(matrix, Choices("auto", "auto", 2e-8, 2))
     plan = answerer.planner(fg.PlaneWave([1, 0]), 823).choose()
     assert plan.method.name == "dissection"
+
+
+@pytest.mark.parametrize("place", [[-2.5, 1.0], [0.1, 1.5], [0, 0]])
+def test_a_function_with_a_source_within_the_channels_is_refused(place):
+    found = fg.Medium(fg.Gas([[0, 4], [0, -4], [0.5, 3]]), 2).scattering_matrix()
+    with pytest.raises(fg.AccuracyError, match="use solve"):
+        found.incoming(fg.Incident(lambda x: truth.green(x, np.array([place]), 2)[:, 0]))
+
+
+@pytest.mark.parametrize("k", [1e-2, 1e-4, 1e-6])
+def test_delays_at_long_waves(k):
+    """A weak rod shifts the phase by π (n² - 1) (ka)²/4, and a soft point in 3D by -atan kα."""
+    rod = fg.Medium(fg.Gas([[0.0, 0]]), k, fg.Penetrable(0.2, 1.4)).scattering_matrix()
+    assert rod.delays[-1] == pytest.approx(np.pi * (1.4**2 - 1) * k * 0.2**2, rel=1e-3)
+    assert rod.delays.min() == 0
+    point = fg.Medium(fg.Gas([[0.0, 0, 0]]), k, fg.SoftSphere(0.01)).scattering_matrix()
+    assert point.delays[0] == pytest.approx(-0.02 / (1 + (0.01 * k) ** 2), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        *(fg.Maximal(), fg.HardSphere(0.2), fg.SoftSphere(0.3), fg.Resonant(2 - 0.3j)),
+        *(fg.Dirichlet(0.5), fg.Neumann(0.5), fg.Penetrable(0.5, 1.5)),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("points", [[[0.3, 0.1]], [[0.3, 0.1], [-1, 1]], [[0.3, 0.1, 0]]])
+def test_every_models_delays_add_up_to_the_slope_of_the_phase(model, points):
+    found, *others = (
+        fg.Medium(fg.Gas(points), k, model).scattering_matrix() for k in (2, 2 - 1e-3, 2 + 1e-3)
+    )
+    before, after = (np.linalg.det(one.matrix) for one in others)
+    assert found.delays.sum() == pytest.approx(np.angle(after / before) / 2e-3, abs=1e-4)

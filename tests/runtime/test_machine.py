@@ -1,18 +1,25 @@
 """The limits that a cluster sets, and BLAS as other builds have it."""
 
 import ctypes
+import re
 import subprocess
 import sys
+import tempfile
 import threading
 import types
 
+import numpy as np
 import pytest
 import truth
 
 import fmmgas as fg
 from fmmgas import _core
 from fmmgas.problem import checks
-from fmmgas.runtime import blas, machine
+from fmmgas.problem.matrix import Matrix
+from fmmgas.problem.problem import Problem
+from fmmgas.runtime import blas, machine, scratch
+from fmmgas.solvers.method import Job
+from fmmgas.solvers.planning.planner import Planner
 from fmmgas.sums import fmm2d
 
 
@@ -122,3 +129,31 @@ def test_ctrl_c_during_start_up(tmp_path, turned_into):
     line = [sys.executable, "-c", code, "solve", "-n", "9", "-k", "1"]
     done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (130, "fmmgas: interrupted\n")
+
+
+def test_a_temporary_folder_in_memory_is_no_disk(tmp_path, monkeypatch):
+    monkeypatch.setattr(machine, "_file_system", lambda path: "tmpfs" * (path == tmp_path))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.delenv("TMPDIR", raising=False)
+    assert scratch.folder() == "/var/tmp"
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    gas = fg.Gas.random(200_000, 3, 1)
+    with machine.supposed_memory(3 * 10**9), pytest.raises(fg.CapacityError) as caught:
+        fg.solve(gas, 2.3, method="iterative")
+    assert f"{tmp_path} is in memory, and not on a disk" in str(caught.value)
+
+
+def test_a_refusal_blames_the_memory_and_adds_up():
+    gas, pattern = (
+        fg.Gas.random(50_000, 3, 1),
+        r"and ([\d.]+) MB; only ([\d.]+) MB of memory are free$",
+    )
+    for free in np.geomspace(2e8, 6e8, 8):
+        with machine.supposed_memory(int(free)), pytest.raises(fg.CapacityError) as caught:
+            Planner(
+                Job(Problem(Matrix(gas, 4, fg.Maximal()), fg.PointSource()), "native", 1e-6, 1),
+                "iterative",
+            ).choose()
+        assert "at k = 4 is" in (message := str(caught.value))
+        assert "disk" not in message
+        assert all(float(need) > float(has) for need, has in re.findall(pattern, message, re.M))

@@ -20,10 +20,10 @@ def crystal_with_a_cavity():
 def test_the_relays_amplitudes_beside_a_cavity():
     gas = crystal_with_a_cavity()
     solution = fg.solve(gas, 1.5, SPHERES, method="relay")
-    with pytest.warns(RuntimeWarning, match="amplitudes are noisier.*amplitude_noise"):
+    with pytest.warns(RuntimeWarning, match="amplitudes are lost in noise.*amplitude_noise"):
         error = np.abs(solution.amplitudes - extended.solve(gas, 1.5, SPHERES)[1])
-    assert (error > 1e-3 * np.abs(solution.amplitudes)).any()
-    assert (error <= solution.amplitude_noise).all()
+    assert np.nanmax(error / np.abs(solution.amplitudes)) < 0.1
+    assert not (error > solution.amplitude_noise).any()
     # A level that is huge everywhere would pass that too. The far field comes from the bright rim.
     rim = gas.positions[:, 0] > 15
     assert (solution.amplitude_noise < 1e-3 * np.abs(solution.amplitudes))[rim].all()
@@ -51,9 +51,52 @@ def test_the_far_side_of_a_square_gas_is_flagged(method):
         apart < solution.field_noise(near) + back.field_noise(here) < 1e-4 * abs(back.field(here))
     )
     with pytest.warns(RuntimeWarning, match="1 of 2 values of the field"):
-        value = solution.field([near, far])[1]
-    # The true wave there is under 1e-25, so all of the value is error.
-    assert 1e-22 < abs(value) < solution.field_noise(far)
+        # The true wave there is under 1e-25, so all of the value would be error.
+        assert np.isnan(solution.field([near, far])).tolist() == [False, True]
+
+
+def test_a_plane_waves_amplitudes_deep_in_a_gas_are_nan_also_in_files_and_sweeps(tmp_path):
+    import h5py
+
+    gas, model, wave = fg.Gas.random(1500, seed=1), fg.HardSphere(0.3), fg.PlaneWave([1, 0])
+    solution = fg.solve(gas, 0.5, model, wave, "dense")
+    with pytest.warns(RuntimeWarning, match="amplitudes are lost in noise, and so are NaN"):
+        found = solution.amplitudes
+        solution.save(tmp_path / "a.h5")
+        solution.save_csv(tmp_path / "a.csv", "amplitudes")
+        swept = fg.scan(
+            gas,
+            0.5,
+            tmp_path / "a.db",
+            model=model,
+            source=wave,
+            method="dense",
+            workers=1,
+            observe={"a": lambda s: s.amplitudes},
+        )
+    lost = np.isnan(found)
+    assert lost[np.hypot(*gas.positions.T) < 2].all()
+    assert not lost[np.hypot(*gas.positions.T) > 20].any()
+    with h5py.File(tmp_path / "a.h5") as file:
+        assert np.array_equal(np.isnan(file["amplitudes"]), lost)
+    table = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
+    assert np.array_equal(np.isnan(table["log10_abs_a"]), lost)
+    assert np.isnan(swept.samples("a")[0, np.hypot(*gas.positions.T) < 2]).all()
+    # What is left has its digits, as the gas that is turned shows.
+    turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
+    with pytest.warns(RuntimeWarning):
+        turned = fg.solve(fg.Gas(gas.positions @ turn), 0.5, model, fg.PlaneWave(turn[0]), "dense")
+        assert np.nanmax(abs(turned.amplitudes / found - 1)) < 0.1
+
+
+def test_a_refused_solve_with_no_digit_gives_nan():
+    with pytest.raises(fg.AccuracyError, match="no digit") as caught:
+        fg.solve(fg.Gas.random(1500, seed=1), 0.5, fg.HardSphere(0.3), method="dense")
+    solution = caught.value.solution
+    with pytest.warns(RuntimeWarning, match="far field has no digit"):
+        assert np.isnan(
+            [*solution.directionality, solution.log10_flux, solution.angular_pdf(0)]
+        ).all()
 
 
 def test_a_plane_waves_field_in_3d_against_scipy():
@@ -68,10 +111,11 @@ def test_a_plane_waves_field_in_3d_against_scipy():
 
 def test_a_saved_solution_keeps_its_levels(tmp_path):
     solution = fg.solve(crystal_with_a_cavity(), 1.5, SPHERES, method="relay")
-    solution.save(tmp_path / "a.h5")
+    with pytest.warns(RuntimeWarning, match="lost in noise"):
+        solution.save(tmp_path / "a.h5")
     loaded = fg.Solution.load(tmp_path / "a.h5")
     assert np.array_equal(loaded.amplitude_noise, solution.amplitude_noise)
-    with pytest.warns(RuntimeWarning, match="noisier"):
+    with pytest.warns(RuntimeWarning, match="lost in noise"):
         loaded.save_csv(tmp_path / "a.csv", "amplitudes")
     table = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
     assert np.array_equal(table["a_noise"], solution.amplitude_noise)

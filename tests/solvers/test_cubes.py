@@ -127,7 +127,7 @@ def test_factors_that_do_not_fit_go_to_a_file_or_are_refused(monkeypatch):
     )
     assert np.array_equal(whole, spilled)
 
-    def full():
+    def full(**_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(tempfile, "TemporaryFile", full)

@@ -23,7 +23,7 @@ needs_quad = pytest.mark.skipif(extended.library() is None, reason="no 113-bit C
 @pytest.fixture(scope="module")
 def deep():
     gas = fg.Gas.random(2000, seed=12)
-    return gas, fg.solve(gas, 1, SPHERES, method="relay")
+    return gas, fg.solve(gas, 1, SPHERES, method="relay", tol=1e-7)
 
 
 @pytest.mark.parametrize("case", DEEP, ids=lambda case: str(case["n"]))
@@ -182,7 +182,7 @@ def test_an_interrupted_run_goes_on_from_its_checkpoint(tmp_path, monkeypatch, d
     resumed = fg.solve(*arguments, **settings)
     assert starts[done] == starts[done - 1] > 0
     assert resumed.report.w == expected.report.w
-    assert np.array_equal(resumed.amplitudes, expected.amplitudes)
+    assert np.array_equal(*(wave_of(x).amplitudes().values for x in (resumed, expected)))
     with pytest.raises(ValueError, match=r"another problem.*differs in k"):
         fg.solve(deep[0], 1.1, SPHERES, **settings)
     first = min((tmp_path / "run").glob("*.npz"))

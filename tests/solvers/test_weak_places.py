@@ -123,7 +123,7 @@ def test_absorption_is_not_called_localization(tmp_path):
 def test_the_ballistic_theory_warns_outside_its_regime():
     for formula in (theory.ballistic_w2, theory.ballistic_w2_limit):
         with pytest.warns(UserWarning, match="R/ℓ reaches 30"):
-            formula(30, 1)
+            formula(3000, 100)
     with pytest.warns(UserWarning, match="R/ℓ reaches 30"):
         theory.ballistic_correlation(0.1, [1, 30], 1)
 

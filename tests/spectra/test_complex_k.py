@@ -3,6 +3,7 @@ import json
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import mpmath
@@ -127,7 +128,7 @@ def test_a_width_far_under_rounding_has_its_digits():
     count, radius, model = 60, 2.0, fg.Resonant(4 - 0.05j)
     with pytest.warns(RuntimeWarning, match="widths have no digit"):
         found = fg.resonances(polygon(count, radius), 3 - 1e-12j, 5, model)
-    i = np.argmin(abs(np.log(abs(found.k.imag) / 1e-19)))
+    i = np.nanargmin(abs(np.log(abs(found.k.imag) / 1e-19)))
     m = abs(np.fft.fft(found.modes[i])).argmax()
     with mpmath.workdps(45):
         chords = [2 * radius * mpmath.sinpi(mpmath.mpf(j) / count) for j in range(1, count)]
@@ -152,7 +153,9 @@ def test_widths_of_modes_that_rounding_mixes(d):
     """Two close pairs have an even and an odd dark mode, at almost the same k."""
     model = fg.Resonant(2 - 1e-14j)
     gas = fg.Gas([[0, 0, 0], [d, 0, 0], [0, 0, 1], [d, 0, 1]])
-    found, expected = fg.resonances(gas, 1.9 - 0.1j, 2.1, model), []
+    with warnings.catch_warnings(record=True, action="always") as said:
+        found, expected = fg.resonances(gas, 1.9 - 0.1j, 2.1, model), []
+    assert bool(said) == np.isnan(found.k).any()
     with mpmath.workdps(60):
         for sign in (1, -1):
             k, pairs = mpmath.mpc(2), [(d, -1), (1, sign), (mpmath.hypot(1, d), -sign)]
@@ -160,8 +163,12 @@ def test_widths_of_modes_that_rounding_mixes(d):
                 others = mpmath.fsum(x * mpmath.expj(k * r) / (k * r) for r, x in pairs)
                 k = model.pole + model.pole.imag * others
             expected.append(float(k.imag))
-    dark = np.argsort(found.k.imag)[2:]
-    assert (abs(found.k.imag[dark] - sorted(expected)) < found.width_error_estimate[dark]).all()
+    dark = np.argsort(widths := np.nan_to_num(found.k.imag))[2:]
+    if said:
+        # A width that is NaN is under its estimate, and the two are not told apart.
+        assert max(np.abs(expected)) < found.width_error_estimate[dark].max()
+    else:
+        assert (abs(widths[dark] - sorted(expected)) < found.width_error_estimate[dark]).all()
     assert d < 1e-4 or (found.width_error_estimate[dark] < -1e-4 * found.k.imag[dark]).all()
 
 
@@ -261,3 +268,34 @@ def test_files_are_written_though_the_reader_has_left(tmp_path):
     subprocess.run([sys.executable, *line.split()], stdout=writer, cwd=tmp_path, check=True)
     os.close(writer)
     assert len((tmp_path / "a.csv").read_text().splitlines()) > 1
+
+
+@pytest.mark.parametrize(("count", "loss"), [(40, 0), (60, 0), (40, 1e-20)])
+def test_the_widths_of_a_rings_eigenvalues(count, loss):
+    """Its modes are harmonics, and that of order m radiates N Σ J²(kR) over the orders m + jN."""
+    with warnings.catch_warnings(record=True, action="always") as said:
+        found = fg.eigenvalues(polygon(count, 2.0), 2, fg.Lossy(fg.Maximal(), loss))
+    orders = np.arange(count)[:, None] + count * np.arange(-2, 2)
+    widths = (count * np.sum(special.jv(orders, 4) ** 2, axis=1) + loss) / 4
+    row = truth.matrix(polygon(count, 2.0).positions, 2, fg.Maximal())[0]
+    places = np.argmin(abs(found.real[:, None] - np.fft.fft(row).real), axis=1)
+    assert np.nanmax(abs(found.imag / widths[places] - 1)) < 0.1
+    assert np.isfinite(found[widths[places] > 1e-23]).all()
+    assert bool(said) == np.isnan(found).any() == (count == 60)
+
+
+def test_the_widths_of_a_localized_gas_are_positive_and_unchanged_by_a_turn():
+    points, model = fg.Gas.random(400, seed=2).positions, fg.HardSphere(0.3)
+    with warnings.catch_warnings(action="ignore"):
+        first, second = (
+            fg.eigenvalues(fg.Gas(x), 0.5, model).imag
+            for x in (points, points @ [[0.6, 0.8], [-0.8, 0.6]])
+        )
+    assert 0 < np.nanmin(first) < 1e-18
+    assert np.nanmax(abs(first / second - 1)) < 0.1
+    assert np.nansum(first) == pytest.approx(400 / 4)
+
+
+def test_a_refusal_names_the_function_and_not_a_complex_k():
+    with pytest.raises(ValueError, match=r"^density_of_states is for point scatterers"):
+        fg.density_of_states(fg.Gas([[0, 0]]), 2, fg.Dirichlet(0.1))

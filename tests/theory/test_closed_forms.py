@@ -25,10 +25,27 @@ def test_the_fringes_are_the_far_fields_extrema():
 @pytest.mark.filterwarnings("ignore:the ballistic theory")
 def test_ballistic_w2_in_2d():
     expected = [0.020066451938160354, 1.3854797149956566, 2.913970966884006, 4.374740635815231]
-    assert theory.ballistic_w2([0.5, 5, 50, 500], 1) == pytest.approx(expected, rel=1e-12)
-    assert theory.ballistic_w2(1e14, 3) == pytest.approx(
-        theory.ballistic_w2_limit(1e14, 3), rel=1e-13
+    assert 8 * theory.ballistic_w2([0.5, 5, 50, 500], 8) == pytest.approx(expected, rel=1e-12)
+    assert theory.ballistic_w2(1e14, 30) == pytest.approx(
+        theory.ballistic_w2_limit(1e14, 30), rel=1e-13
     )
+
+
+@pytest.mark.parametrize(
+    ("formula", "kr", "kl"),
+    [
+        (theory.ballistic_w2, 50, 2),
+        (theory.ballistic_w2_limit, 50, 2),
+        (theory.ballistic_w2_limit, 0.1, 2),
+        (theory.diffusive_w2, 50, 0.2),
+    ],
+)
+def test_no_formula_gives_an_impossible_mean(formula, kr, kl):
+    with pytest.warns(UserWarning) as said:
+        found = formula([kr, 50], [kl, 50])
+    assert "not between 0 and 1, so 1 of 2" in str(said[-1].message)
+    assert np.isnan(found[0])
+    assert 0 < found[1] < 1
 
 
 @pytest.mark.parametrize("dim", [2, 3])

@@ -25,7 +25,6 @@ from fmmgas.problem.incident.protocol import (
     refuse_faint,
 )
 from fmmgas.runtime.arrays import Complexes, Reals, unit_circle
-from fmmgas.runtime.errors import warn
 
 if TYPE_CHECKING:
     from fmmgas.problem.matrix import Matrix
@@ -52,7 +51,7 @@ class GaussianBeam(Source):
     direction : array_like
         A vector along the beam's axis, of any length.
     waist : float
-        The half width at the focus. Diffraction keeps any beam wider than about 2/k.
+        The half width at the focus. It must be 2/k or more, since diffraction allows no less.
     focus : array_like, optional
         The default is the origin.
 
@@ -99,9 +98,9 @@ class _Beam(Regular):
         check_phase("the beam's waist", k * self._waist)
         check_phase("the distance from the beam's focus", k * self.offset(centre) + 1)
         if k * self._waist < _NARROWEST:
-            warn(
-                f"no beam is narrower than about {_NARROWEST:g}/k = {_NARROWEST / k:.3g}, so this "
-                f"one is wider than its waist of {self._waist:g}, and part of it runs backwards"
+            raise ValueError(
+                f"no beam at k = {k:g} has a waist of {self._waist:g}: diffraction keeps it over "
+                f"{_NARROWEST:g}/k = {_NARROWEST / k:.3g}. Take a wider one, or check the units"
             )
         if matrix.n and abs(self.field(matrix.points[:1], k, centre)[0]) < 1 / checks.LARGEST:
             refuse_faint("the beam", self.field(matrix.points, k, centre))

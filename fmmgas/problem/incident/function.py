@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 from fmmgas.problem import checks
 from fmmgas.problem.incident.protocol import Incidence, Record, Regular, Source, refuse_faint
 from fmmgas.runtime import functions, wording
-from fmmgas.runtime.arrays import Complexes, Reals, phase_rounding
-from fmmgas.runtime.errors import warn
+from fmmgas.runtime.arrays import Complexes, Reals, norm, phase_rounding
 from fmmgas.runtime.sphere import bandwidth, quadrature
 
 if TYPE_CHECKING:
@@ -28,9 +27,12 @@ _SPHERE, _ASIDE = 0.6, np.array([0.137, 0.109, 0.083])
 _NEAR_ORDERS = {2: 48, 3: 24}
 # A function may miss the mean value by this share of tol, and by so many roundings of its phase.
 _TOL_SHARE, _ROUNDINGS = 0.1, 100
-# Points take any wave. So many of them are checked, on spheres of this kr, for a Laplacian that is
-# off by this share: more than a paraxial beam's, and less than a slip's.
-_SAMPLED, _SMALL_SPHERE, _SLIP = 16, 0.01, 0.01
+# Points feel only a wave's values. The brightest so many are checked, on spheres of this kr, for a
+# Laplacian that is off by this share: more than a wide paraxial beam's, and less than a slip's.
+_SAMPLED, _SMALL_SPHERE, _SLIP = 16, 0.02, 0.01
+# A Laplacian is believed where spheres of two sizes agree on it to this share. They do not near a
+# source, nor where it is rounding.
+_AGREEMENT = 0.1
 _POINTS_AT_ONCE = 500_000
 
 
@@ -42,8 +44,8 @@ class Incident(Source):
     ----------
     function : callable
         It takes points of the shape (m, dim), and returns the m values of the wave there. It
-        should solve Helmholtz's equation at the solve's k. If it does not, a gas of points gets a
-        warning, and one of disks or spheres refuses it.
+        must solve Helmholtz's equation at the solve's k, and is refused if it does not. A solution
+        calls it again for the whole field, so it must not change in the meantime.
 
     Examples
     --------
@@ -106,8 +108,21 @@ class _Function(Regular):
 
     def __init__(self, function: Callable[[Reals], ArrayLike]) -> None:
         self._function = function
+        self._witness: tuple[Reals, Complexes, float] | None = None
+        """Some points, the values there when it was checked, and how far those may move."""
 
     def field(self, points: Reals, k: float, origin: Reals) -> Complexes:
+        if self._witness and len(points):
+            places, values, slack = self._witness
+            if not np.abs(self._values(places) - values).max() <= slack:
+                raise ValueError(
+                    f"{_NAME} has changed since the solve, most likely with a variable that it "
+                    "refers to. Bind that, as in lambda x, k=k: np.cos(k * x[:, 0]), and solve "
+                    "again; or take field(points, scattered=True), which needs no function"
+                )
+        return self._values(points)
+
+    def _values(self, points: Reals) -> Complexes:
         if not len(points):
             return np.zeros(0, dtype=complex)
         # It may write to its argument.
@@ -121,14 +136,52 @@ class _Function(Regular):
         return values
 
     def check(self, matrix: Matrix) -> None:
-        k = matrix.k
-        refuse_faint(_NAME, self.field(matrix.points, k, matrix.extent.centre))
-        if not (bodies := matrix.bodies):
-            self._remark(matrix.points[:: matrix.n // _SAMPLED + 1], k)
+        k, sizes = matrix.k, np.abs(values := self._values(matrix.points))
+        refuse_faint(_NAME, values)
+        if matrix.bodies:
+            self._check_bodies(matrix)
+        bright = matrix.points[np.argsort(-sizes)[:_SAMPLED]] if matrix.n else 0 * _ASIDE[None]
+        # Off the scatterers, so that no symmetry hides a change.
+        places = bright[:, : matrix.dim] + _SMALL_SPHERE / k * _ASIDE[: matrix.dim]
+        try:
+            known = self._values(places)
+            laplacians = [self._excess(places, _SMALL_SPHERE * share / k, k) for share in (1, 0.5)]
+        except ValueError:
+            # It may be a table of the values on the scatterers, which is all that they need.
             return
+        rounding = _ROUNDINGS * phase_rounding(k * np.abs(places).max())
+        largest = max(np.abs(known).max(), sizes.max(initial=0))
+        self._witness = places, known, rounding * largest
+        believed = np.abs(np.subtract(*laplacians)) < _AGREEMENT * np.abs(laplacians[0])
+        if 2 * believed.sum() > len(places) or 2 * norm(known[believed]) ** 2 > norm(known) ** 2:
+            self._refuse_other_k(known[believed], laplacians[0][believed], matrix)
+
+    def _excess(self, centres: Reals, radius: float, k: float) -> Complexes:
+        """Return ∇²φ/k² + φ, which is 0 for a wave."""
+        defects = self._defects(centres, np.full(len(centres), radius), k, 3)[0]
+        return np.asarray(defects * 2 * centres.shape[1] / (k * radius) ** 2)
+
+    def _refuse_other_k(self, values: Complexes, excess: Complexes, matrix: Matrix) -> None:
+        """Refuse what is far from any wave, and the wave of another k however near that is."""
+        k, share = matrix.k, np.vdot(values, excess) / (norm(values) ** 2 or 1)
+        is_other = norm(excess - share * values) < _AGREEMENT * norm(excess)
+        is_other &= bool(abs(share.imag) < _AGREEMENT * abs(share.real) and share.real < 1)
+        drift = abs(share) / 2 * (1 + k * matrix.reach)
+        if norm(excess) > _SLIP * norm(values) or (is_other and drift > matrix.tol):
+            other = f", but at {math.sqrt(1 - share.real):.4g} times that" if is_other else ""
+            other = f", but {abs(share) / 2:.0e} of that off it" if abs(share) < _SLIP else other
+            raise ValueError(
+                f"{_NAME} is no wave of this k: it does not solve Helmholtz's equation at k = "
+                f"{k:g}{other}. Check its wavenumber; GaussianBeam is an exact beam"
+            )
+
+    def _check_bodies(self, matrix: Matrix) -> None:
+        k, bodies = matrix.k, matrix.bodies
+        assert bodies
         centres = bodies.centres + bodies.radii[:, None] * _ASIDE[: matrix.dim]
         order = _NEAR_ORDERS[matrix.dim] + bandwidth(k * bodies.radii.max()) // 2
-        defects = self._defects(centres, _SPHERE * bodies.radii, k, order)
+        differences, largest = self._defects(centres, _SPHERE * bodies.radii, k, order)
+        defects = np.abs(differences) / largest
         rounding = _ROUNDINGS * phase_rounding(k * np.abs(centres).max())
         if defects[worst := defects.argmax()] > _TOL_SHARE * matrix.tol + rounding:
             raise ValueError(
@@ -137,24 +190,12 @@ class _Function(Regular):
                 f"scatterer {bodies.members[worst]} (counted from 0). GaussianBeam is an exact beam"
             )
 
-    def _remark(self, centres: Reals, k: float) -> None:
-        try:
-            defects = self._defects(centres, np.full(len(centres), _SMALL_SPHERE / k), k, 3)
-        except ValueError:
-            # It may be a table of the values on the scatterers, which is all that they need.
-            return
-        limit = _SLIP * _SMALL_SPHERE**2 / (2 * centres.shape[1])
-        limit += _ROUNDINGS * phase_rounding(k * np.abs(centres).max(initial=0))
-        if 2 * np.sum(defects > limit) > len(defects):
-            warn(
-                f"{_NAME} does not solve Helmholtz's equation at k = {k:g}. It is taken as it is "
-                "on the scatterers, but is no wave of empty space: check its wavenumber"
-            )
-
-    def _defects(self, centres: Reals, radii: Reals, k: float, order: int) -> Reals:
+    def _defects(
+        self, centres: Reals, radii: Reals, k: float, order: int
+    ) -> tuple[Complexes, float]:
         """A wave's mean over a sphere is its value at the centre, times J0(kr) or sin(kr)/kr.
 
-        Returns how far each sphere's is from that, over the largest value on any of them.
+        Returns how far each sphere's is from that, and the largest value on any of them.
         """
         from scipy.special import j0
 
@@ -162,11 +203,11 @@ class _Function(Regular):
         directions, weights = quadrature(dim, order)
         directions = np.vstack([directions, np.zeros(dim)])
         shares = j0(k * radii) if dim == 2 else np.sinc(k * radii / math.pi)
-        defects, largest = np.zeros(len(centres)), np.finfo(float).tiny
+        defects, largest = np.zeros(len(centres), dtype=complex), float(np.finfo(float).tiny)
         for top in range(0, len(centres), step := _POINTS_AT_ONCE // len(directions) + 1):
             part = slice(top, top + step)
             points = centres[part, None] + radii[part, None, None] * directions
-            values = self.field(points.reshape(-1, dim), k, centres[0]).reshape(len(points), -1)
-            defects[part] = np.abs(values[:, :-1] @ weights - shares[part] * values[:, -1])
+            values = self._values(points.reshape(-1, dim)).reshape(len(points), -1)
+            defects[part] = values[:, :-1] @ weights - shares[part] * values[:, -1]
             largest = max(largest, np.abs(values).max())
-        return np.asarray(defects / largest)
+        return defects, largest

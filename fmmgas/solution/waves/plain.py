@@ -6,9 +6,9 @@ import numpy as np
 
 from fmmgas.problem import green
 from fmmgas.problem.problem import Problem
-from fmmgas.runtime.arrays import Reals, norm
+from fmmgas.runtime.arrays import Flags, Reals, norm
 from fmmgas.runtime.forking import cached
-from fmmgas.solution.noise import SAFETY, Noise
+from fmmgas.solution.noise import NO_DIGIT, SAFETY, Noise
 from fmmgas.solution.waves.protocol import Scaled, Shell, Wave, unscaled
 from fmmgas.sums.engines import make_sum
 
@@ -47,15 +47,17 @@ class PlainWave(Wave):
 class _PlainNoise(Noise):
     """The promise is relative to the largest amplitude."""
 
-    keeps_digits = False
-
     @property
     def advice(self) -> str:
         return "method dissection would resolve them" * (self._problem.dim == 2)
 
-    def noisy_amplitudes(self) -> int:
-        worst = self._samples.max(initial=-np.inf) + math.log(SAFETY / self._promise)
-        return 0 if worst <= self._sizes.max(initial=-np.inf) else super().noisy_amplitudes()
+    def judged_amplitudes(self) -> tuple[Flags, Flags]:
+        """Most solves are far over their noise, and need no search for neighbours to show it."""
+        worst = self._samples.max(initial=-np.inf) + math.log(SAFETY)
+        largest, least = self._sizes.max(initial=-np.inf), self._sizes.min(initial=np.inf)
+        if worst <= min(math.log(self._promise) + largest, math.log(NO_DIGIT) + least):
+            return (fine := np.zeros(len(self._sizes), dtype=bool)), fine
+        return super().judged_amplitudes()
 
     @cached
     def _samples(self) -> Reals:

@@ -33,7 +33,7 @@ class Scaled(NamedTuple):
     log_scales: Reals
 
     def logarithm(self) -> Complexes:
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", invalid="ignore"):
             return np.asarray(np.log(self.values) + self.log_scales)
 
 

@@ -9,7 +9,7 @@ from fmmgas.problem import green
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Complexes, Flags, Reals, distances, phase_rounding, rms
 from fmmgas.runtime.forking import cached
-from fmmgas.solution.noise import SAFETY, UNDERFLOW, Noise
+from fmmgas.solution.noise import NO_DIGIT, SAFETY, UNDERFLOW, Noise, has_no_digit
 from fmmgas.solution.waves import ring_field
 from fmmgas.solution.waves.protocol import Scaled, Shell, Wave, unscaled
 
@@ -85,9 +85,12 @@ class _RingNoise(Noise):
         charges = math.log(np.abs(self._wave.shells[0].charges).max() + UNDERFLOW)
         return np.full(len(points), max(self._sizes.max(), charges))
 
-    def noisy_amplitudes(self) -> int:
-        references = self._references(self._problem.centres)
-        return int(np.sum(self.of_amplitudes > math.log(self._promise) + references))
+    def judged_amplitudes(self) -> tuple[Flags, Flags]:
+        centres, levels = self._problem.centres, self.of_amplitudes
+        # A monopole may vanish while the other degrees do not, so the charges show the wave's size.
+        charges = np.abs(self._wave.shells[0].charges)[self._nearest(centres)[1]].max(axis=1)
+        lost = has_no_digit(levels, self._sizes, np.log(charges + UNDERFLOW))
+        return lost | (levels > math.log(self._promise) + self._references(centres)), lost
 
     def of_field(self, points: Reals, field: Scaled, scattered: bool) -> tuple[Reals, Flags, Flags]:
         problem, probe, sizes = self._problem, self._wave.probe, np.abs(field.values)
@@ -99,12 +102,11 @@ class _RingNoise(Noise):
         levels += np.exp(self._from_afar(points, field, scattered))
         levels += SAFETY * phase_rounding(problem.k * radii) * sizes
         brightest = sizes[solved].max(initial=0)
-        if problem.is_known:
+        if problem.is_known and not scattered:
             brightest = problem.emission * np.abs(problem.right_hand_side(problem.points)).max()
         # On a rim ψ may vanish, and is then not lost: the charges nearby show the wave's size.
         apart, others = self._nearest(points)
         sent = np.abs(charges[others]) * green.magnitudes(problem.dim, problem.k * apart)
-        nearby = np.maximum(sizes, problem.emission * sent.max(axis=1))
-        lost = solved & (levels > self._no_digit * nearby)
+        lost = solved & (levels > NO_DIGIT * np.maximum(sizes, problem.emission * sent.max(1)))
         noisy = solved & (levels > self._promise * np.maximum(sizes, brightest))
         return np.log(np.where(sizes > 0, levels, 0) + UNDERFLOW), noisy | lost, lost

@@ -6,7 +6,6 @@ describes the two.
 
 import contextlib
 import mmap
-import tempfile
 import zlib
 from pathlib import Path
 from typing import IO, Any
@@ -15,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fmmgas import _core
-from fmmgas.runtime import progress
+from fmmgas.runtime import progress, scratch
 from fmmgas.runtime.arrays import Indices
 from fmmgas.runtime.crew import Crew
 from fmmgas.runtime.errors import CapacityError
@@ -123,7 +122,7 @@ class Factors:
             file.write(block.data)
             file.flush()
         except OSError as error:
-            where = self._folder or f"{tempfile.gettempdir()} (set TMPDIR to choose another)"
+            where = self._folder or f"{scratch.folder()} (set TMPDIR to choose another)"
             raise CapacityError(
                 f"the preconditioner's factors cannot be written to {where}: {error.strerror}. "
                 "Make room there, or take a smaller N"
@@ -132,8 +131,7 @@ class Factors:
 
     def _opened(self) -> IO[bytes]:
         if not self._folder:
-            # It has no name, and so is gone even if the process is killed.
-            return tempfile.TemporaryFile()
+            return scratch.file()
         # Another solve may still have the old file mapped, so that one is not written over.
         for name in (INDEX, _DATA):
             (self._folder / name).unlink(missing_ok=True)

@@ -3,13 +3,11 @@
 import abc
 import functools
 import math
-import shutil
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from fmmgas.runtime import machine, rates, wording
+from fmmgas.runtime import machine, rates, scratch, wording
 from fmmgas.runtime.forking import cached
 from fmmgas.solvers.checkpoint import claim
 from fmmgas.solvers.cubes import cost, square_cost
@@ -79,7 +77,14 @@ class Thinned(PlainMethod):
         digit = self.iterations() * step + exact.seconds / -math.log10(_CYCLE_GAIN)
         solve = (_MORE_DIGITS - math.log10(job.tol)) * digit + exact.seconds
         memory, size = self._work_memory(recipe) + factors.stored - filed, wording.size(filed)
-        flaw = "" if room is not None else shortage(memory) or f"its factors need {size} of disk"
+        flaw = ""
+        if spare <= 0:
+            flaw = shortage(memory) or (
+                f"it may take only {_MEMORY_SHARE:.0%} of the {wording.size(self._free)} of memory "
+                "that are free"
+            )
+        elif room is None:
+            flaw = f"its factors need {size} of disk, and {scratch.shortage(filed, self._folder)}"
         remark = f"{size} of factors go to a file" * bool(filed)
         return Price(engine, memory, factors.seconds + solve, solve, flaw, remark=remark)
 
@@ -126,8 +131,8 @@ class Thinned(PlainMethod):
         if stored <= spare and not self._folder:
             return spare
         is_filed = self.has_begun() and recipe == self._recipe
-        folder = self._folder or tempfile.gettempdir()
-        return 0 if is_filed or stored < shutil.disk_usage(folder).free else None
+        is_in_memory = self._folder and machine.is_in_memory(self._folder) and stored <= spare
+        return 0 if is_filed or is_in_memory or not scratch.shortage(stored, self._folder) else None
 
     @cached
     def _free(self) -> float:

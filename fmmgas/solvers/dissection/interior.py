@@ -2,12 +2,10 @@
 
 import contextlib
 import functools
-import shutil
-import tempfile
 from typing import NamedTuple
 
 from fmmgas.problem.problem import Problem
-from fmmgas.runtime import machine, progress, wording
+from fmmgas.runtime import machine, progress, scratch, wording
 from fmmgas.runtime.arrays import Reals
 from fmmgas.runtime.crew import crew_of
 from fmmgas.runtime.errors import CapacityError
@@ -66,10 +64,9 @@ def _tape(scene: Scene, recipe: Recipe) -> MemoryTape:
         raise CapacityError(
             f"the amplitudes need about {wording.size(cost.memory)}, and {flaw}. {_KEPT}"
         )
-    folder = tempfile.gettempdir()
-    if (free := shutil.disk_usage(folder).free) < cost.tape:
+    if flaw := scratch.shortage(cost.tape):
         raise CapacityError(
             f"the amplitudes need about {wording.size(cost.tape)} of memory or of temporary files, "
-            f"and {folder} has {wording.size(free)} free. {_KEPT}: set TMPDIR to a larger disk"
+            f"and {flaw}. {_KEPT}"
         )
     return FileTape()

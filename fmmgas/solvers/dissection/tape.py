@@ -1,12 +1,12 @@
 """The record of the way up, from which the way down finds the flux through every wall."""
 
 import os
-import tempfile
 import threading
 from collections.abc import Callable
 
 import numpy as np
 
+from fmmgas.runtime import scratch
 from fmmgas.runtime.arrays import Numbers, Reals
 from fmmgas.solvers.dissection.boxes import Keep, WayBack
 
@@ -47,11 +47,11 @@ class MemoryTape(Tape):
 
 
 class FileTape(MemoryTape):
-    """Its file has no name, and so is gone even if the process is killed."""
+    """It keeps the arrays in a temporary file."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._file, self._lock = tempfile.TemporaryFile(), threading.Lock()  # noqa: SIM115
+        self._file, self._lock = scratch.file(), threading.Lock()
 
     def _put_aside(self, array: Numbers) -> Callable[[], Numbers]:
         with self._lock:

@@ -4,7 +4,7 @@ import dataclasses
 import math
 
 from fmmgas.problem import checks
-from fmmgas.problem.gas import gas_of, geometry_of
+from fmmgas.problem.gas import gas_of
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import distances
@@ -88,9 +88,8 @@ class Planner:
         if plan := quickest(plans):
             return plan
         problem = self.job.problem
-        phase = problem.k * geometry_of(problem.matrix.gas).layout.spacing
         raise CapacityError(
-            f"N = {len(problem.matrix.gas)} at kς = {phase:.3g} is out of reach:\n"
+            f"N = {len(problem.matrix.gas)} at k = {problem.k:g} is out of reach:\n"
             + "".join(f"  {plan}\n" for plan in plans)
             + self._nearest()
         )
@@ -150,4 +149,4 @@ class Planner:
                 Planner(dataclasses.replace(job, problem=part), "auto").shallow_candidates()
             ):
                 break
-        return f"At this kς, N up to about {n:.1e} would fit."
+        return f"At this k and density, N up to about {n:.1e} would fit."
