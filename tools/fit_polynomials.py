@@ -50,6 +50,12 @@ def main() -> None:
     def j1_over_z(z: mp.mpf) -> mp.mpf:
         return mp.hyp0f1(2, -z * z / 4) / 2
 
+    def regular_y1(z: mp.mpf) -> mp.mpf:
+        with mp.workdps(120):
+            z += mp.mpf("1e-30")
+            singular = mp.log(z / SPLIT) * j1_over_z(z) - 1 / z**2
+            return mp.bessely(1, z) / z - 2 / mp.pi * singular
+
     parts = [
         fit("kSin", "sin(t)/t in t^2", squared(mp.sinc), quarter_turn),
         fit("kCos", "cos(t) in t^2", squared(mp.cos), quarter_turn),
@@ -57,6 +63,7 @@ def main() -> None:
         fit("kNearJ0", "J0(z) in z^2/32 - 1", near(mp.j0), inner),
         fit("kNearY0", "Y0(z) - (2/pi) ln(z/8) J0(z) in z^2/32 - 1", near(regular_y0), inner),
         fit("kNearJ1", "J1(z)/z in z^2/32 - 1", near(j1_over_z), inner),
+        fit("kNearY1", "Y1(z)/z less its singular terms, in z^2/32 - 1", near(regular_y1), inner),
     ]
     for n in (0, 1):
         modulus = far(lambda z, n=n: abs(envelope(n, z)))

@@ -1,6 +1,6 @@
 #include "sums/direct.hpp"
 
-#include "bindings/convert.hpp"
+#include "bindings/emitters.hpp"
 #include "sums/block_sum.hpp"
 #include "sums/radial_table.hpp"
 
@@ -46,6 +46,15 @@ void bind_direct(py::module_& m) {
         return filled(t.size, [&](Complex* out) { target_sum(p, t, k, charges, out, threads); });
       },
       "sources"_a, "targets"_a, "k"_a, "charges"_a, "threads"_a);
+  m.def(
+      "emitter_sum",
+      [](In<double> x, In<double> y, double k, In<Complex> q, bool gradient, int threads) {
+        const Positions p = positions(x), t = positions(y);
+        require(p.dim == t.dim, "dimensions differ");
+        return emitted(q, p.dim, p.size, t.size, gradient,
+                       [&](const EmitterJob& job) { add_direct_emitters(p, t, k, job, threads); });
+      },
+      "sources"_a, "targets"_a, "k"_a, "strengths"_a, "gradient"_a, "threads"_a);
   m.def(
       "single_matrix",
       [](In<double> x, In<double> y, double k) {

@@ -1,6 +1,6 @@
 #include "sums/mesh.hpp"
 
-#include "bindings/convert.hpp"
+#include "bindings/emitters.hpp"
 
 namespace fmmgas {
 namespace {
@@ -34,19 +34,40 @@ void bind_mesh(py::module_& m) {
           "spread",
           [](const MeshPlan& plan, In<Complex> q, Out grid, int threads) {
             require_shape(plan, grid);
-            const Complex* charges = values(q, plan.sources());
+            const Index n = plan.sources();
+            require(q.ndim() == 2 && q.shape(1) == n && (q.shape(0) == 1 || q.shape(0) == 4),
+                    "a row of charges is needed, and perhaps three of dipoles");
+            const Complex* dipoles = q.shape(0) > 1 ? q.data() + n : nullptr;
             Complex* nodes = grid.mutable_data();
-            released([&] { plan.spread(charges, nodes, threads); });
+            released([&] { plan.spread(q.data(), dipoles, nodes, threads); });
           },
-          "charges"_a, "grid"_a.noconvert(), "threads"_a)
+          "strengths"_a, "grid"_a.noconvert(), "threads"_a)
       .def(
           "gather",
-          [](const MeshPlan& plan, In<Complex> grid, int threads) {
+          [](const MeshPlan& plan, In<Complex> grid, bool gradient, int threads) {
             require_shape(plan, grid);
-            return filled(plan.targets(),
-                          [&](Complex* out) { plan.gather(grid.data(), out, threads); });
+            Out out({Index(gradient ? 4 : 1), plan.targets()});
+            Complex* waves = out.mutable_data();
+            Complex* slopes = gradient ? waves + plan.targets() : nullptr;
+            released([&] { plan.gather(grid.data(), waves, slopes, threads); });
+            return out;
           },
-          "grid"_a, "threads"_a)
+          "grid"_a, "gradient"_a, "threads"_a)
+      .def(
+          "short_emitters",
+          [](const MeshPlan& plan, double k, In<double> series, Complex own, Complex bend,
+             In<Complex> q, bool gradient, int threads) {
+            require(series.ndim() == 2 && series.shape(0) == 3 && series.shape(1) > 0,
+                    "three series are needed");
+            const Damping step{k * plan.layout().reach,
+                               {series.data(0), series.data(1), series.data(2)},
+                               series.shape(1)};
+            return emitted(q, 3, plan.sources(), plan.targets(), gradient,
+                           [&](const EmitterJob& job) {
+                             plan.add_short_emitters(k, step, own, bend, job, threads);
+                           });
+          },
+          "k"_a, "series"_a, "own"_a, "bend"_a, "strengths"_a, "gradient"_a, "threads"_a)
       .def(
           "short_range",
           [](const MeshPlan& plan, In<Complex> q, int threads) {

@@ -1,6 +1,6 @@
 #include "sums/multipole.hpp"
 
-#include "bindings/convert.hpp"
+#include "bindings/emitters.hpp"
 #include "sums/block_sum.hpp"
 #include "sums/near_field.hpp"
 #include "sums/translation.hpp"
@@ -87,6 +87,13 @@ void bind_multipole(py::module_& m) {
             released([&] { add_near_block(t, k, q.data(), count, out, threads); });
           },
           "k"_a, "charges"_a, "field"_a.noconvert(), "threads"_a)
+      .def(
+          "near_emitters",
+          [](const Quadtree& t, double k, In<Complex> q, bool gradient, int threads) {
+            return emitted(q, 2, t.sources.size(), t.targets.size(), gradient,
+                           [&](const EmitterJob& job) { add_near_emitters(t, k, job, threads); });
+          },
+          "k"_a, "strengths"_a, "gradient"_a, "threads"_a)
       .def(
           "near_sum",
           [](const Quadtree& t, double k, In<Complex> q, Out field, int threads) {

@@ -43,6 +43,24 @@ struct Span {
 };
 constexpr Index kSpanMargin = 8;
 
+// The strengths of emitters, by set and part. Each row is `stride` real parts and then as many
+// imaginary ones. A set's parts are the charges, and then each axis's dipoles if it has any.
+struct Strengths {
+  double* data;
+  Index stride;
+  int sets;
+  bool dipoles, gradient;
+};
+constexpr int kMostSets = 4;
+
+// The step S that takes the short-range part of h to 0 at z = reach. With x = z / reach, these are
+// Chebyshev series in 2 x^2 - 1 of S / x, S' and S'' / x.
+struct Damping {
+  double reach;
+  const double* series[3];
+  Index terms;
+};
+
 // The most nodes of a grid's axis on which a point weighs. The number is even, and 4 or more.
 constexpr int kWidestStencil = 16;
 
@@ -86,6 +104,10 @@ struct Kernels {
   // The same, and back += sum of q_i exp(-i wave.x_i)
   void (*two_way_wave_sum)(const Points& x, Split q, const double* wave, double* total,
                            double* back);
+  // Adds the spans' emitters' waves at y to `total`, by set and part: the wave, and if asked its
+  // gradient over k. With a `step`, in 3D, it takes the short-range part of h alone.
+  void (*emitter_sum)(double k, const Points& x, const Strengths& q, const Span* spans, Index count,
+                      const double* y, const Damping* step, double* total);
 
   // Writes the short-range part of h between y and the spans' points, without its singular term
   // where they coincide. Each span is padded, and `values` needs room for 4 kSpanMargin more.

@@ -26,15 +26,25 @@ std::vector<double> in_groups(std::vector<double> series) {
 
 struct MeshPlan::Stencil {
   Index first[3];
-  double weights[3 * kWidestStencil];
+  double offsets[3], weights[3 * kWidestStencil];
 
   Stencil(const Point& p, const Layout& layout) {
-    double offsets[3];
     for (int d = 0; d < 3; ++d) {
       const double u = (p[d] - layout.low[d]) / layout.step;
       first[d] = std::ceil(u), offsets[d] = first[d] - u - layout.width / 2;
     }
     kernels().stencil_weights(layout.width, layout.sharpness, offsets, weights);
+  }
+  // Its derivative in the point's place along that axis.
+  Stencil slope(int axis, const Layout& layout) const {
+    Stencil other = *this;
+    const double unit = 2.0 / layout.width;
+    for (int i = 0; i < layout.width; ++i) {
+      // At its ends a weight is under rounding, and the root is kept from vanishing.
+      const double t = (offsets[axis] + i) * unit, root = std::sqrt(std::max(1 - t * t, 1e-4));
+      other.weights[axis * kWidestStencil + i] *= layout.sharpness * t / root * unit / layout.step;
+    }
+    return other;
   }
   Index corner(const Layout& layout) const {
     return (first[0] * layout.shape[1] + first[1]) * layout.shape[2] + first[2];
@@ -77,7 +87,8 @@ MeshPlan::Sorted MeshPlan::sorted(Positions points) const {
   return result;
 }
 
-void MeshPlan::spread(const Complex* charges, Complex* grid, int threads) const {
+void MeshPlan::spread(const Complex* charges, const Complex* dipoles, Complex* grid,
+                      int threads) const {
   const auto& shape = layout_.shape;
   const Index plane = shape[1] * shape[2], width = layout_.width, slab = cells_[1] * cells_[2];
   // A task owns a slab of planes.
@@ -88,27 +99,41 @@ void MeshPlan::spread(const Complex* charges, Complex* grid, int threads) const 
          p < sources_.starts[(row(bottom) + 1) * slab]; ++p) {
       if (p % 1024 == 0) Watch::check();
       const Stencil stencil(sources_.points[p], layout_);
-      kernels().spread_point(width, stencil.weights, std::max<Index>(top - stencil.first[0], 0),
-                             std::min(bottom - stencil.first[0], width),
-                             parts(charges + sources_.order[p]),
-                             parts(grid + stencil.corner(layout_)), 2 * plane, 2 * shape[2]);
+      const auto add = [&](const Stencil& weighed, Complex strength) {
+        kernels().spread_point(width, weighed.weights, std::max<Index>(top - stencil.first[0], 0),
+                               std::min(bottom - stencil.first[0], width), parts(&strength),
+                               parts(grid + stencil.corner(layout_)), 2 * plane, 2 * shape[2]);
+      };
+      add(stencil, charges[sources_.order[p]]);
+      for (int d = 0; dipoles && d < 3; ++d)
+        if (const Complex dipole = dipoles[d * sources() + sources_.order[p]]; dipole != 0.0)
+          add(stencil.slope(d, layout_), -dipole);
     }
   });
 }
 
-void MeshPlan::gather(const Complex* grid, Complex* out, int threads) const {
+void MeshPlan::gather(const Complex* grid, Complex* out, Complex* slopes, int threads) const {
   const auto& shape = layout_.shape;
   parallel_ranges(targets(), 4096, threads, [&](Index begin, Index end) {
     for (Index p = begin; p < end; ++p) {
       const Stencil stencil(observed().points[p], layout_);
-      kernels().gather_point(layout_.width, stencil.weights, parts(grid + stencil.corner(layout_)),
-                             2 * shape[1] * shape[2], 2 * shape[2],
-                             parts(out + observed().order[p]));
+      const auto take = [&](const Stencil& weighed, Complex* to) {
+        kernels().gather_point(layout_.width, weighed.weights,
+                               parts(grid + stencil.corner(layout_)), 2 * shape[1] * shape[2],
+                               2 * shape[2], parts(to + observed().order[p]));
+      };
+      take(stencil, out);
+      for (int d = 0; slopes && d < 3; ++d) take(stencil.slope(d, layout_), slopes + d * targets());
     }
   });
 }
 
-Index MeshPlan::spans_around(const Point& p, Index end, std::vector<Span>& spans) const {
+const Index* MeshPlan::home_of(const Point& p) const {
+  return &sources_.starts[(cell(p[0], 0) * cells_[1] + cell(p[1], 1)) * cells_[2] + cell(p[2], 2)];
+}
+
+Index MeshPlan::spans_around(const Point& p, Index end, bool earlier,
+                             std::vector<Span>& spans) const {
   const double reach = layout_.reach;
   const auto square = [&](Index i, int d) {
     const double gap =
@@ -116,7 +141,7 @@ Index MeshPlan::spans_around(const Point& p, Index end, std::vector<Span>& spans
     return gap * gap;
   };
   const Index left = cell(p[1] - reach, 1), right = cell(p[1] + reach, 1),
-              last = cell(p[0] + reach * !mutual_, 0);
+              last = cell(p[0] + reach * !earlier, 0);
   Index count = 0;
   spans.clear();
   for (Index i = cell(p[0] - reach, 0); i <= last; ++i) {
@@ -161,12 +186,11 @@ void MeshPlan::short_range(const Complex* charges, Index count, Complex* out, in
     for (Index t = begin; t < end; ++t) {
       if (t % 256 == 0) Watch::check();
       const Point p = observed().points[t];
-      const Index found = spans_around(p, mutual_ ? t : n, spans);
+      const Index found = spans_around(p, mutual_ ? t : n, mutual_, spans);
       values.resize(std::max<Index>(values.size(), found + (spans.size() + 4) * kSpanMargin));
       kernels().screened_values(sources_.points.all(), p.data(), spans.data(), spans.size(), screen,
                                 values.data());
-      const Index* const home =
-          &sources_.starts[(cell(p[0], 0) * cells_[1] + cell(p[1], 1)) * cells_[2] + cell(p[2], 2)];
+      const Index* const home = home_of(p);
       for (Index c = 0; c < count; ++c) {
         const Complex charge = mutual_ ? q[c][t] : 0;
         Complex total = -own * charge;
@@ -182,6 +206,29 @@ void MeshPlan::short_range(const Complex* charges, Index count, Complex* out, in
     for (Index s = first_of(row), first = s; s < sources_.starts[(row + 1) * slab]; ++s)
       for (Index c = 0; c < count; ++c)
         out[sources_.order[s] * count + c] += windows[row][c][s - first];
+}
+
+void MeshPlan::add_short_emitters(double k, const Damping& step, Complex own, Complex bend,
+                                  const EmitterJob& job, int threads) const {
+  const Index n = sources();
+  const SortedStrengths strengths(job, n, sources_.order.data());
+  parallel_ranges(targets(), 256, threads, [&](Index begin, Index end) {
+    std::vector<Span> spans;
+    for (Index t = begin; t < end; ++t) {
+      const Point p = observed().points[t];
+      const Index* const home = home_of(p);
+      const auto correct = [&](Index set, Complex* waves) {
+        for (Index s = home[0]; s < home[1]; ++s)
+          if (sources_.points[s] == p)
+            for (int part = 0; part < std::min(job.given, job.wanted); ++part)
+              waves[part] -= (part ? bend : own) *
+                             job.strengths[(set * job.given + part) * n + sources_.order[s]];
+      };
+      spans_around(p, n, false, spans);
+      strengths.sum(k, sources_.points.all(), spans, p, &step, observed().order[t], targets(),
+                    correct);
+    }
+  });
 }
 
 }  // namespace fmmgas

@@ -1,6 +1,7 @@
 // Compiled once per instruction set, with FMMGAS_TABLE and FMMGAS_NAME set to match.
 #include "blocks.hpp"
 #include "cylindrical.hpp"
+#include "emitters.hpp"
 #include "leaves.hpp"
 #include "pairs.hpp"
 #include "products.hpp"
@@ -22,6 +23,7 @@ const Kernels FMMGAS_TABLE = {
     [](double k, const Points& x, auto... rest) { FMMGAS_BY_DIM(pair_moments)(k, x, rest...); },
     [](const Points& x, auto... rest) { FMMGAS_BY_DIM(wave_sum)(x, rest...); },
     [](const Points& x, auto... rest) { FMMGAS_BY_DIM(two_way_wave_sum)(x, rest...); },
+    [](double k, const Points& x, auto... rest) { FMMGAS_BY_DIM(emitter_sum)(k, x, rest...); },
     screened_values,
     span_sum,
     stencil_weights,

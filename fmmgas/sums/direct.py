@@ -36,6 +36,10 @@ class DirectSum(Sum):
                 lambda q: _core.mutual_block_sum(self._sources, self._k, q, self._threads), charges
             )
 
+    def waves(self, strengths: Complexes, gradient: bool = False) -> Complexes:
+        points = self._sources, self._targets
+        return _core.emitter_sum(*points, self._k, strengths, gradient, self._threads)
+
 
 class TabulatedSum(DirectSum):
     """Among one set of points, with the pairs kept: each sum is then several times quicker."""

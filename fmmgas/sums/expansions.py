@@ -84,6 +84,21 @@ class Expansion:
         rows *= POWERS_OF_I[self.orders % 4]
         return np.asarray(rows)
 
+    def slope(self, rows: Complexes, axis: int, is_local: bool) -> Complexes:
+        """Return the expansions of the waves' derivatives along that axis, over k.
+
+        A sampled box's `rows` are samples. (∂x ± i∂y)/k takes a harmonic to ∓ that of order m ± 1.
+        """
+        if self.sampled:
+            angles = np.arange(self.width) * (2 * np.pi / self.width)
+            return np.asarray(rows * (1j * (np.sin if axis else np.cos)(angles)))
+        # Between each order and the next, by how much the scale of the coefficients changes.
+        steps = self.scale ** (np.diff(np.abs(self.orders)) * (1.0 if is_local else -1.0))
+        found, down, up = np.zeros_like(rows), (0.5, 0.5j)[axis], (-0.5, 0.5j)[axis]
+        found[:, :-1] = rows[:, 1:] * (down / steps)
+        found[:, 1:] += rows[:, :-1] * (up * steps)
+        return found
+
     def across(self, links: np.ndarray, rows: Complexes, threads: int) -> Complexes:
         """The local expansions that the multipoles `rows` give through `links`, maybe in place."""
         if self.sampled:

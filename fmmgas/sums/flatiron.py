@@ -64,9 +64,18 @@ class FlatironSum(Sum):
             self._targets = np.ascontiguousarray((targets - shift) / unit)
 
     def __call__(self, charges: Complexes) -> Complexes:
+        return np.asarray(self.waves(np.asarray(charges)[None, None])[0, 0])
+
+    def waves(self, strengths: Complexes, gradient: bool = False) -> Complexes:
         if self._direct:
-            return self._direct(charges)
-        field, failure = self._run(np.array(charges, dtype=np.complex128), self._targets)
+            return self._direct.waves(strengths, gradient)
+        return np.array([self._one(np.array(own, np.complex128), gradient) for own in strengths])
+
+    def _one(self, strengths: Complexes, gradient: bool) -> Complexes:
+        # The libraries' dipoles are derivatives in the source, and are not over k.
+        strengths[1:] /= -self._k
+        field, failure = self._run(strengths, self._targets, gradient)
+        field[1:] /= self._k
         if failure:
             raise CapacityError(
                 f"{self.name}py ran out of memory (code {failure}); use engine auto"
@@ -81,5 +90,7 @@ class FlatironSum(Sum):
         """Raise ValueError unless the library can serve points that span size/k."""
 
     @abc.abstractmethod
-    def _run(self, charges: Complexes, targets: Reals | None) -> tuple[Complexes, int]:
-        """The sum, on the sources if there are no targets, and the library's error code."""
+    def _run(
+        self, strengths: Complexes, targets: Reals | None, gradient: bool
+    ) -> tuple[Complexes, int]:
+        """Return one set's waves, on the sources if there are no targets, and an error code."""

@@ -85,25 +85,32 @@ class Fmm2dSum(FlatironSum):
     name = "fmm2d"
     _check = staticmethod(check)
 
-    def _run(self, charges: Complexes, targets: Reals | None) -> tuple[Complexes, int]:
-        failure = np.zeros(1, dtype=np.int32)
-        arguments: list[np.ndarray] = [
-            np.array([self.error]),
-            np.array([self._k], dtype=np.complex128),
-            np.array([len(self._sources)], dtype=np.int32),
-            self._sources,
-            charges,
-        ]
-        if targets is not None:
-            arguments += [np.array([len(targets)], dtype=np.int32), targets]
-        field = np.zeros(len(arguments[-1]), dtype=np.complex128)
-        with exclusive():
-            library = _library()
-            library.omp_set_num_threads(1 if _forked_after_use else self._threads)
-            routine = library.hfmm2d_s_c_p_ if targets is None else library.hfmm2d_t_c_p_
-            routine(*(ctypes.c_void_p(a.ctypes.data) for a in [*arguments, field, failure]))
-        # The library's kernel is (i/4) H0.
-        return 4 * field, int(failure[0])
+    def _run(
+        self, strengths: Complexes, targets: Reals | None, gradient: bool
+    ) -> tuple[Complexes, int]:
+        sources, charges, dipoles = self._sources, strengths[0], []
+        if len(strengths) > 1:
+            # Its dipoles have real axes, so each point takes its dipole's two parts in two calls.
+            real, imaginary = strengths[1:].real.T.copy(), strengths[1:].imag.T.copy()
+            dipoles = [(charges, 1 + 0 * charges, real), (0 * charges, 1j + 0 * charges, imaginary)]
+        count = len(sources if targets is None else targets)
+        total, failure = np.zeros((1 + 2 * gradient, count), complex), np.zeros(1, dtype=np.int32)
+        name = f"hfmm2d_{'s' if targets is None else 't'}_c{'d' * bool(dipoles)}_{'pg'[gradient]}_"
+        for given in dipoles or [(charges,)]:
+            field, slopes = np.zeros(count, dtype=complex), np.zeros((count, 2), dtype=complex)
+            arguments = [np.array([self.error]), np.array([self._k], dtype=np.complex128)]
+            arguments += [np.array([len(sources)], dtype=np.int32), sources, *given]
+            arguments += [] if targets is None else [np.array([count], dtype=np.int32), targets]
+            arguments += [field, *[slopes] * gradient, failure]
+            with exclusive():
+                library = _library()
+                library.omp_set_num_threads(1 if _forked_after_use else self._threads)
+                library[name](*(ctypes.c_void_p(a.ctypes.data) for a in arguments))
+            if failure[0]:
+                break
+            # The library's kernel is (i/4) H0.
+            total += 4 * np.vstack([field, slopes.T])[: len(total)]
+        return total, int(failure[0])
 
 
 class Fmm2d(Engine):

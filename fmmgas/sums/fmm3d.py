@@ -2,6 +2,7 @@
 
 import importlib.util
 import math
+from typing import Any
 
 import numpy as np
 
@@ -37,21 +38,25 @@ class Fmm3dSum(FlatironSum):
     name = "fmm3d"
     _check = staticmethod(check)
 
-    def _run(self, charges: Complexes, targets: Reals | None) -> tuple[Complexes, int]:
+    def _run(
+        self, strengths: Complexes, targets: Reals | None, gradient: bool
+    ) -> tuple[Complexes, int]:
         import fmm3dpy
 
-        wanted = {"pg": 1} if targets is None else {"targets": targets.T, "pgt": 1}
+        wanted: dict[str, Any] = {"pg" if targets is None else "pgt": 1 + gradient}
+        wanted |= {} if targets is None else {"targets": targets.T}
+        wanted |= {"dipvec": np.asfortranarray(strengths[1:])} if len(strengths) > 1 else {}
         with exclusive():
             out = fmm3dpy.hfmm3d(
                 eps=self.error,
                 zk=complex(self._k),
                 sources=self._sources.T,
-                charges=charges,
+                charges=strengths[0],
                 **wanted,
             )
-        field = out.pot if targets is None else out.pottarg
+        parts = (out.pot, out.grad) if targets is None else (out.pottarg, out.gradtarg)
         # The library's kernel is exp(ikr)/(4πr).
-        return np.asarray(4 * math.pi / self._k * field), out.ier
+        return 4 * math.pi / self._k * np.vstack(parts[: 1 + gradient]), out.ier
 
 
 class Fmm3d(Engine):

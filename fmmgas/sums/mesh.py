@@ -18,6 +18,9 @@ from fmmgas.sums.convolution import Convolution
 from fmmgas.sums.mesh_layout import Layout
 from fmmgas.sums.protocol import Sum
 
+# The step's derivatives have larger terms than it has, and need so many more.
+_SPARE_TERMS = 3
+
 
 class MeshSum(Sum):
     name = "native"
@@ -51,14 +54,36 @@ class MeshSum(Sum):
         if not charges:
             return []
         fields = side_by_side(lambda q: self._plan.short_range(q, self._threads), charges)
-        grid = np.empty(self._layout.nodes, dtype=np.complex128)
         for one, field in zip(charges, fields, strict=True):
-            # Single precision has a narrow range.
-            scale = float(np.abs(one).max()) or 1.0
-            self._plan.spread(one / scale, grid, self._threads)
-            self._convolution.apply(grid, self._threads)
-            field += scale * self._plan.gather(grid, self._threads)
+            field += self._long_range(one[None], False)[0]
         return fields
+
+    def waves(self, strengths: Complexes, gradient: bool = False) -> Complexes:
+        series, reach = (
+            _slope_series(self._series, self._layout.efolds),
+            self._k * self._layout.reach,
+        )
+        # The smooth part's value and its second derivative at the distance 0.
+        step, rise = (chebyshev.chebval(-1, chebyshev.chebder(self._series, n)) for n in (0, 1))
+        own, bend = step / reach + 1j, 4 * rise / reach**3 - step / reach - 1j / 3
+        found = self._plan.short_emitters(
+            self._k, series, own, bend, strengths, gradient, self._threads
+        )
+        for one, waves in zip(strengths, found, strict=True):
+            waves += self._long_range(one, gradient)
+        return found
+
+    def _long_range(self, strengths: Complexes, gradient: bool) -> Complexes:
+        """Return the smooth part's share of one set's waves, by part."""
+        # Single precision has a narrow range.
+        scale = float(np.abs(strengths).max()) or 1.0
+        units = np.array([[1], [self._k], [self._k], [self._k]])
+        grid = np.empty(self._layout.nodes, dtype=np.complex128)
+        self._plan.spread(strengths / (scale * units[: len(strengths)]), grid, self._threads)
+        self._convolution.apply(grid, self._threads)
+        waves = self._plan.gather(grid, gradient, self._threads)
+        waves *= scale / units[: len(waves)]
+        return waves
 
     def _smooth_step(self, x: Reals) -> Reals:
         x = np.clip(x, -1, 1)
@@ -83,6 +108,23 @@ def _step_series(efolds: float) -> Reals:
         lambda t: step(np.sqrt((t + 1) / 2)) / np.sqrt((t + 1) / 2) / step(1), degree
     )
     return np.asarray(series[: np.argmax(np.abs(series) < 0.3 * math.exp(-efolds)) + 1])
+
+
+def _slope_series(step: Reals, efolds: float) -> Reals:
+    """Return `step`, which is S/x, and then S' and S''/x, as Chebyshev series in 2x² - 1.
+
+    They come from Kaiser's window itself, since the derivatives of a series would lose digits.
+    """
+    area, count = math.sinh(efolds) / efolds, len(step) + _SPARE_TERMS
+
+    def root(t: Reals) -> Reals:
+        return np.asarray(efolds * np.sqrt((1 - t) / 2))
+
+    slope = chebyshev.chebinterpolate(lambda t: special.i0(root(t)) / area, count + 20)
+    bend = chebyshev.chebinterpolate(
+        lambda t: -(efolds**2) * special.i1(root(t)) / root(t) / area, count + 20
+    )
+    return np.array([np.pad(step, (0, _SPARE_TERMS)), slope[:count], bend[:count]])
 
 
 def _regular_series(step: Reals, reach: float, efolds: float) -> Reals:

@@ -72,31 +72,39 @@ class Tree:
         """c_m of the far field Σ c_m exp(imθ) around `centre`, for m from -order to order."""
         root = self.levels[0].expansion
         with serial_blas():
-            rows = self._multipoles(charges[self._source_order])[0]
+            rows = self._multipoles(charges[None, self._source_order])[0]
         phases = POWERS_OF_I[-root.orders % 4]
         return np.asarray(rows[0] * phases * root.scale ** np.abs(root.orders))
 
-    def _multipoles(self, charges: Complexes) -> list[Complexes]:
+    def _multipoles(self, strengths: Complexes) -> list[Complexes]:
+        """Return each level's. `strengths` has a row of charges, and perhaps two of dipoles."""
         result: list[Complexes] = []
         below: _Level | None = None
         for level in reversed(self.levels):
             basis = level.expansion
             rows = np.zeros((len(level.parents), basis.width), dtype=np.complex128)
             if len(level.leaves):
-                self._tree.form_multipoles(
-                    level=level.depth,
-                    k=self._k,
-                    scale=basis.scale,
-                    sampled=basis.sampled,
-                    charges=charges,
-                    rows=rows,
-                    threads=self._threads,
-                )
+                self._form(level, strengths[0], rows)
+                for axis, dipoles in enumerate(strengths[1:]):
+                    self._form(level, dipoles, own := np.zeros_like(rows))
+                    rows += basis.slope(own, axis, is_local=False)
             if below:
                 self._merge(below, result[0], basis, rows)
             result.insert(0, basis.from_samples(rows, self._threads) if basis.sampled else rows)
             below = level
         return result
+
+    def _form(self, level: _Level, charges: Complexes, rows: Complexes) -> None:
+        basis = level.expansion
+        self._tree.form_multipoles(
+            level=level.depth,
+            k=self._k,
+            scale=basis.scale,
+            sampled=basis.sampled,
+            charges=charges,
+            rows=rows,
+            threads=self._threads,
+        )
 
     def _merge(self, level: _Level, rows: Complexes, parent: Expansion, out: Complexes) -> None:
         assert level.upward is not None
@@ -122,7 +130,7 @@ class MultipoleSum(Tree, Sum):
         charges = charges[self._source_order]
         field = np.zeros(len(self._target_order), dtype=np.complex128)
         self._tree.near_sum(self._k, charges, field, self._threads)
-        return self._with_far_part(charges, field)
+        return self._with_far_part(charges[None], field[None])[0]
 
     def block(self, charges: Block) -> Block:
         """The neighbours are summed for all at once. Translations are matrix products already."""
@@ -134,14 +142,21 @@ class MultipoleSum(Tree, Sum):
             self._tree.near_block_sum(self._k, columns, near, self._threads)
         del columns
         return [
-            self._with_far_part(one[self._source_order], field.copy())
+            self._with_far_part(one[None, self._source_order], field[None].copy())[0]
             for one, field in zip(charges, near.T, strict=True)
         ]
 
-    def _with_far_part(self, charges: Complexes, field: Complexes) -> Complexes:
-        """From the tree's order back to the targets'."""
+    def waves(self, strengths: Complexes, gradient: bool = False) -> Complexes:
+        strengths = strengths.take(self._source_order, axis=2)
+        found: Complexes = self._tree.near_emitters(self._k, strengths, gradient, self._threads)
+        for own, near in zip(strengths, found, strict=True):
+            near[...] = self._with_far_part(own, near)
+        return found
+
+    def _with_far_part(self, strengths: Complexes, waves: Complexes) -> Complexes:
+        """Add it to one set's waves, and take them from the tree's order to the targets'."""
         with serial_blas():
-            multipoles = self._multipoles(charges)
+            multipoles = self._multipoles(strengths)
             above: tuple[Expansion, Complexes] | None = None
             for level in self.levels:
                 basis = level.expansion
@@ -153,19 +168,19 @@ class MultipoleSum(Tree, Sum):
                     self._inherit(level, rows, *above)
                 if basis.sampled:
                     rows = basis.to_samples(rows, basis.width, self._threads)
-                if len(level.leaves):
+                for axis, field in enumerate(waves if len(level.leaves) else (), -1):
                     self._tree.evaluate_locals(
                         level=level.depth,
                         k=self._k,
                         scale=basis.scale,
                         sampled=basis.sampled,
-                        rows=rows,
+                        rows=rows if axis < 0 else basis.slope(rows, axis, is_local=True),
                         field=field,
                         threads=self._threads,
                     )
                 above = basis, rows
-        result = np.empty_like(field)
-        result[self._target_order] = field
+        result = np.empty_like(waves)
+        result[:, self._target_order] = waves
         return result
 
     def _inherit(self, level: _Level, out: Complexes, parent: Expansion, rows: Complexes) -> None:

@@ -26,6 +26,14 @@ class Sum(abc.ABC):
         """For several sets of charges. An engine that can share work among them does so."""
         return [self(one) for one in charges]
 
+    @abc.abstractmethod
+    def waves(self, strengths: Complexes, gradient: bool = False) -> Complexes:
+        """Return the waves of emitters, each of which sends out q h + p·∇h/k.
+
+        Both arrays go by set, part and point. The `strengths`' parts are the charges q, and then
+        perhaps each axis's dipoles p. The result's are the wave, and if asked its gradient over k.
+        """
+
 
 class Cost(NamedTuple):
     """Seconds on one core of the reference machine, and bytes."""

@@ -2,6 +2,7 @@ import mpmath
 import numpy as np
 import pytest
 import truth
+from scipy import special
 
 import fmmgas as fg
 from fmmgas import _core
@@ -9,6 +10,8 @@ from fmmgas.sums import engines, fmm2d, fmm3d, native
 from fmmgas.sums.direct import RoughTable, TabulatedSum
 from fmmgas.sums.engines import make_sum
 from fmmgas.sums.far_field import FarField
+from fmmgas.sums.mesh import MeshSum
+from fmmgas.sums.mesh_layout import lay_out
 
 needs_fmm2d = pytest.mark.skipif(not fmm2d.installed(), reason="fmm2dpy has no wheel here")
 FAST = ["native", pytest.param("fmm2d", marks=needs_fmm2d)]
@@ -252,3 +255,58 @@ def test_auto_takes_the_direct_sum_where_the_tree_would_not_fit(monkeypatch):
     assert engines.choose("auto", 2, 10**6, 5e5, 1e-9) == "native"
     monkeypatch.setattr(engines, "available_memory", lambda: 8e9)
     assert engines.choose("auto", 2, 10**6, 5e5, 1e-9) == "direct"
+
+
+def emitted(sources, targets, k, strengths):
+    """By set, part and target, from SciPy's Hankel functions of the orders 0 to 2."""
+    u = k * (targets[:, None] - sources)
+    z, dim = np.linalg.norm(u, axis=2), sources.shape[1]
+    apart, order = np.where(z > 0, z, 1), dim / 2 - 1
+    scale = 1j * (z > 0) * (1 if dim == 2 else np.sqrt(np.pi / 2))
+    h, g, f = (
+        scale * (-1) ** n * special.hankel1(order + n, apart) / apart ** (order + n)
+        for n in range(3)
+    )
+    charges, dipoles = strengths[:, 0], strengths[:, 1:]
+    along = np.einsum("tsd,nds->nts", u, dipoles)
+    field = charges @ h.T + np.sum(g * along, axis=2)
+    slopes = np.einsum("nts,tsd->ndt", g * charges[:, None] + f * along, u) + dipoles @ g.T
+    return np.concatenate([field[:, None], slopes], axis=1)
+
+
+@pytest.mark.parametrize(
+    ("engine", "dim"),
+    [("direct", 2), ("direct", 3), ("native", 2), ("native", 3), ("fmm2d", 2), ("fmm3d", 3)],
+)
+@pytest.mark.parametrize("k", [0.01, 2, 9])
+@pytest.mark.parametrize("mutual", [False, True])
+def test_dipoles_and_gradients(engine, dim, k, mutual):
+    if not {"fmm2d": fmm2d, "fmm3d": fmm3d}.get(engine, fmm2d).installed() and "fmm" in engine:
+        pytest.skip("that library is not installed")
+    sources = np.array(fg.Gas.random(3000 if engine == "native" else 300, dim, 1).positions)
+    others = np.vstack([fg.Gas.random(len(sources), dim, 2, spacing=1.1).positions, sources[:5]])
+    targets = sources if mutual else others[:-5] if "fmm" in engine else others
+    if (engine, dim) == ("native", 3):
+        low, high = np.min([*sources, *targets], axis=0), np.max([*sources, *targets], axis=0)
+        layout = lay_out((high - low).tolist(), len(sources), len(targets), 1e8, k, 0)
+        summed = MeshSum(sources, targets, k, low, layout, 2)
+    else:
+        summed = make_sum(engine, sources, targets, k, 0, 2)
+    sets = 1 if "fmm" in engine else 5
+    strengths = truth.random_charges(sets * (1 + dim) * len(sources)).reshape(sets, 1 + dim, -1)
+    # In units of the spacing, dipoles and slopes weigh as much as charges and waves.
+    units = np.array([1, *[k] * dim])[:, None]
+    for given in strengths * units, strengths[:, :1]:
+        padded = np.pad(given, ((0, 0), (0, 1 + dim - given.shape[1]), (0, 0)))
+        expected = emitted(sources, targets[-30:], k, padded) * units
+        assert truth.relative(summed.waves(given, True)[..., -30:] * units, expected) < 3e-11
+        assert truth.relative(summed.waves(given)[..., -30:], expected[:, :1]) < 3e-11
+
+
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("dim", [2, 3])
+def test_one_dipoles_gradient_at_every_distance(dim):
+    targets = np.geomspace(1e-6, 300, 500)[:, None] * np.array([0.6, 0.8, 0])[:dim]
+    source, strengths = np.zeros((1, dim)), truth.random_charges(1 + dim).reshape(1, -1, 1)
+    found = make_sum("direct", source, targets, 1, 0, 1).waves(strengths, True)
+    assert found == pytest.approx(emitted(source, targets, 1, strengths), rel=1e-12)
