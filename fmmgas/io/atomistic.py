@@ -33,7 +33,7 @@ _FORMATS = (
     Format(
         "a LAMMPS data file",
         "lammps-data",
-        r"^\s*\d+\s+atoms\b(?s:.*)\b(?:xlo\s+xhi|avec)\b",
+        r"^\s*\d+\s+atoms\b(?s:.*)[\d.][ \t]+(?:xlo\s+xhi|avec)\b",
         {"sort_by_id": False, "read_image_flags": False},
     ),
     Format("a CIF", "cif", r"(?i)^\s*_(?:atom_site[_.]|cell[_.]length_a)"),
@@ -46,7 +46,7 @@ _FORMATS = (
     Format(
         "a GROMACS file",
         "gromacs",
-        r"^\s*\d+ *\n[ \d]{4}\d[A-Za-z].{9}[ \d]{4}\d(?: *-?\d+\.\d+){3}",
+        r"^\s*\d+ *\n[ \d]{4}\d\d?[A-Za-z].{8,9}[ \d]{4}\d(?: *-?\d+\.\d+){3}",
         unit=10,
     ),
     Format("a PDB file", "proteindatabank", r"^(?:ATOM  |HETATM).{24}(?: *-?\d+\.\d{3}){3}"),
@@ -82,7 +82,10 @@ def parse(text: Text, kind: Format, columns: Columns | None) -> Reals:
         raise
     except Exception as error:
         cause = wording.cut(f"{type(error).__name__}: {error}")
-        raise ValueError(f"it looks like {kind.title}, which ASE cannot read ({cause})") from None
+        raise ValueError(
+            f"it looks like {kind.title}, which ASE cannot read ({cause}). Save the rows of its "
+            "Cartesian positions as a file of their own"
+        ) from None
     if len(frames) != 1 or not len(frames[0]):
         raise ValueError(
             f"it holds {'several frames' if len(frames) > 1 else 'no atom'}, and a gas is one frame"

@@ -22,11 +22,12 @@ def begins_with_a_doubt(text: Text, table: Table) -> bool:
     for start in range(first + 1, min(first + _BOX_LINES + 1, len(rows))):
         count = str(text.row_count - start)
         above = (line.strip() for _, line in rows[max(first - 2, 0) : first])
-        if int(count) >= _FEWEST_COUNTED and count in above:
+        if (is_telling := int(count) >= _FEWEST_COUNTED) and count in above:
             return True
         # pandas names a bare array's columns 0, 1 and 2.
         places = [0] if cells in (["0", "1"], ["0", "1", "2"]) else []
-        places += [place for place, cell in enumerate(cells) if cell == count]
+        if is_telling or start == first + 1:
+            places += [place for place, cell in enumerate(cells) if cell == count]
         below = [split(line, table.delimiter) for _, line in rows[start : start + SAMPLE_ROWS]]
         # A whole number is a position like any other, in a column that has more of them.
         for place in places:
@@ -62,6 +63,8 @@ def table_under_numbers(text: Text) -> Table | None:
         header, words = cells[start - 1] if is_named else None, rows[: min(rowlike, default=start)]
         counts = [[line.strip()] if rowlike else _WORDS.split(line) for _, line in words]
         is_counted = any(str(below) in one for one in counts)
-        if (is_counted and below >= _FEWEST_COUNTED) or (named_axes(header or []) and not rowlike):
+        # Two lines of numbers are a table of their own, unless a count says otherwise.
+        is_titled = named_axes(header or []) and not rowlike and len(numeric) < 2
+        if (is_counted and below >= _FEWEST_COUNTED) or is_titled:
             return Table(rows[start][0], delimiter, len(last), header)
     return None

@@ -15,6 +15,7 @@ _SUMMARY = re.compile(
     r"\s*(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|min|max|std|stdev|count):?\s*", re.I
 )
 _FRAME = re.compile(r"frame|step|time|snapshot|config|\bt\s*=", re.I)
+_OTHER_TABLE = re.compile(r"\W*(?:velocit(?:y|ies)|forces?|moment(?:a|um)|displacements?)\b", re.I)
 _DIGITS = re.compile(r"[-+]?\d[-+.\deE]*")
 
 
@@ -91,6 +92,10 @@ class Rows:
         if is_comment(line[1]):
             if _FRAME.search(line[1]) and _form(line[1]) in self._preamble:
                 raise FramesError(line)
+            if _OTHER_TABLE.match(line[1]) and line[0] < self._text.tail[-1][0]:
+                raise ValueError(
+                    f"{quote(line)} starts another table. Save the positions as a file of their own"
+                )
             return []
         try:
             return self._numbers(line)

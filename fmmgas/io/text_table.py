@@ -83,12 +83,25 @@ def _one_frame(text: Text, table: Table, top: Line, chosen: list[int]) -> Reals:
     return numbers[:, : len(chosen)]
 
 
+def _refuse_two_countings(table: Table, top: Line, chosen: list[int]) -> None:
+    """Spaces within a cell may part two columns, or two halves of a label such as a date."""
+    if table.delimiter == "\t" and max(chosen) < len(whole := top[1].split("\t")):
+        cells, by_tabs = split(top[1], "\t"), [whole[i].strip() for i in chosen]
+        parted = [cells[i].strip() for i in chosen if i < len(cells)]
+        if len(cells) > len(whole) and all(map(is_number, by_tabs)) and by_tabs != parted:
+            raise ValueError(
+                f"{quote(top)} has other columns if spaces part them too, and not tabs alone. "
+                "Quote the cell that holds a space, or use tabs throughout"
+            )
+
+
 def _read(
     text: Text, table: Table, rows: list[Line], columns: Columns | None
 ) -> tuple[Reals, list[int]]:
     """`rows` are the table's first."""
     if columns is not None:
         chosen = names.asked_columns(columns, table.header, table.width)
+        _refuse_two_countings(table, rows[0], chosen)
         return _one_frame(text, table, rows[0], chosen), chosen
     top, header = split(rows[0][1], table.delimiter), table.header or []
     if named := names.header_columns(header) if header else None:

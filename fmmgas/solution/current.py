@@ -15,7 +15,8 @@ from fmmgas.solution.sampling import flattened, sample_field
 from fmmgas.solution.slopes import slopes_of
 from fmmgas.solution.waves.protocol import Wave
 
-# The current around a point is taken at this share of the length over which ψ changes.
+# The current around a point is taken at this share of the length over which ψ changes, and of
+# 1/k or the spacing, whichever is less.
 _AROUND = 0.3
 
 
@@ -38,7 +39,11 @@ def sample_current(wave: Wave, points: ArrayLike) -> CurrentSample:
     if lost.any():
         # It may vanish on the spot, as on a hard rim, and is then judged by the current around.
         steps = _AROUND * np.vstack([np.eye(flat.shape[1]), -np.eye(flat.shape[1])])
-        near = flat[lost, None] + lengths[lost, None, None] * steps
+        problem = wave.problem
+        widest = min(1 / problem.k, problem.matrix.geometry.layout.spacing or np.inf)
+        reaches = np.stack([lengths[lost], np.full(lost.sum(), widest)], axis=1)
+        moves = (reaches[:, :, None, None] * steps).reshape(lost.sum(), -1, flat.shape[1])
+        near = flat[lost, None] + moves
         around, _, scales, _ = _at(wave, near.reshape(-1, flat.shape[1]))
         weights = np.exp(scales.reshape(near.shape[:2]) - log_scales[lost, None])
         largest = np.nan_to_num(np.linalg.norm(around, axis=1).reshape(weights.shape) * weights)
@@ -58,8 +63,9 @@ def _at(wave: Wave, flat: Reals) -> tuple[Reals, Reals, Reals, Reals]:
     slopes, slope_errors, lengths = slopes_of(wave, flat)
     with np.errstate(invalid="ignore", divide="ignore"):
         noise, steepness = np.exp(sample.log_noise - log_scales), np.linalg.norm(slopes, axis=1)
-        # The error of ψ is a wave too, and changes over the same length.
-        levels = noise * steepness + (np.abs(psi) + noise) * (noise / lengths + slope_errors)
+        # The error of ψ is a wave too, and changes over the same length along each axis.
+        slope_errors += np.sqrt(flat.shape[1]) * noise / lengths
+        levels = noise * steepness + (np.abs(psi) + noise) * slope_errors
         values = (psi[:, None].conj() * slopes).imag
     # Where a body shuts the wave out, ψ is 0 with no error.
     return values, np.where((psi == 0) & (steepness == 0), 0, levels), 2 * log_scales, lengths

@@ -187,6 +187,30 @@ def test_rows_may_mix_spaces_and_tabs(tmp_path, text):
     assert np.array_equal(load(tmp_path, text), POINTS[:, :2])
 
 
+@pytest.mark.parametrize(
+    ("text", "columns", "cause"),
+    [
+        (rows("2024 01\t{}\t{}"), [2, 3], "other columns if spaces part them"),
+        (rows("{} {}", POINTS[:3]) + "x y z\n" + rows("{} {} 1.5"), [1, 2], "line 4"),
+        (
+            "# Positions\n" + rows("{} {}") + "# Velocities\n" + rows("{} {}"),
+            None,
+            "starts another table",
+        ),
+    ],
+)
+def test_columns_that_could_be_others_are_refused(tmp_path, text, columns, cause):
+    (tmp_path / "gas").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        fg.Gas.load(tmp_path / "gas", columns=columns)
+
+
+@pytest.mark.parametrize("title", ["", "3 atoms avec desordre\n"])
+def test_a_small_whole_number_is_no_count(tmp_path, title):
+    found = load(tmp_path, title + "1 0\n0.5 0.866\n-0.5 0.866\n")
+    assert np.array_equal(found, [[1, 0], [0.5, 0.866], [-0.5, 0.866]])
+
+
 def test_a_space_between_thousands_does_not_make_a_column(tmp_path):
     with pytest.raises(ValueError, match="no row of two or more numbers"):
         load(tmp_path, "1 234.5\t2.5\n2 345.5\t3.5\n")

@@ -249,6 +249,10 @@ def test_a_function_that_is_no_wave_of_this_k_is_refused(dim, k):
         lambda x: np.cos((1 + 1e-4) * k * x[:, 0] + 1),
         lambda x: np.exp(1j * k * x[:, 0] - (k * (x[:, 1] - gas.positions[0, 1])) ** 2 / 9),
         lambda x: np.ones(len(x)),
+        lambda x: np.exp(100j * k * x[:, 0]),
+        lambda x: np.exp(1e4j * k * x[:, 0]),
+        lambda x: np.random.default_rng(1).normal(size=len(x)),
+        lambda x: np.exp((1j - 1e-3) * k * x[:, 0]),
     ):
         with pytest.raises(ValueError, match="no wave of this k"):
             fg.solve(gas, k, source=fg.Incident(function))

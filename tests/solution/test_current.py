@@ -126,3 +126,8 @@ def test_the_current_of_a_steep_evanescent_wave(rate):
     wave = fg.Incident(lambda x: np.exp(1j * along * x[:, 0] - rate * x[:, 1]))
     found = fg.solve(fg.Gas([]), 2, source=wave).current([0.3, 1 / rate])
     assert found == pytest.approx([along * np.exp(-2), 0], abs=1e-7 * along)
+
+
+def test_it_vanishes_where_the_flow_parts_on_a_rim():
+    solution = fg.solve(fg.Gas([[0, 0]]), 2, model=fg.Neumann(1.0), source=fg.PlaneWave([1, 0]))
+    assert np.abs(solution.current([[-1, 0], [1, 0]])).max() < 1e-4

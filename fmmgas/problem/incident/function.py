@@ -33,6 +33,10 @@ _SAMPLED, _SMALL_SPHERE, _SLIP = 16, 0.02, 0.01
 # A Laplacian is believed where spheres of two sizes agree on it to this share. They do not near a
 # source, nor where it is rounding.
 _AGREEMENT = 0.1
+# The spheres' radii, as shares of the first. The small ones tell a steep wave from no wave at all.
+_SHARES = (1, 1 / 2, 1 / 16, 1 / 128, 1 / 1024)
+# A damped wave's Laplacian is one multiple of it to this share, which no paraxial beam's is.
+_PROPORTIONAL = 1e-3
 _POINTS_AT_ONCE = 500_000
 
 
@@ -145,16 +149,21 @@ class _Function(Regular):
         places = bright[:, : matrix.dim] + _SMALL_SPHERE / k * _ASIDE[: matrix.dim]
         try:
             known = self._values(places)
-            laplacians = [self._excess(places, _SMALL_SPHERE * share / k, k) for share in (1, 0.5)]
+            laplacians = [self._excess(places, _SMALL_SPHERE * share / k, k) for share in _SHARES]
         except ValueError:
             # It may be a table of the values on the scatterers, which is all that they need.
             return
         rounding = _ROUNDINGS * phase_rounding(k * np.abs(places).max())
         largest = max(np.abs(known).max(), sizes.max(initial=0))
         self._witness = places, known, rounding * largest
-        believed = np.abs(np.subtract(*laplacians)) < _AGREEMENT * np.abs(laplacians[0])
+        believed = np.abs(laplacians[0] - laplacians[1]) < _AGREEMENT * np.abs(laplacians[0])
         if 2 * believed.sum() > len(places) or 2 * norm(known[believed]) ** 2 > norm(known) ** 2:
             self._refuse_other_k(known[believed], laplacians[0][believed], matrix)
+        if 2 * np.sum(np.abs(laplacians).min(axis=0) > largest) > len(places):
+            raise ValueError(
+                f"{_NAME} is no wave of this k: it changes far faster than any at k = {k:g}. "
+                "Check the unit of its wavenumber"
+            )
 
     def _excess(self, centres: Reals, radius: float, k: float) -> Complexes:
         """Return ∇²φ/k² + φ, which is 0 for a wave."""
@@ -164,10 +173,12 @@ class _Function(Regular):
     def _refuse_other_k(self, values: Complexes, excess: Complexes, matrix: Matrix) -> None:
         """Refuse what is far from any wave, and the wave of another k however near that is."""
         k, share = matrix.k, np.vdot(values, excess) / (norm(values) ** 2 or 1)
-        is_other = norm(excess - share * values) < _AGREEMENT * norm(excess)
+        rest = norm(excess - share * values)
+        is_other = rest < _AGREEMENT * norm(excess)
         is_other &= bool(abs(share.imag) < _AGREEMENT * abs(share.real) and share.real < 1)
+        is_damped = len(values) > 1 and rest < _PROPORTIONAL * norm(excess)
         drift = abs(share) / 2 * (1 + k * matrix.reach)
-        if norm(excess) > _SLIP * norm(values) or (is_other and drift > matrix.tol):
+        if norm(excess) > _SLIP * norm(values) or ((is_other or is_damped) and drift > matrix.tol):
             other = f", but at {math.sqrt(1 - share.real):.4g} times that" if is_other else ""
             other = f", but {abs(share) / 2:.0e} of that off it" if abs(share) < _SLIP else other
             raise ValueError(
