@@ -18,6 +18,7 @@ if _typing.TYPE_CHECKING:
     from fmmgas.problem.incident.plane import PlaneWave
     from fmmgas.problem.incident.point import PointSource
     from fmmgas.problem.models import (
+        Detuned,
         Dirichlet,
         HardSphere,
         Lossy,
@@ -46,7 +47,7 @@ _HOMES = {
     "ensemble.sweep": ["sweep"],
     "problem.gas": ["Gas"],
     "problem.models": [
-        *("HardSphere", "Maximal", "Resonant", "SoftSphere"),
+        *("Detuned", "HardSphere", "Maximal", "Resonant", "SoftSphere"),
         *("Lossy", "TwoLevel", "Dirichlet", "Neumann", "Penetrable"),
     ],
     "problem.incident.beam": ["GaussianBeam"],
@@ -66,6 +67,7 @@ _HOMES = {
 __all__ = [
     "AccuracyError",
     "CapacityError",
+    "Detuned",
     "Dirichlet",
     "Ensemble",
     "Gas",

@@ -23,6 +23,7 @@ LAYERS += [
     f"solvers.{name}"
     for name in (
         *SOLVERS,
+        "deepening",
         "orders",
         "fallback",
         "verdict",

@@ -43,6 +43,8 @@ def inverse_amplitude(model, dim, k):
             return 0.25j - np.log(k * model.alpha) / (2 * np.pi)
         case fg.SoftSphere(), 3:
             return (1 / model.alpha + 1j * k) / (4 * np.pi)
+        case fg.Detuned(), _:
+            return i0 * (model.c + 1j)
         case fg.Resonant(), _:
             return i0 * (1j - (k - model.pole.real) / model.pole.imag)
     return 1j * i0

@@ -10,6 +10,7 @@ from fmmgas.problem.models import MODELS, PARAMETERS, Lossy, Model, PointModel
 _FLAGS = {
     "alpha": (values.number, "A", "a point's scattering length"),
     "pole": (values.pole, "P", "a resonance's pole, as in 2-0.1j"),
+    "detuning": (values.number, "C", "a point's c at every k, in 1/F = I0 (c + i)"),
     "loss": (values.number, "L", "what a point absorbs, over what it scatters"),
     "radius": (values.number, "R", "of a disk or a sphere"),
     "index": (values.pole, "N", "its refractive index, as in 1.5+0.01j"),
@@ -25,7 +26,9 @@ _COMPLEX, _OPTIONAL, _LENGTHS = (
 
 
 def add_flags(group: argparse._ActionsContainer) -> None:
-    group.add_argument("--model", default="maximal", help=f"{', '.join(MODELS)} (default: maximal)")
+    group.add_argument(
+        "--model", help=f"{', '.join(MODELS)} (default: maximal; with --detuning, detuned)"
+    )
     for name, (kind, metavar, text) in _FLAGS.items():
         group.add_argument(f"--{name}", type=kind, metavar=metavar, help=text)
     group.add_argument(
@@ -39,9 +42,11 @@ def add_flags(group: argparse._ActionsContainer) -> None:
 
 
 def model(options: argparse.Namespace) -> Model:
-    kind = MODELS[checks.choice("--model", options.model, MODELS)]
-    allowed = PARAMETERS[options.model] + ("loss",) * issubclass(kind, PointModel)
-    columns = _asked_columns(options.from_columns)
+    columns, named = _asked_columns(options.from_columns), options.model
+    if named is None:
+        named = "maximal" if options.detuning is None and "detuning" not in columns else "detuned"
+    kind = MODELS[checks.choice("--model", named, MODELS)]
+    allowed = PARAMETERS[named] + ("loss",) * issubclass(kind, PointModel)
     if halved := "diameter" in columns:
         if "radius" in columns:
             raise ValueError("--from-columns takes the radius or the diameter, not both")
@@ -58,15 +63,15 @@ def model(options: argparse.Namespace) -> Model:
         if name in given and name in columns:
             raise ValueError(f"--{name} and --from-columns both give the {name}")
         if name in allowed and name not in (*given, *columns, *_OPTIONAL):
-            raise ValueError(f"--model {options.model} needs --{name}")
+            raise ValueError(f"--model {named} needs --{name}")
         if name not in allowed and name in (*given, *columns):
-            raise ValueError(f"--{name} does not apply to the {options.model} model; set --model")
+            raise ValueError(f"--{name} does not apply to the {named} model; set --model")
     if columns:
         given |= _read(columns, options)
     if halved:
         given["radius"] = given["radius"] / 2
-    loss = given.pop("loss", None)
-    return kind(**given) if loss is None else Lossy(kind(**given), loss)
+    one = kind(*(given[name] for name in PARAMETERS[named] if name in given))
+    return Lossy(one, given["loss"]) if "loss" in given else one
 
 
 def _asked_columns(words: list[str]) -> dict[str, list[str]]:

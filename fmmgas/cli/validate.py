@@ -13,13 +13,15 @@ from fmmgas.cli import parser as values
 from fmmgas.problem import checks
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.problem import Problem
+from fmmgas.response.responders import responder_of
 from fmmgas.runtime import wording
 from fmmgas.runtime.bars import progress_bars
 from fmmgas.runtime.errors import AccuracyError, GasError
 from fmmgas.solution.solution import Solution
+from fmmgas.solvers.answerer import Choices
 from fmmgas.solvers.medium import solve
 from fmmgas.solvers.method import Job
-from fmmgas.solvers.planning.methods import NAMES
+from fmmgas.solvers.planning.methods import DENSE_STAGES, NAMES
 from fmmgas.solvers.planning.planner import Planner
 from fmmgas.sums.engines import ENGINES
 
@@ -61,10 +63,12 @@ def run(options: argparse.Namespace) -> None:
     # A method or an engine that was asked for by name must apply.
     Planner(job, options.method)
     with progress_bars():
-        reference, cause = _attempt(job, *REFERENCE)
+        way, (reference, cause) = REFERENCE, _attempt(job, *REFERENCE)
+        if cause and (staged := _by_dense_stages(job)):
+            way, reference, cause = (DENSE_STAGES, REFERENCE[1]), staged, None
         report = reference.report
         verdict = "refused" if cause else "reference"
-        rows = [_Row(*REFERENCE, verdict, 0.0, report.error_estimate, report.seconds, cause)]
+        rows = [_Row(*way, verdict, 0.0, report.error_estimate, report.seconds, cause)]
         rows += [
             _compared(job, way, reference, options.method) for way in _ways(job, options.method)
         ]
@@ -114,6 +118,13 @@ def _attempt(job: Job, method: str, engine: str) -> tuple[Solution, str | None]:
         return error.solution, str(error)
 
 
+def _by_dense_stages(job: Job) -> Solution | None:
+    """None if that is refused too."""
+    choices = Choices(DENSE_STAGES, REFERENCE[1], job.tol, job.threads)
+    (answer,) = responder_of(job.problem.matrix, choices).answers([job.problem.source])
+    return None if isinstance(answer, AccuracyError) else answer
+
+
 def _compared(job: Job, way: tuple[str, str], reference: Solution, asked: str) -> _Row:
     try:
         # An engine that is not installed, or not for this size.
@@ -129,6 +140,13 @@ def _compared(job: Job, way: tuple[str, str], reference: Solution, asked: str) -
         solution, cause = _attempt(job, *way)
     except (AccuracyError, GasError) as error:
         return _Row(*way, "skipped", cause=" ".join(str(error).split()))
+    if (
+        cause
+        and asked == "auto"
+        and reference.report.method == "relay"
+        and not planner.keeps_digits()
+    ):
+        return _Row(*way, "skipped", cause="the far field is under the floor of one solve")
     report, apart = solution.report, _distance(solution, reference)
     verdict = "refused" if cause else "agrees" if apart <= job.tol else "differs"
     if report.engine != way[1] and not cause:
@@ -157,7 +175,7 @@ def _table(rows: list[_Row], tol: float) -> str:
     for row in rows:
         figures = ["", "", ""]
         if row.seconds is not None:
-            apart = "" if row[:2] == REFERENCE else f"{row.distance:.1e}"
+            apart = "" if row is rows[0] else f"{row.distance:.1e}"
             figures = [apart, f"{row.error_estimate:.1e}", wording.duration(row.seconds)]
         remark = f": {row.cause}" if row.cause and row.verdict != "refused" else ""
         lines.append([row.method, row.engine, *figures, row.verdict + remark])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fmmgas.io import stored_excitations, stored_scatterers
+from fmmgas.io import stored_excitations, stored_scatterers, stored_stages
 from fmmgas.io.hdf5 import Format
 from fmmgas.problem.gas import gas_of
 from fmmgas.problem.incident.plane import PlaneWave
@@ -29,8 +29,9 @@ from fmmgas.solution.waves.plain import PlainWave
 from fmmgas.solution.waves.protocol import Shell, Standing, Wave, log_stray
 from fmmgas.solution.waves.shells import ShellWave
 from fmmgas.solution.waves.tiles import TileWave
+from fmmgas.solvers.deepening import deepened
 
-FORMAT = Format("solution", 3)
+FORMAT = Format("solution", 4)
 # A point source and a plane wave also have a name, and their vector as an attribute.
 _SIMPLE = {"position": "point", "direction": "plane"}
 _SHELL_ARRAYS = {
@@ -73,7 +74,7 @@ def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
         stored_scatterers.write(file, store, wave.problem.matrix)
         if isinstance(solution, ExcitedSolution):
             stored_excitations.write(file, store, solution)
-        values, log_scales = resolved_amplitudes(solution)
+        values, log_scales = resolved_amplitudes(solution, deepen=False)
         store("amplitudes", values * np.exp(log_scales))
         for index, shell in enumerate(wave.shells):
             for name in _SHELL_ARRAYS:
@@ -108,14 +109,15 @@ def _solution(file: Any, version: int) -> Solution:
     floor = float(attributes["amplitude_noise"])
     shells = [
         _shell(file[f"shells/{index}"], matrix.n, floor if version == 1 else None)
-        for index in range(len(file["shells"]))
+        for index in range(len(file.get("shells", ())))
     ]
     problem = Problem(matrix, _source(file), is_stored=True)
     wave = _wave(file, problem, shells, floor)
     tol = math.nan if version == 1 else float(attributes["tol"])
     absorbed = float(attributes["absorbed"]) if version > 2 else None
     solution = Solution(wave, report)
-    wave.standing = Standing(tol, log_stray(report.error_estimate, log_flux_of(solution)), absorbed)
+    stray = log_stray(report.error_estimate, log_flux_of(solution))
+    wave.standing = Standing(tol, stray, absorbed, deepen=deepened)
     return stored_excitations.read(file, solution) if "excitations" in file else solution
 
 
@@ -128,6 +130,8 @@ def _source(file: Any) -> Source:
 
 
 def _wave(file: Any, problem: Problem, shells: list[Shell], floor: float) -> Wave:
+    if "stages" in file:
+        return stored_stages.read(file, problem)
     if "tilings" in file:
         return TileWave(problem, shells[0], _interior(file, problem))
     if len(shells) > 1 or (not floor and problem.is_unit_point and not problem.matrix.bodies):

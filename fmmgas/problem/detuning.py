@@ -25,7 +25,9 @@ def offsets(mixture: Mixture, dim: int, k: float) -> Parameter:
 
 def _offset(name: str, columns: dict[str, Parameter], dim: int, k: float) -> Parameter:
     detuning: Parameter = 0.0
-    if name == "resonant":
+    if name == "detuned":
+        detuning = columns["detuning"]
+    elif name == "resonant":
         detuning = -(k - columns["pole"].real) / columns["pole"].imag
     elif name == "soft-sphere":
         z = k * columns["alpha"]

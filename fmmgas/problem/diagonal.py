@@ -10,7 +10,7 @@ import numpy as np
 
 from fmmgas import _core
 from fmmgas.problem.models import Parameter
-from fmmgas.runtime.arrays import Block, Complexes, Indices, Reals
+from fmmgas.runtime.arrays import Block, Complexes, Flags, Indices, Reals
 from fmmgas.runtime.forking import cached
 
 # From a move of each point, and some charges: their equations' residuals there.
@@ -103,6 +103,14 @@ class Diagonal:
     def amplitudes(self, charges: Complexes) -> Complexes:
         """By scatterer: the factor of G in the wave that it sends out."""
         return charges
+
+    def firsts(self, values: np.ndarray) -> np.ndarray:
+        """By scatterer: the value on its first point."""
+        return values
+
+    def whole_scatterers(self, flags: Flags) -> Flags:
+        """By point: whether any point of its scatterer is flagged."""
+        return flags
 
     @cached
     def magnitudes(self) -> Parameter:

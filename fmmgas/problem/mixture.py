@@ -12,7 +12,10 @@ from fmmgas.runtime.arrays import Indices
 from fmmgas.runtime.errors import GasError
 
 NAMES = tuple(MODELS)
-COLUMNS = ("kind", "alpha", "pole", "loss", "radius", "index", "density", "gap", "coupling")
+COLUMNS = (
+    *("kind", "alpha", "pole", "loss", "radius", "index", "density", "gap", "coupling"),
+    "detuning",
+)
 _KINDS = {kind: place for place, kind in enumerate(MODELS.values())}
 
 
@@ -136,6 +139,6 @@ def _model(row: dict[str, Any], listed: bool = False) -> OneModel:
 def _no_model(given: object) -> str:
     return (
         "model must be Maximal(), HardSphere(alpha), SoftSphere(alpha), Resonant(pole), "
-        "Lossy(model, loss), TwoLevel(gap, coupling), Dirichlet(radius), Neumann(radius), "
-        f"Penetrable(radius, index) or a list of those, not {given!r:.80}"
+        "Detuned(c), Lossy(model, loss), TwoLevel(gap, coupling), Dirichlet(radius), "
+        f"Neumann(radius), Penetrable(radius, index) or a list of those, not {given!r:.80}"
     )

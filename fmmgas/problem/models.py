@@ -147,7 +147,38 @@ class Resonant(_Model):
         self._keep(pole=pole)
 
 
-PointModel = Maximal | HardSphere | SoftSphere | Resonant
+@dataclass(frozen=True, eq=False, repr=False)
+class Detuned(_Model):
+    """A point with the same detuning c at every k, so that 1/F = I0 (c + i).
+
+    Its cross section is that of `Maximal` over 1 + c².
+
+    Parameters
+    ----------
+    c : float or array_like
+        The detuning, for all scatterers or for each.
+
+    Examples
+    --------
+    >>> import fmmgas as fg
+    >>> alone = fg.solve(fg.Gas([[0, 0]]), 2.0, fg.Detuned(3), fg.PlaneWave([1, 0]))
+    >>> round(alone.cross_section, 6)
+    0.2
+    """
+
+    __module__ = "fmmgas"
+    c: Parameter
+
+    def __post_init__(self) -> None:
+        self._keep(c=_reals("the detuning c", self.c))
+
+    @property
+    def detuning(self) -> Parameter:
+        """It is c, under the name that flags and files give it."""
+        return self.c
+
+
+PointModel = Maximal | HardSphere | SoftSphere | Resonant | Detuned
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -328,6 +359,7 @@ MODELS: dict[str, Any] = {
     "neumann": Neumann,
     "penetrable": Penetrable,
     "two-level": TwoLevel,
+    "detuned": Detuned,
 }
 PARAMETERS: dict[str, tuple[str, ...]] = {
     "maximal": (),
@@ -338,6 +370,7 @@ PARAMETERS: dict[str, tuple[str, ...]] = {
     "neumann": ("radius",),
     "penetrable": ("radius", "index", "density"),
     "two-level": ("gap", "coupling"),
+    "detuned": ("detuning",),
 }
 
 

@@ -43,7 +43,7 @@ def each_solved(answerer: Answerer, sources: list[Source], task: str) -> Iterato
 
 
 def far_values(outcome: Outcome, basis: Basis) -> Complexes:
-    """At the basis's directions, with phases from the gas's centre, over the last shell's scale."""
+    """At the basis's directions, with phases from the gas's centre, over the wave's scale."""
     problem, directions = outcome.wave.problem, basis.directions
     centre = problem.matrix.centre - problem.anchor
     if outcome.series is None:

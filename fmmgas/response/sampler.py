@@ -82,7 +82,7 @@ class FarSampler:
             raise ValueError("the source function must give a point source at every k, or at none")
         directions, weights = quadrature(problem.dim, self.order)
         far = scaled_far_field(wave, directions, problem.origin) * np.sqrt(weights)
-        parts = [far * math.exp(wave.shells[-1].log_scale)]
+        parts = [far * math.exp(wave.log_scale)]
         if problem.emits:
             with wave.on_threads() as threads:
                 back, scales = wave.field(problem.places, problem.places, True, threads)

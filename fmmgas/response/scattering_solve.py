@@ -122,9 +122,7 @@ def _by_plane_waves(matrix: Matrix, basis: Basis, choices: Choices) -> Scatterin
         columns.each_solved(Answerer(matrix, finer), sources, "channels")
     ):
         outcome = solved.outcome
-        far[place] = columns.far_values(outcome, basis) * math.exp(
-            outcome.wave.shells[-1].log_scale
-        )
+        far[place] = columns.far_values(outcome, basis) * math.exp(outcome.wave.log_scale)
         errors[place] = _SAFETY / SAFETY * outcome.error
     centre = matrix.centre
     far *= -2j * matrix.emission * np.exp(-1j * matrix.k * (directions @ centre))[:, None]

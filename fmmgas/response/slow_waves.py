@@ -74,9 +74,7 @@ def _by_pushes(slow: Matrix, atoms: Indices, basis: Basis, choices: Choices) -> 
         one = solved.outcome
         assert one.watched is not None and one.watched_errors is not None
         own = one.watched[place], one.watched_errors[place]
-        rows.append(
-            (*own, columns.far_values(one, basis), one.wave.shells[-1].log_scale, one.error)
-        )
+        rows.append((*own, columns.far_values(one, basis), one.wave.log_scale, one.error))
     diagonal, doubts, values, log_scales, errors = map(np.array, zip(*rows, strict=True))
     doubts += phase_rounding(slow.k * slow.extent.radius) * np.abs(diagonal)
     series = basis.series(values.T).T

@@ -21,7 +21,3 @@ def sectors_of(turns: Reals, count: int) -> Indices:
 def radii_at(front: Reals, turns: Reals) -> Reals:
     closed = np.append(front, front[0])
     return np.asarray(np.interp(turns * len(front), np.arange(len(closed)), closed))
-
-
-def resampled(front: Reals, count: int) -> Reals:
-    return radii_at(front, np.arange(count) / count)

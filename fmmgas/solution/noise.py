@@ -38,11 +38,6 @@ class Noise(abc.ABC):
         self._wave, self._problem = wave, wave.problem
         self._promise = PROMISE * wave.standing.tol
 
-    @property
-    def advice(self) -> str:
-        """What would resolve noisy values, if anything would."""
-        return ""
-
     @cached
     def of_amplitudes(self) -> Reals:
         """ln of their levels."""
@@ -53,7 +48,7 @@ class Noise(abc.ABC):
         if not self._problem.n:
             return np.zeros(0, dtype=bool), np.zeros(0, dtype=bool)
         levels, nearby = self._around_scatterers
-        references = np.maximum(self._references(self._problem.points), nearby)
+        references = np.maximum(self._references(self._places), nearby)
         lost = has_no_digit(levels, self._sizes, nearby)
         return lost | (levels > np.log(self._promise) + references), lost
 
@@ -84,23 +79,28 @@ class Noise(abc.ABC):
     def _samples(self) -> Reals:
         """ln of the size of one random sample of each amplitude's error."""
 
+    @property
+    def _places(self) -> Reals:
+        """Those to which the samples belong."""
+        return self._problem.points
+
     @cached
     def _tree(self) -> Any:
         from scipy.spatial import KDTree
 
-        return KDTree(self._problem.points, balanced_tree=False)
+        return KDTree(self._places, balanced_tree=False)
 
     def _nearest(self, points: Reals) -> tuple[Reals, Indices]:
-        return self._tree.query(points, range(1, min(_NEIGHBOURS, self._problem.n) + 1))  # type: ignore[no-any-return]
+        return self._tree.query(points, range(1, min(_NEIGHBOURS, len(self._places)) + 1))  # type: ignore[no-any-return]
 
     @cached
     def _around_scatterers(self) -> tuple[Reals, Reals]:
         """For each: its noise level, and the largest amplitude nearby."""
-        levels, nearby = np.zeros((2, self._problem.n))
-        for top in range(0, self._problem.n, _POINTS_AT_ONCE):
+        levels, nearby = np.zeros((2, len(self._places)))
+        for top in range(0, len(self._places), _POINTS_AT_ONCE):
             # In the tree's own order, neighbours are near in memory too.
             part = self._tree.indices[top : top + _POINTS_AT_ONCE]
-            others = self._nearest(self._problem.points[part])[1]
+            others = self._nearest(self._places[part])[1]
             levels[part] = self._samples[others].max(axis=1) + math.log(SAFETY)
             nearby[part] = self._sizes[others].max(axis=1)
         return levels, nearby
@@ -142,4 +142,4 @@ class Noise(abc.ABC):
 
     @property
     def _magnitudes(self) -> Reals:
-        return np.broadcast_to(self._problem.matrix.diagonal.magnitudes, self._problem.n)
+        return np.broadcast_to(self._problem.matrix.diagonal.magnitudes, len(self._places))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fmmgas.runtime.arrays import Flags, Indices, Reals, distances
+from fmmgas.runtime.sphere import quadrature
 from fmmgas.solution import front
 from fmmgas.solution.waves.protocol import Wave, unscaled
 
@@ -12,6 +13,8 @@ from fmmgas.solution.waves.protocol import Wave, unscaled
 _FEWEST_FOR_A_FIT = 200
 # The share of a ring's amplitudes that may have no digit. Most of those have the right size.
 _MANY_LOST = 0.5
+# So many scatterers, in the directions of a quadrature of this order, show a 3D gas's hull.
+_HULL_SAMPLE, _HULL_ORDER = 20_000, 7
 
 
 def radial_means(radii: Reals, values: Reals) -> tuple[Reals, Reals]:
@@ -26,18 +29,16 @@ def radial_means(radii: Reals, values: Reals) -> tuple[Reals, Reals]:
     return means[0], means[1]
 
 
-def rim(turns: Reals, radii: Reals) -> Reals:
-    """The front through the farthest scatterer in each direction."""
-    farthest = np.zeros(max(3, int(math.sqrt(len(radii)) / 3)))
-    np.maximum.at(farthest, front.sectors_of(turns, len(farthest)), radii)
-    return farthest
-
-
 def enclosed_radius(offsets: Reals, radii: Reals) -> float:
     """How far from the source the gas reaches in every direction."""
     if offsets.shape[1] == 3:
-        return float(radii.max(initial=0))
-    return float(rim(front.turns_of(offsets), radii).min())
+        # To the nearest face of its convex hull, of which a sample shows enough.
+        sample = offsets[:: len(offsets) // _HULL_SAMPLE + 1]
+        normals = np.vstack([quadrature(3, _HULL_ORDER)[0], np.eye(3), -np.eye(3)])
+        return float((sample @ normals.T).max(axis=0, initial=0).min())
+    farthest = np.zeros(max(3, int(math.sqrt(len(radii)) / 3)))
+    np.maximum.at(farthest, front.sectors_of(front.turns_of(offsets), len(farthest)), radii)
+    return float(farthest.min())
 
 
 def decay_rate(radii: Reals, log_intensity: Reals, reach: float) -> float:

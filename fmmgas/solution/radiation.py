@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from fmmgas.problem import checks
 from fmmgas.runtime.arrays import Complexes, Reals, even_directions, unit_circle
 from fmmgas.runtime.sphere import bandwidth
-from fmmgas.solution.waves.protocol import Wave, far_field_of
+from fmmgas.solution.waves.protocol import Wave
 
 # The far field at this kR has a series of some megabytes.
 _LARGEST_SERIES = 1e5
@@ -27,14 +27,13 @@ def unit_vectors(directions: ArrayLike, dim: int) -> Reals:
 
 
 def scaled_far_field(wave: Wave, directions: Reals, centre: Reals | None = None) -> Complexes:
-    """Over the last shell's scale. Its phases count from `centre`, in the problem's frame.
+    """Over the wave's scale. Its phases count from `centre`, in the problem's frame.
 
     By default that is the first point source, or else the user's origin.
     """
     problem, vectors = wave.problem, directions.reshape(-1, wave.problem.dim)
-    points, charges = wave.shells[-1].emitters(problem)
     with wave.on_threads() as threads:
-        values = far_field_of(problem, points, threads).values(charges, vectors)
+        values = wave.far_values(vectors, threads)
     if centre is None:
         centre = problem.origin * problem.emits
     if (shift := centre - problem.origin).any():

@@ -18,10 +18,9 @@ from fmmgas.runtime.atomic import PathLike
 from fmmgas.runtime.errors import warn
 from fmmgas.runtime.forking import cached
 from fmmgas.solution import profile, radiation, rim, summary
-from fmmgas.solution.current import sample_current
+from fmmgas.solution.following import Follower
 from fmmgas.solution.noise import NO_DIGIT
 from fmmgas.solution.report import Report
-from fmmgas.solution.sampling import sample_field
 from fmmgas.solution.waves.protocol import Scaled, Wave, free_flux
 
 if TYPE_CHECKING:
@@ -63,6 +62,7 @@ class Solution:
 
     def __init__(self, solved: Wave, report: Report) -> None:
         self._wave, self._problem, self.report = solved, solved.problem, report
+        self._values = Follower(solved)
 
     @property
     def gas(self) -> Gas:
@@ -153,7 +153,7 @@ class Solution:
     @property
     def amplitude_noise(self) -> Reals:
         """For each amplitude, a size that its error is very unlikely to pass."""
-        return np.exp(self._wave.noise.of_amplitudes)
+        return np.exp(self._values.amplitude_levels())
 
     def field(self, points: ArrayLike, scattered: bool = False) -> Complexes:
         """The whole wave ψ, incident and scattered.
@@ -210,7 +210,7 @@ class Solution:
         >>> np.allclose(2 * np.pi * 10 * outwards.mean(), 10**solution.log10_flux / 4)
         True
         """
-        values, _, log_scales, lost = sample_current(self._wave, points)
+        values, _, log_scales, lost = self._values.current(points)
         self._remark_on_noise(lost, lost, "values of the current", "current_noise")
         values[lost] = np.nan
         return _unscaled(values.astype(complex), log_scales[..., None], "log_field").real
@@ -234,7 +234,7 @@ class Solution:
         >>> print(solution.current_noise([3, 1]) < 1e-6 * np.hypot(*solution.current([3, 1])))
         True
         """
-        sample = sample_current(self._wave, points)
+        sample = self._values.current(points)
         return np.asarray(sample.levels * np.exp(sample.log_scales))
 
     def log_field(self, points: ArrayLike) -> Complexes:
@@ -275,7 +275,7 @@ class Solution:
         >>> print(solution.field_noise([3, 1]) < 1e-6 * abs(solution.field([3, 1])))
         True
         """
-        return np.exp(sample_field(self._wave, points).log_noise)
+        return np.exp(self._values.field(points).log_noise)
 
     def far_field(self, directions: ArrayLike) -> Complexes:
         """The amplitude with which the wave leaves in each direction Ω.
@@ -305,7 +305,7 @@ class Solution:
         >>> np.allclose(np.mean(abs(far) ** 2), 10**solution.log10_flux)
         True
         """
-        scale = self._wave.shells[-1].log_scale
+        scale = self._wave.log_scale
         return _unscaled(self._scaled_far_field(directions), scale, "angular_pdf")
 
     def angular_pdf(self, directions: ArrayLike) -> Reals:
@@ -578,7 +578,7 @@ class Solution:
 
     def _far_power(self, directions: ArrayLike, log_unit: float) -> Reals:
         """|A|², over exp(log_unit)."""
-        scale = math.exp(2 * self._wave.shells[-1].log_scale - log_unit)
+        scale = math.exp(2 * self._wave.log_scale - log_unit)
         return np.asarray(scale * np.abs(self._scaled_far_field(directions)) ** 2)
 
     def _excitation_probabilities(self) -> Reals:
@@ -614,7 +614,7 @@ class Solution:
         return values * math.nan
 
     def _checked_field(self, points: ArrayLike, scattered: bool = False) -> Scaled:
-        sample = sample_field(self._wave, points, scattered)
+        sample = self._values.field(points, scattered)
         is_blurred = sample.blur > self._wave.standing.tol
         if is_blurred:
             warn(
@@ -637,9 +637,7 @@ class Solution:
             )
         else:
             return
-        advice = self._wave.noise.advice
-        message = f"{finding}. `{levels}` gives each one's noise" + f", and {advice}" * bool(advice)
-        warn(message, RuntimeWarning)
+        warn(f"{finding}. `{levels}` gives each one's noise", RuntimeWarning)
 
     def _scaled_far_field(self, directions: ArrayLike) -> Complexes:
         vectors = radiation.unit_vectors(directions, self._problem.dim)
@@ -650,12 +648,9 @@ def wave_of(solution: Solution) -> Wave:
     return solution._wave
 
 
-def resolved_amplitudes(solution: Solution) -> Scaled:
+def resolved_amplitudes(solution: Solution, deepen: bool = True) -> Scaled:
     """Return them with NaN for those that have no digit, and warn of any that are noisy."""
-    amplitudes, (noisy, lost) = (
-        solution._wave.amplitudes(),
-        solution._wave.noise.judged_amplitudes(),
-    )
+    amplitudes, noisy, lost = solution._values.amplitudes(deepen)
     solution._remark_on_noise(noisy, lost, "amplitudes", "amplitude_noise")
     return amplitudes._replace(values=np.where(lost, _NAN, amplitudes.values))
 

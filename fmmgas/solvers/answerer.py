@@ -201,7 +201,15 @@ class Answerer(Responder):
         if len(planners) > 1:
             room = _BLOCK_SHARE * machine.available_memory() / (kept.bytes_per_source or 1)
             planners = planners[: min(max(int(room), 1), kept.widest_block)]
-        return plan, kept.solve([planner.job.problem for planner in planners])
+        outcomes = kept.solve([planner.job.problem for planner in planners])
+        is_lost = any(outcome.is_lost(job.tol) for outcome in outcomes)
+        if is_lost and (onward := planners[0].onward(plan, kept)):
+            logger.info("the far field is lost in rounding; going on with the same factors")
+            better = list(map(onward[1].improved, outcomes))
+            if any(new is not old for new, old in zip(better, outcomes, strict=True)):
+                self._kept = _Kept(*onward)
+                return onward[0], better
+        return plan, outcomes
 
     def _rescued(self, planner: Planner, plan: Plan, outcome: Outcome, seconds: float) -> Solved:
         if outcome.error > self.choices.tol and outcome.obstacle is not Obstacle.ORDER:

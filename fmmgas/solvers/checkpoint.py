@@ -15,7 +15,8 @@ from fmmgas.runtime.atomic import check_writable, replacing
 
 T = TypeVar("T")
 
-FORMAT, VERSION = "fmmgas checkpoint", 2
+FORMAT, VERSION = "fmmgas checkpoint", 3
+_STAMPED = ("gas", "k", "model", "source", "tol")
 
 
 def claim(folder: Path, problem: Problem, tol: float) -> str:
@@ -38,10 +39,11 @@ def claim(folder: Path, problem: Problem, tol: float) -> str:
         if not label.exists() and any(p.suffix != ".partial" for p in folder.iterdir()):
             raise ValueError(f"{folder} holds other files; name a new folder for the checkpoint")
         check_writable(label, overwrite=True)
-        if not label.exists():
+        if not label.exists() or _compare(label, wanted)["version"] == 1:
             with replacing(label) as temporary:
                 temporary.write_text(json.dumps(wanted, indent=1))
-        return _compare(label, wanted, solved=(folder / "stage-0001.npz").exists())
+        found = _compare(label, wanted)
+        return hashlib.sha256(json.dumps([found.get(key) for key in _STAMPED]).encode()).hexdigest()
     except OSError as error:
         raise ValueError(f"cannot use {folder} as a checkpoint folder: {error.strerror}") from None
 
@@ -53,28 +55,25 @@ def _model(problem: Problem) -> object:
     return problem.matrix.mixture.recorded()
 
 
-def _compare(label: Path, wanted: dict[str, Any], solved: bool) -> str:
-    """`solved`: the folder has a stage of the relay with a shell."""
+def _compare(label: Path, wanted: dict[str, Any]) -> dict[str, Any]:
+    """Return the label's content, if it is that of the same problem."""
     try:
         found = dict(json.loads(label.read_text()))
-        # Version 1 has only the digest. Its stages are put into this gas's equations instead.
-        near = fingerprint.alike(wanted["sketch"], found["sketch"]) if "sketch" in found else solved
-    except (ValueError, TypeError):
+        # Version 1 has only a digest, which differs between processors, and no file that is read.
+        near = found["version"] == 1 or fingerprint.alike(wanted["sketch"], found["sketch"])
+    except (KeyError, ValueError, TypeError):
         found = {}
     if found.get("format") != FORMAT:
         raise ValueError(f"{label} is not an fmmgas checkpoint; name a new folder")
     if found.get("version") not in range(1, VERSION + 1):
         raise ValueError(f"{label.parent} was written by a newer fmmgas; upgrade to go on with it")
-    keys = ["k", "model", "source", "tol"]
-    compared = ["gas"] * (not near) + keys
+    compared = _STAMPED[1:] if near else _STAMPED
     if differing := [key for key in compared if unnamed(found.get(key)) != unnamed(wanted[key])]:
         raise ValueError(
             f"{label.parent} is the checkpoint of another problem: it differs in "
             f"{' and '.join(differing)}. Repeat the first command, or name a new folder"
         )
-    return hashlib.sha256(
-        json.dumps([found.get(key) for key in ("gas", *keys)]).encode()
-    ).hexdigest()
+    return found
 
 
 def write_file(path: Path, **arrays: Any) -> None:

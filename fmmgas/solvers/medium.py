@@ -38,7 +38,7 @@ class Medium:
     """A gas at one wavenumber, which is factored once for any number of sources.
 
     The work starts with the first source, and the factors stay in memory as long as the medium
-    does. Dissection and the relay keep none: give them all sources at once, by `solve_many`.
+    does. Dissection keeps none: give it all sources at once, by `solve_many`.
 
     Parameters
     ----------

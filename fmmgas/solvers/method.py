@@ -1,6 +1,7 @@
 """What every method is asked: does it apply, what will it cost, prepare, and solve."""
 
 import abc
+import copy
 import dataclasses
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, TypeVar
@@ -34,6 +35,8 @@ class Job:
     needs_factors: bool = False
     watched: Indices = dataclasses.field(default_factory=lambda: NOBODY)
     """Ascending: point scatterers whose amplitudes are wanted along with the far field."""
+    reserved: float = 0.0
+    """Bytes that will be needed beside the method's own, while its factors are held."""
     _known: dict[Any, Any] = dataclasses.field(default_factory=dict, init=False)
 
     def once(self, find: Callable[["Job"], T]) -> T:
@@ -41,6 +44,12 @@ class Job:
         if find not in self._known:
             self._known[find] = find(self)
         return self._known[find]  # type: ignore[no-any-return]
+
+    def reserving(self, memory: float) -> "Job":
+        """A copy that shares what this one has found."""
+        other = copy.copy(self)
+        other.reserved = memory
+        return other
 
     def product(self, n: int, eps: float) -> tuple[str, Cost]:
         """The engine for a sum over n of the scatterers, and that sum's cost."""
@@ -67,6 +76,8 @@ class Price(NamedTuple):
     """The estimate that its rounding may leave, where that is known beforehand."""
     remark: str = ""
     """What else the user should know of it."""
+    reserved: float = 0.0
+    """The part of `memory` that is the job's reserve."""
 
 
 class Solver(abc.ABC):
@@ -91,13 +102,17 @@ class ReusableSolver(Solver):
     def precondition(self, vectors: Block, transposed: bool) -> Block:
         """About the inverse of M/I0, or the transpose of that map."""
 
+    def improved(self, outcome: Outcome) -> Outcome:
+        """What it makes of an outcome of the solver from which it went on."""
+        return outcome
+
 
 class Method(abc.ABC):
     """One way to do one job."""
 
     name: ClassVar[str]
     """As users ask for it. Several variants may share one."""
-    title: ClassVar[str]
+    title: str
     keeps_digits: ClassVar[bool] = False
     """Whether it resolves a far field that is far under the rounding of the largest amplitude."""
     dependable: ClassVar[bool] = True
@@ -105,6 +120,8 @@ class Method(abc.ABC):
     keeps_checkpoint: ClassVar[bool] = False
     needs_decay: ClassVar[bool] = False
     """Whether it can win only where the wave decays, which takes scouting to learn."""
+    goes_on: ClassVar[bool] = False
+    """Whether it can go on from another method's factors, where those have met their floor."""
     uses_engine: ClassVar[bool] = True
     sums_far_field: ClassVar[bool] = True
     """Whether each source's far field takes a sum over the scatterers."""
@@ -119,6 +136,10 @@ class Method(abc.ABC):
     def has_begun(self) -> bool:
         """Whether the job's checkpoint holds its work. Raises if that is another problem's."""
         return False
+
+    def onward(self, solver: Solver) -> ReusableSolver | None:
+        """If it `goes_on`: a solver that uses that one's factors, if it can."""
+        return None
 
     @abc.abstractmethod
     def price(self) -> Price: ...

@@ -29,5 +29,5 @@ def raised(matrix: Matrix, outcomes: list[Outcome]) -> Matrix:
         return matrix
     logger.info("the orders leave the error %.1e; raising them", short[0].error)
     return matrix.raised(
-        [(one.wave.shells[0].charges, min(one.error, 1) / matrix.tol) for one in short]
+        [(one.wave.unscaled_charges, min(one.error, 1) / matrix.tol) for one in short]
     )

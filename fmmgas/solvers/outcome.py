@@ -16,10 +16,6 @@ class Obstacle(enum.Enum):
     """What keeps the error from falling. Each value says so to the user."""
 
     FLOOR = "the far field is lost in rounding, being what is left when larger terms cancel"
-    SHELLS = (
-        "rounding limits the relay: tol is too near the precision of a double, or the gas does "
-        "not screen one shell from the next"
-    )
     PASSES = (
         "rounding limits the dissection: tol is too near the precision of a double, or the wave "
         "falls too steeply or too far for it"
@@ -39,7 +35,7 @@ class Obstacle(enum.Enum):
 class Outcome(NamedTuple):
     wave: Wave
     moments: Moments
-    """Of the wave's last shell, at its scale."""
+    """Of the wave's far field, at its scale."""
     error: float
     iterations: int
     residual: float
@@ -54,3 +50,7 @@ class Outcome(NamedTuple):
     """One random sample of the size of their errors."""
     series: tuple[Reals, Complexes] | None = None
     """In 2D, if the method has them: a centre, and the far field's Fourier series around it."""
+
+    def is_lost(self, tol: float) -> bool:
+        """Whether rounding alone keeps it from that tol."""
+        return self.error > tol and self.obstacle is Obstacle.FLOOR

@@ -7,6 +7,7 @@ from fmmgas.runtime.errors import AccuracyError, CapacityError
 from fmmgas.solution.report import Report
 from fmmgas.solution.solution import Solution
 from fmmgas.solution.waves.protocol import Standing, free_flux, log_stray
+from fmmgas.solvers.deepening import deepened
 from fmmgas.solvers.method import Job
 from fmmgas.solvers.outcome import Obstacle, Outcome
 from fmmgas.solvers.planning.planner import Planner
@@ -23,7 +24,7 @@ def solution_of(
     problem, wave, error = job.problem, outcome.wave, float(outcome.error)
     w = w2 = log10_flux = cross_section = share = absorption = None
     (flux, direction, _), absorbs = outcome.moments, problem.matrix.diagonal.has_loss
-    log_flux = (math.log(flux) if flux > 0 else -math.inf) + 2 * wave.shells[-1].log_scale
+    log_flux = (math.log(flux) if flux > 0 else -math.inf) + 2 * wave.log_scale
     if problem.emits:
         free, doubt = free_flux(problem)
         w, w2 = tuple(direction.tolist()), float(direction.dot(direction))
@@ -55,7 +56,7 @@ def solution_of(
         excited_share=0.0 if (levels := problem.matrix.levels) and not len(levels.atoms) else None,
     )
     wave.standing = Standing(
-        job.tol, log_stray(error, log_flux), outcome.absorbed, job.threads, progress
+        job.tol, log_stray(error, log_flux), outcome.absorbed, job.threads, progress, deepened
     )
     return Solution(wave, report)
 
@@ -73,16 +74,15 @@ def failure(planner: Planner, outcome: Outcome, solution: Solution, named: bool)
     if error < _WORTH_ACCEPTING:
         advice.append(f"accept tol={10 ** math.ceil(math.log10(2 * error)):g}")
     phase = problem.k * problem.radius
-    if obstacle in (Obstacle.FLOOR, Obstacle.SHELLS, Obstacle.PASSES) and phase > _BLURRED_PHASE:
+    is_rounding = obstacle in (Obstacle.FLOOR, Obstacle.PASSES)
+    if is_rounding and phase > _BLURRED_PHASE:
         cause = f"k times the gas's size is {phase:.1e}, and rounding blurs so large a phase"
         advice.append("check the units of k, and look for a far outlier")
-    elif obstacle is Obstacle.FLOOR and (deep := planner.unused_deep_methods()):
-        advice.insert(0, f"use method {', '.join(deep)} or auto, which keep the digits")
-    elif obstacle is Obstacle.FLOOR and (sharp := problem.matrix.diagonal.sharp_resonance()):
+    elif is_rounding and (sharp := problem.matrix.diagonal.sharp_resonance()):
         cause = f"{sharp}, which magnifies rounding"
         advice.append("move k off the resonance")
-    elif obstacle is Obstacle.FLOOR and problem.matrix.bodies:
-        cause += ", and the methods that keep those digits take only point scatterers"
+    elif obstacle is Obstacle.FLOOR and (deep := planner.unused_deep_methods()):
+        advice.insert(0, f"use method {', '.join(deep)} or auto, which keep the digits")
     if obstacle is Obstacle.ORDER:
         advice.append("widen the narrowest gaps")
     if obstacle in (Obstacle.STALL, Obstacle.LIMIT, Obstacle.PASSES) and named:

@@ -127,6 +127,8 @@ def _inverse_amplitude(
     """1/(F I0) without the loss, and its derivative."""
     if name == "maximal":
         return 1j, 0
+    if name == "detuned":
+        return columns["detuning"] + 1j, 0
     if name == "resonant":
         return (columns["pole"] - k) / columns["pole"].imag, -1 / columns["pole"].imag
     z = k * columns["alpha"]

@@ -32,6 +32,11 @@ class Moments(NamedTuple):
     """From rounding: relative in `flux`, absolute in `direction`."""
 
 
+def finest_eps(size: float) -> float:
+    """The least error that finufft accepts at this kR, with room to spare."""
+    return 1e-14 + 4e-16 * size
+
+
 def _transform_seconds(n: int, size: float) -> float:
     """By finufft, whose import, points and padded grid each take their time."""
     return 0.3 + 6e-6 * n + 5e-8 * (2.6 * size + 35) ** 3
@@ -75,10 +80,12 @@ class FarField:
 
         return Tree(self._points, self._points, self._k, BEST_ERROR, self._threads, to_root=True)
 
-    def values(self, charges: Complexes, directions: Reals) -> Complexes:
+    def values(
+        self, charges: Complexes, directions: Reals, eps: float = _TRANSFORM_EPS
+    ) -> Complexes:
         direct = rates.PLANE_WAVE * len(charges) * len(directions)
         if direct > 2 * self._costs.get("transform", math.inf):
-            return self._transformed(charges, directions, _TRANSFORM_EPS)
+            return self._transformed(charges, directions, eps)
         if direct < self._costs.get("multipole", math.inf) + 0.05:
             return _core.wave_sum(self._points, -self._k * directions, charges, self._threads)
         angles = np.arctan2(directions[:, 1], directions[:, 0])
@@ -124,18 +131,20 @@ class FarField:
             others = {way: cost for way, cost in self._costs.items() if way != "pairs"}
             patience = 0 if flux >= 1e11 * blur else 0.3 if flux > 1e8 * blur else 30
             if min(others.values()) > patience:
-                return _moments(flux, np.array(first[: self._dim]), blur, noise)
+                return moments_of(flux, np.array(first[: self._dim]), blur, noise)
             self._way = min(others, key=others.__getitem__)
         if self._way == "multipole":
             harmonics = self._tree.root_multipole(charges)
             shifted = np.vdot(harmonics[1:], harmonics[:-1])
-            return _moments(norm(harmonics) ** 2, np.array([shifted.real, shifted.imag]), 0, noise)
+            return moments_of(
+                norm(harmonics) ** 2, np.array([shifted.real, shifted.imag]), 0, noise
+            )
         eps = _TRANSFORM_EPS if self._way == "transform" else None
         sums = self._on_sphere(charges, eps)
         if eps and sums[0] < (_FAINT * size) ** 2:
             self._way, eps = "quadrature", None
             sums = self._on_sphere(charges, None)
-        return _moments(float(sums[0]), sums[1:], 0, noise + (eps or 0) * size)
+        return moments_of(float(sums[0]), sums[1:], 0, noise + (eps or 0) * size)
 
 
 @functools.lru_cache(maxsize=16)
@@ -147,7 +156,7 @@ def _half_quadrature(dim: int, order: int) -> tuple[Reals, Reals]:
     return half, np.tile(weights[kept], 2)[:, None] * np.block([[ones, half], [ones, -half]])
 
 
-def _moments(flux: float, first: Reals, flux_noise: float, amplitude_noise: float) -> Moments:
+def moments_of(flux: float, first: Reals, flux_noise: float, amplitude_noise: float) -> Moments:
     if flux <= 0:
         return Moments(0.0, 0 * first, math.inf if amplitude_noise else 0.0)
     return Moments(flux, first / flux, flux_noise / flux + 2 * amplitude_noise / math.sqrt(flux))

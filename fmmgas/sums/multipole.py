@@ -130,7 +130,7 @@ class MultipoleSum(Tree, Sum):
         charges = charges[self._source_order]
         field = np.zeros(len(self._target_order), dtype=np.complex128)
         self._tree.near_sum(self._k, charges, field, self._threads)
-        return self._with_far_part(charges[None], field[None])[0]
+        return np.asarray(self._with_far_part(charges[None], field[None])[0])
 
     def block(self, charges: Block) -> Block:
         """The neighbours are summed for all at once. Translations are matrix products already."""

@@ -1,4 +1,4 @@
-"""A checkpoint takes its own problem's stages, on any processor, and no others."""
+"""A checkpoint serves its own problem, on any processor, and can make no answer wrong."""
 
 import json
 import shutil
@@ -22,38 +22,35 @@ def frozen(version, folder):
     return shutil.copytree(DATA / f"checkpoint-{version}", folder / "run")
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_frozen_checkpoint_goes_on_though_the_gass_last_bits_differ(tmp_path, version):
     moved = POINTS.copy()
     moved[::7] = np.nextafter(moved[::7], np.inf)
-    resumed = run(frozen(version, tmp_path), moved)
-    with np.load(DATA / f"checkpoint-{version}/stage-0001.npz") as first:
-        assert np.array_equal(resumed._wave.shells[0].charges, first["shell_charges"])
-    assert truth.gap(resumed, run(None)) < 1e-6
-    # Version 1 did not keep the noise.
-    assert np.isnan(resumed.amplitude_noise).any() == (version == 1)
+    resumed, fresh = run(frozen(version, tmp_path), moved), run(None)
+    assert truth.gap(resumed, fresh) < 1e-6
+    assert version < 3 or resumed.report.iterations < fresh.report.iterations
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_gas_with_one_moved_scatterer_is_another(tmp_path, version):
-    moved = POINTS.copy()
+    moved, folder = POINTS.copy(), frozen(version, tmp_path)
     moved[np.hypot(*POINTS.T).argsort()[30]] += 1e-4
+    if version == 1:
+        # Its label cannot tell, and is replaced by one that can.
+        run(folder)
     with pytest.raises(ValueError, match="another problem"):
-        run(frozen(version, tmp_path), moved)
+        run(folder, moved)
 
 
 @pytest.mark.parametrize("other", [{"k": 1.001}, {"points": POINTS[::-1] * [1, -1]}])
-@pytest.mark.parametrize("stamped", [True, False])
-@pytest.mark.parametrize("stages", ["stage-*", "stage-0002*"])
-def test_stage_files_of_another_problem_are_refused(tmp_path, other, stamped, stages):
-    run(tmp_path / "ours")
+def test_stage_files_of_another_problem_do_no_harm(tmp_path, other):
+    expected = run(tmp_path / "ours")
     run(tmp_path / "other", **other)
-    for path in (tmp_path / "other").glob(stages):
-        with np.load(path) as file:
-            arrays = {key: file[key] for key in file.files if stamped or key != "problem"}
-        np.savez(tmp_path / "ours" / path.name, **arrays)
-    with pytest.raises(ValueError, match=r"stage-000\d.npz is a stage of another problem"):
-        run(tmp_path / "ours")
+    paths = [*(tmp_path / "other").glob("relay-*")]
+    assert paths
+    for path in paths:
+        shutil.copy(path, tmp_path / "ours")
+    assert truth.gap(run(tmp_path / "ours"), expected) < 1e-6
 
 
 def test_a_newer_checkpoint_is_refused(tmp_path):

@@ -1,5 +1,8 @@
 import dataclasses
+import functools
 import json
+import pickle
+import warnings
 from pathlib import Path
 
 import extended
@@ -9,10 +12,11 @@ import pytest
 import truth
 
 import fmmgas as fg
-from fmmgas.solution.solution import wave_of
-from fmmgas.solution.waves.shells import ShellWave
-from fmmgas.solvers.relay import march as relay
-from fmmgas.solvers.relay.stage import Stage
+from fmmgas.solution.solution import log_flux_of, wave_of
+from fmmgas.solution.waves.stages import StagedWave
+from fmmgas.solvers.plain.skeleton import SkeletonFactors
+from fmmgas.solvers.relay import march, screen
+from fmmgas.sums import fmm2d
 
 DATA = Path(__file__).parents[1] / "data"
 DEEP = json.loads((DATA / "reference/deep.json").read_text())["cases"]
@@ -49,23 +53,128 @@ def test_the_scout_looks_past_a_first_disk_that_shows_no_decay():
     assert planner.choose().method.keeps_digits
 
 
+MIXED = [fg.Detuned(1.5), SPHERES, fg.Lossy(fg.SoftSphere(0.1), 0.2), SPHERES] * 125
+
+
+def assert_within_its_noise(solution, exact, points):
+    for found, expected, levels in (
+        (solution.amplitudes, exact.amplitudes, solution.amplitude_noise),
+        (solution.field(points), exact.field, solution.field_noise(points)),
+    ):
+        assert (np.abs(found - expected) < levels).all()
+        assert np.median(levels / np.abs(expected)) < 100 * wave_of(solution).standing.tol
+
+
 @needs_quad
 @pytest.mark.parametrize(
-    ("shape", "k", "model", "origin"),
+    ("dim", "shape", "k", "model", "places", "tol"),
     [
-        ("ball", 1.0, SPHERES, (0, 0)),
-        ("cube", 0.5, fg.SoftSphere(0.1), (0, 0)),
-        ("ball", 0.3, fg.Resonant(-1.2 - 1j), (2.5, -1)),
+        (2, "ball", 1.0, SPHERES, [(0, 0)], 1e-7),
+        (2, "cube", 0.5, fg.SoftSphere(0.1), [(0, 0)], 1e-6),
+        (2, "ball", 0.3, fg.Resonant(-1.2 - 1j), [(2.5, -1)], 1e-8),
+        (2, "ball", 0.8, MIXED, [(0, 0), (1, 2)], 1e-7),
+        (3, "ball", 0.5, fg.Lossy(fg.Detuned(3), 1), [(0, 0, 0)], 1e-10),
     ],
 )
-def test_against_extended_precision(shape, k, model, origin):
-    gas = fg.Gas.random(500, seed=3, shape=shape)
-    expected, amplitudes = extended.solve(gas, k, model, origin)
-    solution = fg.solve(gas, k, model, fg.PointSource(origin), "relay")
-    assert len(wave_of(solution).shells) > 1
-    assert np.abs(truth.answer(solution) - expected).max() < solution.report.error_estimate
-    rings = np.array_split(np.argsort(np.hypot(*(gas.positions - origin).T)), 15)
-    assert max(truth.relative(solution.amplitudes[ring], amplitudes[ring]) for ring in rings) < 1e-6
+def test_against_extended_precision(dim, shape, k, model, places, tol):
+    gas, charges = (
+        fg.Gas.random(500 if dim == 2 else 900, dim, 3, shape=shape),
+        [1, 2j][: len(places)],
+    )
+    points = 1.3 * fg.Gas.random(len(gas), dim, 4).positions[::10]
+    exact = extended.exactly(gas, k, model, places, charges, points=points)
+    first, *rest = (q * fg.PointSource(x) for q, x in zip(charges, places, strict=True))
+    solution = fg.solve(gas, k, model, sum(rest, first), "relay", tol=tol)
+    assert len(wave_of(solution).stages) > 1
+    error = solution.report.error_estimate
+    assert solution.directionality == pytest.approx(exact.answer[:-1], abs=error)
+    assert log_flux_of(solution) == pytest.approx(exact.answer[-1], abs=error)
+    assert_within_its_noise(solution, exact, points)
+
+
+@functools.cache
+def dark_truth(inside):
+    gas, points = fg.Gas.random(900, seed=5), fg.Gas.random(900, seed=6).positions[::15]
+    given = {"places": [(15.5, 0)], "charges": [1]} if inside else {"direction": (1, 0)}
+    return gas, points, extended.exactly(gas, 0.5, fg.HardSphere(0.3), points=points, **given)
+
+
+@needs_quad
+@pytest.mark.parametrize("method", ["dense", "iterative", "dissection"])
+@pytest.mark.parametrize("inside", [False, True])
+def test_values_in_the_noise_are_resolved_when_they_are_asked_for(method, inside, tmp_path):
+    """Under a plane wave, and in the shadow behind a source at the rim."""
+    (gas, points, exact), model = dark_truth(inside), fg.HardSphere(0.3)
+    source = fg.PointSource([15.5, 0]) if inside else fg.PlaneWave([1, 0])
+    assert np.abs(exact.amplitudes).min() < 1e-13 * np.abs(exact.amplitudes).max()
+    solution = fg.solve(gas, 0.5, model, source, method)
+    with warnings.catch_warnings(action="ignore"):
+        solution.save(tmp_path / "wave.h5")
+    for one in (
+        solution,
+        pickle.loads(pickle.dumps(solution)),
+        fg.Solution.load(tmp_path / "wave.h5"),
+    ):
+        assert_within_its_noise(one, exact, points)
+
+
+def test_a_users_function_is_followed_into_the_dark_too():
+    gas, model = fg.Gas.random(900, seed=5), fg.HardSphere(0.3)
+    named = fg.solve(gas, 0.5, model, fg.PlaneWave([1, 0]))
+    given = fg.solve(gas, 0.5, model, fg.Incident(lambda x: np.exp(0.5j * x[:, 0])))
+    assert given.amplitudes == pytest.approx(named.amplitudes, rel=1e-3, abs=0)
+
+
+def test_auto_goes_on_from_the_floor_without_factoring_again(monkeypatch, deep):
+    gas, expected = deep
+    factored, factor = [], SkeletonFactors._factor
+    monkeypatch.setattr(SkeletonFactors, "_factor", lambda *x: factored.append(x) or factor(*x))
+    medium = fg.Medium(gas, 1, SPHERES)
+    near, solution = medium.solve(fg.PointSource([22, 0])), medium.solve()
+    assert (near.report.method, solution.report.method) == ("iterative", "relay")
+    assert truth.gap(solution, expected) < 1e-6
+    assert medium.solve(fg.PointSource([1, 0])).report.method == "relay"
+    assert len(factored) == 1
+
+
+@pytest.mark.parametrize("engine", ["direct", "native", "fmm2d"])
+def test_on_every_engine(engine, deep):
+    if engine == "fmm2d" and not fmm2d.installed():
+        pytest.skip("fmm2dpy has no wheel here")
+    assert truth.gap(fg.solve(deep[0], 1, SPHERES, method="relay", engine=engine), deep[1]) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("model", "shape", "k"),
+    [(fg.Dirichlet(0.2), "ball", 1.0), (fg.Penetrable(0.2, 3.4), "lattice", 2.1)],
+)
+def test_deep_disks_conserve_the_flux_and_do_not_care_for_turning(model, shape, k, tmp_path):
+    exclusion = {"pair_exclusion": 0.6} if shape == "ball" else {}
+    gas = fg.Gas.random(500 if exclusion else 1600, seed=1, shape=shape, **exclusion)
+    turn, place = np.array([[0.6, 0.8], [-0.8, 0.6]]), np.array([0.01, 0.02])
+    gas = fg.Gas(gas.positions[np.hypot(*gas.positions.T) > 0.4])
+    solution = fg.solve(gas, k, model, fg.PointSource(place), tol=1e-5)
+    turned = fg.solve(
+        fg.Gas(gas.positions @ turn), k, model, fg.PointSource(place @ turn), tol=1e-5
+    )
+    assert solution.report.method == "relay"
+    assert solution.log10_flux < -17
+    errors = solution.report.error_estimate + turned.report.error_estimate
+    assert turned.directionality == pytest.approx(solution.directionality @ turn, abs=errors)
+    assert turned.log10_flux * np.log(10) == pytest.approx(log_flux_of(solution), abs=errors)
+    solution.save(tmp_path / "disks.h5")
+    points = np.vstack([gas.positions[::5] + 0.1, gas.positions[::5] + 0.18])
+    with warnings.catch_warnings(action="ignore"):
+        found = fg.Solution.load(tmp_path / "disks.h5").field(points)
+        levels = solution.field_noise(points) + turned.field_noise(points @ turn)
+        assert (np.abs(found - turned.field(points @ turn)) <= levels).all()
+    # All that leaves has passed through a circle just outside the gas.
+    angles, radius = np.arange(400) * np.pi / 200, np.hypot(*gas.positions.T).max() + 2
+    outwards = np.column_stack([np.cos(angles), np.sin(angles)])
+    passed = (
+        2 * np.pi * radius * np.sum(solution.current(radius * outwards) * outwards, axis=1).mean()
+    )
+    assert 4 * passed == pytest.approx(10**solution.log10_flux, rel=1e-4)
 
 
 def test_the_field_keeps_its_digits_at_every_radius(deep):
@@ -92,46 +201,35 @@ def test_a_turned_gas_gives_the_turned_answer(deep):
     assert turned.log10_flux == pytest.approx(solution.log10_flux, abs=4e-7)
 
 
-def test_a_thin_buffer_is_widened(deep, monkeypatch):
+def test_screens_that_are_too_coarse_are_made_finer(deep, monkeypatch, caplog):
     gas, expected = deep
-    monkeypatch.setattr(relay, "_LOUDEST", 3000)
-    assert truth.gap(fg.solve(gas, 1, SPHERES, method="relay"), expected) < 1e-6
+    monkeypatch.setattr(march, "GROWTH", 0.01)
+    with caplog.at_level("INFO", "fmmgas"):
+        assert truth.gap(fg.solve(gas, 1, SPHERES, method="relay"), expected) < 1e-6
+    assert "starting again" in caplog.text
 
 
-def test_a_thin_buffer_that_stays_is_flagged(deep, monkeypatch):
+@pytest.mark.parametrize("fault", ["quadrature", "threshold"])
+def test_the_estimate_shows_a_fault_of_either_kind(deep, monkeypatch, fault):
     gas, expected = deep
-    monkeypatch.setattr(relay, "_LOUDEST", 3000)
-    monkeypatch.setattr(relay, "_RETRIES", 0)
-    monkeypatch.setattr(relay, "_MOST_RETREATS", 0)
+    monkeypatch.setattr(march, "_MOST_RETREATS", 0)
+    if fault == "quadrature":
+        faces_of = screen.faces_of
+        monkeypatch.setattr(screen, "faces_of", lambda body, k, _: faces_of(body, k, 1e-3))
+    else:
+        monkeypatch.setattr(march, "GAIN", 1e-5)
     with pytest.raises(fg.AccuracyError) as caught:
         fg.solve(gas, 1, SPHERES, method="relay")
+    found = caught.value.solution
     assert (
-        1e-6
-        < truth.gap(caught.value.solution, expected)
-        < caught.value.solution.report.error_estimate
+        1e-7
+        < np.abs(np.subtract(found.report.w, expected.report.w)).max()
+        < found.report.error_estimate
     )
 
 
-def test_an_error_made_near_the_source_is_cured_by_going_back(deep, monkeypatch, caplog):
-    gas, expected = deep
-    probe, stages = Stage._probe, []
-
-    def faulty_at_first(stage):
-        stages.append(stage)
-        return probe(stage) + 1e-7 * stage._size * (len(stages) == 1)
-
-    monkeypatch.setattr(Stage, "_probe", faulty_at_first)
-    monkeypatch.setattr(relay, "_RECOVERY", np.inf)
-    with caplog.at_level("INFO", "fmmgas"):
-        solution = fg.solve(gas, 1, SPHERES, method="relay")
-    retreats = [message for message in caplog.messages if "going back" in message]
-    assert 1 <= len(retreats) <= 2
-    assert retreats[-1].endswith("r = 0")
-    assert truth.gap(solution, expected) < 1e-6
-
-
 @needs_quad
-def test_a_cavity_in_a_buffer_does_not_slip_through():
+def test_a_cavity_on_a_screen_does_not_slip_through():
     """A void is a resonator, sharp because the gas around it localizes."""
     points = fg.Gas.random(800, seed=2).positions
     gas = fg.Gas(points[np.hypot(*(points - [6, 0]).T) > 2.2])
@@ -150,12 +248,14 @@ def test_a_source_outside_the_gas_takes_one_stage():
 
 def test_values_under_the_range_of_doubles_are_not_lost_silently(deep):
     solution = deep[1]
-    shells = [s._replace(log_scale=s.log_scale - 800) for s in wave_of(solution).shells]
+    stages = [s._replace(log_scale=s.log_scale - 800) for s in wave_of(solution).stages]
     report = dataclasses.replace(
         solution.report, log10_flux=solution.log10_flux - 1600 / np.log(10)
     )
-    wave = ShellWave(wave_of(solution).problem, shells)
-    wave.standing = (old := wave_of(solution).standing)._replace(log_stray=old.log_stray - 800)
+    wave = StagedWave(wave_of(solution).problem, stages, wave_of(solution).rows, len(stages) - 1)
+    wave.standing = (old := wave_of(solution).standing)._replace(
+        log_stray=old.log_stray - 800, deepen=None
+    )
     tiny = fg.Solution(wave, report)
     restored = np.exp(tiny.log_amplitudes + 800)
     assert restored == pytest.approx(solution.amplitudes, rel=1e-9, abs=0)
@@ -167,22 +267,20 @@ def test_values_under_the_range_of_doubles_are_not_lost_silently(deep):
 def test_an_interrupted_run_goes_on_from_its_checkpoint(tmp_path, monkeypatch, deep):
     arguments, settings = (deep[0], 1, SPHERES), {"method": "relay", "checkpoint": tmp_path / "run"}
     expected = fg.solve(*arguments, method="relay")
-    starts, build = [], Stage.__init__
+    starts, hand_over = [], march.hand_over
 
-    def stage(self, problem, terrain, given, *rest):
-        starts.append(given.edge.mean())
-        if len(set(starts)) == 3 and starts.count(starts[-1]) == 1:
+    def interrupted(*given):
+        starts.append(given)
+        if len(starts) == 2:
             raise KeyboardInterrupt
-        build(self, problem, terrain, given, *rest)
+        return hand_over(*given)
 
-    monkeypatch.setattr(Stage, "__init__", stage)
+    monkeypatch.setattr(march, "hand_over", interrupted)
     with pytest.raises(KeyboardInterrupt):
         fg.solve(*arguments, **settings)
-    done = len(starts)
     resumed = fg.solve(*arguments, **settings)
-    assert starts[done] == starts[done - 1] > 0
-    assert resumed.report.w == expected.report.w
-    assert np.array_equal(*(wave_of(x).amplitudes().values for x in (resumed, expected)))
+    assert resumed.report.iterations < expected.report.iterations - 3
+    assert truth.gap(resumed, expected) < 1e-9
     with pytest.raises(ValueError, match=r"another problem.*differs in k"):
         fg.solve(deep[0], 1.1, SPHERES, **settings)
     first = min((tmp_path / "run").glob("*.npz"))

@@ -11,7 +11,7 @@ from fmmgas.problem.finite.bodies import Bodies
 from fmmgas.problem.finite.rings import Rings
 from fmmgas.problem.models import Parameter
 from fmmgas.runtime import wording
-from fmmgas.runtime.arrays import Block, Complexes, Indices, Reals
+from fmmgas.runtime.arrays import Block, Complexes, Flags, Indices, Reals
 from fmmgas.runtime.errors import CapacityError
 from fmmgas.runtime.forking import cached
 from fmmgas.runtime.machine import available_memory
@@ -192,6 +192,14 @@ class RingDiagonal(Diagonal):
         return self._by_scatterer(
             charges[: len(self.lone)], [one.monopoles(own) for one, own in self.split(charges)]
         )
+
+    def firsts(self, values: np.ndarray) -> np.ndarray:
+        rings = [own[:, 0] for _, own in self.split(values)]
+        return self._by_scatterer(values[: len(self.lone)], rings)
+
+    def whole_scatterers(self, flags: Flags) -> Flags:
+        rings = (np.repeat(own.any(axis=1), own.shape[1]) for _, own in self.split(flags))
+        return np.concatenate([flags[: len(self.lone)], *rings])
 
     @cached
     def roundings(self) -> Parameter:

@@ -47,10 +47,6 @@ class PlainWave(Wave):
 class _PlainNoise(Noise):
     """The promise is relative to the largest amplitude."""
 
-    @property
-    def advice(self) -> str:
-        return "method dissection would resolve them" * (self._problem.dim == 2)
-
     def judged_amplitudes(self) -> tuple[Flags, Flags]:
         """Most solves are far over their noise, and need no search for neighbours to show it."""
         worst = self._samples.max(initial=-np.inf) + math.log(SAFETY)

@@ -1,14 +1,14 @@
 """What every solved wave gives, held so that no scale underflows.
 
-A wave has a list of shells. Each has charges on some of the scatterers, and a feed: a few points
-whose field, from the front `start` outwards, is that of the sources and of all earlier shells.
-The last shell has the far field.
+Most waves have a list of shells. Each has charges on some of the scatterers, and a feed: a few
+points whose field, from the front `start` outwards, is that of the sources and of all earlier
+shells. The last shell has the far field.
 """
 
 import abc
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -84,6 +84,8 @@ class Standing(NamedTuple):
     """As the solve had them; None for a wave from a file."""
     progress: bool | None = None
     """As the user asked for it."""
+    deepen: "Callable[[Wave], Wave | None] | None" = None
+    """Solves it again, with further stages that resolve its dark parts."""
 
 
 class Wave(abc.ABC):
@@ -111,6 +113,25 @@ class Wave(abc.ABC):
     @cached
     def noise(self) -> "Noise":
         return self._noise()
+
+    @property
+    def log_scale(self) -> float:
+        """The far field is to be multiplied by its exponential."""
+        return self.shells[-1].log_scale
+
+    def far_values(self, directions: Reals, threads: int) -> Complexes:
+        """Return the far field over its scale, with phases from the problem's origin."""
+        points, charges = self.shells[-1].emitters(self.problem)
+        return far_field_of(self.problem, points, threads).values(charges, directions)
+
+    @property
+    def unscaled_charges(self) -> Complexes:
+        """Each scatterer's may be on a scale of its own."""
+        return self.shells[0].charges
+
+    def series_noise(self, points: Reals) -> Reals:
+        """Return the error of ψ that comes from cutting off the series of nearby bodies."""
+        return np.zeros(len(points))
 
     @property
     def poles(self) -> Reals:

@@ -59,6 +59,9 @@ class RingWave(Wave):
             values[inside] -= problem.emission * problem.right_hand_side(points[inside])
         return unscaled(values)
 
+    def series_noise(self, points: Reals) -> Reals:
+        return ring_field.near_noise(self.problem, self._charges(), self.probe, points)
+
     def stored(self) -> dict[str, Any]:
         return {"probe": self.probe}
 
@@ -98,7 +101,7 @@ class _RingNoise(Noise):
         radii, solved = distances(points, problem.origin), (sizes > 0) & (sizes < np.inf)
         with self._wave.on_threads() as threads:
             stray = np.abs(ring_field.field(problem, probe, points, points, threads, False))
-        levels = _RING_SAFETY * stray + ring_field.near_noise(problem, charges, probe, points)
+        levels = _RING_SAFETY * stray + self._wave.series_noise(points)
         levels += np.exp(self._from_afar(points, field, scattered))
         levels += SAFETY * phase_rounding(problem.k * radii) * sizes
         brightest = sizes[solved].max(initial=0)

@@ -1,4 +1,4 @@
-"""The relay's wave: shells from the source outwards, each on a scale of its own."""
+"""The wave of a relay that a file of format 1 to 3 holds: shells, each on a scale of its own."""
 
 import math
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from fmmgas.runtime import machine, rates, scratch, wording
 from fmmgas.runtime.forking import cached
+from fmmgas.solvers import scout
 from fmmgas.solvers.checkpoint import claim
 from fmmgas.solvers.cubes import cost, square_cost
 from fmmgas.solvers.cubes.factors import INDEX
@@ -29,6 +30,10 @@ _LONGEST_WAVE, _SHORTEST_WAVE = 0.05, 7.0
 _SQUARES_BAND = 4.0, 300.0
 # The grid of squares spans the gas's bounding box, which a far outlier would make too large.
 _WIDEST_PHASE = 1e5
+# A localized gas has states whose eigenvalues lie ever nearer to 0 as it grows, and loose factors
+# misplace them. From each of these sizes its factors are one step tighter, and it takes so many
+# times the iterations even then.
+_TIGHTER_FROM, _LOCALIZED_ITERATIONS = (200_000, 500_000), 2.5
 _RESTART, _LIMIT = 40, 400
 # A residual's solution is some hundred times as large, and so is a rough sum's error in it.
 _CYCLE_GAIN = 3e-4
@@ -86,7 +91,7 @@ class Thinned(PlainMethod):
         elif room is None:
             flaw = f"its factors need {size} of disk, and {scratch.shortage(filed, self._folder)}"
         remark = f"{size} of factors go to a file" * bool(filed)
-        return Price(engine, memory, factors.seconds + solve, solve, flaw, remark=remark)
+        return Price(engine, memory, factors.seconds + solve, solve, flaw, 0, remark, job.reserved)
 
     def basis_vectors(self) -> int:
         return 2 * _RESTART
@@ -114,7 +119,7 @@ class Thinned(PlainMethod):
         job, n = self.job, self.job.problem.n
         sums = self.product()[1].memory + job.product(n, ROUGH_EPS)[1].memory / 4
         vectors = 16.0 * n * (_RESTART + WORK_VECTORS + self._recycled)
-        return max(self._cost(recipe).transient + sums / 3, sums + vectors)
+        return max(self._cost(recipe).transient + sums / 3, sums + vectors + job.reserved)
 
     def _spare(self, recipe: Settings) -> float:
         return _MEMORY_SHARE * self._free - self._work_memory(recipe)
@@ -156,13 +161,25 @@ class Cubed(Thinned):
         return "" if serves else "cubes are for a large gas of points in 3D, with kς up to 7"
 
     def first_recipe(self) -> Recipe:
-        return Recipe.first(self.job.problem.matrix)
+        recipe = Recipe.first(self.job.problem.matrix)
+        for size in _TIGHTER_FROM:
+            if self.job.problem.n >= size and self._is_localized:
+                recipe = recipe.tighter()
+        return recipe
 
     def factors(self, recipe: Recipe) -> cost.Factors:
         return cost.factors(self.job.problem.matrix, recipe)
 
     def iterations(self) -> float:
-        return cost.iterations(self.job.problem.matrix, self._recipe.k)
+        usual = cost.iterations(self.job.problem.matrix, self._recipe.k)
+        is_large = self.job.problem.n >= _TIGHTER_FROM[0]
+        return usual * (_LOCALIZED_ITERATIONS if is_large and self._is_localized else 1)
+
+    @cached
+    def _is_localized(self) -> bool:
+        if self.job.problem.matrix.diagonal.has_loss:
+            return False
+        return scout.can_decay(self.job.problem) and self.job.once(scout.scout).rate > 0
 
 
 class Squared(Thinned):

@@ -3,7 +3,7 @@
 import abc
 import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Block
@@ -32,8 +32,8 @@ class PlainMethod(Method):
     def calls_blas(self, engine: str) -> bool:
         return True
 
-    def prepare(self, engine: str) -> ReusableSolver:
-        return _PlainSolver(self, engine)
+    def prepare(self, engine: str) -> "PlainSolver":
+        return PlainSolver(self, engine)
 
     def product(self, tabulated: bool = False) -> tuple[str, Cost]:
         """The engine and a sum's cost. `tabulated`: a small gas's pairs will be kept."""
@@ -44,7 +44,7 @@ class PlainMethod(Method):
         return engine, cost
 
 
-class _PlainSolver(ReusableSolver):
+class PlainSolver(ReusableSolver):
     def __init__(self, method: PlainMethod, engine: str) -> None:
         job, problem = method.job, method.job.problem
         self._tol, self._watched = job.tol, job.watched
@@ -54,13 +54,25 @@ class _PlainSolver(ReusableSolver):
         self.bytes_per_source = 16.0 * problem.n * (method.basis_vectors() + WORK_VECTORS)
         with self._limit():
             eps = first_eps(job.tol, problem.dim)
-            self._system = System(problem.matrix, problem.matrix.points, engine, eps, job.threads)
-            self._inverse = method.inverse(self._system)
+            self.system = System(problem.matrix, problem.matrix.points, engine, eps, job.threads)
+            self.inverse = method.inverse(self.system)
 
     def solve(self, problems: list[Problem]) -> list[Outcome]:
         with self._limit():
-            return refine(problems, self._system, self._inverse, self._tol, self._watched)
+            return refine(problems, self.system, self.inverse, self._tol, self._watched)
+
+    @contextlib.contextmanager
+    def at_its_finest(self) -> Iterator[None]:
+        """For work of the caller's own on `system` and `inverse`, with the engine's finest sum."""
+        before = self.system.planned
+        try:
+            with own_threads(self.system.threads):
+                if self.system.sum.error:
+                    self.system.sharpen()
+                yield
+        finally:
+            self.system.planned = before
 
     def precondition(self, vectors: Block, transposed: bool) -> Block:
         with self._limit():
-            return (self._inverse.transposed if transposed else self._inverse.precondition)(vectors)
+            return (self.inverse.transposed if transposed else self.inverse.precondition)(vectors)

@@ -21,9 +21,9 @@ from fmmgas.sums import mesh_layout
 # A sum with this error is as good as rounding allows.
 _BEST_EPS = 1e-14
 # The least residuals that are worth asking for: of the first pass, and of any.
-_LEAST_FIRST_GOAL, _LEAST_GOAL = 1e-14, 1e-15
+_LEAST_FIRST_GOAL, LEAST_GOAL = 1e-14, 1e-15
 # As SAFETY, without its allowance for a random sample.
-_TRUNCATION_SAFETY = 4.0
+TRUNCATION_SAFETY = 4.0
 
 
 def first_eps(tol: float, dim: int) -> float:
@@ -94,7 +94,7 @@ class _Attempt:
             stray = far_field_of(problem, problem.points, threads).size(probe)
         changed = (problem.matrix.diagonal.absorbed(self.amplitudes - z * probe) for z in (1, 1j))
         absorbed = math.hypot(*(one - self._absorbed for one in changed))
-        error = _TRUNCATION_SAFETY * self._effect(stray, absorbed)
+        error = TRUNCATION_SAFETY * self._effect(stray, absorbed)
         error += problem.matrix.diagonal.unsampled(self.amplitudes, probe)
         # Where the rest alone misses tol, no order helps, and this sample is mostly noise.
         if self._error < min(error, 2 * self._tol):
@@ -117,7 +117,7 @@ class _Attempt:
         target = max(self._left / (10 * self._miss), 0 if changed else 0.1 * self._unseen)
         if not math.isfinite(target):
             self._first, self.residual, target = True, self.rhs, 0
-        self.target = max(target, _LEAST_GOAL * self._scale)
+        self.target = max(target, LEAST_GOAL * self._scale)
 
     def outcome(self, engine: str, watched: Indices) -> Outcome:
         return Outcome(
@@ -156,14 +156,21 @@ def refine(
         system.planned = before
 
 
+def probes_of(system: System, inverse: Inverse, faults: Block) -> Block:
+    """Return their solutions, with about one digit."""
+    if system.diagonal.faintest_drive == 1:
+        return inverse.estimate(faults)
+    # A preconditioner may have a sharp resonance in the wrong place, and would not show it.
+    return inverse.solve(faults, [_aim(system, one) for one in faults])[0]
+
+
+def _aim(system: System, load: Complexes) -> float:
+    return max(system.diagonal.faintest_drive / 10, _LEAST_FIRST_GOAL) * norm(load)
+
+
 def _refine(
     problems: list[Problem], system: System, inverse: Inverse, tol: float
 ) -> list[_Attempt]:
-    drive = system.diagonal.faintest_drive
-
-    def aim(load: Complexes) -> float:
-        return max(drive / 10, _LEAST_FIRST_GOAL) * norm(load)
-
     active = attempts = [_Attempt(problem, tol, inverse) for problem in problems]
     while active:
         steps, counts = inverse.solve([a.residual for a in active], [a.target for a in active])
@@ -171,12 +178,7 @@ def _refine(
             attempt.add(step, count)
         products = zip(active, system.products([a.amplitudes for a in active]), strict=True)
         faults = [a.fault(product, system) for a, product in products]
-        # A preconditioner may have a sharp resonance in the wrong place, and would not show it.
-        probes = (
-            inverse.estimate(faults)
-            if drive == 1
-            else inverse.solve(faults, [*map(aim, faults)])[0]
-        )
+        probes = probes_of(system, inverse, faults)
         active = [
             a
             for a, probe in zip(active, probes, strict=True)
@@ -192,7 +194,9 @@ def _refine(
 
     if samples := system.diagonal.truncations([a.amplitudes for a in attempts], residuals):
         # Their far field is far smaller than their charges, so one digit would not do.
-        targets = [min(a.target, aim(s.load)) for a, s in zip(attempts, samples, strict=True)]
+        targets = [
+            min(a.target, _aim(system, s.load)) for a, s in zip(attempts, samples, strict=True)
+        ]
         probes = inverse.solve([one.load for one in samples], targets)[0]
         for attempt, sample, probe in zip(attempts, samples, probes, strict=True):
             attempt.add_truncation(sample, probe, system.threads)

@@ -10,14 +10,19 @@ from fmmgas.solvers.plain.skeleton import Skeleton
 from fmmgas.solvers.relay.method import Relay
 
 # The first serves every problem, and is the quickest for a small one.
-METHODS: tuple[type[Method], ...] = (
-    Dense,
-    Skeleton,
-    Bare,
-    Patched,
-    Cubed,
-    Squared,
-    Dissection,
-    Relay,
-)
+_PLAIN = (Dense, Skeleton, Bare, Patched, Cubed, Squared)
+
+
+class Relayed(Relay):
+    plain_kinds = _PLAIN
+
+
+class DenseStages(Relay):
+    """What checks the others in a deep gas. It takes no iteration."""
+
+    plain_kinds = (Dense,)
+
+
+METHODS: tuple[type[Method], ...] = (*_PLAIN, Dissection, Relayed)
 NAMES = ("auto", *dict.fromkeys(method.name for method in METHODS))
+DENSE_STAGES = "dense stages"

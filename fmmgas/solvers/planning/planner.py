@@ -10,9 +10,9 @@ from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import distances
 from fmmgas.runtime.errors import CapacityError
 from fmmgas.solvers import scout
-from fmmgas.solvers.method import Job, Method
+from fmmgas.solvers.method import Job, Method, ReusableSolver, Solver
 from fmmgas.solvers.outcome import Obstacle
-from fmmgas.solvers.planning.methods import METHODS, NAMES
+from fmmgas.solvers.planning.methods import DENSE_STAGES, METHODS, NAMES, DenseStages
 from fmmgas.solvers.planning.plan import Plan, quickest
 from fmmgas.sums import engines
 
@@ -31,9 +31,12 @@ _SMALLER = 0.8
 class Planner:
     def __init__(self, job: Job, name: str) -> None:
         """Raises ValueError unless the method of that `name`, and the job's engine, apply."""
-        self.job, self._name, problem = job, checks.choice("method", name, NAMES), job.problem
+        self.job, self._name, problem = job, name, job.problem
         engines.check(job.engine, problem.dim, 2 * problem.k * problem.radius)
-        self._kinds = [kind for kind in METHODS if name in ("auto", kind.name)]
+        self._kinds: list[type[Method]] = [DenseStages]
+        if name != DENSE_STAGES:
+            name = checks.choice("method", name, NAMES)
+            self._kinds = [kind for kind in METHODS if name in ("auto", kind.name)]
         if name == "auto" and job.engine != "auto":
             # An engine that is asked for by name is a wish for a method that uses one.
             self._kinds = [kind for kind in self._kinds if kind.uses_engine]
@@ -44,8 +47,8 @@ class Planner:
     def check_checkpoint(self) -> None:
         if not any(method.keeps_checkpoint for method in self._methods()):
             raise ValueError(
-                "only dissection and the relay, in 2D, and the "
-                "iterative method for a large gas in 3D or at short waves can keep a checkpoint"
+                "only the relay, dissection, and the iterative method for a large gas in 3D or "
+                "at short waves can keep a checkpoint"
             )
 
     def resume(self) -> None:
@@ -98,10 +101,24 @@ class Planner:
         """Another plan that the user allowed, for methods that the gas took by surprise."""
         untried = [one for one in self._methods(self._allowed) if type(one) not in failed]
         if Obstacle.FLOOR in obstacles:
+            # One that goes on from the first method's floor has had its turn.
+            untried = [
+                one for one in untried if not one.goes_on or obstacles[0] is not Obstacle.FLOOR
+            ]
             plans = [Plan.of(one) for one in untried if one.keeps_digits]
         else:
             plans = [plan for plan in self._weighed(untried) if plan.method.dependable]
         return quickest([plan for plan in plans if plan.doubt < _HOPELESS])
+
+    def onward(self, plan: Plan, solver: Solver) -> tuple[Plan, ReusableSolver] | None:
+        """An allowed method that goes on from that solver's floor without factoring again."""
+        for method in self._methods(self._allowed):
+            if following := method.onward(solver):
+                return plan._replace(method=method), following
+        return None
+
+    def keeps_digits(self) -> bool:
+        return any(kind.keeps_digits for kind in self._kinds)
 
     def uses_engine(self) -> bool:
         return any(kind.uses_engine for kind in self._kinds)

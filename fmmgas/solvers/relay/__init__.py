@@ -1,1 +1,1 @@
-"""The relay: a march outwards from a point source, which keeps the digits of a decaying wave."""
+"""A wave of any depth from one plain solver, by hiding its bright part behind a screen."""

@@ -1,100 +1,57 @@
-"""The folder that keeps the relay's state between stages.
+"""The folder that keeps each stage's charges. docs/file-formats.md describes its files.
 
-Beside its label it has one NPZ file for each finished stage. Each is written whole or not at all,
-so a run may be killed at any moment. docs/file-formats.md describes them.
+A run that goes on takes them as guesses, and checks each against its stage's equations. So it
+repeats the sums but not the iterations, and no file can make its answer wrong.
 """
 
-import math
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from fmmgas.problem.problem import Problem
+from fmmgas.runtime.arrays import Complexes
 from fmmgas.runtime.atomic import PathLike
-from fmmgas.solution.waves.protocol import Shell
 from fmmgas.solvers.checkpoint import claim, read_file, write_file
-from fmmgas.solvers.relay.state import Handover, State
-from fmmgas.solvers.relay.verification import follows
-from fmmgas.solvers.scout import Surroundings
-
-# A stage file's arrays, and the fields that they hold.
-_STATE = {
-    **{name: name for name in ("rate", "cut", "radius", "iterations", "residual")},
-    **{name: name for name in ("retreats", "total_retreats", "missed_by")},
-    "glow": "brightness",
-    "caution": "tightening",
-    "caution_until": "tightening_until",
-    "hopeless": "given_up",
-}
-_HANDOVER = ("edge", "start", "log_scale", "feed_points", "feed_charges", "near", "echo")
-_SHELL = (
-    "start",
-    "log_scale",
-    "members",
-    "charges",
-    "feed_points",
-    "feed_charges",
-    "noise",
-    "spill",
-)
 
 
-class Checkpoint:
+class Checkpoint(NamedTuple):
     """With no `folder` it keeps nothing."""
 
-    def __init__(self, folder: PathLike | None, problem: Problem, tol: float) -> None:
-        self._folder, self._problem = None if folder is None else Path(folder), problem
-        self._stamp = claim(self._folder, problem, tol) if self._folder else ""
+    folder: Path | None = None
+    n: int = 0
+    attempt: int = 0
+
+    @classmethod
+    def claimed(cls, folder: PathLike | None, problem: Problem, tol: float) -> "Checkpoint":
+        if folder is None:
+            return cls()
+        claim(Path(folder), problem, tol)
+        return cls(Path(folder), problem.n)
 
     @property
     def begun(self) -> bool:
-        return self._folder is not None and self._path(0).exists()
+        """The stages of format versions 1 and 2 count, though they hold nothing that serves."""
+        names = "stage-0000.npz", self._name(0)
+        return any(self.folder and (self.folder / name).exists() for name in names)
 
-    def _path(self, stage: int) -> Path:
-        assert self._folder
-        return self._folder / f"stage-{stage:04}.npz"
+    def of_attempt(self, attempt: int) -> "Checkpoint":
+        return self._replace(attempt=attempt)
 
-    def save(self, states: list[State]) -> None:
-        """The last state. Any later ones, from which the run has retreated, are deleted first."""
-        if self._folder is None:
-            return
-        path, state = self._path(len(states) - 1), states[-1]
-        for later in sorted(self._folder.glob("stage-*.npz"), reverse=True):
-            if later > path:
-                later.unlink()
-        arrays = {key: getattr(state, field) for key, field in _STATE.items()}
-        arrays |= {f"handover_{key}": getattr(state.handover, key) for key in _HANDOVER}
-        if state.shell:
-            arrays |= {f"shell_{key}": getattr(state.shell, key) for key in _SHELL}
-        write_file(path, problem=self._stamp, **arrays)
+    def save(self, stage: int, charges: Complexes) -> None:
+        if self.folder:
+            write_file(self.folder / self._name(stage), charges=charges)
 
-    def load(self, around: Surroundings) -> list[State]:
-        states: list[State] = []
+    def load(self, stage: int) -> Complexes | None:
+        if not self.folder or not (path := self.folder / self._name(stage)).exists():
+            return None
+        charges = read_file(
+            path,
+            lambda file: file["charges"].astype(complex),
+            "delete it to solve that stage again",
+        )
+        return charges if charges.shape == (self.n,) and np.isfinite(charges).all() else None
 
-        def if_next(file: Any) -> State | None:
-            saved = {key: a if a.ndim else a.item() for key, a in file.items()}
-            state, last = _state(saved), states[-1] if states else None
-            ours = saved.get("problem", self._stamp) == self._stamp
-            return state if ours and follows(state, last, self._problem, around) else None
-
-        while self._folder and (path := self._path(len(states))).exists():
-            state = read_file(path, if_next, "delete it to go on from the stage before")
-            if state is None:
-                raise ValueError(
-                    f"{path} is a stage of another problem, or of another run. Name a new folder, "
-                    "or delete that file to go on from the stage before"
-                )
-            states.append(state)
-        return states
-
-
-def _state(saved: dict[str, Any]) -> State:
-    shell = None
-    if "shell_charges" in saved:
-        # Version 1 did not keep the charges' noise.
-        saved.setdefault("shell_noise", np.full(np.shape(saved["shell_charges"]), math.nan))
-        saved.setdefault("shell_spill", math.nan)
-        shell = Shell(**{key: saved[f"shell_{key}"] for key in _SHELL})
-    handover = Handover(**{key: saved[f"handover_{key}"] for key in _HANDOVER})
-    return State(shell, handover, **{field: saved[key] for key, field in _STATE.items()})
+    def _name(self, stage: int) -> str:
+        """Finite scatterers have more points once their orders are raised."""
+        return f"relay-{self.n}-{self.attempt}-{stage:04}.npz"

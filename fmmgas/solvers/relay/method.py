@@ -1,100 +1,103 @@
-"""The relay as a method: where it applies, and the price of its stages."""
+"""The relay as a method: the plain method that it wraps, and the price of its stages."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
-import numpy as np
-
-from fmmgas.problem.layout import Box, Layout
-from fmmgas.problem.problem import Problem
-from fmmgas.runtime import machine, wording
-from fmmgas.runtime.blas import serial_blas
+from fmmgas.runtime import wording
 from fmmgas.runtime.errors import CapacityError
 from fmmgas.runtime.forking import cached
-from fmmgas.solvers.method import Method, Price, Solver, shortage
-from fmmgas.solvers.outcome import Outcome
-from fmmgas.solvers.plain import skeleton
-from fmmgas.solvers.relay.schedule import Schedule
-from fmmgas.solvers.scout import scout
-from fmmgas.sums.protocol import Cost
+from fmmgas.solvers import scout
+from fmmgas.solvers.method import Job, Method, Price, ReusableSolver, Solver, shortage
+from fmmgas.solvers.plain.method import PlainMethod, PlainSolver
+from fmmgas.solvers.relay.checkpoint import Checkpoint
 
 if TYPE_CHECKING:
-    from fmmgas.solvers.relay.checkpoint import Checkpoint
+    from fmmgas.solvers.relay.solver import RelaySolver
 
-# Besides its system's sum, a stage has one that feeds it and one that hands over.
-_SUMS_SECONDS, _SUMS_MEMORY = 3, 2.5
-# The widest stage is one that a resonance widened, by about this factor.
-_WIDENING = 1.15
-# Bytes a scatterer, in the shells that are done and in the scout's lists.
-_KEPT_BYTES = 140
+# A stage solves to the noise, for the answer and for the probe: so many digits, where a plain solve
+# takes those of tol and the second number more.
+_STAGE_DIGITS, _PLAIN_DIGITS = 21, 3.5
+# Its handover takes about as long as so many of the engine's finest sums.
+_HANDOVER_SUMS = 8
+# It gains the digits of a double that are left after those of tol and so many more.
+_SPENT_DIGITS = 5.5
+# Bytes a point: for the work of a stage, and for the charges that each stage leaves.
+_WORK_BYTES, _STAGE_BYTES = 500, 10
 
 
-class Relay(Method, Solver):
-    """Its fronts go round one source, so it has nothing to prepare for others."""
+class Relay(Method):
+    name = "relay"
+    keeps_digits = keeps_checkpoint = needs_decay = goes_on = True
+    plain_kinds: ClassVar[tuple[type[PlainMethod], ...]]
 
-    name = title = "relay"
-    keeps_digits = keeps_checkpoint = needs_decay = True
-
-    def refusal(self) -> str:
-        problem = self.job.problem
-        if not problem.matrix.diagonal.is_uniform or problem.matrix.diagonal.has_loss:
-            return "the relay is for lossless points of one kind"
-        if problem.matrix.levels or len(self.job.watched):
-            return "the relay takes no atoms that can be excited"
-        if problem.dim == 2 and problem.is_unit_point and problem.n > 0:
-            return ""
-        return "the relay is for a point source alone, in a 2D gas that is not empty"
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        self.title = self.name
 
     def has_begun(self) -> bool:
-        return self._checkpoint.begun
+        return Checkpoint.claimed(self.job.checkpoint, self.job.problem, self.job.tol).begun
 
     def price(self) -> Price:
-        schedule = Schedule(self.job.once(scout), self.job.tol)
-        edge = seconds = memory = 0.0
-        while edge < math.inf:
-            outer = schedule.next_edge(edge, schedule.rate)
-            stage = self._stage(max(edge - schedule.buffer(edge) / schedule.rate, 0), outer)
-            edge, seconds, memory = outer, seconds + stage.seconds, max(memory, stage.memory)
-        memory = _WIDENING * memory + _KEPT_BYTES * self.job.problem.n
-        return Price(stage.engine, memory, seconds, seconds)
+        (method, price), job, stages = self._plain, self.job, self._stages
+        self.title = f"relay on {method.title}"
+        if stages == 1:
+            return price
+        finest, tol_digits = job.product(job.problem.n, 0)[1], -math.log10(job.tol)
+        each = price.further_seconds * _STAGE_DIGITS / (tol_digits + _PLAIN_DIGITS)
+        further = stages * each + (stages - 1) * _HANDOVER_SUMS * finest.seconds
+        memory = price.memory + self._own_memory - price.reserved
+        remark = "; ".join(filter(None, [f"about {stages} stages", price.remark]))
+        seconds = price.seconds - price.further_seconds + further
+        return price._replace(
+            memory=memory, seconds=seconds, further_seconds=further, remark=remark
+        )
 
-    def prepare(self, engine: str) -> Solver:
-        return self
+    def prepare(self, engine: str) -> "RelaySolver":
+        # Only stages are kept in a checkpoint.
+        is_deep = self._stages > 1 or not (self.job.checkpoint is None or self.job.problem.regular)
+        return self._around(self._plain[0].prepare(engine), is_deep)
 
-    def solve(self, problems: list[Problem]) -> list[Outcome]:
-        from fmmgas.solvers.relay.march import March
+    def onward(self, solver: Solver) -> ReusableSolver | None:
+        return self._around(solver, is_deep=False) if isinstance(solver, PlainSolver) else None
 
-        job, (problem,) = self.job, problems
-        # Its sums differ widely in size, so `auto` chooses an engine for each.
-        march = March(problem, job.once(scout), job.engine, job.threads, self._require_room)
-        with serial_blas():
-            return [march.solve(job.tol, self._checkpoint)]
+    def _around(self, plain: PlainSolver, is_deep: bool) -> "RelaySolver":
+        from fmmgas.solvers.relay.solver import RelaySolver
+
+        return RelaySolver(self.job, plain, self._factored, is_deep)
+
+    @classmethod
+    def _factored(cls, job: Job) -> PlainSolver:
+        method, price = cls(job)._plain
+        if flaw := price.flaw or shortage(price.memory):
+            raise CapacityError(f"{method.title} needs {wording.size(price.memory)}, and {flaw}")
+        return method.prepare(price.engine)
 
     @cached
-    def _checkpoint(self) -> "Checkpoint":
-        from fmmgas.solvers.relay.checkpoint import Checkpoint
+    def _plain(self) -> tuple[PlainMethod, Price]:
+        """The one that is quickest over all the stages, or else the smallest."""
 
-        return Checkpoint(self.job.checkpoint, self.job.problem, self.job.tol)
+        def rank(pair: tuple[PlainMethod, Price]) -> tuple[bool, float]:
+            price = pair[1]
+            if price.flaw or shortage(price.memory):
+                return True, price.memory
+            return False, price.seconds + 2 * (self._stages - 1) * price.further_seconds
 
-    def _stage(self, inner: float, outer: float) -> Price:
-        """For the ring between those radii, laid out straight."""
-        problem, around = self.job.problem, self.job.once(scout)
-        low, high = np.searchsorted(around.radii, [inner, outer], "right").tolist()
-        engine, product = self.job.product(high - low, 0)
-        product = Cost(_SUMS_SECONDS * product.seconds, _SUMS_MEMORY * product.memory)
-        outer = min(outer, max(problem.matrix.extent.bulk_radius, around.reach))
-        area = math.pi * max(outer**2 - inner**2, 0)
-        width = min(outer - inner, math.sqrt(area))
-        sides = (area / width, width) if area else (0.0, 0.0)
-        layout = Layout((Box(high - low, sides, 0),), math.sqrt(area / (high - low or 1)), 0)
-        return skeleton.price(engine, product, layout, problem.k, outer)
+        job = self.job.reserving(self._own_memory)
+        methods = (kind(job) for kind in self.plain_kinds if kind.dependable)
+        return min(((one, one.price()) for one in methods if not one.refusal()), key=rank)
 
-    def _require_room(self, inner: float, outer: float) -> None:
-        memory = self._stage(inner, outer).memory
-        if shortage(memory):
-            machine.release_memory()
-        if flaw := shortage(memory):
-            raise CapacityError(
-                f"the relay's stage from r = {inner:.4g} needs about {wording.size(memory)}, and "
-                f"{flaw}. Try a larger tol, or more memory; a checkpoint's stages are kept"
-            )
+    @property
+    def _own_memory(self) -> float:
+        """A handover plans one of the engine's finest sums, beside that of the system."""
+        n, stages = self.job.problem.n, self._stages
+        own = self.job.product(n, 0)[1].memory + n * (_WORK_BYTES + stages * _STAGE_BYTES)
+        return own * (stages > 1)
+
+    @cached
+    def _stages(self) -> int:
+        job = self.job
+        if not scout.may_localize(job.problem):
+            return 1
+        excess = job.once(scout.scout).depth - scout.plain_depth(job.tol)
+        gain = max(16 + math.log10(job.tol) - _SPENT_DIGITS, 1) * math.log(10)
+        return 1 + max(math.ceil(excess / gain), 0)

@@ -1,0 +1,86 @@
+"""A wave's values, of which those that its solve left in the noise are resolved when asked for."""
+
+import math
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fmmgas.runtime.arrays import Flags, Reals
+from fmmgas.runtime.forking import cached
+from fmmgas.solution.current import CurrentSample, sample_current
+from fmmgas.solution.sampling import FieldSample, sample_field
+from fmmgas.solution.waves.protocol import Scaled, Wave
+
+T = TypeVar("T", bound=tuple)
+
+# Further stages can help only where the wave is dark: this share of the amplitudes must lie under
+# the second share of the largest.
+_DARK_SHARE, _DARK = 0.002, 1e-4
+
+
+class AmplitudeSample(NamedTuple):
+    amplitudes: Scaled
+    noisy: Flags
+    lost: Flags
+
+
+class Follower:
+    """Each value is the solved wave's own, unless that is noisy and a deeper wave has a better."""
+
+    def __init__(self, wave: Wave) -> None:
+        self._wave = wave
+
+    def amplitudes(self, deepen: bool = True) -> AmplitudeSample:
+        """Without `deepen`, it uses only the stages that it has already."""
+        own = AmplitudeSample(self._wave.amplitudes(), *self._wave.noise.judged_amplitudes())
+        if not own.noisy.any() or not (deepen or "_deeper" in vars(self)) or not self._deeper:
+            return own
+        other = AmplitudeSample(self._deeper.amplitudes(), *self._deeper.noise.judged_amplitudes())
+        return _merged(
+            own, other, self._deeper.noise.of_amplitudes < self._wave.noise.of_amplitudes
+        )
+
+    def amplitude_levels(self) -> Reals:
+        """Return ln of their noise levels."""
+        own = self._wave.noise.of_amplitudes
+        if not self._wave.noise.judged_amplitudes()[0].any() or not self._deeper:
+            return own
+        return np.asarray(np.minimum(own, self._deeper.noise.of_amplitudes))
+
+    def field(self, points: ArrayLike, scattered: bool = False) -> FieldSample:
+        own = sample_field(self._wave, points, scattered)
+        if not own.noisy.any() or own.blur > self._wave.standing.tol or not self._deeper:
+            return own
+        other = sample_field(self._deeper, points, scattered)
+        return _merged(own, other, other.log_noise < own.log_noise)
+
+    def current(self, points: ArrayLike) -> CurrentSample:
+        own = sample_current(self._wave, points)
+        # It may be lost where ψ is not, and stages would then gain nothing.
+        if not (own.lost.any() and sample_field(self._wave, points).noisy.any() and self._deeper):
+            return own
+        return _merged(own, other := sample_current(self._deeper, points), own.lost & ~other.lost)
+
+    @cached
+    def _deeper(self) -> Wave | None:
+        wave = self._wave
+        if not wave.standing.deepen or not wave.problem.n or not wave.problem.is_known:
+            return None
+        sizes = np.maximum(wave.amplitudes().logarithm().real, -1e300)
+        is_dark = np.quantile(sizes, _DARK_SHARE) < sizes.max() + math.log(_DARK)
+        return wave.standing.deepen(wave) if is_dark else None
+
+
+def _merged(own: T, other: T, taken: Flags) -> T:
+    """Return a sample that has the other's values where they are `taken`."""
+    parts: list[Any] = []
+    for first, second in zip(own, other, strict=True):
+        if isinstance(first, tuple):
+            parts.append(_merged(first, second, taken))
+        elif isinstance(first, np.ndarray):
+            spread = taken.reshape(taken.shape + (1,) * (first.ndim - taken.ndim))
+            parts.append(np.where(spread, second, first))
+        else:
+            parts.append(first)
+    return type(own)(*parts)

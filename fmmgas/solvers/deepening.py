@@ -1,0 +1,32 @@
+"""Further stages for a solved wave, some of whose values are asked for and lie in its noise."""
+
+import contextlib
+import logging
+import math
+
+from fmmgas.runtime import bars
+from fmmgas.runtime.errors import AccuracyError, CapacityError
+from fmmgas.solution.waves.protocol import Wave
+from fmmgas.solvers.method import Job
+from fmmgas.solvers.planning.methods import Relayed
+from fmmgas.solvers.planning.plan import Plan
+
+logger = logging.getLogger(__name__)
+
+# For a file that does not record its own.
+_DEFAULT_TOL = 1e-6
+
+
+def deepened(wave: Wave) -> Wave | None:
+    """None if the relay cannot run here. It factors anew, since a solution keeps no factors."""
+    standing = wave.standing
+    tol = _DEFAULT_TOL if math.isnan(standing.tol) else standing.tol
+    with wave.on_threads() as threads, bars.as_asked(standing.progress):
+        plan = Plan.of(relay := Relayed(Job(wave.problem, "auto", tol, threads)))
+        logger.info("some values lie in the noise; resolving them by the %s", plan)
+        with contextlib.suppress(AccuracyError, CapacityError, MemoryError):
+            if not plan.flaw:
+                deeper = relay.prepare(plan.engine).everywhere()
+                deeper.standing = standing._replace(deepen=None, tol=tol)
+                return deeper
+    return None

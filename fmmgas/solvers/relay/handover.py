@@ -1,0 +1,119 @@
+"""From one stage to the next: which points are done and hidden, and the loads that follow.
+
+The next load is the screen's wave on the points that are left, and on those that are done it
+cancels the wave of the others. Its solution is the true charges on the first, and a small
+correction on the second. Every array here has two sets: the answer's, and the probe's.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fmmgas.problem.problem import Problem
+from fmmgas.runtime.arrays import Complexes, Flags, Reals
+from fmmgas.solution.waves.region import Region
+from fmmgas.solvers.plain.system import System
+from fmmgas.solvers.relay import screen
+from fmmgas.sums.emitters import Emitters
+
+
+class Cut(NamedTuple):
+    """A body, and how it divides the points. No finite scatterer is divided."""
+
+    body: Region
+    done: Flags
+    hidden: Flags
+    is_inward: bool
+    """Whether the body holds the space outside the gas, and with it any wave from outside."""
+
+
+class Start(NamedTuple):
+    """What a stage starts from."""
+
+    log_scale: float
+    cut: Cut | None
+    screen: Emitters
+    kept: Complexes
+    """The charges that are done, and that the screen does not stand for."""
+    loads: Complexes
+
+    @classmethod
+    def first(cls, problem: Problem) -> "Start":
+        sources = Emitters.of(problem.places, np.outer([1, 0], problem.charges))
+        kept = np.zeros((2, problem.n), dtype=complex)
+        return cls(0.0, None, sources, kept, np.outer([1, 0], problem.load()))
+
+
+def cut_after(
+    problem: Problem, start: Start, charges: Complexes, threshold: float, inward: bool, threads: int
+) -> Cut | None:
+    """Return the next cut, from the answer's charges. None if it would leave no point."""
+    whole, points, old = problem.matrix.diagonal.whole_scatterers, problem.points, start.cut
+    sizes = np.abs(start.kept[0] + charges)
+    bright = whole(sizes > threshold)
+    left = ~bright & ~old.done if old else ~bright
+    if not left.any() or not bright.any():
+        return None
+    side = old.body.side if old else screen.cell_side(problem, sizes, threshold, inward)
+    sources = np.concatenate([problem.places, points[bright]])
+
+    def is_lit(places: Reals) -> Flags:
+        emitters = start.screen.only(0).with_charges(points, start.kept[:1] + charges)
+        waves = emitters.waves(places, problem.k, threads)[0, 0]
+        if not old:
+            waves -= problem.regular_field(places) / problem.emission
+        return np.asarray(np.abs(waves) > threshold * np.median(problem.matrix.diagonal.magnitudes))
+
+    if inward:
+        core = screen.inward_core(sources, points[left], old and old.body, side, is_lit)
+    else:
+        core = screen.outward_core(sources, old and old.body, side)
+    if not core:
+        return None
+    body = screen.body_around(core, points[left])
+    done, hidden = whole(body.grown().holds(points)), ~whole((~body).grown().holds(points))
+    return None if done.all() else Cut(body, done, hidden, inward)
+
+
+def hand_over(
+    problem: Problem,
+    system: System,
+    engine: str,
+    start: Start,
+    charges: Complexes,
+    cut: Cut,
+    error: float,
+) -> Start:
+    """`error` is the relative one that the screen's quadrature may have."""
+    points, k, threads = problem.points, problem.k, system.threads
+    left, faces = ~cut.done, screen.faces_of(cut.body, k, error)
+    checked = left & cut.body.grown(2).holds(points)
+    targets, count = np.concatenate([faces.points, points[checked]]), len(faces.points)
+    charged = start.kept + charges
+    hidden = start.screen.with_charges(points[cut.hidden], charged[:, cut.hidden])
+    waves = hidden.waves(targets, k, threads, engine, gradient=True)
+    values, slopes = waves[:, 0].copy(), waves[:, 1 + faces.axes, np.arange(count)]
+    del hidden, waves
+    if problem.regular and not start.cut:
+        values[0] -= problem.regular_field(targets) / problem.emission
+        slopes[0] -= screen.regular_slopes(problem, faces, cut.body.side) / problem.emission
+    surface = screen.huygens(faces, values[:, :count], slopes, problem)
+
+    shown = cut.done & ~cut.hidden
+    feed = surface.with_charges(points[shown], charged[:, shown])
+    fields = np.zeros_like(charges)
+    fields[:, left] = -feed.waves(points[left], k, threads, engine)[:, 0]
+    # The screen's error is largest on the nearest points, and is measured there for the probe.
+    sent = surface.only(0).waves(points[checked], k, threads, engine)[0, 0]
+    fields[1, checked] += sent - values[0, count:]
+    loads = np.array([*map(system.diagonal.weighted, fields)])
+    loads[:, cut.done] = np.array(system.products([*(charges * left)]))[:, cut.done]
+
+    scale = float(np.abs(loads[0]).max()) or 1
+    return Start(
+        start.log_scale + float(np.log(scale)),
+        cut,
+        Emitters(surface.points, surface.strengths / scale),
+        charged * (shown / scale),
+        loads / scale,
+    )

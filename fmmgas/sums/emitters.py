@@ -1,0 +1,61 @@
+"""Points that carry both a charge and a dipole, and the waves that they send out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals, distances, norm
+from fmmgas.runtime.sphere import bandwidth, quadrature
+from fmmgas.sums.engines import make_sum
+from fmmgas.sums.far_field import FarField, Moments, finest_eps, moments_of
+
+
+class Emitters(NamedTuple):
+    """Each sends out q h + p·∇h/k."""
+
+    points: Reals
+    strengths: Complexes
+    """By set, part and point. The parts are the charges q, and perhaps each axis's dipoles p."""
+
+    @classmethod
+    def of(cls, points: Reals, charges: Complexes) -> "Emitters":
+        """From charges by set and point."""
+        return cls(points, charges[:, None])
+
+    def with_charges(self, points: Reals, charges: Complexes) -> "Emitters":
+        """Return these, and charges by set and point."""
+        strengths = np.pad(self.strengths, ((0, 0), (0, 0), (0, len(points))))
+        strengths[:, 0, len(self.points) :] = charges
+        return Emitters(np.concatenate([self.points, points]), strengths)
+
+    def only(self, index: int) -> "Emitters":
+        """Return one set."""
+        return Emitters(self.points, self.strengths[index : index + 1].copy())
+
+    def waves(
+        self, targets: Reals, k: float, threads: int, engine: str = "auto", gradient: bool = False
+    ) -> Complexes:
+        """As `Sum.waves` gives them, with the engine's finest sum."""
+        summed = make_sum(engine, self.points, targets, k, 0, threads)
+        return summed.waves(self.strengths, gradient)
+
+    def far_values(self, directions: Reals, origin: Reals, k: float, threads: int) -> Complexes:
+        """Return the first set's far field, Σ (q + iΩ·p) exp(-ikΩ·(x - origin))."""
+        values, radius = np.zeros(len(directions), dtype=complex), self._radius(origin)
+        for part, factor in zip(self.strengths[0], [1, *(1j * directions.T)], strict=False):
+            if len(used := np.flatnonzero(part)):
+                far_field = FarField(self.points[used], origin, radius, k, threads)
+                values += factor * far_field.values(part[used], directions, finest_eps(k * radius))
+        return values
+
+    def far_moments(self, origin: Reals, k: float, threads: int) -> Moments:
+        size = k * self._radius(origin)
+        directions, weights = quadrature(len(origin), bandwidth(size) + 1)
+        powers = weights * np.abs(self.far_values(directions, origin, k, threads)) ** 2
+        noise = ROUNDING * (4 + 2 * size) * norm(self.strengths[0].ravel())
+        # Only 3D has a transform, whose error comes on top.
+        noise += (len(origin) == 3) * finest_eps(size) * norm(self.strengths[0].ravel())
+        return moments_of(float(powers.sum()), powers @ directions, 0, noise)
+
+    def _radius(self, origin: Reals) -> float:
+        return float(distances(self.points, origin).max(initial=0))
