@@ -19,8 +19,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import extended
 import truth
 
-WAYS = [("dense", "direct"), ("iterative", "native"), ("relay", "direct"), ("relay", "native")]
-WAYS.append(("dissection", "direct"))
+WAYS = [("dense", "direct"), ("iterative", "native"), ("dissection", "direct")]
 
 
 def check(seed: int) -> list[dict[str, object]]:

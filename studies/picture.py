@@ -39,27 +39,25 @@ def density_of_states() -> Figure:
 def relay_stage() -> Figure:
     """One stage of a real run."""
     gas = fg.Gas.random(2500, seed=3)
-    shells = wave_of(fg.solve(gas, 1, fg.HardSphere(0.2), method="relay")).shells
-    stage = len(shells) * 2 // 3
-    earlier = np.isin(np.arange(len(gas)), np.concatenate([s.members for s in shells[:stage]]))
-    own = np.isin(np.arange(len(gas)), shells[stage].members)
+    wave = wave_of(fg.solve(gas, 1, fg.HardSphere(0.2), method="relay"))
+    stage, (done, hidden, _) = len(wave.stages) // 2, wave.rows
     figure = Figure(figsize=(9, 5.6), layout="constrained")
     axes = figure.add_subplot(aspect="equal", xlabel=r"$x/\varsigma$", ylabel=r"$y/\varsigma$")
     for chosen, colour, label in (
-        (earlier & ~own, "0.25", "behind the cut: solved, and left out"),
-        (earlier & own, "C0", "the buffer: solved, and corrected again"),
-        (~earlier & own, "C1", "new in this stage"),
-        (~earlier & ~own, "0.8", "not yet reached"),
+        (hidden < stage, "0.25", "hidden: the screen stands for them"),
+        ((done < stage) & (hidden >= stage), "C0", "done, and still sending out their own waves"),
+        (done == stage, "C1", "done in this stage"),
+        (done > stage, "0.8", "left for later stages"),
     ):
         axes.plot(*gas.positions[chosen].T, ".", color=colour, markersize=4, label=label)
-    for shell, colour, label in (
-        (shells[stage], "C3", "the contour that feeds this stage"),
-        (shells[stage + 1], "C2", "the contour that it hands over"),
+    for own, colour, label in (
+        (wave.stages[stage], "C3", "the screen that feeds this stage"),
+        (wave.stages[stage + 1], "C2", "the screen that it hands over"),
     ):
-        axes.plot(*shell.feed_points[::5].T, color=colour, linewidth=1.2, label=label)
+        axes.plot(*own.screen.points.T, ".", color=colour, markersize=1.5, label=label)
     axes.plot(0, 0, "k*", markersize=10, markerfacecolor="white", label="the source")
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, markerscale=1.5)
-    axes.set_title(f"Stage {stage + 1} of {len(shells)}, in a gas of {len(gas)} hard spheres")
+    axes.set_title(f"Stage {stage + 1} of {len(wave.stages)}, in a gas of {len(gas)} hard spheres")
     return figure
 
 

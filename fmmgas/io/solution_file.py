@@ -74,7 +74,7 @@ def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
         stored_scatterers.write(file, store, wave.problem.matrix)
         if isinstance(solution, ExcitedSolution):
             stored_excitations.write(file, store, solution)
-        values, log_scales = resolved_amplitudes(solution, deepen=False)
+        values, log_scales = resolved_amplitudes(solution)
         store("amplitudes", values * np.exp(log_scales))
         for index, shell in enumerate(wave.shells):
             for name in _SHELL_ARRAYS:

@@ -31,10 +31,9 @@ class Follower:
     def __init__(self, wave: Wave) -> None:
         self._wave = wave
 
-    def amplitudes(self, deepen: bool = True) -> AmplitudeSample:
-        """Without `deepen`, it uses only the stages that it has already."""
+    def amplitudes(self) -> AmplitudeSample:
         own = AmplitudeSample(self._wave.amplitudes(), *self._wave.noise.judged_amplitudes())
-        if not own.noisy.any() or not (deepen or "_deeper" in vars(self)) or not self._deeper:
+        if not own.noisy.any() or not self._deeper:
             return own
         other = AmplitudeSample(self._deeper.amplitudes(), *self._deeper.noise.judged_amplitudes())
         return _merged(

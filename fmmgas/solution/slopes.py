@@ -1,4 +1,10 @@
-"""The gradient of ψ, by differences whose step is shortened until they have converged."""
+"""The gradient of ψ.
+
+An engine gives that of charges exactly. A wave from outside, or one that is held as series or in
+tiles, takes differences whose step is shortened until they have converged.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,6 +23,9 @@ _SHORTER, _CONVERGED, _GAIN = 8, 1e-8, 8
 _SAFETY = 50
 _POINTS_AT_ONCE = 100_000
 
+# From points and their homes, as for `Wave.field`.
+Field = Callable[[Reals, Reals], Complexes]
+
 
 def slopes_of(wave: Wave, points: Reals) -> tuple[Complexes, Reals, Reals]:
     """Return ∇ψ on the scale of ψ there, its error, and the lengths over which ψ changes.
@@ -27,6 +36,23 @@ def slopes_of(wave: Wave, points: Reals) -> tuple[Complexes, Reals, Reals]:
 
     poles = KDTree(np.concatenate([wave.problem.places, wave.poles]), balanced_tree=False)
     lengths = np.minimum(poles.query(points)[0], wave.finest_length)
+    with wave.on_threads() as threads:
+        exact = wave.emitted_slopes(points, threads)
+        if exact is None:
+            return _by_differences(
+                lambda near, homes: wave.field(near, homes, False, threads).values, points, lengths
+            )
+    exact[lengths == 0] = np.nan
+    if not wave.problem.regular:
+        return exact, np.zeros(len(points)), lengths
+    longest = np.full(len(points), wave.finest_length)
+    slopes, errors, own = _by_differences(
+        lambda near, _: wave.problem.regular_field(near), points, longest
+    )
+    return exact + slopes, errors, np.minimum(lengths, own)
+
+
+def _by_differences(field: Field, points: Reals, lengths: Reals) -> tuple[Complexes, Reals, Reals]:
     slopes, errors = np.full(points.shape, np.nan * 1j), np.full(len(points), np.inf)
     todo, tried = np.arange(len(points)), lengths.copy()
     while True:
@@ -36,23 +62,22 @@ def slopes_of(wave: Wave, points: Reals) -> tuple[Complexes, Reals, Reals]:
         resolved = (tried[todo] > 0) & (steps > least)
         if not len(todo := todo[resolved]):
             return slopes, _SAFETY * errors, lengths
-        found, doubts = _differences(wave, points[todo], steps[resolved])
+        found, doubts = _differences(field, points[todo], steps[resolved])
         todo = todo[better := _GAIN * doubts < errors[todo]]
         slopes[todo], errors[todo], lengths[todo] = found[better], doubts[better], tried[todo]
         todo = todo[errors[todo] > _CONVERGED * np.linalg.norm(slopes[todo], axis=1)]
         tried[todo] /= _SHORTER
 
 
-def _differences(wave: Wave, points: Reals, steps: Reals) -> tuple[Complexes, Reals]:
+def _differences(field: Field, points: Reals, steps: Reals) -> tuple[Complexes, Reals]:
     dim = points.shape[1]
     moves = (np.eye(dim)[:, None] * _STEPS[:, None]).reshape(-1, dim)
     slopes, errors = np.zeros(points.shape, dtype=complex), np.zeros(len(points))
-    with wave.on_threads() as threads:
-        for top in range(0, len(points), _POINTS_AT_ONCE):
-            part = slice(top, top + _POINTS_AT_ONCE)
-            near = (points[part, None] + steps[part, None, None] * moves).reshape(-1, dim)
-            homes = np.repeat(points[part], len(moves), axis=0)
-            values = wave.field(near, homes, False, threads).values.reshape(-1, dim, len(_STEPS))
-            slopes[part] = values @ _SIXTH / steps[part, None]
-            errors[part] = np.linalg.norm(values @ (_SIXTH - _FOURTH), axis=1) / steps[part]
+    for top in range(0, len(points), _POINTS_AT_ONCE):
+        part = slice(top, top + _POINTS_AT_ONCE)
+        near = (points[part, None] + steps[part, None, None] * moves).reshape(-1, dim)
+        homes = np.repeat(points[part], len(moves), axis=0)
+        values = field(near, homes).reshape(-1, dim, len(_STEPS))
+        slopes[part] = values @ _SIXTH / steps[part, None]
+        errors[part] = np.linalg.norm(values @ (_SIXTH - _FOURTH), axis=1) / steps[part]
     return slopes, errors

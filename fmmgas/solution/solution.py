@@ -648,9 +648,9 @@ def wave_of(solution: Solution) -> Wave:
     return solution._wave
 
 
-def resolved_amplitudes(solution: Solution, deepen: bool = True) -> Scaled:
+def resolved_amplitudes(solution: Solution) -> Scaled:
     """Return them with NaN for those that have no digit, and warn of any that are noisy."""
-    amplitudes, noisy, lost = solution._values.amplitudes(deepen)
+    amplitudes, noisy, lost = solution._values.amplitudes()
     solution._remark_on_noise(noisy, lost, "amplitudes", "amplitude_noise")
     return amplitudes._replace(values=np.where(lost, _NAN, amplitudes.values))
 

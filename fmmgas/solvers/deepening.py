@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import math
 
 from fmmgas.runtime import bars
 from fmmgas.runtime.errors import AccuracyError, CapacityError
@@ -13,20 +12,21 @@ from fmmgas.solvers.planning.plan import Plan
 
 logger = logging.getLogger(__name__)
 
-# For a file that does not record its own.
-_DEFAULT_TOL = 1e-6
+# With a looser tol, the darkest values would lose their digits to the errors of brighter ones. It
+# also serves for a file that does not record its own.
+_LOOSEST_TOL = 1e-6
 
 
 def deepened(wave: Wave) -> Wave | None:
     """None if the relay cannot run here. It factors anew, since a solution keeps no factors."""
     standing = wave.standing
-    tol = _DEFAULT_TOL if math.isnan(standing.tol) else standing.tol
+    tol = standing.tol if standing.tol < _LOOSEST_TOL else _LOOSEST_TOL
     with wave.on_threads() as threads, bars.as_asked(standing.progress):
         plan = Plan.of(relay := Relayed(Job(wave.problem, "auto", tol, threads)))
         logger.info("some values lie in the noise; resolving them by the %s", plan)
         with contextlib.suppress(AccuracyError, CapacityError, MemoryError):
             if not plan.flaw:
                 deeper = relay.prepare(plan.engine).everywhere()
-                deeper.standing = standing._replace(deepen=None, tol=tol)
+                deeper.standing = standing._replace(deepen=None, tol=max(tol, standing.tol))
                 return deeper
     return None

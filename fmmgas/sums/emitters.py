@@ -39,6 +39,10 @@ class Emitters(NamedTuple):
         summed = make_sum(engine, self.points, targets, k, 0, threads)
         return summed.waves(self.strengths, gradient)
 
+    def slopes(self, targets: Reals, k: float, threads: int) -> Complexes:
+        """Return the gradient of the first set's wave, by target and axis."""
+        return np.asarray(k * self.waves(targets, k, threads, gradient=True)[0, 1:].T)
+
     def far_values(self, directions: Reals, origin: Reals, k: float, threads: int) -> Complexes:
         """Return the first set's far field, Σ (q + iΩ·p) exp(-ikΩ·(x - origin))."""
         values, radius = np.zeros(len(directions), dtype=complex), self._radius(origin)

@@ -124,3 +124,19 @@ def test_the_frozen_file_of_format_3_opens():
     assert solution.directionality == pytest.approx([0.429369104834, 0.268098017740])
     assert solution.field([3, 1]) == pytest.approx(again.field([3, 1]))
     assert solution.angular_pdf([0, 2]) == pytest.approx(again.angular_pdf([0, 2]))
+
+
+def test_the_frozen_stages_of_format_4_open(tmp_path):
+    loaded = fg.Solution.load(FROZEN.with_name("solution-4.h5"))
+    assert (loaded.model, len(loaded._wave.stages) > 1) == (fg.Detuned(1.5), True)
+    fresh, points = (
+        fg.solve(loaded.gas, 0.6, loaded.model, method="dissection"),
+        [[1, 2], [9, 3], [30, 1]],
+    )
+    assert loaded.field(points) == pytest.approx(fresh.field(points), rel=1e-4, abs=0)
+    assert loaded.angular_pdf([0, 1]) == pytest.approx(fresh.angular_pdf([0, 1]), abs=1e-5)
+    loaded.save(path := tmp_path / "short.h5")
+    with h5py.File(path, "r+") as file:
+        file["rows/done"][0] = 99
+    with pytest.raises(ValueError, match="damaged"):
+        fg.Solution.load(path)

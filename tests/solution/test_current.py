@@ -129,5 +129,7 @@ def test_the_current_of_a_steep_evanescent_wave(rate):
 
 
 def test_it_vanishes_where_the_flow_parts_on_a_rim():
-    solution = fg.solve(fg.Gas([[0, 0]]), 2, model=fg.Neumann(1.0), source=fg.PlaneWave([1, 0]))
+    solution = fg.solve(
+        fg.Gas([[0, 0]]), 2, model=fg.Neumann(1.0), source=fg.PlaneWave([1, 0]), tol=1e-7
+    )
     assert np.abs(solution.current([[-1, 0], [1, 0]])).max() < 1e-4

@@ -1,5 +1,7 @@
 """Each value's noise level, against higher precision and against reciprocity."""
 
+import warnings
+
 import extended
 import numpy as np
 import pytest
@@ -20,9 +22,9 @@ def crystal_with_a_cavity():
 def test_the_relays_amplitudes_beside_a_cavity():
     gas = crystal_with_a_cavity()
     solution = fg.solve(gas, 1.5, SPHERES, method="relay")
-    with pytest.warns(RuntimeWarning, match="amplitudes are lost in noise.*amplitude_noise"):
+    with pytest.warns(RuntimeWarning, match="amplitudes are noisier than.*amplitude_noise"):
         error = np.abs(solution.amplitudes - extended.solve(gas, 1.5, SPHERES)[1])
-    assert np.nanmax(error / np.abs(solution.amplitudes)) < 0.1
+    assert np.max(error / np.abs(solution.amplitudes)) < 0.1
     assert not (error > solution.amplitude_noise).any()
     # A level that is huge everywhere would pass that too. The far field comes from the bright rim.
     rim = gas.positions[:, 0] > 15
@@ -40,7 +42,7 @@ def test_every_methods_levels_hold_and_are_not_idle(method):
 
 
 @pytest.mark.parametrize("method", ["iterative", "relay"])
-def test_the_far_side_of_a_square_gas_is_flagged(method):
+def test_the_far_side_of_a_square_gas_is_resolved_and_reciprocal(method):
     gas, here = fg.Gas.random(2500, seed=2, shape="cube"), [-19.3, 0.2]
     near, far = [-16.1, 1.3], [14.2, 0.4]
 
@@ -50,30 +52,26 @@ def test_the_far_side_of_a_square_gas_is_flagged(method):
     assert (
         apart < solution.field_noise(near) + back.field_noise(here) < 1e-4 * abs(back.field(here))
     )
-    with pytest.warns(RuntimeWarning, match="1 of 2 values of the field"):
-        # The true wave there is under 1e-25, so all of the value would be error.
-        assert np.isnan(solution.field([near, far])).tolist() == [False, True]
+    back = fg.solve(gas, 1, fg.HardSphere(0.15), fg.PointSource(far), "relay")
+    with warnings.catch_warnings(action="ignore"):
+        value, reverse = solution.field(far), back.field(here)
+    levels = solution.field_noise(far) + back.field_noise(here)
+    assert abs(value - reverse) < levels < 0.01 * abs(value) < 1e-20
 
 
-def test_a_plane_waves_amplitudes_deep_in_a_gas_are_nan_also_in_files_and_sweeps(tmp_path):
+def test_amplitudes_that_cannot_be_resolved_are_nan_also_in_files(tmp_path, monkeypatch):
     import h5py
 
+    def no_memory(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("fmmgas.solvers.relay.method.Relay.prepare", no_memory)
     gas, model, wave = fg.Gas.random(1500, seed=1), fg.HardSphere(0.3), fg.PlaneWave([1, 0])
     solution = fg.solve(gas, 0.5, model, wave, "dense")
     with pytest.warns(RuntimeWarning, match="amplitudes are lost in noise, and so are NaN"):
         found = solution.amplitudes
         solution.save(tmp_path / "a.h5")
         solution.save_csv(tmp_path / "a.csv", "amplitudes")
-        swept = fg.scan(
-            gas,
-            0.5,
-            tmp_path / "a.db",
-            model=model,
-            source=wave,
-            method="dense",
-            workers=1,
-            observe={"a": lambda s: s.amplitudes},
-        )
     lost = np.isnan(found)
     assert lost[np.hypot(*gas.positions.T) < 2].all()
     assert not lost[np.hypot(*gas.positions.T) > 20].any()
@@ -81,12 +79,26 @@ def test_a_plane_waves_amplitudes_deep_in_a_gas_are_nan_also_in_files_and_sweeps
         assert np.array_equal(np.isnan(file["amplitudes"]), lost)
     table = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
     assert np.array_equal(np.isnan(table["log10_abs_a"]), lost)
-    assert np.isnan(swept.samples("a")[0, np.hypot(*gas.positions.T) < 2]).all()
     # What is left has its digits, as the gas that is turned shows.
     turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
     with pytest.warns(RuntimeWarning):
         turned = fg.solve(fg.Gas(gas.positions @ turn), 0.5, model, fg.PlaneWave(turn[0]), "dense")
         assert np.nanmax(abs(turned.amplitudes / found - 1)) < 0.1
+
+
+def test_a_sweep_resolves_dark_amplitudes_and_keeps_nan_for_those_with_no_digit(tmp_path):
+    gas, model = fg.Gas.random(1500, seed=1), fg.HardSphere(0.3)
+    given = {"workers": 1, "observe": {"a": lambda s: s.amplitudes}}
+    with warnings.catch_warnings(action="ignore"):
+        dark = fg.scan(
+            gas, 0.5, tmp_path / "a.db", model=model, source=fg.PlaneWave([1, 0]), **given
+        )
+    assert 0 < np.abs(dark.samples("a")).min() < 1e-15
+    # On a nodal line an amplitude is all rounding.
+    dipole = fg.PointSource([0, 3]) - fg.PointSource([0, -3])
+    with pytest.warns(RuntimeWarning, match="lost in noise"):
+        nodal = fg.scan(fg.Gas([[0, 0], [1, 0]]), 2, tmp_path / "b.db", source=dipole, **given)
+    assert np.isnan(nodal.samples("a")).all()
 
 
 def test_a_refused_solve_with_no_digit_gives_nan():
@@ -111,11 +123,11 @@ def test_a_plane_waves_field_in_3d_against_scipy():
 
 def test_a_saved_solution_keeps_its_levels(tmp_path):
     solution = fg.solve(crystal_with_a_cavity(), 1.5, SPHERES, method="relay")
-    with pytest.warns(RuntimeWarning, match="lost in noise"):
+    with pytest.warns(RuntimeWarning, match="noise"):
         solution.save(tmp_path / "a.h5")
     loaded = fg.Solution.load(tmp_path / "a.h5")
     assert np.array_equal(loaded.amplitude_noise, solution.amplitude_noise)
-    with pytest.warns(RuntimeWarning, match="lost in noise"):
+    with pytest.warns(RuntimeWarning, match="noisier"):
         loaded.save_csv(tmp_path / "a.csv", "amplitudes")
     table = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
     assert np.array_equal(table["a_noise"], solution.amplitude_noise)

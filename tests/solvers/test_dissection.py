@@ -179,7 +179,7 @@ def test_walls_that_conduct_are_seen_and_the_relay_takes_over(deep, monkeypatch)
     with pytest.raises(fg.AccuracyError, match=r"limits the dissection.*method auto") as caught:
         dissect(deep[0], 1, SPHERES)
     assert truth.gap(caught.value.solution, deep[1]) > 1e-4
-    monkeypatch.setattr("fmmgas.solvers.relay.method._SUMS_SECONDS", 1e4)
+    monkeypatch.setattr("fmmgas.solvers.relay.method._HANDOVER_SUMS", 1e4)
     rescued = fg.solve(deep[0], 1, SPHERES)
     assert rescued.report.method == "relay"
     assert truth.gap(rescued, deep[1]) < 1e-6

@@ -212,14 +212,14 @@ def test_what_no_order_resolves_is_refused():
 def test_orders_are_not_raised_to_chase_rounding(caplog):
     gas = fg.Gas.random(1000, seed=3, pair_exclusion=0.33, source_exclusion=0.165)
     with caplog.at_level("INFO", "fmmgas"), pytest.raises(fg.AccuracyError, match="in rounding"):
-        fg.solve(gas, 1, fg.Dirichlet(0.15), tol=1e-2, threads=1)
+        fg.solve(gas, 1, fg.Dirichlet(0.15), method="iterative", tol=1e-2, threads=1)
     assert "raising" not in caplog.text
 
 
-def test_a_deep_gas_of_disks_is_refused_with_the_cause():
+def test_a_plain_solve_of_a_deep_gas_of_disks_is_refused_with_the_way_out():
     gas = fg.Gas.random(700, seed=1, pair_exclusion=0.7, source_exclusion=0.5)
-    with pytest.raises(fg.AccuracyError, match=r"lost in rounding.*only point scatterers"):
-        fg.solve(gas, 0.5, fg.Dirichlet(0.15), tol=1e-2)
+    with pytest.raises(fg.AccuracyError, match=r"lost in rounding.*use method relay"):
+        fg.solve(gas, 0.5, fg.Dirichlet(0.15), method="iterative", tol=1e-2)
 
 
 @pytest.mark.parametrize(

@@ -54,8 +54,9 @@ def test_the_complex_skeleton_is_nearly_direct(instruction_set):
 def test_dissection_keeps_the_digits_of_a_wave_that_is_absorbed():
     gas, model = fg.Gas.random(5000, seed=1), fg.Lossy(fg.Maximal(), 0.5)
     turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
-    first, second = (fg.solve(one, 1.5, model) for one in (gas, fg.Gas(gas.positions @ turn)))
-    assert (first.report.method, first.absorbed_share) == ("dissection", 1)
+    first = fg.solve(gas, 1.5, model, method="dissection")
+    second = fg.solve(fg.Gas(gas.positions @ turn), 1.5, model)
+    assert (second.report.method, first.absorbed_share, second.absorbed_share) == ("relay", 1, 1)
     assert first.log10_flux == pytest.approx(second.log10_flux, abs=1e-6)
     assert first.directionality @ turn == pytest.approx(second.directionality, abs=1e-6)
 

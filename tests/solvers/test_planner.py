@@ -1,3 +1,5 @@
+import re
+
 import inner
 import numpy as np
 import pytest
@@ -5,7 +7,7 @@ import truth
 
 import fmmgas as fg
 from fmmgas.runtime import machine
-from fmmgas.solvers.relay import march
+from fmmgas.solvers.cubes.method import Cubed
 
 
 def clusters(dim, n=4200):
@@ -46,11 +48,14 @@ def test_3d_is_refused_only_where_it_does_not_fit(monkeypatch):
         inner.planner(gas, 3).choose()
 
 
-def test_the_relay_does_not_foretell_a_miss(monkeypatch, caplog, capfd):
-    monkeypatch.setattr(march, "_RECOVERY", 1e-9)
-    monkeypatch.setattr(march, "_MOST_RETREATS", 0)
-    with caplog.at_level("INFO", "fmmgas"):
-        fg.solve(fg.Gas.random(900, seed=1), 1, fg.HardSphere(0.15), method="relay")
-    assert "going on" in caplog.text
-    assert {record.levelname for record in caplog.records} == {"INFO"}
-    assert capfd.readouterr() == ("", "")
+def test_a_dry_run_counts_the_relays_stages():
+    gas, model = fg.Gas.random(20_000, 3, seed=1), fg.Detuned(3.2)
+    plan = inner.planner(gas, 1, model=model).choose()
+    assert re.fullmatch(r"relay on iterative \(cubes\): .*about [2-4] stages", str(plan))
+
+
+def test_a_large_localized_gas_starts_with_tighter_cubes():
+    gas = fg.Gas.random(200_000, 3, seed=1)
+    loose, tight = (Cubed(inner.planner(gas, 1.5, model=fg.Detuned(c)).job) for c in (-1.8, 1.8))
+    assert tight.first_recipe() == loose.first_recipe().tighter()
+    assert tight.price().further_seconds > 2 * loose.price().further_seconds

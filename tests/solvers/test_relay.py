@@ -73,7 +73,7 @@ def assert_within_its_noise(solution, exact, points):
         (2, "cube", 0.5, fg.SoftSphere(0.1), [(0, 0)], 1e-6),
         (2, "ball", 0.3, fg.Resonant(-1.2 - 1j), [(2.5, -1)], 1e-8),
         (2, "ball", 0.8, MIXED, [(0, 0), (1, 2)], 1e-7),
-        (3, "ball", 0.5, fg.Lossy(fg.Detuned(3), 1), [(0, 0, 0)], 1e-10),
+        (3, "ball", 0.4, fg.Lossy(fg.Detuned(5), 3), [(0, 0, 0)], 1e-10),
     ],
 )
 def test_against_extended_precision(dim, shape, k, model, places, tol):

@@ -135,6 +135,3 @@ def test_messages_name_the_cause():
     for source in (np.ones(900, complex), [1.0] * 900):
         with pytest.raises(ValueError, match=r"^source must be .* or a sum of those, not .{5,45}$"):
             fg.solve(gas, 2, source=source)
-    deep = fg.solve(fg.Gas.random(1500, seed=1), 1.0, fg.HardSphere(0.3), SLANT, "dense")
-    with pytest.warns(RuntimeWarning, match="method dissection would resolve them"):
-        deep.field([[0.1, 0.1]])

@@ -6,10 +6,11 @@ import numpy as np
 
 from fmmgas.problem import green
 from fmmgas.problem.problem import Problem
-from fmmgas.runtime.arrays import Flags, Reals, norm
+from fmmgas.runtime.arrays import Complexes, Flags, Reals, norm
 from fmmgas.runtime.forking import cached
 from fmmgas.solution.noise import NO_DIGIT, SAFETY, Noise
 from fmmgas.solution.waves.protocol import Scaled, Shell, Wave, unscaled
+from fmmgas.sums.emitters import Emitters
 from fmmgas.sums.engines import make_sum
 
 # A coarser sum would hardly be faster, and far from the gas its error would show.
@@ -31,6 +32,12 @@ class PlainWave(Wave):
         if not scattered:
             values += problem.right_hand_side(points)
         return unscaled(problem.emission * values)
+
+    def emitted_slopes(self, points: Reals, threads: int) -> Complexes:
+        places, charges = self.shells[0].emitters(problem := self.problem)
+        return -problem.emission * Emitters.of(places, charges[None]).slopes(
+            points, problem.k, threads
+        )
 
     def _eps(self) -> float:
         """In 3D, a sum's error that hides under the amplitudes' own noise. 0 asks for the best."""

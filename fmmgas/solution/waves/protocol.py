@@ -107,6 +107,10 @@ class Wave(abc.ABC):
         lies, so that values with one home can be subtracted from each other.
         """
 
+    def emitted_slopes(self, points: Reals, threads: int) -> Complexes | None:
+        """Return ∇ψ without any wave from outside, on ψ's scale, if an engine can give it."""
+        return None
+
     @abc.abstractmethod
     def _noise(self) -> "Noise": ...
 

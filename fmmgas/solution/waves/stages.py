@@ -102,6 +102,16 @@ class StagedWave(Wave):
         values[zones > 0] -= self.problem.emission * self.problem.right_hand_side(later)
         return unscaled(values)
 
+    def emitted_slopes(self, points: Reals, threads: int) -> Complexes | None:
+        problem = self.problem
+        if problem.regular or problem.matrix.bodies:
+            return None
+        slopes, zones = np.zeros(points.shape, dtype=complex), self.zones(points)
+        for index, charges in self._seen(np.unique(zones).tolist()):
+            emitters = self.stages[index].screen.with_charges(problem.points, charges[None])
+            slopes[zones == index] = emitters.slopes(points[zones == index], problem.k, threads)
+        return np.asarray(-problem.emission * slopes, dtype=complex)
+
     def zones(self, points: Reals) -> Indices:
         zones = np.zeros(len(points), dtype=np.intp)
         for stage in self.stages[1:]:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fmmgas.problem.problem import Problem
-from fmmgas.runtime.arrays import Complexes, Flags, Reals
+from fmmgas.runtime.arrays import Complexes, Flags, Reals, norm
 from fmmgas.solution.waves.region import Region
-from fmmgas.solvers.plain.system import System
+from fmmgas.solvers.plain.system import System, random_phases
 from fmmgas.solvers.relay import screen
 from fmmgas.sums.emitters import Emitters
 
@@ -99,13 +99,20 @@ def hand_over(
         slopes[0] -= screen.regular_slopes(problem, faces, cut.body.side) / problem.emission
     surface = screen.huygens(faces, values[:, :count], slopes, problem)
 
+    # The screen's error is measured on the nearest points. A cavity has none, so the probe also
+    # gets random errors in the emitters, which are as large there.
+    jitter = surface.strengths[0] * random_phases(count)
+    trial = Emitters(faces.points, np.array([surface.strengths[0], jitter]))
+    sent, strayed = trial.waves(points[checked], k, threads, engine)[:, 0]
+    missed = sent - values[0, count:]
+    surface.strengths[1] += jitter * (norm(missed) / norm(strayed) if strayed.any() else error)
+    del jitter, trial
+
     shown = cut.done & ~cut.hidden
     feed = surface.with_charges(points[shown], charged[:, shown])
     fields = np.zeros_like(charges)
     fields[:, left] = -feed.waves(points[left], k, threads, engine)[:, 0]
-    # The screen's error is largest on the nearest points, and is measured there for the probe.
-    sent = surface.only(0).waves(points[checked], k, threads, engine)[0, 0]
-    fields[1, checked] += sent - values[0, count:]
+    fields[1, checked] += missed
     loads = np.array([*map(system.diagonal.weighted, fields)])
     loads[:, cut.done] = np.array(system.products([*(charges * left)]))[:, cut.done]
 

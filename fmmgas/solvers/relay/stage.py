@@ -103,7 +103,7 @@ class StageSolve:
             (step,), _ = self._inverse.solve([self._probe_residual], [_PROBE_SHARE * goal])
             self._probe, before = self._probe + step, left
             self._probe_residual = self._start.loads[1] - self._system.products([self._probe])[0]
-        return self._probe
+        return np.asarray(self._probe)
 
     def probe(self, fault: Complexes) -> Complexes:
         return probes_of(self._system, self._inverse, [fault])[0]
