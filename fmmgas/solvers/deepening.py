@@ -22,7 +22,7 @@ def deepened(wave: Wave) -> Wave | None:
     standing = wave.standing
     tol = standing.tol if standing.tol < _LOOSEST_TOL else _LOOSEST_TOL
     with wave.on_threads() as threads, bars.as_asked(standing.progress):
-        plan = Plan.of(relay := Relayed(Job(wave.problem, "auto", tol, threads)))
+        plan = Plan.of(relay := Relayed(Job(wave.problem, "auto", tol, threads), fewest_stages=2))
         logger.info("some values lie in the noise; resolving them by the %s", plan)
         with contextlib.suppress(AccuracyError, CapacityError, MemoryError):
             if not plan.flaw:

@@ -148,6 +148,11 @@ def localized() -> Iterator[Row]:
     yield against_the_relay("-n 1e6 -k 2")
 
 
+def deep_3d() -> Iterator[Row]:
+    row = solved("-n 1e5 --dim 3 -k 1.5 --detuning 1.8")
+    yield row | {"products": row["seconds"] / product("fmm2d", 10**6, 2)}
+
+
 def localized_loosely() -> Iterator[Row]:
     for seed in range(1, 6):
         yield against_the_relay(f"-n 1e6 -k 2 --tol 1e-2 --seed {seed}")
@@ -288,6 +293,13 @@ def loading() -> Iterator[Row]:
 
 
 _ONE_GAS = products, small, start, sources, krylov, threads, large, reach, plane
-_DEEP = localized, localized_in_products, localized_loosely, ten_million, dissection_threads
+_DEEP = (
+    deep_3d,
+    localized,
+    localized_in_products,
+    localized_loosely,
+    ten_million,
+    dissection_threads,
+)
 _REST = diffusive, sweep, wavenumbers, rows, plane_3d, dense_3d, loading
 SECTIONS = {f.__name__: f for f in (*_ONE_GAS, *_DEEP, *_REST)}

@@ -174,13 +174,15 @@ def test_validate_tabulates_every_way(run):
     assert rows["iterative", "native"]["distance"] == pytest.approx(apart, abs=1e-14)
     out = run("validate -n 50 -k 1 --dim 3 --plane-wave 0,0,1 --engine direct")[1]
     assert out.endswith("agrees\n")
-    assert "relay" not in out
+    assert "dissection" not in out
 
 
 def test_validate_sees_a_wrong_engine_and_the_dense_floor(run, monkeypatch):
-    code, _, err = run(
-        "validate -n 900 -k 1 --seed 1 --model hard-sphere --alpha 0.15 --engine direct"
-    )
+    code, out, _ = run("validate -n 900 -k 1 --seed 1 --detuning 1.5 --engine direct --json")
+    rows = {row["method"]: row["verdict"] for row in json.loads(out)["rows"]}
+    assert (code, rows.pop("dense stages"), rows.pop("iterative")) == (0, "reference", "skipped")
+    assert rows == {"dissection": "agrees", "relay": "agrees"}
+    code, _, err = run("validate -n 50 -k 1e10 --seed 1 --engine direct --method dense")
     assert code == 3
     assert "dense solver itself is under its floor" in err
     build = MultipoleSum.__init__

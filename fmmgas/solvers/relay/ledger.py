@@ -45,3 +45,8 @@ class Ledger:
         return StagedWave(
             self._problem, self.stages, Rows(self._done, self._hidden, errors), leaving
         )
+
+    def absorbed_by_errors(self) -> float:
+        """Return what the probe's charges would absorb, once every point is done."""
+        scales = np.exp([stage.log_scale for stage in self.stages])
+        return self._problem.matrix.diagonal.absorbed(self._errors * scales[self._done])

@@ -108,7 +108,8 @@ class March:
             if leaving is None and (has_left or not self._go_on(solve, inherited, inward=False)):
                 leaving = index
             if leaving is not None and not self._go_on(solve, inherited, inward=True):
-                return self._wave(solve, inherited + solve.probe(solve.fault(index)), leaving)
+                probe = inherited + solve.probe(solve.fault(index))
+                return self._closed(solve, probe).wave(leaving)
 
     def _solved(self, guess: Complexes | None, tol: float) -> StageSolve:
         """Solve the stage as far as its far field needs for that `tol`."""
@@ -157,13 +158,11 @@ class March:
         progress.report("relaying", float(cut.done.mean()) ** (1 / problem.dim))
         return True
 
-    def _wave(self, solve: StageSolve, probe: Complexes, leaving: int) -> StagedWave:
+    def _closed(self, solve: StageSolve, probe: Complexes) -> Ledger:
         """With this stage as its last."""
         everything, charges = np.ones(self._problem.n, dtype=bool), np.array([solve.charges, probe])
         threshold = min(self._threshold(solve))
-        return self._ledger.after(self._start, charges, threshold, everything, everything).wave(
-            leaving
-        )
+        return self._ledger.after(self._start, charges, threshold, everything, everything)
 
     def _judged(self, solve: StageSolve, inherited: Complexes) -> _Verdict:
         problem, job, index = self._problem, self._job, len(self._ledger.stages)
@@ -173,10 +172,15 @@ class March:
         )
         earlier = solve.far_size(solve.emitters(1, inherited))
         stray = solve.far_size(Emitters.of(problem.points, own[None]))
-        wave = self._wave(solve, inherited + own, index)
-        error = moments.error + SAFETY * math.hypot(earlier, stray) / (
-            math.sqrt(moments.flux) or np.nan
-        )
+        wave = (ledger := self._closed(solve, inherited + own)).wave(index)
+        effect = math.hypot(earlier, stray) / math.sqrt(moments.flux) if moments.flux else math.inf
+        if absorbed := wave.absorbed:
+            # One random sample of the absorption could be small by chance, so this is its bound.
+            supplied = absorbed + moments.flux * math.exp(2 * wave.log_scale)
+            effect = max(
+                effect, math.sqrt(absorbed) * math.sqrt(ledger.absorbed_by_errors()) / supplied
+            )
+        error = moments.error + SAFETY * effect
         values, log_scales = wave.amplitudes()
         scales = np.exp(log_scales[job.watched])
         outcome = Outcome(
@@ -187,7 +191,7 @@ class March:
             residual=solve.left / solve.size,
             obstacle=solve.obstacle,
             engine=self._solver.system.sum.name,
-            absorbed=wave.absorbed,
+            absorbed=absorbed,
             watched=values[job.watched] * scales if len(job.watched) else None,
             watched_errors=wave.rows.errors[job.watched] * scales if len(job.watched) else None,
         )

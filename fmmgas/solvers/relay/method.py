@@ -30,9 +30,9 @@ class Relay(Method):
     keeps_digits = keeps_checkpoint = needs_decay = goes_on = True
     plain_kinds: ClassVar[tuple[type[PlainMethod], ...]]
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, fewest_stages: int = 1) -> None:
         super().__init__(job)
-        self.title = self.name
+        self.title, self._fewest_stages = self.name, fewest_stages
 
     def has_begun(self) -> bool:
         return Checkpoint.claimed(self.job.checkpoint, self.job.problem, self.job.tol).begun
@@ -45,7 +45,7 @@ class Relay(Method):
         finest, tol_digits = job.product(job.problem.n, 0)[1], -math.log10(job.tol)
         each = price.further_seconds * _STAGE_DIGITS / (tol_digits + _PLAIN_DIGITS)
         further = stages * each + (stages - 1) * _HANDOVER_SUMS * finest.seconds
-        memory = price.memory + self._own_memory - price.reserved
+        memory = price.memory + self._memory_for(stages) - price.reserved
         remark = "; ".join(filter(None, [f"about {stages} stages", price.remark]))
         seconds = price.seconds - price.further_seconds + further
         return price._replace(
@@ -54,11 +54,15 @@ class Relay(Method):
 
     def prepare(self, engine: str) -> "RelaySolver":
         # Only stages are kept in a checkpoint.
-        is_deep = self._stages > 1 or not (self.job.checkpoint is None or self.job.problem.regular)
+        is_deep = (
+            self._stages > 1 or self.job.checkpoint is not None
+        ) and not self.job.problem.regular
         return self._around(self._plain[0].prepare(engine), is_deep)
 
     def onward(self, solver: Solver) -> ReusableSolver | None:
-        return self._around(solver, is_deep=False) if isinstance(solver, PlainSolver) else None
+        if not isinstance(solver, PlainSolver) or shortage(self._memory_for(2)):
+            return None
+        return self._around(solver, is_deep=False)
 
     def _around(self, plain: PlainSolver, is_deep: bool) -> "RelaySolver":
         from fmmgas.solvers.relay.solver import RelaySolver
@@ -82,14 +86,13 @@ class Relay(Method):
                 return True, price.memory
             return False, price.seconds + 2 * (self._stages - 1) * price.further_seconds
 
-        job = self.job.reserving(self._own_memory)
+        job = self.job.reserving(self._memory_for(self._stages))
         methods = (kind(job) for kind in self.plain_kinds if kind.dependable)
         return min(((one, one.price()) for one in methods if not one.refusal()), key=rank)
 
-    @property
-    def _own_memory(self) -> float:
-        """A handover plans one of the engine's finest sums, beside that of the system."""
-        n, stages = self.job.problem.n, self._stages
+    def _memory_for(self, stages: int) -> float:
+        """Beside the plain method's. A handover plans one more of the engine's finest sums."""
+        n = self.job.problem.n
         own = self.job.product(n, 0)[1].memory + n * (_WORK_BYTES + stages * _STAGE_BYTES)
         return own * (stages > 1)
 
@@ -97,7 +100,7 @@ class Relay(Method):
     def _stages(self) -> int:
         job = self.job
         if not scout.may_localize(job.problem):
-            return 1
+            return self._fewest_stages
         excess = job.once(scout.scout).depth - scout.plain_depth(job.tol)
         gain = max(16 + math.log10(job.tol) - _SPENT_DIGITS, 1) * math.log(10)
-        return 1 + max(math.ceil(excess / gain), 0)
+        return max(1 + math.ceil(excess / gain), self._fewest_stages)

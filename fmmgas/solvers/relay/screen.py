@@ -19,10 +19,9 @@ from fmmgas.runtime.arrays import Complexes, Flags, Indices, Reals
 from fmmgas.solution.waves.region import Region
 from fmmgas.sums.emitters import Emitters
 
-# A cell's side in decay lengths. The wave falls over the two layers and those digits are lost,
-# while smaller cells take more nodes. The second is for the way into a dark pocket, where every
-# amplitude is wanted and not only the brightest.
-_SIDE, _POCKET_SIDE = 1.5, 0.75
+# A cell's side in decay lengths. The wave falls over the two layers, and those digits are lost. The
+# second is for the way out of a 3D gas, where half the side would take four times the nodes.
+_SIDE, _COARSE_SIDE = 0.75, 1.5
 # The decay length is measured over so many e-folds, at so many scatterers.
 _FOLDS, _SAMPLE = 6, 2000
 # A side's least share of the spacing, its largest share of the gas's radius, and its largest phase.
@@ -34,8 +33,9 @@ _ELLIPSE = 2 + math.sqrt(5)
 _MARGIN = 4
 # The dim points' shadow is followed into the empty space for this share of their extent.
 _SHADOW = 0.3
-# Sources that lie further apart than a box of so many cells are not relayed.
-_MOST_CELLS = 5e7
+# A box of twice the gas's width has at most the first number of cells. Points that lie further
+# apart than a box of the second are not relayed.
+_USUAL_CELLS, _MOST_CELLS = 8e6, 2e7
 # A regular wave's slope is a central difference with so many steps each way, whose error is under
 # its rounding at this phase and this share of a side for a step.
 _STEPS, _STEP_PHASE, _STEP_SIDE = 6, 0.15, 1 / 16
@@ -60,12 +60,13 @@ def cell_side(problem: Problem, sizes: Reals, threshold: float, inward: bool) ->
     apart = KDTree(problem.points[sizes >= high], balanced_tree=False).query(edge)[0]
     length = float(np.median(apart)) / math.log(high / threshold) if len(edge) else 0
     side = min(
-        (_POCKET_SIDE if inward else _SIDE) * length,
+        (_SIDE if inward or problem.dim == 2 else _COARSE_SIDE) * length,
         _MOST_SIDE * problem.matrix.extent.bulk_radius,
         _MOST_PHASE / problem.k,
     )
     spacing = geometry_of(problem.matrix.gas).layout.spacing
-    return max(side, _LEAST_SIDE * spacing, problem.matrix.mixture.widest)
+    affordable = 4 * problem.matrix.extent.bulk_radius / _USUAL_CELLS ** (1 / problem.dim)
+    return max(side, affordable, _LEAST_SIDE * spacing, problem.matrix.mixture.widest)
 
 
 def outward_core(bright: Reals, old: Region | None, side: float) -> Region | None:

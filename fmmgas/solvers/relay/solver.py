@@ -96,8 +96,10 @@ def _everywhere(job: Job, plain: PlainSolver) -> StagedWave:
 
 
 def _count_truncation(wave: StagedWave, finer: StagedWave) -> float:
-    """Add their difference to the first one's errors, and return that of their far fields."""
+    """Add their difference to the first one's errors, and return that of their answers."""
     (own, own_scales), (other, other_scales) = wave.amplitudes(), finer.amplitudes()
     wave.rows.errors[:] += np.abs(own - other * np.exp(other_scales - own_scales))
     first, second = (one.far_values(few_directions(wave.problem.dim), 1) for one in (wave, finer))
-    return norm(first - second * math.exp(finer.log_scale - wave.log_scale)) / (norm(first) or 1)
+    far = norm(first - second * math.exp(finer.log_scale - wave.log_scale)) / (norm(first) or 1)
+    supplied = wave.absorbed + np.mean(np.abs(first) ** 2) * math.exp(2 * wave.log_scale)
+    return max(far, wave.absorbed and abs(wave.absorbed - finer.absorbed) / (2 * supplied))
