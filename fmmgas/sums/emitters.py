@@ -5,9 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals, distances, norm
-from fmmgas.runtime.sphere import bandwidth, quadrature
+from fmmgas.runtime.errors import CapacityError
+from fmmgas.runtime.sphere import bandwidth, node_count, quadrature
 from fmmgas.sums.engines import make_sum
 from fmmgas.sums.far_field import FarField, Moments, finest_eps, moments_of
+
+# The moments of dipoles take a quadrature, and so many directions hold about a gigabyte.
+_MOST_DIRECTIONS = 1e7
 
 
 class Emitters(NamedTuple):
@@ -53,7 +57,14 @@ class Emitters(NamedTuple):
         return values
 
     def far_moments(self, origin: Reals, k: float, threads: int) -> Moments:
-        size = k * self._radius(origin)
+        size = k * (radius := self._radius(origin))
+        if self.strengths.shape[1] == 1:
+            return FarField(self.points, origin, radius, k, threads).moments(self.strengths[0, 0])
+        if node_count(len(origin), bandwidth(size)) > _MOST_DIRECTIONS:
+            raise CapacityError(
+                f"k times the gas's size is {size:.1e}, which is too much for the far field of a "
+                "screen: look for a far outlier"
+            )
         directions, weights = quadrature(len(origin), bandwidth(size) + 1)
         powers = weights * np.abs(self.far_values(directions, origin, k, threads)) ** 2
         noise = ROUNDING * (4 + 2 * size) * norm(self.strengths[0].ravel())

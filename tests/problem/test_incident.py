@@ -153,11 +153,10 @@ def test_dissection_takes_many_kinds_of_wave_at_once():
 
 
 def test_the_planner_leaves_out_a_method_that_cannot_take_the_wave():
-    gas, kinds = fg.Gas.random(500, seed=1), waves(2, 2)
-    for method, name in (("dissection", "function"), ("relay", "points"), ("relay", "beam")):
-        with pytest.raises(ValueError, match="use method auto"):
-            fg.solve(gas, 2, source=kinds[name][0], method=method)
-        assert fg.solve(gas, 2, source=kinds[name][0]).report.method != method
+    gas, function = fg.Gas.random(500, seed=1), waves(2, 2)["function"][0]
+    with pytest.raises(ValueError, match="use method auto"):
+        fg.solve(gas, 2, source=function, method="dissection")
+    assert fg.solve(gas, 2, source=function).report.method != "dissection"
 
 
 def test_a_sum_of_points_is_resolved_in_a_deep_gas():

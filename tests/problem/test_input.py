@@ -103,7 +103,7 @@ def test_positions_are_a_read_only_copy():
         (lambda: fg.solve(GAS, 1, engine="fmm"), "engine must be"),
         (lambda: fg.solve(GAS, 1, tol=2), "under 1"),
         (lambda: fg.solve(GAS, 1, threads=0), "threads"),
-        (lambda: fg.solve(GAS, 1, source=fg.PlaneWave([1, 0]), method="relay"), "point source"),
+        (lambda: fg.Detuned(1j), "detuning"),
         (lambda: fg.solve(GAS, 1).cross_section, "PlaneWave"),
         (lambda: fg.solve(GAS, 1, source=fg.PlaneWave([1, 0])).directionality, "PointSource"),
         (lambda: fg.solve(GAS, 1).far_field([[2, 0]]), "unit vectors"),

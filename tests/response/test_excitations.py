@@ -223,7 +223,6 @@ ATOMS = fg.TwoLevel(2.5, 0.6)
         (lambda gas: fg.solve(gas, 2, [ATOMS, ATOMS, fg.TwoLevel(1, 1)]), "one gap"),
         (lambda gas: fg.solve(gas, 2, [ATOMS, ATOMS, fg.Dirichlet(0.01)]), "disks"),
         (lambda gas: fg.solve(gas, 2, fg.TwoLevel(2.5, [1, 2])), "2 values of coupling"),
-        (lambda gas: fg.solve(gas, 2, ATOMS, method="relay"), "relay takes no atoms"),
         (lambda gas: fg.solve(gas, 2, ATOMS, checkpoint="none"), "no checkpoint"),
         (lambda gas: fg.solve(gas, 2, ATOMS).given_excited(3), "no atom 3"),
         (lambda gas: fg.solve(gas, 2, ATOMS).rim_pdf([0]), "given_excited"),

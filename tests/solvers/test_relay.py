@@ -311,3 +311,28 @@ def test_the_origin_does_not_matter():
     far = fg.solve(fg.Gas(points + shift), 1, fg.HardSphere(0.2), fg.PointSource(shift), "relay")
     assert truth.gap(near, far) < 1e-6
     assert far.field(shift + 12) == pytest.approx(near.field([12, 12]), rel=1e-6, abs=0)
+
+
+def test_atoms_in_a_deep_gas_agree_with_dissection():
+    gas = fg.Gas.random(700, seed=1)
+    model = [fg.Detuned(1.5)] * 690 + [fg.TwoLevel(0.1, 0.5)] * 10
+    relayed, dissected = (
+        fg.solve(gas, 0.6, model, method=m, tol=1e-5) for m in ("relay", "dissection")
+    )
+    assert relayed.log10_flux < -17
+    assert truth.gap(relayed, dissected) < 1e-5
+    assert relayed.excitation_probabilities == pytest.approx(
+        dissected.excitation_probabilities, abs=1e-5
+    )
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_detuned_point_is_the_soft_sphere_of_that_detuning(dim):
+    gas, k, alpha = fg.Gas.random(30, dim, 1), 1.3, np.linspace(0.1, 0.4, 30)
+    c = 1 / (k * alpha) if dim == 3 else -2 / np.pi * np.log(k * alpha)
+    assert (
+        truth.gap(fg.solve(gas, k, fg.Detuned(c)), fg.solve(gas, k, fg.SoftSphere(alpha))) < 1e-12
+    )
+    assert fg.log_det(gas, k, fg.Detuned(c)) == pytest.approx(
+        fg.log_det(gas, k, fg.SoftSphere(alpha))
+    )

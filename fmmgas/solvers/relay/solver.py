@@ -45,7 +45,10 @@ class RelaySolver(ReusableSolver):
         problem = outcome.wave.problem
         if not outcome.is_lost(self._job.tol) or problem.regular:
             return outcome
-        found = self._relayed(problem, outcome.wave.unscaled_charges)
+        try:
+            found = self._relayed(problem, outcome.wave.unscaled_charges)
+        except CapacityError:
+            return outcome
         found = found._replace(iterations=found.iterations + outcome.iterations)
         return found if found.error < outcome.error or found.obstacle is Obstacle.ORDER else outcome
 
