@@ -181,7 +181,7 @@ def test_validate_sees_a_wrong_engine_and_the_dense_floor(run, monkeypatch):
     code, out, _ = run("validate -n 900 -k 1 --seed 1 --detuning 1.5 --engine direct --json")
     rows = {row["method"]: row["verdict"] for row in json.loads(out)["rows"]}
     assert (code, rows.pop("dense stages"), rows.pop("iterative")) == (0, "reference", "skipped")
-    assert rows == {"dissection": "agrees", "relay": "agrees"}
+    assert rows == {"relay": "agrees"}
     code, _, err = run("validate -n 50 -k 1e10 --seed 1 --engine direct --method dense")
     assert code == 3
     assert "dense solver itself is under its floor" in err

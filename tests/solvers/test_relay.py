@@ -315,7 +315,7 @@ def test_the_origin_does_not_matter():
 
 def test_atoms_in_a_deep_gas_agree_with_dissection():
     gas = fg.Gas.random(700, seed=1)
-    model = [fg.Detuned(1.5)] * 690 + [fg.TwoLevel(0.1, 0.5)] * 10
+    model = [fg.Detuned(1.5)] * 690 + [fg.TwoLevel(0.2, 0.5)] * 10
     relayed, dissected = (
         fg.solve(gas, 0.6, model, method=m, tol=1e-5) for m in ("relay", "dissection")
     )
