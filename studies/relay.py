@@ -138,9 +138,8 @@ def report(rows: list[dict[str, str]]) -> bool:
     accepted, worst = estimate <= tol, max(column("amplitudes").max(), column("field").max())
     print(f"{len(rows)} problems, {np.sum(column('dim') == 3)} in 3D; {accepted.sum()} accepted")
     print(f"error/tol where accepted: worst {(error / tol)[accepted].max():.2g}")
-    print(
-        f"error/estimate: median {np.median(error / estimate):.2g}, worst {(error / estimate).max():.2g}"
-    )
+    ratios = error / estimate
+    print(f"error/estimate: median {np.median(ratios):.2g}, worst {ratios.max():.2g}")
     print(f"error/noise: amplitudes {column('amplitudes').max()}, field {column('field').max()}")
     print(f"with a NaN: {np.sum(column('lost_amplitudes') + column('lost_field') > 0)}")
     return bool((error <= tol)[accepted].all() and worst <= 10)

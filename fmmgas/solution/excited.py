@@ -9,13 +9,16 @@ from numpy.typing import ArrayLike
 
 from fmmgas.problem import checks
 from fmmgas.problem.incident.atom import ExcitedAtom
-from fmmgas.runtime.arrays import Complexes, Reals
+from fmmgas.runtime.arrays import Complexes, Flags, Reals
 from fmmgas.runtime.basis import Basis
-from fmmgas.runtime.errors import AccuracyError
+from fmmgas.runtime.errors import AccuracyError, warn
 from fmmgas.solution import radiation
 from fmmgas.solution.report import Report
 from fmmgas.solution.solution import Solution, log_flux_of, wave_of
 from fmmgas.solution.waves.protocol import free_flux
+
+# An atom is in the dark if the error of the wave on it passes this share.
+_DARK = 1e-3
 
 
 class SlowWaves(NamedTuple):
@@ -65,6 +68,7 @@ class ExcitedSolution(Solution):
             supplied = math.exp(logs[-1]) + wave.absorbed
             self._probabilities = taken / supplied
             self._lost = max(supplied - math.exp(self._log_flux), 0)
+        self._values = elastic._values
         self.report = self._whole(elastic.report)
 
     def _whole(self, elastic: Report) -> Report:
@@ -79,7 +83,34 @@ class ExcitedSolution(Solution):
             found |= {"w": tuple(w.tolist()), "w2": float(w @ w)}
             found["log10_flux"] = self._log_flux / math.log(10) - math.log10(free_flux(problem)[0])
             found["absorbed_share"] = self._lost / (self._lost + flux) if self._is_lossy else None
-        return dataclasses.replace(elastic, excited_share=float(self._probabilities.sum()), **found)
+        share, is_dark = self._probabilities.sum(), self._dark_atoms
+        if self._probabilities[is_dark].sum() > _DARK * share:
+            share = self._resolved_probabilities().sum()
+        return dataclasses.replace(elastic, excited_share=float(share), **found)
+
+    @property
+    def _dark_atoms(self) -> Flags:
+        return np.asarray(self.excitations.errors > _DARK * np.abs(self.excitations.amplitudes))
+
+    def _on_atoms(self, noisy: Flags) -> tuple[Complexes, Reals]:
+        """Return the elastic amplitudes and their errors, with those resolved that are `noisy`."""
+        _, amplitudes, errors = self.excitations
+        if not noisy.any():
+            return amplitudes, errors
+        (values, log_scales), _, lost = self._values.amplitudes()
+        found = np.where(lost, np.nan, values * np.exp(log_scales))[self._levels.atoms]
+        levels = np.exp(self._values.amplitude_levels())[self._levels.atoms]
+        taken = noisy & ((levels < errors) | self._dark_atoms)
+        return np.where(taken, found, amplitudes), np.where(taken, levels, errors)
+
+    def _resolved_probabilities(self) -> Reals:
+        solved, found = self.excitations.amplitudes, self._on_atoms(self._dark_atoms)[0]
+        if lost := np.isnan(found).sum():
+            warn(
+                f"the wave on {lost} atoms is lost in noise, so their probabilities are NaN",
+                RuntimeWarning,
+            )
+        return np.asarray(self._probabilities * np.abs(found / np.where(solved, solved, 1)) ** 2)
 
     def _error(self, elastic: float) -> float:
         """Each channel's error counts by its share, and that share is as uncertain as its drive."""
@@ -110,7 +141,7 @@ class ExcitedSolution(Solution):
 
     def _excitation_probabilities(self) -> Reals:
         found = np.zeros(len(self.gas))
-        found[self._levels.atoms] = self._probabilities
+        found[self._levels.atoms] = self._resolved_probabilities()
         return found
 
     def _given_excited(self, atom: int | None) -> Solution:
@@ -131,11 +162,13 @@ class ExcitedSolution(Solution):
 
     def _source_at(self, atom: int) -> ExcitedAtom:
         problem, place = self._wave.problem, int(np.searchsorted(self._levels.atoms, atom))
-        waves, amplitudes, errors = self.excitations
+        waves, solved, doubts = self.excitations
+        is_noisy = doubts > self._wave.standing.tol * np.abs(solved)
+        amplitudes, errors = self._on_atoms(is_noisy & (self._levels.atoms == atom))
         # I0 grows as k in 3D.
         slower = (self._levels.slow_k / problem.k) ** (problem.dim - 2)
         own = -self._levels.couplings[place] * amplitudes[place] * waves.diagonal[place]
-        if abs(own) < 1 / checks.LARGEST:
+        if not abs(own) >= 1 / checks.LARGEST:
             raise AccuracyError(f"the wave on atom {atom} is too faint for double precision")
         supplied = self._lost + math.exp(self._log_flux), self.report.error_estimate
         free, doubt = free_flux(problem) if problem.emits else supplied

@@ -17,6 +17,8 @@ T = TypeVar("T", bound=tuple)
 # Further stages can help only where the wave is dark: this share of the amplitudes must lie under
 # the second share of the largest.
 _DARK_SHARE, _DARK = 0.002, 1e-4
+# Two waves contradict each other where they differ by so many times their noise levels.
+_CONTRADICTION = 10
 
 
 class AmplitudeSample(NamedTuple):
@@ -68,7 +70,12 @@ class Follower:
             return None
         sizes = np.maximum(wave.amplitudes().logarithm().real, -1e300)
         is_dark = np.quantile(sizes, _DARK_SHARE) < sizes.max() + math.log(_DARK)
-        return wave.standing.deepen(wave) if is_dark else None
+        if not is_dark or not (deeper := wave.standing.deepen(wave)):
+            return None
+        # They differ if a user's function has a source in the dark, which a screen would hide.
+        own, other = (np.exp(one.amplitudes().logarithm()) for one in (wave, deeper))
+        levels = np.exp(wave.noise.of_amplitudes) + np.exp(deeper.noise.of_amplitudes)
+        return None if (np.abs(own - other) > _CONTRADICTION * levels).any() else deeper
 
 
 def _merged(own: T, other: T, taken: Flags) -> T:

@@ -134,7 +134,13 @@ class Noise(abc.ABC):
         problem = self._problem
         radii = np.maximum(distances(points, problem.origin), problem.radius)
         free = problem.emission * green.magnitudes(problem.dim, problem.k * radii)
-        return np.asarray(np.log(free) + self._wave.standing.log_stray)
+        # Each term's phase is rounded on its own, and in a deep gas the terms all but cancel.
+        blur = (
+            SAFETY * phase_rounding(problem.k * (radii - problem.radius)) * (radii > problem.radius)
+        )
+        with np.errstate(divide="ignore"):
+            terms = np.log(blur * self._wave.far_strength) + self._wave.log_scale
+        return np.asarray(np.log(free) + np.logaddexp(self._wave.standing.log_stray, terms))
 
     @property
     def _log_wave_per_amplitude(self) -> float:

@@ -56,7 +56,9 @@ def test_the_far_side_of_a_square_gas_is_resolved_and_reciprocal(method):
     with warnings.catch_warnings(action="ignore"):
         value, reverse = solution.field(far), back.field(here)
     levels = solution.field_noise(far) + back.field_noise(here)
-    assert abs(value - reverse) < levels < 0.01 * abs(value) < 1e-20
+    assert abs(value - reverse) < levels
+    assert value == pytest.approx(reverse, rel=1e-3, abs=0)
+    assert abs(value) < 1e-20
 
 
 def test_amplitudes_that_cannot_be_resolved_are_nan_also_in_files(tmp_path, monkeypatch):
@@ -139,3 +141,15 @@ def test_a_far_points_blurred_phase():
     with pytest.warns(RuntimeWarning, match="blurs its phase"):
         value = solution.field([1e11, 0])
     assert solution.field_noise([1e11, 0]) > 1e-5 * abs(value)
+
+
+@pytest.mark.parametrize(("n", "tol"), [(900, 1e-6), (900, 1e-2), (250, 1e-3)])
+def test_the_field_far_from_a_deep_gas_is_within_its_level(n, tol):
+    """Its terms cancel, and the rounding of their phases does not."""
+    gas, model = fg.Gas.random(n, seed=1), fg.HardSphere(0.15)
+    points = np.geomspace(1e3, 1e9, 7)[:, None] * [0.6, 0.8]
+    solution, exact = fg.solve(gas, 1, model, tol=tol), fg.solve(gas, 1, model, method="dissection")
+    with warnings.catch_warnings(action="ignore"):
+        errors = np.abs(solution.field(points) - exact.field(points))
+    assert np.isfinite(errors[0])
+    assert not (errors > solution.field_noise(points) + exact.field_noise(points)).any()

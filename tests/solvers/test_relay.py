@@ -336,3 +336,29 @@ def test_a_detuned_point_is_the_soft_sphere_of_that_detuning(dim):
     assert fg.log_det(gas, k, fg.Detuned(c)) == pytest.approx(
         fg.log_det(gas, k, fg.SoftSphere(alpha))
     )
+
+
+def test_an_atom_in_the_dark_has_its_true_probability():
+    gas, model = fg.Gas.random(2000, seed=1), [SPHERES] * 2000
+    model[dark := np.hypot(*gas.positions.T).argmin()] = fg.TwoLevel(0.6, 0.5)
+    found, expected = (
+        fg.solve(gas, 1, model, fg.PlaneWave([1, 0]), m) for m in ("auto", "dissection")
+    )
+    probability = expected.excitation_probabilities[dark]
+    assert probability < 1e-70
+    assert found.excitation_probabilities[dark] == pytest.approx(probability, rel=1e-3, abs=0)
+    assert found.report.excited_share == pytest.approx(probability, rel=1e-3, abs=0)
+
+
+def test_stages_that_would_hide_a_functions_source_are_not_believed():
+    medium, weight = fg.Medium(fg.Gas.random(1500, seed=1), 1, SPHERES), 1e-10
+
+    def wave(x):
+        return np.exp(1j * x[:, 0]) + weight * truth.green(x, np.zeros((1, 2)), 1)[:, 0]
+
+    with warnings.catch_warnings(action="ignore"):
+        found = medium.solve(fg.Incident(wave)).amplitudes
+        expected = (
+            medium.solve(fg.PlaneWave([1, 0])).amplitudes + weight * medium.solve().amplitudes
+        )
+    assert np.nanmax(np.abs(found / expected - 1)) < 0.3

@@ -15,7 +15,7 @@ import numpy as np
 
 from fmmgas.problem import checks
 from fmmgas.problem.problem import Problem
-from fmmgas.runtime.arrays import NOBODY, Complexes, Flags, Indices, Reals
+from fmmgas.runtime.arrays import NOBODY, Complexes, Flags, Indices, Reals, norm
 from fmmgas.runtime.blas import own_threads
 from fmmgas.runtime.forking import cached
 from fmmgas.sums.far_field import FarField, Moments
@@ -127,6 +127,11 @@ class Wave(abc.ABC):
         """Return the far field over its scale, with phases from the problem's origin."""
         points, charges = self.shells[-1].emitters(self.problem)
         return far_field_of(self.problem, points, threads).values(charges, directions)
+
+    @property
+    def far_strength(self) -> float:
+        """The norm of the terms whose sum is the far field, over its scale."""
+        return math.hypot(norm(self.shells[-1].charges), norm(self.shells[-1].feed_charges))
 
     @property
     def unscaled_charges(self) -> Complexes:

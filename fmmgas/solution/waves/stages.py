@@ -15,7 +15,7 @@ import numpy as np
 from fmmgas.problem import green
 from fmmgas.problem.incident.protocol import Regular
 from fmmgas.problem.problem import Problem
-from fmmgas.runtime.arrays import Complexes, Flags, Indices, Reals
+from fmmgas.runtime.arrays import Complexes, Flags, Indices, Reals, norm
 from fmmgas.runtime.forking import cached
 from fmmgas.solution.noise import SAFETY, UNDERFLOW, Noise
 from fmmgas.solution.waves.plain import PlainWave
@@ -84,6 +84,10 @@ class StagedWave(Wave):
         return self._far_emitters.far_values(
             directions, self.problem.origin, self.problem.k, threads
         )
+
+    @property
+    def far_strength(self) -> float:
+        return norm(self._far_emitters.strengths.ravel())
 
     @cached
     def _far_emitters(self) -> Emitters:
