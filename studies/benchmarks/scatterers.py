@@ -1,5 +1,6 @@
 """Lossy points, disks and complex k. As in measures.py, each section yields rows."""
 
+import dataclasses
 import functools
 import os
 import subprocess
@@ -33,6 +34,21 @@ def disks() -> Iterator[Row]:
     yield solved(f"-n 1e5 -k {K} --model penetrable --radius {RADIUS} --index {INDEX}")
 
 
+def deep_disks() -> Iterator[Row]:
+    """Hard disks, and rods in a band gap, each beside the same gas turned."""
+    hard = fg.Gas.random(10_000, seed=1, pair_exclusion=0.45, source_exclusion=0.4).positions
+    rods, turn = fg.Gas.random(3000, shape="lattice").positions, np.array([[0.6, 0.8], [-0.8, 0.6]])
+    cases = (
+        (hard, 2.0, fg.Dirichlet(0.1)),
+        (rods[np.hypot(*rods.T) > 0.4], 2.1, fg.Penetrable(0.2, 3.4)),
+    )
+    for points, k, model in cases:
+        first, turned = (fg.solve(fg.Gas(x), k, model, tol=1e-4) for x in (points, points @ turn))
+        apart = np.abs(first.directionality @ turn - turned.directionality).max()
+        apart = max(apart, np.log(10) * abs(first.log10_flux - turned.log10_flux))
+        yield dataclasses.asdict(first.report) | {"model": repr(model), "apart": apart}
+
+
 def treams() -> Iterator[Row]:
     """TREAMS_PYTHON may name the interpreter of another environment, which has it."""
     gas = fg.Gas.random(500, seed=1, pair_exclusion=2.05 * RADIUS)
@@ -63,4 +79,4 @@ def complex_k() -> Iterator[Row]:
     yield {"work": "resonances", "found": len(found), "seconds": whole, "solves": whole / one_solve}
 
 
-SECTIONS = {f.__name__: f for f in (lossy, disks, treams, complex_k)}
+SECTIONS = {f.__name__: f for f in (lossy, disks, deep_disks, treams, complex_k)}
