@@ -47,10 +47,13 @@ class _Verdict(NamedTuple):
 
 
 def relay(
-    job: Job, solver: PlainSolver, checkpoint: Checkpoint, guess: Complexes | None
+    job: Job, solver: PlainSolver, checkpoint: Checkpoint, guess: Complexes | None, power: float
 ) -> Outcome:
-    """Until the far field is good. `guess` may have the charges of a plain solve."""
-    growth, outcomes, iterations = float(GROWTH), [], 0
+    """Until the far field is good. `guess` may have the charges of a plain solve.
+
+    The errors are expected to grow by that `power` of GROWTH.
+    """
+    growth, outcomes, iterations = GROWTH**power, [], 0
     for attempt in range(1 + _MOST_RETREATS):
         march = March(job, solver, checkpoint.of_attempt(attempt), growth)
         with solver.at_its_finest():

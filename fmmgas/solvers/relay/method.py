@@ -19,8 +19,9 @@ if TYPE_CHECKING:
 _STAGE_DIGITS, _PLAIN_DIGITS = 21, 3.5
 # Its handover takes about as long as so many of the engine's finest sums.
 _HANDOVER_SUMS = 8
-# It gains the digits of a double that are left after those of tol and so many more.
-_SPENT_DIGITS = 5.5
+# It gains the digits of a double that are left after those of tol, so many more, and those of an
+# error's growth over one stage.
+_SPENT_DIGITS, _GROWTH_DIGITS = 3.0, 2
 # Bytes a point: for the work of a stage, and for the charges that each stage leaves.
 _WORK_BYTES, _STAGE_BYTES = 500, 10
 
@@ -67,7 +68,9 @@ class Relay(Method):
     def _around(self, plain: PlainSolver, is_deep: bool) -> "RelaySolver":
         from fmmgas.solvers.relay.solver import RelaySolver
 
-        return RelaySolver(self.job, plain, self._factored, is_deep)
+        return RelaySolver(
+            self.job, plain, self._factored, is_deep, _power(self._stages) if is_deep else 1
+        )
 
     @classmethod
     def _factored(cls, job: Job) -> PlainSolver:
@@ -102,5 +105,14 @@ class Relay(Method):
         if not scout.may_localize(job.problem):
             return self._fewest_stages
         excess = job.once(scout.scout).depth - scout.plain_depth(job.tol)
-        gain = max(16 + math.log10(job.tol) - _SPENT_DIGITS, 1) * math.log(10)
-        return max(1 + math.ceil(excess / gain), self._fewest_stages)
+        stages = 1
+        # A deeper run allows for more growth, and so takes shorter stages.
+        for _ in range(2):
+            gain = 16 + math.log10(job.tol) - _SPENT_DIGITS - _GROWTH_DIGITS * _power(stages)
+            stages = 1 + math.ceil(excess / (max(gain, 1) * math.log(10)))
+        return max(stages, self._fewest_stages)
+
+
+def _power(stages: int) -> float:
+    """ln of an error's growth goes as the cube root of the depth, as for a directed polymer."""
+    return math.cbrt(max(stages - 1, 1))
