@@ -39,8 +39,8 @@ def deep_disks() -> Iterator[Row]:
     hard = fg.Gas.random(10_000, seed=1, pair_exclusion=0.45, source_exclusion=0.4).positions
     rods, turn = fg.Gas.random(3000, shape="lattice").positions, np.array([[0.6, 0.8], [-0.8, 0.6]])
     cases = (
-        (hard, 2.0, fg.Dirichlet(0.1)),
-        (rods[np.hypot(*rods.T) > 0.4], 2.1, fg.Penetrable(0.2, 3.4)),
+        (hard, 1.5, fg.Dirichlet(0.2)),
+        (rods[np.hypot(*rods.T) > 0.4], 2.0, fg.Penetrable(0.12, 6)),
     )
     for points, k, model in cases:
         first, turned = (fg.solve(fg.Gas(x), k, model, tol=1e-4) for x in (points, points @ turn))
