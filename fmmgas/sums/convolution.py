@@ -9,7 +9,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special
 
 from fmmgas.runtime.arrays import Complexes, Numbers, Reals
 from fmmgas.runtime.blas import own_threads
@@ -90,10 +89,11 @@ class Convolution:
         taper, (width, sharpness) = layout.taper / layout.step, layout.stencil
         places = OVERSAMPLING * np.arange(int((period / 2 + taper) / OVERSAMPLING) + 1)
         samples = OVERSAMPLING * (1 + (places > 0)) * (1 - step((places - period / 2) / taper)) / 2
-        nodes, weights = special.roots_legendre(4 * width + 20)
-        shape = weights * width / 2 * np.exp(sharpness * (np.sqrt(1 - nodes**2) - 1))
+        # The stencil all but vanishes at its ends, so the trapezoidal rule serves.
+        t = np.arange(1 - 2 * width, 2 * width) / (2 * width)
+        shape = np.exp(-sharpness * t**2 / (1 + np.sqrt(1 - t**2))) / 4
         waves = self._waves[axis]
-        blur = np.cos(np.outer(waves * layout.step, nodes * width / 2)) @ shape
+        blur = np.cos(np.outer(waves * layout.step, t * width / 2)) @ shape
         factors = (1 + (waves > 0)) / (period * blur**2)
         return np.asarray(factors[:, None] * np.cos(self._angles(axis, places)) * samples)
 

@@ -36,11 +36,9 @@ class Emitters(NamedTuple):
         """Return one set."""
         return Emitters(self.points, self.strengths[index : index + 1].copy())
 
-    def waves(
-        self, targets: Reals, k: float, threads: int, engine: str = "auto", gradient: bool = False
-    ) -> Complexes:
-        """As `Sum.waves` gives them, with the engine's finest sum."""
-        summed = make_sum(engine, self.points, targets, k, 0, threads)
+    def waves(self, targets: Reals, k: float, threads: int, gradient: bool = False) -> Complexes:
+        """As `Sum.waves` gives them, with the finest sum."""
+        summed = make_sum("auto", self.points, targets, k, 0, threads)
         return summed.waves(self.strengths, gradient)
 
     def slopes(self, targets: Reals, k: float, threads: int) -> Complexes:

@@ -6,14 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from fmmgas.runtime import rates
+from fmmgas.runtime.arrays import ROUNDING
 
-BEST_ERROR = 1e-12
+BEST_ERROR = 1e-13
 # From this error on, the grid is transformed in single precision.
 SINGLE_ERROR = 1e-5
 # The grid has so many nodes to half of the kernel's shortest wave. With fewer, the stencils alias.
 OVERSAMPLING = 1.5
 # Half the width of the kernel's taper, in reaches. Three axes' tapers then add no shorter wave.
 _TAPER = 1.4
+# A stencil's exponent over its width, after Barnett, Magland and af Klinteberg (2019).
+_SHARPNESS = 2.3
 _TABLE_BYTES, _POINT_BYTES = 90, 100
 
 
@@ -45,7 +48,7 @@ class Layout(NamedTuple):
     @property
     def stencil(self) -> tuple[int, float]:
         """Its width, and its sharpness."""
-        return self.width, 2.3 * self.width
+        return self.width, _SHARPNESS * self.width
 
 
 def lay_out(
@@ -54,14 +57,16 @@ def lay_out(
     """The cheapest, for points that fill a box of those sides about as a ball does."""
     efolds = 1 - math.log(min(max(eps, BEST_ERROR), 1e-3))
     size = max(*sides, 1e-30 / k)
-    # Undoing the stencils' blur magnifies rounding.
-    error = math.exp(1 - efolds) + 2e-13 * k * size
     single, layouts = eps >= SINGLE_ERROR and k * size > 1, []
     for reach in (size * np.geomspace(0.02, 1.5, 50)).tolist():
         band = k + efolds / reach
         step = math.pi / (OVERSAMPLING * band)
         # A short wave puts all the kernel's weight near the grid's limit. At 16, rounding rules.
         width = min(2 * math.ceil(0.27 * efolds) + 2 * (k * reach > 2 * efolds), 16)
+        # Undoing the two stencils' blur magnifies the rounding of the phases, the more the nearer k
+        # lies to the grid's limit.
+        blur = math.exp(-((k * step * width / 2) ** 2) / (_SHARPNESS * width))
+        error = math.exp(1 - efolds) + ROUNDING * k * size / blur
         nodes = tuple(2 * math.ceil(side / step / 2) + width + 2 for side in sides)
         within = math.prod(min(2.1 * reach / (side or reach), 1) for side in sides)
         cells, terms = float(math.prod(nodes)), efolds + k * reach / 2

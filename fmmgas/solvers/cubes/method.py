@@ -30,10 +30,11 @@ _LONGEST_WAVE, _SHORTEST_WAVE = 0.05, 7.0
 _SQUARES_BAND = 4.0, 300.0
 # The grid of squares spans the gas's bounding box, which a far outlier would make too large.
 _WIDEST_PHASE = 1e5
-# A localized gas has states whose eigenvalues lie ever nearer to 0 as it grows, and loose factors
-# misplace them. From each of these sizes its factors are one step tighter, and it takes so many
-# times the iterations even then.
-_TIGHTER_FROM, _LOCALIZED_ITERATIONS = (200_000, 500_000), 2.5
+# A localized gas has states whose eigenvalues lie ever nearer to 0 as it grows. The number that the
+# factors misplace goes as N times their tolerances squared, so past this N those fall as 1/√N.
+_TIGHTER_FROM = 25_000
+# Each misplaced state needs a recycled direction, so these get so many times the bytes there.
+_LOCALIZED_RECYCLING = 2.5
 _RESTART, _LIMIT = 40, 400
 # A residual's solution is some hundred times as large, and so is a rough sum's error in it.
 _CYCLE_GAIN = 3e-4
@@ -112,7 +113,11 @@ class Thinned(PlainMethod):
 
     @property
     def _recycled(self) -> int:
-        return int(min(_MOST_RECYCLED, _RECYCLED_BYTES / (16 * self.job.problem.n)))
+        return int(min(_MOST_RECYCLED, self._recycled_bytes / (16 * self.job.problem.n)))
+
+    @property
+    def _recycled_bytes(self) -> float:
+        return _RECYCLED_BYTES
 
     def _work_memory(self, recipe: Settings) -> float:
         """Beside the factors: while they are found, or while they are used."""
@@ -162,18 +167,20 @@ class Cubed(Thinned):
 
     def first_recipe(self) -> Recipe:
         recipe = Recipe.first(self.job.problem.matrix)
-        for size in _TIGHTER_FROM:
-            if self.job.problem.n >= size and self._is_localized:
-                recipe = recipe.tighter()
+        if self.job.problem.n > _TIGHTER_FROM and self._is_localized:
+            return recipe.tighter(math.sqrt(self.job.problem.n / _TIGHTER_FROM))
         return recipe
 
     def factors(self, recipe: Recipe) -> cost.Factors:
         return cost.factors(self.job.problem.matrix, recipe)
 
     def iterations(self) -> float:
-        usual = cost.iterations(self.job.problem.matrix, self._recipe.k)
-        is_large = self.job.problem.n >= _TIGHTER_FROM[0]
-        return usual * (_LOCALIZED_ITERATIONS if is_large and self._is_localized else 1)
+        return cost.iterations(self.job.problem.matrix, self._recipe.k)
+
+    @property
+    def _recycled_bytes(self) -> float:
+        is_large = self.job.problem.n > _TIGHTER_FROM
+        return _RECYCLED_BYTES * (_LOCALIZED_RECYCLING if is_large and self._is_localized else 1)
 
     @cached
     def _is_localized(self) -> bool:

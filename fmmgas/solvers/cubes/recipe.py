@@ -57,11 +57,11 @@ class Recipe(NamedTuple):
         )
         return Leaves(cell, charges, diagonal, self.basis_tolerance)
 
-    def tighter(self) -> "Recipe":
+    def tighter(self, factor: float = TIGHTER) -> "Recipe":
         """The error of interpolating goes as the fourth power of the gap."""
-        gap = self.gap / TIGHTER**0.25
+        gap = self.gap / factor**0.25
         return self._with_gap(
-            self.k, self.side, gap, self.basis_tolerance / TIGHTER, self.tolerance / TIGHTER
+            self.k, self.side, gap, self.basis_tolerance / factor, self.tolerance / factor
         )
 
     @classmethod

@@ -6,9 +6,10 @@ import functools
 from collections.abc import Callable, Iterator
 
 from fmmgas.problem.problem import Problem
+from fmmgas.runtime import rates
 from fmmgas.runtime.arrays import Block
 from fmmgas.runtime.blas import own_threads
-from fmmgas.solvers.method import Method, ReusableSolver
+from fmmgas.solvers.method import Job, Method, ReusableSolver
 from fmmgas.solvers.outcome import Outcome
 from fmmgas.solvers.plain.refinement import first_eps, refine
 from fmmgas.solvers.plain.system import Inverse, System
@@ -19,6 +20,17 @@ from fmmgas.sums.protocol import Cost
 WORK_VECTORS = 10
 # The time of a sum over kept pairs, with its share of making them, over a direct one's.
 _TABLE_SHARE = 0.7
+# Seconds. A sum over the pairs that takes longer would outweigh the iterations between two of them.
+_QUICK_PAIRS = 1.0
+
+
+def finest_eps(job: Job) -> float:
+    """Return the accuracy for work that takes many of the engine's finest sums.
+
+    In 3D the pairs have one digit more than the mesh, which is worth a little time only.
+    """
+    n = job.problem.n
+    return 0.0 if rates.PAIR * n * n / 2 < _QUICK_PAIRS else first_eps(0, job.problem.dim)
 
 
 class PlainMethod(Method):
@@ -51,6 +63,7 @@ class PlainSolver(ReusableSolver):
         self._limit: Callable[[], contextlib.AbstractContextManager] = contextlib.nullcontext
         if method.calls_blas(engine):
             self._limit = functools.partial(own_threads, job.threads)
+        self.finest_eps = finest_eps(job)
         self.bytes_per_source = 16.0 * problem.n * (method.basis_vectors() + WORK_VECTORS)
         with self._limit():
             eps = first_eps(job.tol, problem.dim)
@@ -68,7 +81,7 @@ class PlainSolver(ReusableSolver):
         try:
             with own_threads(self.system.threads):
                 if self.system.sum.error:
-                    self.system.sharpen()
+                    self.system.sharpen(self.finest_eps)
                 yield
         finally:
             self.system.planned = before

@@ -17,6 +17,8 @@ from fmmgas.sums.protocol import Sum
 # The error is some tens of times the residual. Where digits are cheap, a first pass takes so many
 # that a second one is rare.
 AMPLE_GOAL = 1e-3
+# An engine's bound is for the worst pair. Measured, a typical entry is 20 to 1000 times better.
+_TYPICAL_ERROR = 0.1
 
 
 class System:
@@ -41,12 +43,12 @@ class System:
             self._engine, self.points, self.points, self.matrix.k, eps, self.threads
         )
 
-    def sharpen(self) -> bool:
-        """Takes the engine's finest sum. Returns whether that is finer than the present one."""
-        if self._eps == 0:
+    def sharpen(self, eps: float = 0.0) -> bool:
+        """Take a sum with that error, or the engine's finest. Return whether it is a finer one."""
+        if self._eps <= eps:
             return False
         before = self.sum.error
-        self.plan_sum(0)
+        self.plan_sum(eps)
         return self.sum.error < before
 
     @property
@@ -84,6 +86,12 @@ class System:
         """The relative error of its sum's terms, for points within `radius` of the source."""
         return phase_rounding(min(self.matrix.k * radius, self.sum.rounded_phase))
 
+    def spread(self, error: float, radius: float) -> float:
+        """Return what a sum with that `error` adds to each equation, for charges of the norm 1."""
+        matrix = self.matrix
+        bulk = matrix.k * min(radius, matrix.extent.bulk_radius or math.inf)
+        return float(_TYPICAL_ERROR * error * green.magnitude(matrix.dim, bulk))
+
     def noise(
         self, amplitudes: Complexes, incident: Reals, radius: float, total: float = 0
     ) -> Reals:
@@ -94,10 +102,7 @@ class System:
         """
         matrix, size = self.matrix, self.matrix.k * radius
         rounding = self.phase_rounding(radius)
-        bulk = min(size, matrix.k * matrix.extent.bulk_radius or math.inf)
-        spread = rounding * green.magnitude(matrix.dim, size)
-        # An engine's bound is for the worst pair; measured, an entry is 30 to 1000 times better.
-        spread += 0.1 * self.sum.error * green.magnitude(matrix.dim, bulk)
+        spread = rounding * green.magnitude(matrix.dim, size) + self.spread(self.sum.error, radius)
         own = 4 * ROUNDING * self.diagonal.roundings
         if self.diagonal.doubts is not None:
             own = own + self.diagonal.doubts

@@ -15,6 +15,13 @@ from fmmgas.solution.waves.region import Region
 from fmmgas.solvers.plain.system import System, random_phases
 from fmmgas.solvers.relay import screen
 from fmmgas.sums.emitters import Emitters
+from fmmgas.sums.engines import make_sum
+from fmmgas.sums.protocol import Sum
+
+# A sum that serves only the probe is so many times as accurate as the error that it is to show.
+_FINER = 10
+# No such sum is rougher than this, since a rougher one is no quicker.
+_ROUGHEST = 1e-5
 
 
 class Cut(NamedTuple):
@@ -36,12 +43,43 @@ class Start(NamedTuple):
     kept: Complexes
     """The charges that are done, and that the screen does not stand for."""
     loads: Complexes
+    sum_error: float = 0.0
+    """That of the sum which took the screen's wave to the points."""
 
     @classmethod
     def first(cls, problem: Problem) -> "Start":
         sources = Emitters.of(problem.places, np.outer([1, 0], problem.charges))
         kept = np.zeros((2, problem.n), dtype=complex)
         return cls(0.0, None, sources, kept, np.outer([1, 0], problem.load()))
+
+
+class Sums(NamedTuple):
+    """The gas's own sum, and the engine and the accuracy of those that a handover plans."""
+
+    system: System
+    engine: str
+    eps: float
+
+    def between(self, emitters: Emitters, targets: Reals, eps: float = 0.0) -> Sum:
+        """Plan one, which may have the larger error `eps`."""
+        k, threads = self.system.matrix.k, self.system.threads
+        return make_sum(self.engine, emitters.points, targets, k, max(eps, self.eps), threads)
+
+    def waves(
+        self, emitters: Emitters, targets: Reals, gradient: bool = False
+    ) -> tuple[Complexes, float]:
+        """Return the waves of the answer and of the probe, and the error of the answer's sum.
+
+        The probe is far smaller, so a rough sum adds no more to it than the finest to the answer.
+        """
+        finest, (answer, probe) = self.between(emitters, targets), emitters.strengths
+        if not finest.error or not probe.any():
+            return finest.waves(emitters.strengths, gradient), finest.error
+        waves, error = [finest.waves(answer[None], gradient)], finest.error
+        del finest
+        eps = min(error * norm(answer.ravel()) / norm(probe.ravel()) / _FINER, _ROUGHEST)
+        waves.append(self.between(emitters, targets, eps).waves(probe[None], gradient))
+        return np.concatenate(waves), error
 
 
 def cut_after(
@@ -76,22 +114,16 @@ def cut_after(
 
 
 def hand_over(
-    problem: Problem,
-    system: System,
-    engine: str,
-    start: Start,
-    charges: Complexes,
-    cut: Cut,
-    error: float,
+    problem: Problem, sums: Sums, start: Start, charges: Complexes, cut: Cut, error: float
 ) -> Start:
-    """`error` is the relative one that the screen's quadrature may have."""
-    points, k, threads = problem.points, problem.k, system.threads
+    """Return the next stage's start. The screen's quadrature may have that relative `error`."""
+    points, k, system = problem.points, problem.k, sums.system
     left, faces = ~cut.done, screen.faces_of(cut.body, k, error)
     checked = left & cut.body.grown(2).holds(points)
     targets, count = np.concatenate([faces.points, points[checked]]), len(faces.points)
     charged = start.kept + charges
     hidden = start.screen.with_charges(points[cut.hidden], charged[:, cut.hidden])
-    waves = hidden.waves(targets, k, threads, engine, gradient=True)
+    waves, _ = sums.waves(hidden, targets, gradient=True)
     values, slopes = waves[:, 0].copy(), waves[:, 1 + faces.axes, np.arange(count)]
     del hidden, waves
     if problem.regular and not start.cut:
@@ -102,16 +134,17 @@ def hand_over(
     # The screen's error is measured on the nearest points. A cavity has none, so the probe also
     # gets random errors in the emitters, which are as large there.
     jitter = surface.strengths[0] * random_phases(count)
-    trial = Emitters(faces.points, np.array([surface.strengths[0], jitter]))
-    sent, strayed = trial.waves(points[checked], k, threads, engine)[:, 0]
+    measure = sums.between(surface, points[checked], error / _FINER)
+    sent, strayed = measure.waves(np.array([surface.strengths[0], jitter]))[:, 0]
     missed = sent - values[0, count:]
     surface.strengths[1] += jitter * (norm(missed) / norm(strayed) if strayed.any() else error)
-    del jitter, trial
+    del jitter, measure
 
     shown = cut.done & ~cut.hidden
     feed = surface.with_charges(points[shown], charged[:, shown])
     fields = np.zeros_like(charges)
-    fields[:, left] = -feed.waves(points[left], k, threads, engine)[:, 0]
+    waves, sum_error = sums.waves(feed, points[left])
+    fields[:, left] = -waves[:, 0]
     fields[1, checked] += missed
     loads = np.array([*map(system.diagonal.weighted, fields)])
     loads[:, cut.done] = np.array(system.products([*(charges * left)]))[:, cut.done]
@@ -123,4 +156,5 @@ def hand_over(
         Emitters(surface.points, surface.strengths / scale),
         charged * (shown / scale),
         loads / scale,
+        sum_error,
     )

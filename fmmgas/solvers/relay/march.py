@@ -18,7 +18,7 @@ from fmmgas.solvers.method import Job
 from fmmgas.solvers.outcome import SAFETY, Outcome
 from fmmgas.solvers.plain.method import PlainSolver
 from fmmgas.solvers.relay.checkpoint import Checkpoint
-from fmmgas.solvers.relay.handover import Start, cut_after, hand_over
+from fmmgas.solvers.relay.handover import Start, Sums, cut_after, hand_over
 from fmmgas.solvers.relay.ledger import Ledger
 from fmmgas.solvers.relay.stage import StageSolve
 from fmmgas.sums.emitters import Emitters
@@ -27,15 +27,23 @@ logger = logging.getLogger(__name__)
 
 # A charge's error is about so many times the fault in its equation.
 GAIN = 10
-# A screen's relative error is taken to grow so many times on its way out. If that does not do, the
-# run starts again with the miss and the second factor more, up to the third number of times.
-GROWTH, _RETREAT, _MOST_RETREATS = 100, 10, 2
+# A screen's relative error is taken to come out of the gas so many times as large, by dimension.
+# Measured from N = 1e5 to 1e6, it is up to 200 in 2D, and 4000 behind the coarser cells of 3D.
+GROWTH = {2: 300.0, 3: 5000.0}
+# The error may reach this share of tol before the last stage. Past it, the last handover is made
+# again, for an error that is so many times smaller.
+_ALLOWANCE, _SPARE = 0.5, 3
+# If tol is missed all the same, the run starts again with screens that are finer by the miss and by
+# this factor, up to so many times.
+_RETREAT, _MOST_RETREATS = 10, 2
 # A stage gains at least the first factor, and a screen has at most the second error.
 LEAST_GAIN, _WORST_SCREEN = 30, 1e-5
 # A fault's far field lies between about these multiples of its norm.
 _LEAST_STRAY, _MOST_STRAY = 0.1, 3
 # An error comes from the earlier stages if theirs is so many times the last one's own.
 _CLEARLY = 3
+# A probe whose residual is this share of the stage's fault shows only what it has inherited.
+_CLEAN_PROBE = 0.01
 # No stage follows one whose charges are wrong by this share.
 _LOST = 0.1
 
@@ -46,16 +54,22 @@ class _Verdict(NamedTuple):
     """Whether most of the error comes from earlier stages, so that no later one can lower it."""
 
 
-def relay(
-    job: Job, solver: PlainSolver, checkpoint: Checkpoint, guess: Complexes | None, power: float
-) -> Outcome:
-    """Until the far field is good. `guess` may have the charges of a plain solve.
+class _Solved(NamedTuple):
+    """A stage that is ready to hand over, with the stages before it."""
 
-    The errors are expected to grow by that `power` of GROWTH.
-    """
-    growth, outcomes, iterations = GROWTH**power, [], 0
+    solve: StageSolve
+    inherited: Complexes
+    ledger: Ledger
+    far: float
+
+
+def relay(
+    job: Job, solver: PlainSolver, checkpoint: Checkpoint, guess: Complexes | None
+) -> Outcome:
+    """Take stages until the far field is good. `guess` may have the charges of a plain solve."""
+    margin, outcomes, iterations = 1.0, [], 0
     for attempt in range(1 + _MOST_RETREATS):
-        march = March(job, solver, checkpoint.of_attempt(attempt), growth)
+        march = March(job, solver, checkpoint.of_attempt(attempt), margin)
         with solver.at_its_finest():
             outcome, is_inherited = march.outwards(guess)
         guess, iterations = march.first_charges, iterations + march.iterations
@@ -63,7 +77,7 @@ def relay(
         if outcome.error <= job.tol or not is_inherited or not march.can_tighten:
             break
         logger.info("the error grew to %.1e on the way; starting again", outcome.error)
-        growth *= _RETREAT * min(outcome.error, 1) / job.tol
+        margin *= _RETREAT * min(outcome.error, 1) / job.tol
     return min(outcomes, key=lambda one: one.error)._replace(iterations=iterations)
 
 
@@ -73,33 +87,68 @@ class March:
         job: Job,
         solver: PlainSolver,
         checkpoint: Checkpoint,
-        growth: float = GROWTH,
+        margin: float = 1.0,
     ) -> None:
+        """Its screens are finer than usual by the factor `margin`."""
         self._job, self._solver, self._checkpoint = job, solver, checkpoint
         self._problem = problem = job.problem
+        growth = margin * GROWTH[problem.dim]
         self._screen_error = max(min(job.tol / (SAFETY * growth), _WORST_SCREEN), ROUNDING)
         self._start, self._ledger = Start.first(problem), Ledger(problem)
         self._far = math.inf
         """About the size of the far field, or of the noise that hides it, on the stage's scale."""
-        self.iterations, self.can_tighten = 0, False
+        self.iterations, self.can_tighten, self._solves = 0, False, 0
+        self._allowance = _ALLOWANCE * job.tol
 
     def outwards(self, guess: Complexes | None) -> _Verdict:
         """Stages from the sources, until one resolves the far field."""
-        tol, verdicts = self._job.tol, []
+        tol, verdicts, before = self._job.tol, [], None
         while True:
             solve, found = self._solved(guess, tol), None
             inherited, guess = solve.inherited_probe(), None
+            if before and self._steps_back(solve, inherited, before):
+                self.iterations, before = self.iterations + solve.iterations, None
+                continue
             if self._far * tol > SAFETY * _LEAST_STRAY * solve.unseen:
                 found = self._judged(solve, inherited)
                 if found.outcome.error > tol and not found.is_inherited and solve.converge(0):
                     found = self._judged(solve, inherited := solve.inherited_probe())
+                if found.outcome.error > tol and found.is_inherited:
+                    # The probe's own residual may have passed for an inherited error.
+                    found = self._judged(solve, inherited := solve.inherited_probe(_CLEAN_PROBE))
                 verdicts.append(found)
             self.iterations += solve.iterations
             is_over = found and (found.outcome.error <= tol or found.is_inherited)
+            if not before and self._start.cut:
+                # What one step back could not mend, another would not either.
+                self._allowance = max(self._allowance, _CLEARLY * self._grown(solve, inherited) / 2)
+            before = _Solved(solve, inherited, self._ledger, self._far)
             if is_over or not self._go_on(solve, inherited, inward=False):
                 verdicts.append(found or self._judged(solve, inherited))
                 best = min(verdicts, key=lambda one: one.outcome.error)
                 return best._replace(is_inherited=verdicts[-1].is_inherited)
+
+    def _grown(self, solve: StageSolve, inherited: Complexes) -> float:
+        """Return the estimate as it stands, from the probe where the next screen would be."""
+        assert self._start.cut
+        sizes = np.abs(solve.charges)
+        ahead = ~self._start.cut.done & (sizes > min(self._threshold(solve)))
+        return SAFETY * float(
+            np.median(np.abs(inherited[ahead]) / sizes[ahead]) if ahead.any() else 0
+        )
+
+    def _steps_back(self, solve: StageSolve, inherited: Complexes, before: _Solved) -> bool:
+        """If the error has passed its allowance, hand over again from the stage `before`."""
+        grown, (wanted, most) = self._grown(solve, inherited), self._threshold(before.solve)
+        if not grown > self._allowance or wanted >= most or self._screen_error <= ROUNDING:
+            return False
+        logger.info("the error grew to %.1e on the way; taking a shorter step", grown)
+        ahead = self._start, self._ledger, self._far
+        self._screen_error = max(self._screen_error * self._allowance / (_SPARE * grown), ROUNDING)
+        self._start, self._ledger, self._far = before.solve.start, before.ledger, before.far
+        if not (has_gone := self._go_on(before.solve, before.inherited, inward=False)):
+            self._start, self._ledger, self._far = ahead
+        return has_gone
 
     def everywhere(self) -> StagedWave:
         """The same, and then stages into the pockets that are still dark, until none is left."""
@@ -117,13 +166,14 @@ class March:
     def _solved(self, guess: Complexes | None, tol: float) -> StageSolve:
         """Solve the stage as far as its far field needs for that `tol`."""
         solver, index = self._solver, len(self._ledger.stages)
-        saved = self._checkpoint.load(index)
+        saved = self._checkpoint.load(number := self._solves)
+        self._solves += 1
         guess = guess if saved is None else saved
         solve = StageSolve(self._problem, solver.system, solver.inverse, self._start, guess)
         first, share = solver.inverse.first_goal * tol * solve.size, tol / (SAFETY * _MOST_STRAY)
         solve.converge(min(first, share * self._far) if tol else 0)
         while True:
-            self._checkpoint.save(index, solve.charges)
+            self._checkpoint.save(number, solve.charges)
             self._far = solve.far_size(solve.emitters(0, solve.charges))
             if not solve.converge(min(first, share * self._far)):
                 break
@@ -149,9 +199,8 @@ class March:
         own = solve.probe(solve.fault(number) * cut.done)
         charges = np.array([solve.charges, inherited + own])
         self._ledger = self._ledger.after(start, charges, threshold, cut.done, cut.hidden)
-        self._start = hand_over(
-            problem, self._solver.system, self._job.engine, start, charges, cut, self._screen_error
-        )
+        sums = Sums(self._solver.system, self._job.engine, self._solver.finest_eps)
+        self._start = hand_over(problem, sums, start, charges, cut, self._screen_error)
         self._far *= math.exp(start.log_scale - self._start.log_scale)
         logger.info(
             "stage %d took %d iterations: %d points are done, behind %d emitters of about 1e%.0f",

@@ -8,7 +8,7 @@ from fmmgas.runtime.errors import CapacityError
 from fmmgas.runtime.forking import cached
 from fmmgas.solvers import scout
 from fmmgas.solvers.method import Job, Method, Price, ReusableSolver, Solver, shortage
-from fmmgas.solvers.plain.method import PlainMethod, PlainSolver
+from fmmgas.solvers.plain.method import PlainMethod, PlainSolver, finest_eps
 from fmmgas.solvers.relay.checkpoint import Checkpoint
 
 if TYPE_CHECKING:
@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 _STAGE_DIGITS, _PLAIN_DIGITS = 21, 3.5
 # Its handover takes about as long as so many of the engine's finest sums.
 _HANDOVER_SUMS = 8
-# It gains the digits of a double that are left after those of tol, so many more, and those of an
-# error's growth over one stage.
-_SPENT_DIGITS, _GROWTH_DIGITS = 3.0, 2
+# It gains so many digits less those of tol, by dimension, and never fewer than the second number.
+# Measured at N = 1e5 to 1e6, where 3D has the coarser sum.
+_RESOLVED_DIGITS, _LEAST_DIGITS = {2: 10.6, 3: 8.7}, 1.5
 # Bytes a point: for the work of a stage, and for the charges that each stage leaves.
 _WORK_BYTES, _STAGE_BYTES = 500, 10
 
@@ -43,7 +43,7 @@ class Relay(Method):
         self.title = f"relay on {method.title}"
         if stages == 1:
             return price
-        finest, tol_digits = job.product(job.problem.n, 0)[1], -math.log10(job.tol)
+        finest, tol_digits = job.product(job.problem.n, finest_eps(job))[1], -math.log10(job.tol)
         each = price.further_seconds * _STAGE_DIGITS / (tol_digits + _PLAIN_DIGITS)
         further = stages * each + (stages - 1) * _HANDOVER_SUMS * finest.seconds
         memory = price.memory + self._memory_for(stages) - price.reserved
@@ -68,9 +68,7 @@ class Relay(Method):
     def _around(self, plain: PlainSolver, is_deep: bool) -> "RelaySolver":
         from fmmgas.solvers.relay.solver import RelaySolver
 
-        return RelaySolver(
-            self.job, plain, self._factored, is_deep, _power(self._stages) if is_deep else 1
-        )
+        return RelaySolver(self.job, plain, self._factored, is_deep)
 
     @classmethod
     def _factored(cls, job: Job) -> PlainSolver:
@@ -96,7 +94,9 @@ class Relay(Method):
     def _memory_for(self, stages: int) -> float:
         """Beside the plain method's. A handover plans one more of the engine's finest sums."""
         n = self.job.problem.n
-        own = self.job.product(n, 0)[1].memory + n * (_WORK_BYTES + stages * _STAGE_BYTES)
+        own = self.job.product(n, finest_eps(self.job))[1].memory + n * (
+            _WORK_BYTES + stages * _STAGE_BYTES
+        )
         return own * (stages > 1)
 
     @cached
@@ -105,14 +105,5 @@ class Relay(Method):
         if not scout.may_localize(job.problem):
             return self._fewest_stages
         excess = job.once(scout.scout).depth - scout.plain_depth(job.tol)
-        stages = 1
-        # A deeper run allows for more growth, and so takes shorter stages.
-        for _ in range(2):
-            gain = 16 + math.log10(job.tol) - _SPENT_DIGITS - _GROWTH_DIGITS * _power(stages)
-            stages = 1 + math.ceil(excess / (max(gain, 1) * math.log(10)))
-        return max(stages, self._fewest_stages)
-
-
-def _power(stages: int) -> float:
-    """ln of an error's growth goes as the cube root of the depth, as for a directed polymer."""
-    return math.cbrt(max(stages - 1, 1))
+        gain = max(_RESOLVED_DIGITS[job.problem.dim] + math.log10(job.tol), _LEAST_DIGITS)
+        return max(1 + math.ceil(excess / (gain * math.log(10))), self._fewest_stages)

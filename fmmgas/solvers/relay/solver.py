@@ -24,10 +24,7 @@ _FINER = 10
 
 
 class RelaySolver(ReusableSolver):
-    """`prepare` factors another job's matrix. `is_deep`: the job's own source will need stages.
-
-    `power` is as for `relay`.
-    """
+    """`prepare` factors another job's matrix. `is_deep`: the job's own source will need stages."""
 
     def __init__(
         self,
@@ -35,10 +32,8 @@ class RelaySolver(ReusableSolver):
         plain: PlainSolver,
         prepare: Callable[[Job], PlainSolver],
         is_deep: bool,
-        power: float,
     ) -> None:
         self._job, self._plain, self._prepare, self._is_deep = job, plain, prepare, is_deep
-        self._power = power
         self.bytes_per_source = plain.bytes_per_source
 
     def precondition(self, vectors: Block, transposed: bool) -> Block:
@@ -74,27 +69,15 @@ class RelaySolver(ReusableSolver):
         folder = job.checkpoint if problem is job.problem else None
         checkpoint = Checkpoint.claimed(folder, problem, job.tol)
         if not problem.matrix.bodies:
-            return relay(
-                dataclasses.replace(job, problem=problem),
-                self._plain,
-                checkpoint,
-                guess,
-                self._power,
-            )
+            return relay(dataclasses.replace(job, problem=problem), self._plain, checkpoint, guess)
         # Half of tol is left for the truncation.
         job = dataclasses.replace(job, problem=problem, tol=job.tol / 2, checkpoint=None)
-        found = relay(job, self._plain, checkpoint, guess, self._power)
+        found = relay(job, self._plain, checkpoint, guess)
         if not found.error < 1:
             return found
         try:
             finer = self._finer(job, found.wave)
-            check = relay(
-                finer,
-                self._prepare(finer),
-                checkpoint._replace(n=finer.problem.n),
-                None,
-                self._power,
-            )
+            check = relay(finer, self._prepare(finer), checkpoint._replace(n=finer.problem.n), None)
         except CapacityError:
             return found._replace(error=math.inf, obstacle=Obstacle.ORDER)
         assert isinstance(found.wave, StagedWave)

@@ -34,7 +34,7 @@ class StageSolve:
         start: Start,
         guess: Complexes | None,
     ) -> None:
-        self._problem, self._system, self._inverse, self._start = problem, system, inverse, start
+        self._problem, self._system, self._inverse, self.start = problem, system, inverse, start
         self._load, self.iterations, self._is_stuck = start.loads[0], 0, False
         self.size = norm(self._load) or 1.0
         """Of its load."""
@@ -53,6 +53,8 @@ class StageSolve:
         self.charges, self._residual, system = charges, self._load - product, self._system
         total = math.hypot(norm(charges), self._feed)
         self._noise = system.noise(charges, self._rounding, self._problem.radius, total)
+        coarser = max(self.start.sum_error - system.sum.error, 0)
+        self._noise += self._feed * system.spread(coarser, self._problem.radius)
         self.left, self.unseen = norm(self._residual), norm(self._noise)
 
     def converge(self, goal: float) -> bool:
@@ -70,7 +72,7 @@ class StageSolve:
             products = self._system.products(totals)
             self._take(totals[0], products[0])
             if len(totals) > 1:
-                self._probe, self._probe_residual = totals[1], self._start.loads[1] - products[1]
+                self._probe, self._probe_residual = totals[1], self.start.loads[1] - products[1]
             logger.debug(
                 "residual %.1e, noise %.1e", self.left / self.size, self.unseen / self.size
             )
@@ -96,13 +98,13 @@ class StageSolve:
         """Return the residual, with a random sample of the noise that it cannot show."""
         return np.asarray(self._residual + self._noise * random_phases(len(self._noise), seed))
 
-    def inherited_probe(self) -> Complexes:
-        """Return the error that the earlier stages leave."""
-        goal, before = math.hypot(self.left, self.unseen), math.inf
+    def inherited_probe(self, share: float = 1.0) -> Complexes:
+        """Return the error that the earlier stages leave, up to that `share` of this one's own."""
+        goal, before = share * math.hypot(self.left, self.unseen), math.inf
         while goal < (left := norm(self._probe_residual)) < 0.5 * before:
             (step,), _ = self._inverse.solve([self._probe_residual], [_PROBE_SHARE * goal])
             self._probe, before = self._probe + step, left
-            self._probe_residual = self._start.loads[1] - self._system.products([self._probe])[0]
+            self._probe_residual = self.start.loads[1] - self._system.products([self._probe])[0]
         return np.asarray(self._probe)
 
     def probe(self, fault: Complexes) -> Complexes:
@@ -110,7 +112,7 @@ class StageSolve:
 
     def emitters(self, index: int, charges: Complexes) -> Emitters:
         """Return all that make the far field of the answer (0) or of the probe (1)."""
-        start = self._start
+        start = self.start
         seen = start.kept[index] + charges
         return start.screen.only(index).with_charges(self._problem.points, seen[None])
 
