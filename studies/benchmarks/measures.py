@@ -20,6 +20,7 @@ import numpy as np
 import psutil
 from scipy import special
 from scipy.sparse.linalg import gmres
+from scipy.spatial.transform import Rotation
 
 import fmmgas as fg
 from fmmgas.cli.main import main as command
@@ -57,22 +58,22 @@ def product(engine: str, n: int, k: float) -> float:
     return seconds(lambda: matrix @ charges)
 
 
-def predicted(flags: str) -> Row | None:
+def predicted(flags: str, seed: str = "--seed 1") -> Row | None:
     with (
         contextlib.redirect_stdout(io.StringIO()) as out,
         contextlib.redirect_stderr(io.StringIO()),
     ):
-        refused = command(f"solve --seed 1 --json --dry-run {flags}".split())
+        refused = command(f"solve {seed} --json --dry-run {flags}".split())
     return None if refused else json.loads(out.getvalue())
 
 
-def solved(flags: str) -> Row:
+def solved(flags: str, seed: str = "--seed 1") -> Row:
     """In a process of its own, so that the peak memory is this solve's."""
-    line = [sys.executable, "-m", "fmmgas", "solve", "--seed", "1", "--json", *flags.split()]
+    line = [sys.executable, "-m", "fmmgas", "solve", "--json", *f"{seed} {flags}".split()]
     done = subprocess.run(line, capture_output=True, text=True)
     if done.returncode:
         return {"flags": flags, "refused": done.stderr.split("fmmgas: ")[-1].strip()}
-    return {"flags": flags, **json.loads(done.stdout), "predicted": predicted(flags)}
+    return {"flags": flags, **json.loads(done.stdout), "predicted": predicted(flags, seed)}
 
 
 def in_products(flags: str) -> Row:
@@ -151,6 +152,17 @@ def localized() -> Iterator[Row]:
 def deep_3d() -> Iterator[Row]:
     row = solved("-n 1e5 --dim 3 -k 1.5 --detuning 1.8")
     yield row | {"products": row["seconds"] / product("fmm2d", 10**6, 2)}
+
+
+def deep_million() -> Iterator[Row]:
+    """The first million of the study of localized gases, turned by a random rotation."""
+    seed, turn = 3 * 10**9, Rotation.random(random_state=0).as_matrix()
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(path := Path(folder, "gas.npy"), fg.Gas.random(10**6, 3, seed).positions @ turn)
+        row = solved(f"--positions {path} -k 1.88 --detuning 1.25 --tol 1e-3", seed="")
+    row["flags"] = row["flags"].replace(str(path), "turned.npy")
+    unit = product("fmm2d", 10**6, 2)
+    yield row | {"unit": unit, "products": row["seconds"] / unit, "w_back": [*turn @ row["w"]]}
 
 
 def localized_loosely() -> Iterator[Row]:
@@ -295,6 +307,7 @@ def loading() -> Iterator[Row]:
 _ONE_GAS = products, small, start, sources, krylov, threads, large, reach, plane
 _DEEP = (
     deep_3d,
+    deep_million,
     localized,
     localized_in_products,
     localized_loosely,

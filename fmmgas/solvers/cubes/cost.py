@@ -19,6 +19,8 @@ _PER_FOLD, _PER_WAVE = 0.66, 1.5
 # Thinning leaves this share of the scatterers' unknowns, and this many times the waves' as long as
 # the box is under so many mean free paths wide. In a wider one they grow as the side, not the area.
 _THINNED, _THINNED_WAVES, _PATHS = 0.49, 1.3, 18.0
+# In a localized gas few waves cross a box of any size: a level has so many times those of the last.
+_LOCALIZED_RISE = 1.4
 # A step with n inner unknowns in boxes of 6 n: the entries that it stores, and its operations.
 _THIN_ENTRIES, THIN_FLOPS, _JOIN_ENTRIES, _JOIN_FLOPS = 9.0, 170.0, 210.0, 4200.0
 # A leaf's operations, over the square of its cosines times its wall's unknowns.
@@ -35,7 +37,7 @@ class Factors(NamedTuple):
     """Bytes that are held besides, while it is factored."""
 
 
-def factors(matrix: Matrix, recipe: Recipe) -> Factors:
+def factors(matrix: Matrix, recipe: Recipe, is_localized: bool) -> Factors:
     k, side, spacing = recipe.k, recipe.side, recipe.k / matrix.k
     (keys, fills), path = leaves_of(matrix, k, side), matrix.mean_free_path / spacing
     scatterers, waves = (
@@ -49,10 +51,12 @@ def factors(matrix: Matrix, recipe: Recipe) -> Factors:
         np.sum(_LEAF_FLOPS * recipe.cosines**2 * wall**2 + fills * (fills + 6 * wall) ** 2)
     )
     seconds, transient, size = rates.CUBE_LEAF * len(fills), 0.0, float(wall.mean())
+    thinned = math.inf
     while len(keys) > 1:
         pairs = neighbours(keys)
         reach = _THINNED_WAVES / (1 + side / (_PATHS * path))
-        thinned = min(side**2 * waves * reach + _THINNED * scatterers * side * recipe.side, size)
+        most = min(size, _LOCALIZED_RISE * thinned if is_localized else math.inf)
+        thinned = min(side**2 * waves * reach + _THINNED * scatterers * side * recipe.side, most)
         # Boxes are opened when the ports of the gas's surface catch up with the walls.
         width = 2 if pairs < 2.3 * len(keys) and side > recipe.side else width
         inner = pairs / (3 * len(keys))

@@ -167,24 +167,24 @@ class Cubed(Thinned):
 
     def first_recipe(self) -> Recipe:
         recipe = Recipe.first(self.job.problem.matrix)
-        if self.job.problem.n > _TIGHTER_FROM and self._is_localized:
+        if self._is_localized:
             return recipe.tighter(math.sqrt(self.job.problem.n / _TIGHTER_FROM))
         return recipe
 
     def factors(self, recipe: Recipe) -> cost.Factors:
-        return cost.factors(self.job.problem.matrix, recipe)
+        return cost.factors(self.job.problem.matrix, recipe, self._is_localized)
 
     def iterations(self) -> float:
         return cost.iterations(self.job.problem.matrix, self._recipe.k)
 
     @property
     def _recycled_bytes(self) -> float:
-        is_large = self.job.problem.n > _TIGHTER_FROM
-        return _RECYCLED_BYTES * (_LOCALIZED_RECYCLING if is_large and self._is_localized else 1)
+        return _RECYCLED_BYTES * (_LOCALIZED_RECYCLING if self._is_localized else 1)
 
     @cached
     def _is_localized(self) -> bool:
-        if self.job.problem.matrix.diagonal.has_loss:
+        """Whether it is, and large enough for that to matter."""
+        if self.job.problem.matrix.diagonal.has_loss or self.job.problem.n <= _TIGHTER_FROM:
             return False
         return scout.can_decay(self.job.problem) and self.job.once(scout.scout).rate > 0
 

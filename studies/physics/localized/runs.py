@@ -1,7 +1,5 @@
 """What the study solves. PLAN.md fixes the samples, and each part goes on from its store."""
 
-import functools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -51,4 +49,6 @@ def first_seed(name: str, n: int) -> int:
 
 def solve(name: str, series: Series, n: int, out: str) -> None:
     named = {"seed": first_seed(name, n), "observe": {"spots": spots}}
-    fg.sweep(n, series.k, series.counts[n], out, dim=3, tol=TOL, model=fg.Detuned(series.c), **named)
+    fg.sweep(
+        n, series.k, series.counts[n], out, dim=3, tol=TOL, model=fg.Detuned(series.c), **named
+    )
