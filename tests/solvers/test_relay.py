@@ -201,18 +201,37 @@ def test_a_turned_gas_gives_the_turned_answer(deep):
     assert turned.log10_flux == pytest.approx(solution.log10_flux, abs=4e-7)
 
 
-def test_screens_that_are_too_coarse_are_made_finer(deep, monkeypatch, caplog):
+@pytest.mark.parametrize(("allowance", "said"), [(0.5, "shorter step"), (1e9, "starting again")])
+def test_screens_that_are_too_coarse_are_made_finer(deep, monkeypatch, caplog, allowance, said):
     gas, expected = deep
-    monkeypatch.setattr(march, "GROWTH", 0.01)
+    monkeypatch.setitem(march.GROWTH, 2, 0.01)
+    monkeypatch.setattr(march, "ALLOWANCE", allowance)
     with caplog.at_level("INFO", "fmmgas"):
         assert truth.gap(fg.solve(gas, 1, SPHERES, method="relay"), expected) < 1e-6
-    assert "starting again" in caplog.text
+    assert said in caplog.text
+    assert ("starting again" in caplog.text) == (said == "starting again")
+
+
+@pytest.mark.parametrize("weight", [1e-30, 1e-17, 1e-12])
+def test_a_point_source_with_a_faint_wave_from_outside(deep, weight):
+    """Their waves add up. The point source's own leaves the gas at about 1e-17."""
+    (gas, alone), plane = deep, fg.PlaneWave([1, 0])
+    both = fg.solve(gas, 1, SPHERES, fg.PointSource() + weight * plane, "relay")
+    assert len(wave_of(both).stages) > 1
+    other = fg.solve(gas, 1, SPHERES, plane, tol=1e-8)
+    angles, points = np.arange(12) / 2, 1.1 * gas.positions[::40] + 0.01
+    expected = alone.far_field(angles) + weight * other.far_field(angles)
+    assert np.abs(both.far_field(angles) - expected).max() < 1e-5 * np.abs(expected).max()
+    with warnings.catch_warnings(action="ignore"):
+        expected = alone.field(points) + weight * other.field(points)
+        assert both.field(points) == pytest.approx(expected, rel=1e-3, abs=0)
 
 
 @pytest.mark.parametrize("fault", ["quadrature", "threshold"])
 def test_the_estimate_shows_a_fault_of_either_kind(deep, monkeypatch, fault):
     gas, expected = deep
-    monkeypatch.setattr(march, "_MOST_RETREATS", 0)
+    monkeypatch.setattr(march, "MOST_RETREATS", 0)
+    monkeypatch.setattr(march, "ALLOWANCE", 1e9)
     if fault == "quadrature":
         faces_of = screen.faces_of
         monkeypatch.setattr(screen, "faces_of", lambda body, k, _: faces_of(body, k, 1e-3))

@@ -310,3 +310,17 @@ def test_one_dipoles_gradient_at_every_distance(dim):
     source, strengths = np.zeros((1, dim)), truth.random_charges(1 + dim).reshape(1, -1, 1)
     found = make_sum("direct", source, targets, 1, 0, 1).waves(strengths, True)
     assert found == pytest.approx(emitted(source, targets, 1, strengths), rel=1e-12)
+
+
+@pytest.mark.parametrize("k", [0.05, 1.5, 6.0])
+def test_the_finest_mesh_errs_by_no_more_than_a_solve_allows_for(k):
+    """From one charge, as in a localized gas. A solve counts on a tenth of the stated error."""
+    points = np.array(fg.Gas.random(4000, 3, 1).positions)
+    low, centre = points.min(axis=0), np.linalg.norm(points, axis=1).argmin()
+    layout = lay_out(np.ptp(points, axis=0).tolist(), 4000, 4000, 8e6, k, 0)
+    mesh = MeshSum(points, points, k, low, layout, 2)
+    phases = k * np.sqrt(np.sum((points.astype(np.longdouble) - points[centre]) ** 2, axis=1))
+    far = phases > np.median(phases)
+    errors = mesh(np.eye(1, 4000, centre, dtype=complex)[0])[far] * phases[far]
+    errors -= np.exp(1j * phases[far])
+    assert np.sqrt(np.mean(np.abs(errors) ** 2)) < 0.15 * mesh.error < 1e-12

@@ -133,9 +133,14 @@ class StagedWave(Wave):
         for index, charges in self._seen(np.unique(zones).tolist()):
             problem = self.problem
             if index:
+                # Only a screen on the way into a pocket stands for the wave from outside too.
+                stage, outside = self.stages[index], problem.regular * (index <= self.leaving)
                 problem = copy.copy(problem)
                 problem.emits = False
-                problem.regular = ((1, _Screened(self.stages[index].screen, threads)),)
+                problem.regular = (
+                    (1, _Screened(stage.screen, threads)),
+                    *((weight * math.exp(-stage.log_scale), wave) for weight, wave in outside),
+                )
             yield index, _plain(problem, charges)
 
     def _seen(self, wanted: list[int]) -> Iterator[tuple[int, Complexes]]:

@@ -5,6 +5,7 @@ cancels the wave of the others. Its solution is the true charges on the first, a
 correction on the second. Every array here has two sets: the answer's, and the probe's.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,15 @@ class Start(NamedTuple):
         kept = np.zeros((2, problem.n), dtype=complex)
         return cls(0.0, None, sources, kept, np.outer([1, 0], problem.load()))
 
+    def outside_weight(self, problem: Problem) -> float:
+        """Return the factor with which the wave from outside joins a sum of emitters' waves.
+
+        It is 0 once a screen stands for that wave.
+        """
+        if not problem.regular or (self.cut and self.cut.is_inward):
+            return 0.0
+        return -math.exp(-self.log_scale) / problem.emission
+
 
 class Sums(NamedTuple):
     """The gas's own sum, and the engine and the accuracy of those that a handover plans."""
@@ -98,8 +108,8 @@ def cut_after(
     def is_lit(places: Reals) -> Flags:
         emitters = start.screen.only(0).with_charges(points, start.kept[:1] + charges)
         waves = emitters.waves(places, problem.k, threads)[0, 0]
-        if not old:
-            waves -= problem.regular_field(places) / problem.emission
+        if outside := start.outside_weight(problem):
+            waves += outside * problem.regular_field(places)
         return np.asarray(np.abs(waves) > threshold * np.median(problem.matrix.diagonal.magnitudes))
 
     if inward:
@@ -126,9 +136,9 @@ def hand_over(
     waves, _ = sums.waves(hidden, targets, gradient=True)
     values, slopes = waves[:, 0].copy(), waves[:, 1 + faces.axes, np.arange(count)]
     del hidden, waves
-    if problem.regular and not start.cut:
-        values[0] -= problem.regular_field(targets) / problem.emission
-        slopes[0] -= screen.regular_slopes(problem, faces, cut.body.side) / problem.emission
+    if (outside := start.outside_weight(problem)) and cut.is_inward:
+        values[0] += outside * problem.regular_field(targets)
+        slopes[0] += outside * screen.regular_slopes(problem, faces, cut.body.side)
     surface = screen.huygens(faces, values[:, :count], slopes, problem)
 
     # The screen's error is measured on the nearest points. A cavity has none, so the probe also
@@ -145,6 +155,8 @@ def hand_over(
     fields = np.zeros_like(charges)
     waves, sum_error = sums.waves(feed, points[left])
     fields[:, left] = -waves[:, 0]
+    if outside and not cut.is_inward:
+        fields[0, left] -= outside * problem.regular_field(points[left])
     fields[1, checked] += missed
     loads = np.array([*map(system.diagonal.weighted, fields)])
     loads[:, cut.done] = np.array(system.products([*(charges * left)]))[:, cut.done]

@@ -32,10 +32,10 @@ GAIN = 10
 GROWTH = {2: 300.0, 3: 5000.0}
 # The error may reach this share of tol before the last stage. Past it, the last handover is made
 # again, for an error that is so many times smaller.
-_ALLOWANCE, _SPARE = 0.5, 3
+ALLOWANCE, _SPARE = 0.5, 3
 # If tol is missed all the same, the run starts again with screens that are finer by the miss and by
 # this factor, up to so many times.
-_RETREAT, _MOST_RETREATS = 10, 2
+_RETREAT, MOST_RETREATS = 10, 2
 # A stage gains at least the first factor, and a screen has at most the second error.
 LEAST_GAIN, _WORST_SCREEN = 30, 1e-5
 # A fault's far field lies between about these multiples of its norm.
@@ -68,7 +68,7 @@ def relay(
 ) -> Outcome:
     """Take stages until the far field is good. `guess` may have the charges of a plain solve."""
     margin, outcomes, iterations = 1.0, [], 0
-    for attempt in range(1 + _MOST_RETREATS):
+    for attempt in range(1 + MOST_RETREATS):
         march = March(job, solver, checkpoint.of_attempt(attempt), margin)
         with solver.at_its_finest():
             outcome, is_inherited = march.outwards(guess)
@@ -98,7 +98,7 @@ class March:
         self._far = math.inf
         """About the size of the far field, or of the noise that hides it, on the stage's scale."""
         self.iterations, self.can_tighten, self._solves = 0, False, 0
-        self._allowance = _ALLOWANCE * job.tol
+        self._allowance = ALLOWANCE * job.tol
 
     def outwards(self, guess: Complexes | None) -> _Verdict:
         """Stages from the sources, until one resolves the far field."""
@@ -156,7 +156,7 @@ class March:
         while True:
             solve, index = self._solved(None, 0), len(self._ledger.stages)
             inherited = solve.inherited_probe()
-            has_left = self._problem.regular or self._far * tol > SAFETY * solve.unseen
+            has_left = not self._problem.emits or self._far * tol > SAFETY * solve.unseen
             if leaving is None and (has_left or not self._go_on(solve, inherited, inward=False)):
                 leaving = index
             if leaving is not None and not self._go_on(solve, inherited, inward=True):

@@ -55,9 +55,7 @@ class Relay(Method):
 
     def prepare(self, engine: str) -> "RelaySolver":
         # Only stages are kept in a checkpoint.
-        is_deep = (
-            self._stages > 1 or self.job.checkpoint is not None
-        ) and not self.job.problem.regular
+        is_deep = (self._stages > 1 or self.job.checkpoint is not None) and self.job.problem.emits
         return self._around(self._plain[0].prepare(engine), is_deep)
 
     def onward(self, solver: Solver) -> ReusableSolver | None:

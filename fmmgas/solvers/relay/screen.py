@@ -24,6 +24,8 @@ from fmmgas.sums.emitters import Emitters
 _SIDE, _COARSE_SIDE = 0.75, 1.5
 # The decay length is measured over so many e-folds, at so many scatterers.
 _FOLDS, _SAMPLE = 6, 2000
+# It starts so many times under the largest charge, and leaves out one in so many, the faintest.
+_COMMON = 30
 # A side's least share of the spacing, its largest share of the gas's radius, and its largest phase.
 _LEAST_SIDE, _MOST_SIDE, _MOST_PHASE = 0.5, 0.1, 40
 # A singularity that lies one side away from a face limits Gauss's rule to this Bernstein ellipse.
@@ -51,14 +53,16 @@ class Faces(NamedTuple):
 
 
 def cell_side(problem: Problem, sizes: Reals, threshold: float, inward: bool) -> float:
-    """From the charges' `sizes`: how far those near the threshold lie from much larger ones."""
+    """Return it from the decay length of the charges' `sizes` around the threshold."""
     from scipy.spatial import KDTree
 
-    high = min(threshold * math.exp(_FOLDS), sizes.max())
-    edge = problem.points[(sizes > threshold / math.e) & (sizes < threshold * math.e)]
+    # Many points must be as bright as `high`, or the distances would be those to a single one.
+    high = max(min(threshold * math.exp(_FOLDS), sizes.max() / _COMMON), threshold)
+    low = min(max(high * math.exp(-_FOLDS), np.quantile(sizes, 1 / _COMMON)), threshold)
+    edge = problem.points[(sizes > low / math.e) & (sizes < low * math.e)]
     edge = edge[:: len(edge) // _SAMPLE + 1]
     apart = KDTree(problem.points[sizes >= high], balanced_tree=False).query(edge)[0]
-    length = float(np.median(apart)) / math.log(high / threshold) if len(edge) else 0
+    length = float(np.median(apart)) / max(math.log(high / low), 1) if len(edge) else 0
     side = min(
         (_SIDE if inward or problem.dim == 2 else _COARSE_SIDE) * length,
         _MOST_SIDE * problem.matrix.extent.bulk_radius,

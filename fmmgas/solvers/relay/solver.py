@@ -45,9 +45,9 @@ class RelaySolver(ReusableSolver):
         return list(map(self.improved, self._plain.solve(problems)))
 
     def improved(self, outcome: Outcome) -> Outcome:
-        # A wave from outside is reflected near the rim, so no screen would show its far field.
+        # With no point source, the bright region is at the rim, where no screen would hide it.
         problem = outcome.wave.problem
-        if not outcome.is_lost(self._job.tol) or problem.regular:
+        if not outcome.is_lost(self._job.tol) or not problem.emits:
             return outcome
         try:
             found = self._relayed(problem, outcome.wave.unscaled_charges)
