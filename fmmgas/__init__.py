@@ -12,28 +12,24 @@ if _typing.TYPE_CHECKING:
     from fmmgas.ensemble.scan import scan
     from fmmgas.ensemble.statistics import Ensemble
     from fmmgas.ensemble.sweep import sweep
+    from fmmgas.medium import Medium, solve
     from fmmgas.problem.gas import Gas
     from fmmgas.problem.incident.beam import GaussianBeam
     from fmmgas.problem.incident.function import Incident
     from fmmgas.problem.incident.plane import PlaneWave
     from fmmgas.problem.incident.point import PointSource
-    from fmmgas.problem.models import (
-        Detuned,
-        Dirichlet,
-        HardSphere,
-        Lossy,
-        Maximal,
-        Neumann,
-        Penetrable,
-        Resonant,
-        SoftSphere,
-        TwoLevel,
-    )
+    from fmmgas.problem.models.bodies import Dirichlet, Neumann, Penetrable
+    from fmmgas.problem.models.detuned import Detuned
+    from fmmgas.problem.models.hard_sphere import HardSphere
+    from fmmgas.problem.models.lossy import Lossy
+    from fmmgas.problem.models.maximal import Maximal
+    from fmmgas.problem.models.resonant import Resonant
+    from fmmgas.problem.models.soft_sphere import SoftSphere
+    from fmmgas.problem.models.two_level import TwoLevel
     from fmmgas.response.pulse import Pulse, pulse
     from fmmgas.response.scattering import ScatteringMatrix
     from fmmgas.runtime.errors import AccuracyError, CapacityError
     from fmmgas.solution.solution import Solution
-    from fmmgas.solvers.medium import Medium, solve
     from fmmgas.solvers.operator import operator
     from fmmgas.spectra.functions import density_of_states, eigenvalues, log_det
     from fmmgas.spectra.resonances import resonances
@@ -46,10 +42,6 @@ _HOMES = {
     "ensemble.statistics": ["Ensemble"],
     "ensemble.sweep": ["sweep"],
     "problem.gas": ["Gas"],
-    "problem.models": [
-        *("Detuned", "HardSphere", "Maximal", "Resonant", "SoftSphere"),
-        *("Lossy", "TwoLevel", "Dirichlet", "Neumann", "Penetrable"),
-    ],
     "problem.incident.beam": ["GaussianBeam"],
     "problem.incident.function": ["Incident"],
     "problem.incident.plane": ["PlaneWave"],
@@ -59,7 +51,7 @@ _HOMES = {
     "runtime.errors": ["AccuracyError", "CapacityError"],
     "solution.solution": ["Solution"],
     "solvers.operator": ["operator"],
-    "solvers.medium": ["Medium", "solve"],
+    "medium": ["Medium", "solve"],
     "spectra.functions": ["density_of_states", "eigenvalues", "log_det"],
     "spectra.resonances": ["resonances"],
 }
@@ -117,4 +109,10 @@ if not _typing.TYPE_CHECKING:
             if name in names:
                 globals()[name] = getattr(_importlib.import_module(f"fmmgas.{home}"), name)
                 return globals()[name]
+        # The models' list is their only home. No other name waits for NumPy to load.
+        if name[:1].isupper():
+            catalogue = _importlib.import_module("fmmgas.problem.models.catalogue")
+            for kind in (*catalogue.KINDS, catalogue.Lossy):
+                if kind.__name__ == name:
+                    return globals().setdefault(name, kind)
         raise AttributeError(f"module 'fmmgas' has no attribute {name!r}")

@@ -3,7 +3,7 @@
 rates   For each group of fmmgas/runtime/rates.py: the time of a solve that it prices, over the
         predicted one. The groups are in balance if these ratios agree.
 ranks   The points that the skeleton's boxes keep, and its bytes, over the predicted ones. This is
-        what the constants of fmmgas/solvers/plain/skeleton_cost.py were set by.
+        what the constants of fmmgas/solvers/preconditioners/skeleton_cost.py were set by.
 choice  On uneven gases, the time of `auto` over that of the best method named.
 dissection  A pass's error and time over the predicted ones. This is what the constants of recipe.py
         and cost.py in fmmgas/solvers/dissection were set by.
@@ -25,14 +25,12 @@ from fmmgas.problem.diagonal import Diagonal
 from fmmgas.problem.gas import geometry_of
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.problem import Problem
-from fmmgas.runtime import crew
 from fmmgas.runtime.blas import serial_blas
+from fmmgas.runtime.threads import thread_pool
 from fmmgas.solvers.dissection import ascent, cost, passes, recipe, scene
-from fmmgas.solvers.method import Job
-from fmmgas.solvers.plain import skeleton, skeleton_cost
-from fmmgas.solvers.planning.methods import METHODS
-from fmmgas.solvers.planning.plan import Plan
+from fmmgas.solvers.method import Choices
 from fmmgas.solvers.planning.planner import Planner
+from fmmgas.solvers.preconditioners import skeleton, skeleton_cost
 
 WORST_RATIO = 1.3
 
@@ -58,17 +56,16 @@ def uneven(n: int, dim: int) -> Iterator[tuple[str, np.ndarray]]:
 
 def rates() -> None:
     cases = {
-        "FLOP, DENSE": ("dense", "direct", 2, 4000, 2),
-        "SKELETON, KRYLOV": ("skeleton", "auto", 2, 30_000, 4),
-        "PAIR": ("skeleton", "direct", 2, 10_000, 4),
-        "PATCH": ("patches", "auto", 3, 8000, 6),
-        "CUBE, MESH": ("cubes", "auto", 3, 20_000, 2.3),
-        "DISSECTION": ("dissection", "auto", 2, 30_000, 2),
+        "FLOP, DENSE": (Choices("dense", "direct"), 2, 4000, 2),
+        "SKELETON, KRYLOV": (Choices("iterative", preconditioner="skeleton"), 2, 30_000, 4),
+        "PAIR": (Choices("iterative", "direct", preconditioner="skeleton"), 2, 10_000, 4),
+        "PATCH": (Choices("iterative", preconditioner="patches"), 3, 8000, 6),
+        "CUBE, MESH": (Choices("iterative", preconditioner="thinned"), 3, 20_000, 2.3),
+        "DISSECTION": (Choices("dissection"), 2, 30_000, 2),
     }
-    for group, (title, engine, dim, n, k) in cases.items():
+    for group, (choices, dim, n, k) in cases.items():
         problem = Problem(Matrix(fg.Gas.random(n, dim, 1), k, fg.Maximal()), fg.PointSource())
-        kind = next(kind for kind in METHODS if title in kind.title)
-        plan, started = Plan.of(kind(Job(problem, engine, 1e-6, 1))), time.perf_counter()
+        plan, started = Planner.of(problem, choices).choose(), time.perf_counter()
         plan.prepare().solve([problem])
         print(f"{group:18} {(time.perf_counter() - started) / plan.seconds:.2f}", flush=True)
 
@@ -116,7 +113,7 @@ def best_times(points: np.ndarray, k: float) -> dict[str, tuple[float, str]]:
     if points.shape[1] == 2:
         # On a grid around far clusters it would take hours to come last.
         problem = Problem(Matrix(fg.Gas(points), k, fg.Maximal()), fg.PointSource())
-        (plan,) = Planner(Job(problem, "auto", 1e-6, 2), "dissection").candidates()
+        (plan,) = Planner.of(problem, Choices("dissection", threads=2)).candidates()
         if plan.seconds < 10 * min(best.values())[0]:
             methods.append("dissection")
             best["dissection"] = seconds(points, k, "dissection")
@@ -147,7 +144,7 @@ def choice() -> None:
 
 
 def one_pass(where: scene.Scene, how: recipe.Recipe) -> passes.FarFields:
-    with crew.crew_of(1) as threads:
+    with thread_pool(1) as threads:
         nobody, frame = np.zeros(0, int), where.frame(how)
         return passes.far_fields(where, how, frame, nobody, ascent.Front(), threads, lambda _: None)
 

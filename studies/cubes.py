@@ -2,7 +2,7 @@
 
 million   N = 1e6 at kς = 2.3 against one fmm2dpy product, checked by plain NumPy sums. By seed.
 reach     Other sizes and wavenumbers, as N:k.
-rivals    N = 1e5 against the method that served before, as k:title.
+rivals    N = 1e5 against the method that served before, as k:preconditioner.
 sources   32 sources against one, at N = 1e5.
 threads   Two threads against one, at N = 1e5.
 product   One product against fmm3dpy's, on one thread.
@@ -29,9 +29,9 @@ import fmmgas as fg
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.blas import serial_blas
-from fmmgas.solvers.method import Job
-from fmmgas.solvers.planning.methods import METHODS
-from fmmgas.solvers.planning.plan import Plan
+from fmmgas.solvers.method import Choices
+from fmmgas.solvers.outcome import Outcome
+from fmmgas.solvers.planning.planner import Planner
 from fmmgas.sums.engines import make_sum
 
 RESULTS, THRESHOLD = ROOT / "studies/results/cubes.json", 2.3
@@ -43,13 +43,13 @@ def timed(work: Callable[[], object]) -> tuple[float, object]:
     return time.perf_counter() - started, result
 
 
-def solved_by(title: str, gas: fg.Gas, k: float, threads: int = 2, **physics: object) -> tuple:
-    """The outcome of one variant of the iterative method, and its plan."""
+def solved_by(name: str, gas: fg.Gas, k: float, threads: int = 2, **physics: object) -> Outcome:
+    """Return the outcome with the preconditioner of that name, or by the dense method."""
     matrix = Matrix(gas, k, physics.get("model", fg.Maximal()))
     problem = Problem(matrix, physics.get("source", fg.PointSource()))
-    kind = next(kind for kind in METHODS if title in kind.title)
-    plan = Plan.of(kind(Job(problem, "auto", 1e-6, threads)))
-    return plan.prepare().solve([problem])[0], plan
+    choices = Choices("dense") if name == "dense" else Choices("iterative", preconditioner=name)
+    plan = Planner.of(problem, choices._replace(threads=threads)).choose()
+    return plan.prepare().solve([problem])[0]
 
 
 def figures(solution: fg.Solution) -> dict:
@@ -128,10 +128,10 @@ def reach(case: str) -> dict:
 
 
 def rivals(case: str = "2.3:skeleton") -> dict:
-    (k, title), gas = case.split(":"), fg.Gas.random(10**5, 3, 1)
+    (k, name), gas = case.split(":"), fg.Gas.random(10**5, 3, 1)
     ours = figures(fg.solve(gas, float(k)))
     print(ours, flush=True)
-    seconds, (outcome, _) = timed(lambda: solved_by(title, gas, float(k)))
+    seconds, outcome = timed(lambda: solved_by(name, gas, float(k)))
     apart = abs(outcome.moments.direction - ours["w"]).max()
     return ours | {"rival_seconds": seconds, "ratio": seconds / ours["seconds"], "apart": apart}
 
@@ -202,7 +202,7 @@ def truth(count: str = "100") -> dict:
     rows = []
     for seed in range(int(count)):
         gas, k, physics = any_gas(seed)
-        ours, dense = (solved_by(title, gas, k, **physics)[0] for title in ("cubes", "dense"))
+        ours, dense = (solved_by(name, gas, k, **physics) for name in ("thinned", "dense"))
         apart = abs(ours.moments.flux / dense.moments.flux - 1)
         apart = max(apart, *abs(ours.moments.direction - dense.moments.direction))
         rows.append([len(gas), k, ours.iterations, ours.error, dense.error, apart])

@@ -13,9 +13,10 @@ import fmmgas as fg
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.problem import Problem
 from fmmgas.solution.solution import wave_of
-from fmmgas.solvers.cubes import recipe as cube_recipe
-from fmmgas.solvers.cubes.charges import Charges
-from fmmgas.solvers.dissection import ascent, grid, recipe, scene
+from fmmgas.solvers.dissection import ascent, recipe, scene
+from fmmgas.solvers.leaves import grid
+from fmmgas.solvers.preconditioners.thinned import recipe as cube_recipe
+from fmmgas.solvers.preconditioners.thinned.charges import Charges
 
 FIGURES = ROOT / "docs/figures"
 

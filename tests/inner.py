@@ -3,7 +3,7 @@
 import fmmgas as fg
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.problem import Problem
-from fmmgas.solvers.method import Job
+from fmmgas.solvers.method import Choices
 from fmmgas.solvers.planning.planner import Planner
 
 
@@ -12,4 +12,4 @@ def problem(gas, k, model=fg.Maximal(), source=fg.PointSource()):
 
 
 def planner(gas, k, method="auto", engine="auto", tol=1e-6, **physics):
-    return Planner(Job(problem(gas, k, **physics), engine, tol, 2), method)
+    return Planner.of(problem(gas, k, **physics), Choices(method, engine, tol, 2))

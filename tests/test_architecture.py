@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -7,51 +8,26 @@ import fmmgas
 
 ROOT = Path(__file__).parents[1]
 PATHS = sorted((ROOT / "fmmgas").glob("*/**/*.py"))
-SOLVERS = [
-    "outcome",
-    "method",
-    "checkpoint",
-    "plain",
-    "scout",
-    "relay",
-    "dissection",
-    "cubes",
-    "planning",
-]
-LAYERS = ["_core", "runtime", "problem", "theory", "sums", "solution"]
-LAYERS += [
-    f"solvers.{name}"
-    for name in (
-        *SOLVERS,
-        "deepening",
-        "orders",
-        "fallback",
-        "verdict",
-        "answerer",
-        "linear",
-        "operator",
-        "__init__",
-    )
-]
-RESPONSES = ["block", "columns", "slow_waves", "excitations", "responders", "scattering_solve"]
-RESPONSES += ["delays", "expansion", "scattering", "__init__"]
-PULSES = ["rational", "spectrum", "packet", "totals", "sampler", "band", "pulse"]
-LAYERS += [*(f"response.{name}" for name in RESPONSES), "solvers.medium", "spectra", "ensemble"]
-LAYERS += [*(f"response.{name}" for name in PULSES), "io", "plot", "cli"]
-# Methods that import their worker when they are called.
-LATE = {
-    "gas.py": {"load": "io", "save": "io"},
-    "solution.py": {"load": "io", "save": "io", "save_csv": "io", "plot": "plot"},
-    "excited.py": {"_given_excited": "response.excitations"},
-    "scattering.py": {"load": "io", "save": "io"},
-    "pulse.py": {"animate": "plot"},
-    "resonances.py": {"plot": "plot"},
-    "statistics.py": {"plot": "plot"},
-}
+PATHS.append(ROOT / "fmmgas/medium.py")
+# From the ground floor up. A floor imports only from itself and from those before it.
+SOLVERS = ["outcome", "decay", "method", "checkpoint", "system", "leaves", "preconditioners"]
+SOLVERS += ["krylov", "dense", "dissection", "relay", "planning", "driver", "linear", "operator"]
+LAYERS = ["_core", "runtime", "harmonics", "problem", "theory", "sums", "solution"]
+LAYERS += [f"solvers.{name}" for name in (*SOLVERS, "__init__")]
+LAYERS += ["workers", "response", "spectra", "medium", "ensemble", "io", "plot", "cli"]
+# Methods that import their worker when they are called: they save, load or plot.
+LATE = {"load": "io", "save": "io", "save_csv": "io", "plot": "plot", "animate": "plot"}
 
 
 def layer(parts):
-    return ".".join(parts[: 2 if parts[0] in ("solvers", "response") else 1])
+    return ".".join(parts[: 2 if parts[0] == "solvers" else 1])
+
+
+def having(pattern, outside):
+    """Return the files that match, except for those in some folders."""
+    paths = (path.relative_to(ROOT / "fmmgas").as_posix() for path in PATHS)
+    found = (x for x in paths if re.search(pattern, (ROOT / "fmmgas" / x).read_text()))
+    return {path for path in found if not path.startswith(outside)}
 
 
 def imported_layers(node, function=None):
@@ -70,12 +46,12 @@ def imported_layers(node, function=None):
         )
 
 
-def test_a_folder_imports_only_from_those_above_it():
+def test_a_floor_imports_only_from_those_under_it():
     assert len(PATHS) > 30
     for path in PATHS:
         own = LAYERS.index(layer(path.relative_to(ROOT / "fmmgas").with_suffix("").parts))
         for name, function in imported_layers(ast.parse(path.read_text())):
-            assert LAYERS.index(name) <= own or LATE.get(path.name, {}).get(function) == name, path
+            assert LAYERS.index(name) <= own or LATE.get(function) == name, path
 
 
 def test_no_module_touches_anothers_private_attributes():
@@ -91,18 +67,21 @@ def test_no_module_touches_anothers_private_attributes():
         assert private <= own | foreign, path
 
 
-def test_the_planner_and_the_medium_name_no_method():
-    for name in (
-        "planning/planner.py",
-        "planning/plan.py",
-        "fallback.py",
-        "answerer.py",
-        "medium.py",
-    ):
-        found = imported_layers(ast.parse((ROOT / "fmmgas/solvers" / name).read_text()))
-        assert not {"solvers.plain", "solvers.relay", "solvers.dissection", "solvers.cubes"} & {
-            name for name, _ in found
-        }
+def test_only_the_list_of_methods_names_one():
+    methods = r"import .*\b(Dense|Iterative|Dissection|Relay)\b"
+    assert having(methods, ()) == {"solvers/planning/methods.py", "solvers/driver/deepening.py"}
+
+
+def test_no_solver_forks_on_an_engines_name():
+    assert having(r'"fmm[23]d"|[!=]= "(direct|native)"', ("sums/", "medium.py")) == set()
+
+
+def test_few_files_know_of_finite_scatterers():
+    assert 0 < len(having(r"\.bodies\b|problem\.finite|RingWave", "problem/")) <= 6
+
+
+def test_threads_are_started_in_one_place():
+    assert having("ThreadPoolExecutor", ()) == {"runtime/threads.py"}
 
 
 def test_a_small_solve_loads_no_heavy_library():

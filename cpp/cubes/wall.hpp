@@ -1,4 +1,4 @@
-// The basis of a cube's wall; fmmgas/solvers/cubes/walls.py has the method.
+// The basis of a cube's wall; fmmgas/solvers/preconditioners/thinned/walls.py has the method.
 //
 // A flux's *spectrum* is its series of cosines, scaled so that the sum of its squares is its energy
 // on one side of the wall. Spectra are the columns of a matrix.

@@ -1,5 +1,5 @@
 // What all leaves share: the tables of the empty square of side pi, whose walls let no flux pass.
-// solvers/dissection/cell.py makes them, and defines the modes and the end functions.
+// solvers/leaves/cell.py makes them, and defines the modes and the end functions.
 //
 // Here g = -G, so that g is positive near its source.
 #pragma once

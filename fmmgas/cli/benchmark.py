@@ -16,14 +16,11 @@ from fmmgas.ensemble.settings import Settings
 from fmmgas.io import csv_file
 from fmmgas.plot import output
 from fmmgas.problem import checks
-from fmmgas.problem.matrix import Matrix, remark_on_overlap
-from fmmgas.problem.problem import Problem
+from fmmgas.problem.matrix import remark_on_overlap
 from fmmgas.runtime import wording
 from fmmgas.runtime.errors import AccuracyError
-from fmmgas.solvers.method import Job
-from fmmgas.solvers.planning.planner import Planner
 
-_LINE = "{:<10} {:>10}  {:<17} {:>10} {:>10} {:>9} {:>10} {:>11}"
+_LINE = "{:<10} {:>10}  {:<27} {:>10} {:>10} {:>9} {:>10} {:>11}"
 _HEADER = ("method", "N", "used", "time", "predicted", "memory", "predicted", "iterations")
 
 
@@ -57,6 +54,7 @@ def run(options: argparse.Namespace) -> None:
         source=physics.source(options),
         method="auto",
         engine=options.engine,
+        preconditioner=options.preconditioner,
         tol=checks.tolerance(options.tol),
         correlation=False,
         **drawing,
@@ -66,9 +64,8 @@ def run(options: argparse.Namespace) -> None:
     check_outputs([options.csv, options.plot], [], options.overwrite)
     # Bad input shows on the smallest gas.
     case = settings.case(sizes[0], options.k, seed, {})
-    matrix = Matrix(*case[:3], settings.tol)
     for method in methods:
-        Planner(Job(Problem(matrix, case.source), settings.engine, settings.tol, threads), method)
+        matrix = dataclasses.replace(settings, method=method).planner(case).job.problem.matrix
     remark_on_overlap(matrix.gas, matrix.mixture)
     series: dict[str, list[Point]] = {method: [] for method in methods}
     stream = sys.stderr if options.json else sys.stdout
@@ -91,7 +88,7 @@ def _line(point: Point) -> str:
         return f"{point.method:<10} {point.n:>10,}  not solved: {point.failure}"
     times = (wording.duration(x or 0) for x in (point.seconds, point.predicted_seconds))
     sizes = (wording.size(x or 0) for x in (point.peak_memory_bytes, point.predicted_memory_bytes))
-    used = f"{point.used_method}, {point.engine}"
+    used = ", ".join(filter(None, [point.used_method, point.preconditioner, point.engine]))
     return _LINE.format(point.method, f"{point.n:,}", used, *times, *sizes, point.iterations)
 
 

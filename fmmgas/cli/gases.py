@@ -8,7 +8,7 @@ from fmmgas.cli import parser as values
 from fmmgas.problem.exclusion import exclusions
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.incident.protocol import Source
-from fmmgas.problem.models import Model
+from fmmgas.problem.models.base import Model
 
 _OF_RANDOM_GASES = ("seed", "shape", "aspect", "jitter", "pair_exclusion", "source_exclusion")
 

@@ -4,11 +4,15 @@ import argparse
 
 from fmmgas.cli import parser as values
 from fmmgas.cli import scatterers
+from fmmgas.problem import checks
 from fmmgas.problem.incident.beam import GaussianBeam
 from fmmgas.problem.incident.plane import PlaneWave
 from fmmgas.problem.incident.point import PointSource
 from fmmgas.problem.incident.protocol import Source
+from fmmgas.solvers.method import Choices
 from fmmgas.solvers.planning.methods import NAMES
+from fmmgas.solvers.preconditioners import catalogue
+from fmmgas.sums import engines
 
 
 def add_flags(parser: argparse.ArgumentParser, several_methods: bool = False) -> None:
@@ -35,8 +39,9 @@ def add_flags(parser: argparse.ArgumentParser, several_methods: bool = False) ->
     group.add_argument(
         "--method", default="auto", metavar="M,M" if several_methods else "M", help=", ".join(NAMES)
     )
+    group.add_argument("--engine", default="auto", metavar="E", help=", ".join(engines.NAMES))
     group.add_argument(
-        "--engine", default="auto", metavar="E", help="auto, direct, fmm2d, fmm3d or native"
+        "--preconditioner", default="auto", metavar="P", help=", ".join(catalogue.NAMES)
     )
     group.add_argument(
         "--tol",
@@ -51,6 +56,12 @@ def add_running_flags(group: argparse._ActionsContainer) -> None:
     group.add_argument("--threads", type=values.count, metavar="T", help="default: all cores")
     group.add_argument("--json", action="store_true", help="print one JSON object")
     group.add_argument("--verbose", action="store_true", help="log the solver's steps to stderr")
+
+
+def choices(options: argparse.Namespace) -> Choices:
+    """Return how one gas is to be solved."""
+    tol, threads = checks.tolerance(options.tol), checks.thread_count(options.threads)
+    return Choices(options.method, options.engine, tol, threads, None, options.preconditioner)
 
 
 def source(options: argparse.Namespace) -> Source:

@@ -18,7 +18,7 @@ from fmmgas.plot import output
 from fmmgas.problem import checks
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.incident.point import PointSource
-from fmmgas.problem.models import Model
+from fmmgas.problem.models.base import Model
 from fmmgas.runtime import progress
 from fmmgas.runtime.bars import progress_bars
 from fmmgas.runtime.errors import AccuracyError

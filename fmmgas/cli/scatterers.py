@@ -5,32 +5,18 @@ from typing import Any
 
 from fmmgas.cli import parser as values
 from fmmgas.problem import checks
-from fmmgas.problem.models import MODELS, PARAMETERS, Lossy, Model, PointModel
-
-_FLAGS = {
-    "alpha": (values.number, "A", "a point's scattering length"),
-    "pole": (values.pole, "P", "a resonance's pole, as in 2-0.1j"),
-    "detuning": (values.number, "C", "a point's c at every k, in 1/F = I0 (c + i)"),
-    "loss": (values.number, "L", "what a point absorbs, over what it scatters"),
-    "radius": (values.number, "R", "of a disk or a sphere"),
-    "index": (values.pole, "N", "its refractive index, as in 1.5+0.01j"),
-    "density": (values.pole, "D", "its density, over that outside (default: 1)"),
-    "gap": (values.number, "E", "a two-level atom's energy, in the unit of k squared"),
-    "coupling": (values.number, "G", "the strength of its transition"),
-}
-_COMPLEX, _OPTIONAL, _LENGTHS = (
-    ("pole", "index", "density"),
-    ("loss", "density"),
-    ("alpha", "radius"),
-)
+from fmmgas.problem.models.base import Model, PointModel
+from fmmgas.problem.models.catalogue import MODELS, PARAMETERS
+from fmmgas.problem.models.lossy import Lossy
 
 
 def add_flags(group: argparse._ActionsContainer) -> None:
     group.add_argument(
         "--model", help=f"{', '.join(MODELS)} (default: maximal; with --detuning, detuned)"
     )
-    for name, (kind, metavar, text) in _FLAGS.items():
-        group.add_argument(f"--{name}", type=kind, metavar=metavar, help=text)
+    for name, column in PARAMETERS.items():
+        kind = values.pole if column.is_complex else values.number
+        group.add_argument(f"--{name}", type=kind, metavar=column.symbol, help=column.meaning)
     group.add_argument(
         "--from-columns",
         nargs="+",
@@ -46,7 +32,8 @@ def model(options: argparse.Namespace) -> Model:
     if named is None:
         named = "maximal" if options.detuning is None and "detuning" not in columns else "detuned"
     kind = MODELS[checks.choice("--model", named, MODELS)]
-    allowed = PARAMETERS[named] + ("loss",) * issubclass(kind, PointModel)
+    own = [column.name for column in kind.columns]
+    allowed = own + ["loss"] * issubclass(kind, PointModel)
     if halved := "diameter" in columns:
         if "radius" in columns:
             raise ValueError("--from-columns takes the radius or the diameter, not both")
@@ -57,12 +44,12 @@ def model(options: argparse.Namespace) -> Model:
             f"{columns['radius'][0]}, or give its number if it holds radii"
         )
     given: dict[str, Any] = {
-        name: x for name in _FLAGS if (x := getattr(options, name)) is not None
+        name: x for name in PARAMETERS if (x := getattr(options, name)) is not None
     }
-    for name in _FLAGS:
+    for name in PARAMETERS:
         if name in given and name in columns:
             raise ValueError(f"--{name} and --from-columns both give the {name}")
-        if name in allowed and name not in (*given, *columns, *_OPTIONAL):
+        if name in allowed and name not in (*given, *columns) and not PARAMETERS[name].is_optional:
             raise ValueError(f"--model {named} needs --{name}")
         if name not in allowed and name in (*given, *columns):
             raise ValueError(f"--{name} does not apply to the {named} model; set --model")
@@ -70,15 +57,16 @@ def model(options: argparse.Namespace) -> Model:
         given |= _read(columns, options)
     if halved:
         given["radius"] = given["radius"] / 2
-    one = kind(*(given[name] for name in PARAMETERS[named] if name in given))
+    one: Any = kind(*(given[name] for name in own if name in given))
     return Lossy(one, given["loss"]) if "loss" in given else one
 
 
 def _asked_columns(words: list[str]) -> dict[str, list[str]]:
     columns = {}
     for name, _, text in (word.partition("=") for word in words):
-        checks.choice("a name in --from-columns", name, [*_FLAGS, "diameter"])
-        if not text or name in columns or text.count(",") > (name in _COMPLEX):
+        checks.choice("a name in --from-columns", name, [*PARAMETERS, "diameter"])
+        is_complex = name in PARAMETERS and PARAMETERS[name].is_complex
+        if not text or name in columns or text.count(",") > is_complex:
             raise ValueError(
                 f"--from-columns needs one column for {name}, by name or from 1, as in radius=4; "
                 "a complex number may have two, as in index=5,6"
@@ -96,7 +84,7 @@ def _read(columns: dict[str, list[str]], options: argparse.Namespace) -> dict[st
             "--from-columns goes with one file of --positions; for several, docs/scatterers.md "
             "shows a sweep in Python"
         )
-    asked = [(x, name in _LENGTHS) for name, own in columns.items() for x in own]
+    asked = [(x, PARAMETERS[name].is_length) for name, own in columns.items() for x in own]
     table = iter(positions.other_columns(paths[0], options.columns, asked))
     return {
         name: next(table) + 1j * next(table) if len(own) == 2 else next(table)

@@ -7,14 +7,13 @@ import sys
 from fmmgas.cli import gases, physics, scatterers, summary
 from fmmgas.cli import parser as values
 from fmmgas.cli.outputs import check_outputs
+from fmmgas.medium import solve
 from fmmgas.plot import output
 from fmmgas.problem import checks
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.atomic import remark_on_name
 from fmmgas.runtime.bars import progress_bars
-from fmmgas.solvers.medium import solve
-from fmmgas.solvers.method import Job
 from fmmgas.solvers.planning.plan import BASE_MEMORY
 from fmmgas.solvers.planning.planner import Planner
 
@@ -43,7 +42,7 @@ def register(commands: values.Commands) -> None:
 def run(options: argparse.Namespace) -> None:
     model, source = scatterers.model(options), physics.source(options)
     checks.positive("k", options.k)
-    tol, threads = checks.tolerance(options.tol), checks.thread_count(options.threads)
+    choices = physics.choices(options)
     if options.plot is not None:
         output.picture_format(options.plot)
     check_outputs(
@@ -55,24 +54,14 @@ def run(options: argparse.Namespace) -> None:
         raise ValueError("--checkpoint needs --seed, so that the same command names the same gas")
     gas, origin = gases.one_gas(options, model, source)
     if options.dry_run:
-        problem = Problem(Matrix(gas, options.k, model, tol), source)
-        planner = Planner(Job(problem, options.engine, tol, threads), options.method)
+        planner = Planner.of(Problem(Matrix(gas, options.k, model, choices.tol), source), choices)
         if options.checkpoint is not None:
             planner.check_checkpoint()
         _print_plan(planner, options.json)
         return
     with progress_bars():
-        solution = solve(
-            gas,
-            options.k,
-            model,
-            source,
-            options.method,
-            options.engine,
-            tol,
-            threads=threads,
-            checkpoint=options.checkpoint,
-        )
+        named = choices._asdict() | {"checkpoint": options.checkpoint}
+        solution = solve(gas, options.k, model, source, **named)
     # The figures come first, so that a full disk cannot lose them.
     text = (
         json.dumps(summary.fields(solution) | gases.recorded(options))
@@ -95,6 +84,7 @@ def _print_plan(planner: Planner, as_json: bool) -> None:
     best = planner.choose(plans)
     if as_json:
         fields = {"method": best.method.name, "engine": best.engine, "seconds": best.seconds}
+        fields |= {"preconditioner": name} if (name := best.method.preconditioner) else {}
         print(json.dumps(fields | {"peak_memory_bytes": round(best.memory + BASE_MEMORY)}))
         return
     others = [plan for plan in plans if plan.method.title != best.method.title]

@@ -103,8 +103,8 @@ def register(commands: values.Commands) -> None:
 
 
 def _planned(options: argparse.Namespace) -> Campaign:
-    names = ("out", "method", "engine", "tol", "correlation", "far_field", "workers", "scheduler")
-    shared = {name: getattr(options, name) for name in (*names, "part")}
+    names = ("out", "method", "engine", "preconditioner", "tol", "correlation", "far_field")
+    shared = {name: getattr(options, name) for name in (*names, "workers", "scheduler", "part")}
     shared |= {"model": scatterers.model(options), "source": physics.source(options)}
     if options.positions is None:
         if options.configs is None:

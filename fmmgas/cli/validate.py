@@ -10,7 +10,7 @@ import numpy as np
 
 from fmmgas.cli import gases, physics, scatterers, summary
 from fmmgas.cli import parser as values
-from fmmgas.problem import checks
+from fmmgas.medium import solve
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.problem import Problem
 from fmmgas.response.responders import responder_of
@@ -18,9 +18,7 @@ from fmmgas.runtime import wording
 from fmmgas.runtime.bars import progress_bars
 from fmmgas.runtime.errors import AccuracyError, GasError
 from fmmgas.solution.solution import Solution
-from fmmgas.solvers.answerer import Choices
-from fmmgas.solvers.medium import solve
-from fmmgas.solvers.method import Job
+from fmmgas.solvers.method import Choices
 from fmmgas.solvers.planning.methods import DENSE_STAGES, NAMES
 from fmmgas.solvers.planning.planner import Planner
 from fmmgas.sums.engines import ENGINES
@@ -39,6 +37,7 @@ class _Row(NamedTuple):
     error_estimate: float | None = None
     seconds: float | None = None
     cause: str | None = None
+    preconditioner: str | None = None
 
 
 def register(commands: values.Commands) -> None:
@@ -46,7 +45,7 @@ def register(commands: values.Commands) -> None:
         "validate",
         help="check every method against the dense solver",
         description="Solve one gas by every method and engine that applies, and compare each with\n"
-        "the dense solver. --method and --engine narrow the choice.",
+        "the dense solver. --method, --preconditioner and --engine narrow the choice.",
         epilog="example:\n  fmmgas validate -n 1000 -k 2 --seed 1",
     )
     parser.set_defaults(run=run)
@@ -57,21 +56,18 @@ def register(commands: values.Commands) -> None:
 
 def run(options: argparse.Namespace) -> None:
     model, source = scatterers.model(options), physics.source(options)
-    tol, threads = checks.tolerance(options.tol), checks.thread_count(options.threads)
-    gas, origin = gases.one_gas(options, model, source)
-    job = Job(Problem(Matrix(gas, options.k, model, tol), source), options.engine, tol, threads)
-    # A method or an engine that was asked for by name must apply.
-    Planner(job, options.method)
+    asked, (gas, origin) = physics.choices(options), gases.one_gas(options, model, source)
+    problem, tol = Problem(Matrix(gas, options.k, model, asked.tol), source), asked.tol
+    # What was asked for by name must apply.
+    Planner.of(problem, asked)
     with progress_bars():
-        way, (reference, cause) = REFERENCE, _attempt(job, *REFERENCE)
-        if cause and (staged := _by_dense_stages(job)):
-            way, reference, cause = (DENSE_STAGES, REFERENCE[1]), staged, None
-        report = reference.report
-        verdict = "refused" if cause else "reference"
-        rows = [_Row(*way, verdict, 0.0, report.error_estimate, report.seconds, cause)]
-        rows += [
-            _compared(job, way, reference, options.method) for way in _ways(job, options.method)
-        ]
+        way = Choices(*REFERENCE, tol, asked.threads)
+        reference, cause = _attempt(problem, way)
+        if cause and (staged := _by_dense_stages(problem, way._replace(method=DENSE_STAGES))):
+            way, reference, cause = way._replace(method=DENSE_STAGES), staged, None
+        report, verdict = reference.report, "refused" if cause else "reference"
+        rows = [_Row(*way[:2], verdict, 0.0, report.error_estimate, report.seconds, cause)]
+        rows += [_compared(problem, way, reference, asked.method) for way in _ways(problem, asked)]
     failed = [row for row in rows if row.verdict in ("differs", "refused")]
     if options.json:
         facts = {"n": report.n, "dim": report.dim, "k": report.k, "seed": report.seed, "tol": tol}
@@ -93,65 +89,64 @@ def run(options: argparse.Namespace) -> None:
         raise AccuracyError(f"past tol = {tol:g}: {names}")
 
 
-def _ways(job: Job, asked: str) -> Iterator[tuple[str, str]]:
-    other_space = "fmm3d" if job.problem.dim == 2 else "fmm2d"
-    for method in NAMES[1:] if asked == "auto" else [asked]:
+def _ways(problem: Problem, asked: Choices) -> Iterator[Choices]:
+    """Yield each method on each engine, as far as the user's choices allow."""
+    for method in NAMES[1:] if asked.method == "auto" else [asked.method]:
         try:
-            planner = Planner(job, method)
+            planner = Planner.of(problem, asked._replace(method=method))
         except ValueError:
             continue
-        engines = list(ENGINES) if job.engine == "auto" else [job.engine]
+        engines = [name for name, engine in ENGINES.items() if problem.dim in engine.dimensions]
+        engines = engines if asked.engine == "auto" else [asked.engine]
         if not planner.uses_engine():
-            engines = ["direct"] if job.engine == "auto" or asked == method else []
-        yield from ((method, e) for e in engines if e != other_space and (method, e) != REFERENCE)
+            engines = [REFERENCE[1]] if asked.engine == "auto" or asked.method == method else []
+        ways = (asked._replace(method=method, engine=engine) for engine in engines)
+        yield from (way for way in ways if way[:2] != REFERENCE)
 
 
-def _attempt(job: Job, method: str, engine: str) -> tuple[Solution, str | None]:
-    """With the cause if it was refused."""
-    problem = job.problem
+def _attempt(problem: Problem, way: Choices) -> tuple[Solution, str | None]:
+    """Return the solution, with the cause if it was refused."""
     arguments = problem.matrix.gas, problem.k, problem.matrix.model, problem.source
     try:
-        return solve(*arguments, method, engine, job.tol, threads=job.threads), None
+        return solve(*arguments, **way._asdict()), None
     except AccuracyError as error:
         if error.solution is None:
             raise
         return error.solution, str(error)
 
 
-def _by_dense_stages(job: Job) -> Solution | None:
-    """None if that is refused too."""
-    choices = Choices(DENSE_STAGES, REFERENCE[1], job.tol, job.threads)
-    (answer,) = responder_of(job.problem.matrix, choices).answers([job.problem.source])
+def _by_dense_stages(problem: Problem, way: Choices) -> Solution | None:
+    """Return the solution, or None if that is refused too."""
+    (answer,) = responder_of(problem.matrix, way).answers([problem.source])
     return None if isinstance(answer, AccuracyError) else answer
 
 
-def _compared(job: Job, way: tuple[str, str], reference: Solution, asked: str) -> _Row:
+def _compared(problem: Problem, way: Choices, reference: Solution, asked: str) -> _Row:
+    """Return the row of that way to solve. `asked` is the method that the user named."""
+    row = _Row(way.method, way.engine, "skipped")
     try:
-        # An engine that is not installed, or not for this size.
-        planner = Planner(Job(job.problem, way[1], job.tol, job.threads), way[0])
+        # An engine may not be installed, or not serve this size.
+        planner = Planner.of(problem, way)
     except ValueError as error:
-        return _Row(*way, "skipped", cause=str(error).partition(";")[0])
+        return row._replace(cause=str(error).partition(";")[0])
     if asked == "auto" and not planner.uses_engine():
         # Its limits lie where a dense solve has none: at a tight tol, and at short waves.
         (plan,) = planner.candidates()
         if plan.doubt > 1 or plan.seconds > max(_PATIENCE, reference.report.seconds):
-            return _Row(*way, "skipped", cause=f"ask for it by --method; {plan}")
+            return row._replace(cause=f"ask for it by --method; {plan}")
     try:
-        solution, cause = _attempt(job, *way)
+        solution, cause = _attempt(problem, way)
     except (AccuracyError, GasError) as error:
-        return _Row(*way, "skipped", cause=" ".join(str(error).split()))
-    if (
-        cause
-        and asked == "auto"
-        and reference.report.method == "relay"
-        and not planner.keeps_digits()
-    ):
-        return _Row(*way, "skipped", cause="the far field is under the floor of one solve")
+        return row._replace(cause=" ".join(str(error).split()))
+    is_deep = reference.report.method == "relay"
+    if cause and asked == "auto" and is_deep and not planner.keeps_digits():
+        return row._replace(cause="the far field is under the floor of one solve")
     report, apart = solution.report, _distance(solution, reference)
-    verdict = "refused" if cause else "agrees" if apart <= job.tol else "differs"
-    if report.engine != way[1] and not cause:
+    verdict = "refused" if cause else "agrees" if apart <= way.tol else "differs"
+    if report.engine != way.engine and not cause:
         cause = f"that engine left this gas to {report.engine}"
-    return _Row(*way, verdict, apart, report.error_estimate, report.seconds, cause)
+    figures = apart, report.error_estimate, report.seconds
+    return _Row(way.method, way.engine, verdict, *figures, cause, report.preconditioner)
 
 
 def _distance(solution: Solution, reference: Solution) -> float:
@@ -171,12 +166,24 @@ def _distance(solution: Solution, reference: Solution) -> float:
 
 
 def _table(rows: list[_Row], tol: float) -> str:
-    lines = [["method", "engine", "from dense", "estimate", "time", f"at tol = {tol:g}"]]
+    lines = [
+        [
+            "method",
+            "preconditioner",
+            "engine",
+            "from dense",
+            "estimate",
+            "time",
+            f"at tol = {tol:g}",
+        ]
+    ]
     for row in rows:
         figures = ["", "", ""]
         if row.seconds is not None:
             apart = "" if row is rows[0] else f"{row.distance:.1e}"
             figures = [apart, f"{row.error_estimate:.1e}", wording.duration(row.seconds)]
         remark = f": {row.cause}" if row.cause and row.verdict != "refused" else ""
-        lines.append([row.method, row.engine, *figures, row.verdict + remark])
+        lines.append(
+            [row.method, row.preconditioner or "", row.engine, *figures, row.verdict + remark]
+        )
     return summary.table(lines)

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from fmmgas.ensemble import executors, lacks, parameters, pricing, quantities, trials
+from fmmgas.ensemble import lacks, parameters, pricing, quantities, trials
 from fmmgas.ensemble.database import check_new
 from fmmgas.ensemble.dispatch import Dispatcher
 from fmmgas.ensemble.examiner import Examiner
 from fmmgas.ensemble.lease import Lease
 from fmmgas.ensemble.parameters import Values
 from fmmgas.ensemble.parts import Part
-from fmmgas.ensemble.pricing import Cost
+from fmmgas.ensemble.pricing import SolveCost
 from fmmgas.ensemble.rows import Group
 from fmmgas.ensemble.settings import Settings
 from fmmgas.ensemble.statistics import Ensemble
@@ -28,11 +28,12 @@ from fmmgas.problem import checks
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.matrix import remark_on_overlap
 from fmmgas.problem.mixture import Mixture
-from fmmgas.runtime import functions, machine, shipping
+from fmmgas.runtime import functions, machine
 from fmmgas.runtime.atomic import PathLike
 from fmmgas.runtime.errors import Remark, collecting, warn
 from fmmgas.runtime.remarks import tallied
 from fmmgas.solvers.planning.plan import BASE_MEMORY
+from fmmgas.workers import pools, shipping
 
 # Workers are counted so that each has this much more than its predicted memory.
 _HEADROOM = 1.3
@@ -56,7 +57,7 @@ class _Lack(NamedTuple):
     series: Series
     group: Group
     values: Values
-    cost: Cost
+    cost: SolveCost
     count: int  # type: ignore[assignment]
 
 
@@ -100,7 +101,7 @@ class Campaign:
         # Only copies of the user's functions are ever called, so their own state does not change.
         self._packed = shipping.packed(self._given, self._given.functions())
         self._copy: Settings = shipping.unpacked(self._packed).thing
-        self._costs: dict[tuple[int, int], list[Cost]] = {}
+        self._costs: dict[tuple[int, int], list[SolveCost]] = {}
         self._is_fitted, self._fault = False, ValueError()
         self._remarks: list[Remark] = []
 
@@ -127,7 +128,7 @@ class Campaign:
                 self._copy, self._is_fitted = self._copy.fitted_to(case), True
                 remark_on_overlap(gas, Mixture.of(case.model))
             self._copy.check_kind(case)
-            planner = pricing.planner_of(self._copy, case)
+            planner = self._copy.planner(case)
             if not is_priced:
                 costs.append(pricing.cost(planner, self._copy, bool(self._scheduler)))
                 if self._part.total > 1:
@@ -195,10 +196,10 @@ class Campaign:
             warn(f"every solve failed: {store.query('SELECT failure FROM solves LIMIT 1')[0][0]}")
         return Ensemble(self._out)
 
-    def _pool(self, lacking: list[_Lack]) -> executors.Pool:
+    def _pool(self, lacking: list[_Lack]) -> pools.Pool:
         if self._scheduler is not None:
-            return executors.Cluster(self._scheduler)
-        return executors.Local(self._fitting(lacking) if lacking else 1)
+            return pools.Cluster(self._scheduler)
+        return pools.Local(self._fitting(lacking) if lacking else 1)
 
     def _trial(self, all_series: list[Series]) -> list[Task]:
         """Return a few of the cheapest solves. They are the same for every part of a job array."""
@@ -237,7 +238,7 @@ class Campaign:
         each = _HEADROOM * max((one.cost.memory for one in lacking), default=0) + BASE_MEMORY
         return max(min(self._workers, machine.cores(), int(machine.available_memory() / each)), 1)
 
-    def _costs_of(self, n: int, place: int) -> list[Cost]:
+    def _costs_of(self, n: int, place: int) -> list[SolveCost]:
         """Return them by wavenumber. Where a function has failed, another point's stand in."""
         return self._costs.get((n, place)) or next(iter(self._costs.values()))
 

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
+from fmmgas.harmonics.basis import Basis
+from fmmgas.harmonics.quadrature import bandwidth, fourier_series
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Reals, even_directions
-from fmmgas.runtime.basis import Basis
-from fmmgas.runtime.sphere import bandwidth, fourier_series
 from fmmgas.solution.solution import Solution, wave_of
 from fmmgas.theory import ball_radius
 

@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, NamedTuple
 
-from fmmgas.ensemble.executors import Pool, refuse_other_version
 from fmmgas.ensemble.rows import Row
 from fmmgas.ensemble.worker import Order, Task, payload_of, solve_batch
 from fmmgas.runtime import progress
 from fmmgas.runtime.errors import CapacityError
 from fmmgas.runtime.remarks import Tally
+from fmmgas.workers.pools import Pool, refuse_other_version
 
 # Long enough to hide the cost of sending and storing a batch, and little to lose to a kill.
 _BATCH_SECONDS = 0.25

@@ -10,14 +10,15 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import wait
 
 from fmmgas.ensemble import parameters, rows, witnesses
-from fmmgas.ensemble.executors import Pool, refuse_other_version
 from fmmgas.ensemble.rows import Row
 from fmmgas.ensemble.settings import Settings
 from fmmgas.ensemble.store import Store, Texts
 from fmmgas.ensemble.worker import Batch, Order, Task, Unrepeatable, payload_of, solve_batch
 from fmmgas.problem.gas import Gas
-from fmmgas.runtime import functions, rates, shipping, wording
+from fmmgas.runtime import functions, rates, wording
 from fmmgas.runtime.errors import CapacityError
+from fmmgas.workers import shipping
+from fmmgas.workers.pools import Pool, refuse_other_version
 
 # A trial takes about so many seconds here. It leaves out the solves if one would take longer.
 TRIAL_SECONDS = 1.0
@@ -56,7 +57,7 @@ class Examiner:
         if not solves:
             tasks = [x._replace(solves=False, observe=(), seconds=rates.SWEEP_ROW) for x in tasks]
         tasks = [task._replace(is_optional=place > 0) for place, task in enumerate(tasks)]
-        self._pool.start()
+        self._pool.start(solve_batch.__module__)
         with shipping.importing():
             here = {row.key: row for row in Batch(self._order).solve(tasks, TRIAL_SECONDS)}
         tried = [x._replace(twice=True, is_optional=False) for x in tasks if x[:4] in here]

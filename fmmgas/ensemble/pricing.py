@@ -4,11 +4,9 @@ from typing import NamedTuple
 
 from fmmgas.ensemble.correlation import correlation_seconds
 from fmmgas.ensemble.settings import Case, Settings
-from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime import machine, rates
 from fmmgas.solution.radiation import check_series
-from fmmgas.solvers.method import Job
 from fmmgas.solvers.planning.plan import Plan, quickest
 from fmmgas.solvers.planning.planner import Planner
 
@@ -18,33 +16,27 @@ _WORTH_SCOUTING = 60
 _AMPLE_MEMORY = 10**18
 
 
-class Cost(NamedTuple):
+class SolveCost(NamedTuple):
     seconds: float
     memory: float
     price: float = 0.0
     """As the function `price` has it, in a sweep that has parts."""
 
 
-def planner_of(settings: Settings, case: Case) -> Planner:
-    """Raises ValueError for a case that cannot be solved with those settings."""
-    problem = Problem(Matrix(case.gas, case.k, case.model, settings.tol), case.source)
-    return Planner(Job(problem, settings.engine, settings.tol, threads=1), settings.method)
-
-
-def cost(planner: Planner, settings: Settings, on_cluster: bool) -> Cost:
+def cost(planner: Planner, settings: Settings, on_cluster: bool) -> SolveCost:
     """Raises CapacityError for a solve that is out of this machine's reach, unless on a cluster."""
     extra = _extra_seconds(planner.job.problem, settings)
     plan = quickest(planner.shallow_candidates())
     if not plan or plan.seconds >= _WORTH_SCOUTING:
         plans = planner.candidates()
         plan = min(plans, key=_seconds) if on_cluster else planner.best(plans)
-    return Cost(plan.seconds + extra, plan.memory)
+    return SolveCost(plan.seconds + extra, plan.memory)
 
 
 def price(settings: Settings, case: Case) -> float:
     """Return the predicted seconds as every machine finds them, whatever memory it has free."""
     with machine.supposed_memory(_AMPLE_MEMORY):
-        planner = planner_of(settings, case)
+        planner = settings.planner(case)
         plans = planner.shallow_candidates()
     plan = quickest(plans) or min(plans, key=_seconds)
     return plan.seconds + _extra_seconds(planner.job.problem, settings)

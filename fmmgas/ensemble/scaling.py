@@ -11,14 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fmmgas.ensemble.settings import Settings
-from fmmgas.problem.matrix import Matrix
-from fmmgas.problem.problem import Problem
+from fmmgas.medium import solve
 from fmmgas.runtime.blas import thread_pools
 from fmmgas.runtime.errors import AccuracyError
-from fmmgas.solvers.medium import solve
-from fmmgas.solvers.method import Job
 from fmmgas.solvers.planning.plan import BASE_MEMORY
-from fmmgas.solvers.planning.planner import Planner
 
 # A solve loads these when it first needs them, which would pass for a small gas's time.
 _LOADED_LATE = ("fmmgas.sums.multipole", "fmmgas.sums.mesh", "scipy.spatial", "psutil")
@@ -37,6 +33,7 @@ class Point(NamedTuple):
     predicted_seconds: float | None = None
     predicted_memory_bytes: int | None = None
     failure: str | None = None
+    preconditioner: str | None = None
 
 
 def measure(settings: Settings, n: int, k: float, seed: int, threads: int) -> Point:
@@ -68,18 +65,21 @@ def _here(settings: Settings, n: int, k: float, seed: int, threads: int) -> Poin
     point = Point(settings.method, n)
     try:
         case = settings.case(n, k, seed, {})
-        problem = Problem(Matrix(*case[:3], settings.tol), case.source)
-        job = Job(problem, settings.engine, settings.tol, threads)
-        plan = Planner(job, settings.method).choose()
+        plan = settings.planner(case, threads).choose()
         memory = round(plan.memory + BASE_MEMORY)
         point = point._replace(predicted_seconds=plan.seconds, predicted_memory_bytes=memory)
-        del problem, job, plan
-        report = solve(
-            *case, settings.method, settings.engine, settings.tol, threads=threads
-        ).report
+        del plan
+        report = solve(*case, **settings.choices(threads)._asdict()).report
     except (AccuracyError, ValueError) as error:
         return point._replace(failure=" ".join(str(error).split()))
-    names = ("engine", "seconds", "peak_memory_bytes", "iterations", "error_estimate")
+    names = (
+        "engine",
+        "preconditioner",
+        "seconds",
+        "peak_memory_bytes",
+        "iterations",
+        "error_estimate",
+    )
     figures: dict[str, Any] = {name: getattr(report, name) for name in names}
     return point._replace(used_method=report.method, **figures)
 

@@ -17,7 +17,8 @@ from fmmgas.problem.columns import Columns
 from fmmgas.problem.gas import Gas, geometry_of
 from fmmgas.problem.incident.point import PointSource
 from fmmgas.problem.incident.protocol import Source
-from fmmgas.problem.models import Maximal, Model
+from fmmgas.problem.models.base import Model
+from fmmgas.problem.models.maximal import Maximal
 from fmmgas.runtime import bars
 from fmmgas.runtime.atomic import PathLike
 from fmmgas.runtime.errors import warn
@@ -35,6 +36,7 @@ def scan(
     source: Source | Callable[..., Source] = PointSource(),
     method: str = "auto",
     engine: str = "auto",
+    preconditioner: str = "auto",
     tol: float = 1e-6,
     correlation: bool = False,
     far_field: bool = False,
@@ -58,7 +60,7 @@ def scan(
         The SQLite file of the results. What it already holds is not solved again.
     columns : str or sequence, optional
         For the files, as for `Gas.load`.
-    model, source, method, engine, tol, correlation, far_field, workers, scheduler
+    model, source, method, engine, preconditioner, tol, correlation, far_field, workers, scheduler
         As for `sweep`.
     parameters, observe, part, progress
         As for `sweep`.

@@ -12,9 +12,14 @@ from fmmgas.problem.exclusion import exclusions
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.incident.point import PointSource
 from fmmgas.problem.incident.protocol import Source, function_in, incidence_of, record_of
+from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.mixture import COLUMNS, Mixture
-from fmmgas.problem.models import Maximal, Model
+from fmmgas.problem.models.base import Model
+from fmmgas.problem.models.maximal import Maximal
+from fmmgas.problem.problem import Problem
 from fmmgas.runtime import functions, wording
+from fmmgas.solvers.method import Choices
+from fmmgas.solvers.planning.planner import Planner
 
 # The shape of a scan, whose gases are the user's own; and of those that a user's function makes.
 OWN, MADE = "own", "function"
@@ -40,6 +45,7 @@ class Settings:
     source: Source | Callable[..., Source] = dataclasses.field(default_factory=PointSource)
     method: str = "auto"
     engine: str = "auto"
+    preconditioner: str = "auto"
     tol: float = 1e-6
     correlation: bool = False
     far_field: bool = False
@@ -102,6 +108,15 @@ class Settings:
         for name, default in _DRAWING.items():
             if getattr(self, name) != default:
                 raise ValueError(f"{name} is for Gas.random, and does not go with a gas function")
+
+    def choices(self, threads: int = 1) -> Choices:
+        """Return how each gas is solved, on so many threads."""
+        return Choices(self.method, self.engine, self.tol, threads, None, self.preconditioner)
+
+    def planner(self, case: Case, threads: int = 1) -> Planner:
+        """Return the planner of that case. Raise ValueError if these settings cannot solve it."""
+        problem = Problem(Matrix(case.gas, case.k, case.model, self.tol), case.source)
+        return Planner.of(problem, self.choices(threads))
 
     def case(self, n: int, k: float, seed: int, values: Values, gas: Gas | None = None) -> Case:
         """`gas` is the user's own, or one that was drawn for another k."""
@@ -174,7 +189,8 @@ class Settings:
 
     def recorded(self) -> dict[str, Any]:
         """As the store names them, in JSON values."""
-        names = "dim", *_DRAWING, "method", "engine", "tol", "correlation", "far_field", "spacing"
+        names = ["dim", *_DRAWING, "method", "engine", "preconditioner", "tol"]
+        names += ["correlation", "far_field", "spacing"]
         model, source, name_of = self.model, self.source, functions.name_of
         return {name: getattr(self, name) for name in names} | {
             "model": {"name": MADE, "made by": name_of(model)}

@@ -14,7 +14,8 @@ from fmmgas.problem import checks, shapes
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.incident.point import PointSource
 from fmmgas.problem.incident.protocol import Source
-from fmmgas.problem.models import Maximal, Model
+from fmmgas.problem.models.base import Model
+from fmmgas.problem.models.maximal import Maximal
 from fmmgas.runtime import bars
 from fmmgas.runtime.atomic import PathLike
 
@@ -36,6 +37,7 @@ def sweep(
     source: Source | Callable[..., Source] = PointSource(),
     method: str = "auto",
     engine: str = "auto",
+    preconditioner: str = "auto",
     tol: float = 1e-6,
     correlation: bool = False,
     far_field: bool = False,
@@ -73,7 +75,7 @@ def sweep(
     model, source
         As for `solve`. Each may also be a function that returns one. It gets those of the
         `parameters`, and of n, k and seed, that it names among its arguments.
-    method, engine, tol, progress
+    method, engine, preconditioner, tol, progress
         As for `solve`.
     correlation : bool, optional
         Whether to keep each gas's angular correlation C(τ), for a point source.

@@ -16,14 +16,15 @@ from fmmgas.ensemble import quantities, rows
 from fmmgas.ensemble.parameters import Values
 from fmmgas.ensemble.rows import Row
 from fmmgas.ensemble.settings import Case, Settings
+from fmmgas.medium import Medium
 from fmmgas.problem.gas import Gas
-from fmmgas.runtime import functions, shipping
+from fmmgas.runtime import functions
 from fmmgas.runtime.blas import serial_blas
 from fmmgas.runtime.errors import AccuracyError, CapacityError, GasError, Remark, collecting
 from fmmgas.runtime.forking import Lock
 from fmmgas.runtime.machine import memory_allowance, release_memory
 from fmmgas.solution.solution import Solution
-from fmmgas.solvers.medium import Medium
+from fmmgas.workers import shipping
 
 T = TypeVar("T")
 
@@ -198,9 +199,8 @@ class Batch:
 
     def _solve(self, task: Task, case: Case, sketches: dict[str, Any]) -> Row:
         settings = self._settings
-        choices = settings.method, settings.engine, settings.tol
         offered: dict[str, Any] = {"n": task.n, "k": task.k, "seed": task.seed}
-        offered["medium"] = Medium(*case[:3], *choices, threads=1)
+        offered["medium"] = Medium(*case[:3], **settings.choices()._asdict())
         solution = offered["medium"].solve(case.source)
         if not any("medium" in self._asks[name] for name in task.observe):
             # Its factors would take the observables' memory.

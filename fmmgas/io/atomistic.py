@@ -18,7 +18,7 @@ _TELLING_LINES = 2000
 _THREE = r"(?:\s+[-+.\deE]+){3}"
 
 
-class Format(NamedTuple):
+class StructureFormat(NamedTuple):
     title: str
     name: str
     """ASE's."""
@@ -30,38 +30,40 @@ class Format(NamedTuple):
 
 
 _FORMATS = (
-    Format(
+    StructureFormat(
         "a LAMMPS data file",
         "lammps-data",
         r"^\s*\d+\s+atoms\b(?s:.*)[\d.][ \t]+(?:xlo\s+xhi|avec)\b",
         {"sort_by_id": False, "read_image_flags": False},
     ),
-    Format("a CIF", "cif", r"(?i)^\s*_(?:atom_site[_.]|cell[_.]length_a)"),
-    Format(
+    StructureFormat("a CIF", "cif", r"(?i)^\s*_(?:atom_site[_.]|cell[_.]length_a)"),
+    StructureFormat(
         "a POSCAR",
         "vasp",
         r"(?i)(?:^ *[-+.\d]+(?:\s+[-+.\de]+){2}.*\n){3}(?:.*\n)?[\d ]+\n(?:\s*s.*\n)?"
         r"\s*(?:d|direct|c|k|cart[a-z]*)\b",
     ),
-    Format(
+    StructureFormat(
         "a GROMACS file",
         "gromacs",
         r"^\s*\d+ *\n[ \d]{4}\d\d?[A-Za-z].{8,9}[ \d]{4}\d(?: *-?\d+\.\d+){3}",
         unit=10,
     ),
-    Format("a PDB file", "proteindatabank", r"^(?:ATOM  |HETATM).{24}(?: *-?\d+\.\d{3}){3}"),
-    Format("an XSF file", "xsf", r"^\s*PRIMCOORD\b"),
-    Format("an FHI-aims geometry", "aims", rf"^\s*(?:lattice_vector|atom_frac){_THREE}"),
-    Format("an input of Quantum ESPRESSO", "espresso-in", r"(?i)^\s*&system\b"),
+    StructureFormat(
+        "a PDB file", "proteindatabank", r"^(?:ATOM  |HETATM).{24}(?: *-?\d+\.\d{3}){3}"
+    ),
+    StructureFormat("an XSF file", "xsf", r"^\s*PRIMCOORD\b"),
+    StructureFormat("an FHI-aims geometry", "aims", rf"^\s*(?:lattice_vector|atom_frac){_THREE}"),
+    StructureFormat("an input of Quantum ESPRESSO", "espresso-in", r"(?i)^\s*&system\b"),
 )
 
 
-def format_of(text: Text) -> Format | None:
+def format_of(text: Text) -> StructureFormat | None:
     start = "".join(f"{line[:200].expandtabs(1)}\n" for _, line in text.head[:_TELLING_LINES])
     return next((one for one in _FORMATS if re.search(one.mark, start, re.M)), None)
 
 
-def parse(text: Text, kind: Format, columns: Columns | None) -> Reals:
+def parse(text: Text, kind: StructureFormat, columns: Columns | None) -> Reals:
     """Return the Cartesian positions. Its only columns are x, y and z."""
     try:
         import ase.io

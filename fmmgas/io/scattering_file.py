@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from fmmgas.harmonics.basis import Basis
 from fmmgas.io import stored_scatterers
 from fmmgas.io.hdf5 import Format
 from fmmgas.problem import checks
@@ -11,8 +12,7 @@ from fmmgas.response.delays import Delays, are_resolved
 from fmmgas.response.scattering import ScatteringMatrix
 from fmmgas.response.scattering_solve import Scattering
 from fmmgas.runtime.atomic import PathLike
-from fmmgas.runtime.basis import Basis
-from fmmgas.solvers.answerer import Choices
+from fmmgas.solvers.method import Choices
 
 FORMAT = Format("scattering matrix", 1)
 
@@ -55,9 +55,7 @@ def _parsed(file: Any, version: int) -> ScatteringMatrix:
         shapes += [2 * delays.lengths.shape, delays.vectors.shape]
     if set(shapes) != {(basis.size,) * 2}:
         raise ValueError("its arrays do not match its channels")
-    choices = Choices(
-        "auto", "auto", checks.tolerance(attributes["tol"]), checks.thread_count(None)
-    )
+    choices = Choices(tol=checks.tolerance(attributes["tol"]), threads=checks.thread_count(None))
     if delays and not are_resolved(delays, matrix, values, choices.tol):
         # They are found again when they are asked for.
         delays = None

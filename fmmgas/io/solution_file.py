@@ -25,11 +25,11 @@ from fmmgas.solution.solution import (
     wave_of,
 )
 from fmmgas.solution.tiling import Interior, Tiling
-from fmmgas.solution.waves.plain import PlainWave
+from fmmgas.solution.waves.plain import plain_wave
 from fmmgas.solution.waves.protocol import Shell, Standing, Wave, log_stray
 from fmmgas.solution.waves.shells import ShellWave
 from fmmgas.solution.waves.tiles import TileWave
-from fmmgas.solvers.deepening import deepened
+from fmmgas.solvers.driver.deepening import deepened
 
 FORMAT = Format("solution", 4)
 # A point source and a plane wave also have a name, and their vector as an attribute.
@@ -42,7 +42,7 @@ _REPORT = (
     *("n", "dim", "k", "seed", "w", "w2", "log10_flux", "cross_section", "error_estimate"),
     *("method", "engine", "iterations", "residual", "seconds", "peak_memory_bytes"),
 )
-_OPTIONAL = ("absorbed_share", "absorption_cross_section", "excited_share")
+_OPTIONAL = ("absorbed_share", "absorption_cross_section", "excited_share", "preconditioner")
 
 
 def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
@@ -115,9 +115,9 @@ def _solution(file: Any, version: int) -> Solution:
     wave = _wave(file, problem, shells, floor)
     tol = math.nan if version == 1 else float(attributes["tol"])
     absorbed = float(attributes["absorbed"]) if version > 2 else None
-    solution = Solution(wave, report)
-    stray = log_stray(report.error_estimate, log_flux_of(solution))
-    wave.standing = Standing(tol, stray, absorbed, deepen=deepened)
+    log_error = log_stray(report.error_estimate, log_flux_of(Solution(wave, report)))
+    standing = Standing(tol, log_error, absorbed, deepen=deepened)
+    solution = Solution(wave.with_standing(standing), report)
     return stored_excitations.read(file, solution) if "excitations" in file else solution
 
 
@@ -134,17 +134,13 @@ def _wave(file: Any, problem: Problem, shells: list[Shell], floor: float) -> Wav
         return stored_stages.read(file, problem)
     if "tilings" in file:
         return TileWave(problem, shells[0], _interior(file, problem))
-    if len(shells) > 1 or (not floor and problem.is_unit_point and not problem.matrix.bodies):
+    is_scalar = problem.matrix.diagonal.is_scalar
+    if len(shells) > 1 or (not floor and problem.is_unit_point and is_scalar):
         return ShellWave(problem, shells)
-    if shells[0].charges.shape != (problem.n,):
+    probe = (shells[0].noise if is_scalar else file["probe"][()]).astype(complex)
+    if not shells[0].charges.shape == probe.shape == (problem.n,):
         raise ValueError("its charges do not match its positions or its rings")
-    if not problem.matrix.bodies:
-        return PlainWave(problem, shells[0], floor)
-    from fmmgas.solution.waves.rings import RingWave
-
-    if (probe := file["probe"][()].astype(complex)).shape != (problem.n,):
-        raise ValueError("its charges do not match its rings")
-    return RingWave(problem, shells[0], floor, probe)
+    return plain_wave(problem, shells[0].charges, floor, probe)
 
 
 def _interior(file: Any, problem: Problem) -> Interior:

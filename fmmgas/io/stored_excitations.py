@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from fmmgas.harmonics.basis import Basis
 from fmmgas.io.hdf5 import Store
-from fmmgas.runtime.basis import Basis
+from fmmgas.response.excitations import slow_solution
 from fmmgas.solution.excited import Excitations, ExcitedSolution, SlowWaves
 from fmmgas.solution.solution import Solution, wave_of
 
@@ -38,4 +39,4 @@ def read(file: Any, elastic: Solution) -> ExcitedSolution:
     waves = SlowWaves(basis, *arrays[:-2])
     if waves.series.shape != (count, basis.size) or any(len(array) != count for array in arrays):
         raise ValueError("its excitations do not match its atoms")
-    return ExcitedSolution(elastic, Excitations(waves, *arrays[-2:]))
+    return ExcitedSolution(elastic, Excitations(waves, *arrays[-2:]), slow_solution)

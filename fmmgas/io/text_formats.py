@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmmgas.io.text_lines import Line, is_number, value
-from fmmgas.io.text_rows import Rows, Table, parted
+from fmmgas.io.text_rows import TextRows, TextTable, parted
 from fmmgas.io.text_stream import Text
 from fmmgas.problem.columns import Columns, asked_columns, named_axes
 from fmmgas.runtime import wording
@@ -22,7 +22,7 @@ _LAMMPS_SUFFIXES = ("", "u", "s", "su")
 
 
 class _Format(NamedTuple):
-    table: Table
+    table: TextTable
     declared: int
     """The number of rows, as the file gives it."""
     axes: list[int]
@@ -45,9 +45,9 @@ def parse(text: Text, columns: Columns | None, name: str) -> tuple[Reals, list[i
     if cell and set(chosen) <= set(axes):
         origin, sides = cell[0][: len(axes)], cell[1][: len(axes), : len(axes)]
         picked = [axes.index(column) for column in chosen]
-        positions = origin[picked] + Rows(text, table, axes).read() @ sides[:, picked]
+        positions = origin[picked] + TextRows(text, table, axes).read() @ sides[:, picked]
     else:
-        positions = Rows(text, table, chosen).read()
+        positions = TextRows(text, table, chosen).read()
     if len(positions) != count:
         raise ValueError(f"it declares {count} rows, but has {len(positions)}")
     return positions, chosen
@@ -94,7 +94,7 @@ def _lammps(head: list[Line]) -> _Format | None:
     if any(scaled):
         box = item("BOX BOUNDS", 3)
         cell = _partly_scaled(*_lammps_cell(lines[box], lines[box + 1 : box + 4]), scaled)
-    table = Table(head[atoms][0] + 1, None, len(header), header)
+    table = TextTable(head[atoms][0] + 1, None, len(header), header)
     return _Format(table, int(count) if count.isdecimal() else -1, axes, cell)
 
 
@@ -137,7 +137,7 @@ def _ddscat(head: list[Line], columns: Columns | None) -> _Format | None:
         offset = _leading_numbers(lines[4], 3) if names > 4 else [0, 0, 0]
         cell = spacings * offset, np.diag(spacings)
     start, top = head[count + names + 1]
-    table = Table(start, None, len(parted(top).split()), ["ja", "ix", "iy", "iz"], True)
+    table = TextTable(start, None, len(parted(top).split()), ["ja", "ix", "iy", "iz"], True)
     return _Format(table, int(lines[0].partition("=")[0].split()[0]), [1, 2, 3], cell)
 
 
@@ -166,4 +166,4 @@ def _xyz(head: list[Line], name: str) -> _Format | None:
         # Only the file's name tells an atomic number from a coordinate.
         return None
     width = len(header) if listed else len(top)
-    return _Format(Table(3, None, width, header), int(head[0][1]), axes)
+    return _Format(TextTable(3, None, width, header), int(head[0][1]), axes)

@@ -79,7 +79,7 @@ def _aligned(
     top = split(rows[0][1], delimiter)
     axes, width = named_axes(names) or [], len(top)
     if not _PROSE & {name.lower() for name in names}:
-        # Rows may leave their last cells empty.
+        # TextRows may leave their last cells empty.
         ragged = delimiter and delimiter in line[1] and not is_comment(line[1])
         if len(names) == width or (ragged and max(axes) < width < len(names)):
             return names

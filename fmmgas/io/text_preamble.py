@@ -3,7 +3,7 @@
 import re
 
 from fmmgas.io.text_lines import delimiter_of, is_comment, is_number, split
-from fmmgas.io.text_rows import Table
+from fmmgas.io.text_rows import TextTable
 from fmmgas.io.text_stream import Text
 from fmmgas.problem.columns import SAMPLE_ROWS, named_axes
 
@@ -14,7 +14,7 @@ _FEWEST_COUNTED = 4
 _WORDS = re.compile(r"[\s,;=:]+")
 
 
-def begins_with_a_doubt(text: Text, table: Table) -> bool:
+def begins_with_a_doubt(text: Text, table: TextTable) -> bool:
     """Return whether the table's first lines could be a header, as a count of its rows shows."""
     rows = [line for line in text.head if not is_comment(line[1])]
     first = next(i for i, line in enumerate(rows) if line[0] == table.start)
@@ -37,7 +37,7 @@ def begins_with_a_doubt(text: Text, table: Table) -> bool:
     return False
 
 
-def table_under_numbers(text: Text) -> Table | None:
+def table_under_numbers(text: Text) -> TextTable | None:
     """Return the rows under a header that holds numbers, if it is certain to hold none of them.
 
     A line that is unlike the rows must give their count, or name their columns just above them.
@@ -66,5 +66,5 @@ def table_under_numbers(text: Text) -> Table | None:
         # Two lines of numbers are a table of their own, unless a count says otherwise.
         is_titled = named_axes(header or []) and not rowlike and len(numeric) < 2
         if (is_counted and below >= _FEWEST_COUNTED) or is_titled:
-            return Table(rows[start][0], delimiter, len(last), header)
+            return TextTable(rows[start][0], delimiter, len(last), header)
     return None

@@ -19,7 +19,7 @@ _OTHER_TABLE = re.compile(r"\W*(?:velocit(?:y|ies)|forces?|moment(?:a|um)|displa
 _DIGITS = re.compile(r"[-+]?\d[-+.\deE]*")
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     start: int
     """The number of its first line."""
     delimiter: str | None
@@ -37,8 +37,8 @@ class FramesError(ValueError):
         )
 
 
-class Rows:
-    def __init__(self, text: Text, table: Table, wanted: list[int]) -> None:
+class TextRows:
+    def __init__(self, text: Text, table: TextTable, wanted: list[int]) -> None:
         self._text, self._table, self._wanted = text, table, wanted
         above = [line for number, line in text.head if number < table.start]
         self._count = text.row_count - sum(not is_comment(line) for line in above)

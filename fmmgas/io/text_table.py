@@ -4,7 +4,7 @@ from typing import IO
 
 from fmmgas.io import atomistic, text_formats, text_header, text_preamble
 from fmmgas.io.text_lines import Line, as_numbers, delimiter_of, is_comment, is_number, quote, split
-from fmmgas.io.text_rows import Rows, Table
+from fmmgas.io.text_rows import TextRows, TextTable
 from fmmgas.io.text_stream import Text
 from fmmgas.problem import columns as names
 from fmmgas.problem.columns import Columns
@@ -65,25 +65,25 @@ def _rows_from(text: Text, start: int) -> list[Line]:
     return rows[: names.SAMPLE_ROWS]
 
 
-def _under_header(text: Text, chosen: bool) -> tuple[Table, list[Line]]:
+def _under_header(text: Text, chosen: bool) -> tuple[TextTable, list[Line]]:
     delimiter = delimiter_of([line for _, line in text.tail])
     header, rows = text_header.divide(text.head, delimiter, chosen)
     if not rows:
         raise ValueError("it has no row under its header")
     width = max(len(split(rows[0][1], delimiter)), len(header or []))
-    return Table(rows[0][0], delimiter, width, header), rows[: names.SAMPLE_ROWS]
+    return TextTable(rows[0][0], delimiter, width, header), rows[: names.SAMPLE_ROWS]
 
 
-def _one_frame(text: Text, table: Table, top: Line, chosen: list[int]) -> Reals:
+def _one_frame(text: Text, table: TextTable, top: Line, chosen: list[int]) -> Reals:
     header, cells = table.header or [], split(top[1], table.delimiter)
     frames = [i for i in names.frame_columns(header) if i < len(cells) and is_number(cells[i])]
-    numbers = Rows(text, table, chosen + frames).read()
+    numbers = TextRows(text, table, chosen + frames).read()
     for place, values in zip(frames, numbers.T[len(chosen) :], strict=True):
         names.refuse_frames(header[place], values)
     return numbers[:, : len(chosen)]
 
 
-def _refuse_two_countings(table: Table, top: Line, chosen: list[int]) -> None:
+def _refuse_two_countings(table: TextTable, top: Line, chosen: list[int]) -> None:
     """Spaces within a cell may part two columns, or two halves of a label such as a date."""
     if table.delimiter == "\t" and max(chosen) < len(whole := top[1].split("\t")):
         cells, by_tabs = split(top[1], "\t"), [whole[i].strip() for i in chosen]
@@ -96,7 +96,7 @@ def _refuse_two_countings(table: Table, top: Line, chosen: list[int]) -> None:
 
 
 def _read(
-    text: Text, table: Table, rows: list[Line], columns: Columns | None
+    text: Text, table: TextTable, rows: list[Line], columns: Columns | None
 ) -> tuple[Reals, list[int]]:
     """`rows` are the table's first."""
     if columns is not None:
@@ -116,5 +116,5 @@ def _read(
         # These rows are enough for the refusal.
         numbers = as_numbers(rows, table.delimiter)
     else:
-        numbers = Rows(text, table, list(range(len(top)))).read()
+        numbers = TextRows(text, table, list(range(len(top)))).read()
     return numbers, names.pick_columns(numbers, table.header, None, f"line {table.start}")

@@ -4,7 +4,7 @@ from typing import Any
 
 from fmmgas.problem.incident.records import name_of
 from fmmgas.problem.mixture import Mixture
-from fmmgas.problem.models import Model
+from fmmgas.problem.models.base import Model
 
 _SYMBOLS = {"alpha": r"$\alpha$"}
 

@@ -29,23 +29,15 @@ def mark_sources(problem: Problem, axes: Axes) -> None:
 
 
 def mark_scatterers(problem: Problem, axes: Axes) -> None:
-    """Finite ones by their outlines in the map's plane."""
-    positions, shown = problem.matrix.gas.positions, list(grids.plane_axes(problem))
-    if bodies := problem.matrix.bodies:
-        heights = np.delete(bodies.centres - problem.position, shown, axis=1)
-        squares = bodies.radii**2 - np.sum(heights**2, axis=1)
-        if 0 < (cut := squares > 0).sum() <= _MOST_OUTLINED:
-            widths, line = 2 * np.sqrt(squares[cut]), min(10 / math.sqrt(cut.sum()), 0.8)
-            outlines = EllipseCollection(
-                widths,
-                widths,
-                0,
-                units="xy",
-                offsets=bodies.centres[cut][:, shown],
-                offset_transform=axes.transData,
-            )
-            outlines.set(facecolor="none", edgecolor="cyan", linewidth=line)
-            axes.add_collection(outlines, autolim=False)
-        positions = np.delete(positions, bodies.members, axis=0)
+    """Draw each scatterer's outline in the map's plane, or a dot if it has no radius."""
+    positions, radii = problem.matrix.gas.positions, problem.matrix.radii
+    shown = list(grids.plane_axes(problem))
+    squares = radii**2 - np.sum(np.delete(positions - problem.position, shown, axis=1) ** 2, axis=1)
+    if 0 < (cut := squares > 0).sum() <= _MOST_OUTLINED:
+        widths, line = 2 * np.sqrt(squares[cut]), min(10 / math.sqrt(cut.sum()), 0.8)
+        placed = {"offsets": positions[cut][:, shown], "offset_transform": axes.transData}
+        outlines = EllipseCollection(widths, widths, 0, units="xy", **placed)
+        outlines.set(facecolor="none", edgecolor="cyan", linewidth=line)
+        axes.add_collection(outlines, autolim=False)
     if len(problem.matrix.gas) <= MOST_MARKED and problem.dim == 2:
-        axes.plot(*positions.T, ".", color="cyan", markersize=4)
+        axes.plot(*positions[radii == 0].T, ".", color="cyan", markersize=4)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmmgas import _core
-from fmmgas.problem.models import Parameter
+from fmmgas.problem.models.values import Parameter
 from fmmgas.runtime.arrays import Block, Complexes, Flags, Indices, Reals
 from fmmgas.runtime.forking import cached
 
@@ -38,6 +38,10 @@ class Diagonal:
     """
 
     doubts: Reals | None = None
+    is_scalar = True
+    """Whether it is one number for each point, and has no blocks that join several."""
+    solve_share = 1.0
+    """The share of tol that a solve may use up. The rest is left for the truncation of series."""
     faintest_drive = 1.0
     """The least share of a right-hand side that may drive a scatterer's own resonance in full."""
 

@@ -13,7 +13,7 @@ from fmmgas.problem import checks
 from fmmgas.problem.incident.point import PointSource
 from fmmgas.problem.incident.protocol import Source, incidence_of
 from fmmgas.problem.mixture import Mixture
-from fmmgas.problem.models import Model
+from fmmgas.problem.models.base import Model
 from fmmgas.runtime.arrays import Reals, distances
 from fmmgas.runtime.errors import GasError
 

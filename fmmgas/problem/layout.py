@@ -30,7 +30,7 @@ _OFF_CENTRE = {2: 8 / (3 * math.pi), 3: 3 / 4}
 _FINEST = 1e-16
 
 
-class Box(NamedTuple):
+class TreeBox(NamedTuple):
     n: float
     sides: tuple[float, ...]
     walls: float
@@ -38,7 +38,7 @@ class Box(NamedTuple):
 
 
 class Layout(NamedTuple):
-    boxes: tuple[Box, ...]
+    boxes: tuple[TreeBox, ...]
     """From the whole gas down. Smaller ones are those of an even gas in the last."""
     spacing: float
     """ς around a typical scatterer."""
@@ -48,7 +48,7 @@ class Layout(NamedTuple):
     @classmethod
     def ball(cls, n: int, dim: int, radius: float) -> "Layout":
         side = radius * math.pow(ball_volume(dim), 1 / dim)
-        box = Box(n, (side,) * dim, 0.0)
+        box = TreeBox(n, (side,) * dim, 0.0)
         column = n / ball_volume(dim) / radius ** (dim - 1) if radius else 0.0
         return cls((box,), side / math.pow(n or 1, 1 / dim), column)
 
@@ -70,7 +70,7 @@ class Layout(NamedTuple):
             ((radii[:, None] > rims) & (radii[:, None] < rims + strip)).sum(axis=2).mean(axis=0)
         )
         walls = (beyond / share * spacing / strip).tolist()
-        boxes = tuple(map(Box, counts, map(tuple, sides), walls))
+        boxes = tuple(map(TreeBox, counts, map(tuple, sides), walls))
         shells = np.maximum(radii[:, 1:], spacing) ** (1 - dim) / (share * sphere_area(dim))
         return cls(boxes, spacing, float(shells.sum()) / _CENTRES / _OFF_CENTRE[dim])
 
@@ -78,7 +78,7 @@ class Layout(NamedTuple):
     def is_even(self) -> bool:
         return len(self.boxes) == 1
 
-    def down_to(self, leaf: float) -> list[Box]:
+    def down_to(self, leaf: float) -> list[TreeBox]:
         """A box for each level, to the first that holds at most `leaf` scatterers."""
         boxes = [box for box in self.boxes if box.n > leaf / 2] or [self.boxes[0]]
         (count, sides, inherited), spacing = boxes[-1], self.spacing
@@ -94,7 +94,7 @@ class Layout(NamedTuple):
                 for side, cut in zip(halved, cuts, strict=True)
                 if cut and side
             )
-            boxes.append(Box(count, tuple(halved), inherited + walls))
+            boxes.append(TreeBox(count, tuple(halved), inherited + walls))
         return boxes
 
 

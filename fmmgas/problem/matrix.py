@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fmmgas.problem import checks, detuning, green
+from fmmgas.problem import checks, green
 from fmmgas.problem.crowding import closer_than, deepest_overlap
 from fmmgas.problem.diagonal import Diagonal
 from fmmgas.problem.gas import Gas, Geometry, geometry_of
-from fmmgas.problem.mixture import NAMES, Mixture
-from fmmgas.problem.models import Model
+from fmmgas.problem.mixture import Mixture
+from fmmgas.problem.models.base import Model
 from fmmgas.runtime.arrays import Complexes, Indices, Reals
 from fmmgas.runtime.errors import GasError, warn
 
@@ -44,7 +44,7 @@ class Matrix:
         self.mixture.check_count(len(gas))
         self.dim, self.k, self.tol = gas.dim, checks.positive("k", k), tol
         self.emission = green.emission(self.dim, self.k)
-        self._offsets = detuning.offsets(self.mixture, self.dim, self.k)
+        self._offsets = self.mixture.offsets(self.dim, self.k)
         self._lay(Diagonal(self._offsets), geometry_of(gas))
         check_lengths(self.geometry, self.k)
         self.levels: Levels | None = None
@@ -114,6 +114,15 @@ class Matrix:
         return float(geometry_of(self.gas).extent.radius + self.mixture.widest)
 
     @property
+    def radii(self) -> Reals:
+        """Of the scatterers. A point has 0."""
+        return np.broadcast_to(self.mixture.columns.get("radius", 0.0), len(self.gas))
+
+    def for_tol(self, tol: float) -> "Matrix":
+        """Return itself, or a copy whose finite scatterers have the orders for that `tol`."""
+        return Matrix(self.gas, self.k, self.model, tol) if self.bodies else self
+
+    @property
     def cross_section(self) -> float:
         """Of one point alone, on the mean."""
         return self.diagonal.strength / (self.k * self.emission)
@@ -138,14 +147,12 @@ def remark_on_contact(matrix: Matrix) -> None:
 
 
 def remark_on_overlap(gas: Gas, mixture: Mixture) -> None:
-    columns = mixture.columns
-    if "alpha" not in columns or len(gas) < 2:
+    if len(mixture.columns) == 1 or len(gas) < 2 or not np.any(radii := mixture.hard_radii):
         return
-    radii = columns["alpha"] * np.equal(columns["kind"], NAMES.index("hard-sphere"))
     if np.ndim(radii):
         closest, diameter = deepest_overlap(gas.positions, radii)
     else:
-        closest, diameter = radii and geometry_of(gas).closest, 2 * radii
+        closest, diameter = geometry_of(gas).closest, 2 * radii
     # Spheres that were placed to touch may fall short by a rounding of their positions.
     if closest < diameter * (1 - 1e-6):
         warn(
@@ -184,3 +191,8 @@ def refuse_levels(mixture: Mixture, purpose: str) -> None:
         raise ValueError(
             f"{purpose} is for a wave of one wavenumber, and two-level atoms make a second one"
         )
+
+
+def refuse_finite(mixture: Mixture, purpose: str) -> None:
+    if mixture.widest:
+        raise ValueError(f"{purpose} is for point scatterers, and these are finite")

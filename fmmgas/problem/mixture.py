@@ -1,22 +1,26 @@
 """Any model, or a list of them, as one table: the form in which it is solved and stored."""
 
 import hashlib
+import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from fmmgas.problem.models import MODELS, PARAMETERS, Lossy, Model, OneModel, Parameter
+from fmmgas.problem.models.base import Model, OneModel, PointModel
+from fmmgas.problem.models.catalogue import KINDS, MODELS, PARAMETERS
+from fmmgas.problem.models.lossy import Lossy
+from fmmgas.problem.models.maximal import Maximal
+from fmmgas.problem.models.values import Parameter
 from fmmgas.runtime.arrays import Indices
 from fmmgas.runtime.errors import GasError
 
 NAMES = tuple(MODELS)
-COLUMNS = (
-    *("kind", "alpha", "pole", "loss", "radius", "index", "density", "gap", "coupling"),
-    "detuning",
-)
-_KINDS = {kind: place for place, kind in enumerate(MODELS.values())}
+COLUMNS = ("kind", *PARAMETERS)
+_PLACES = {kind: place for place, kind in enumerate(KINDS)}
+# A point whose |F| I0 is under the inverse of this hardly scatters.
+_LARGEST_OFFSET = 1e30
 
 
 class Mixture:
@@ -68,22 +72,54 @@ class Mixture:
     def without_levels(self) -> "Mixture":
         """With each two-level atom as the point that it is in either level."""
         kinds = self.columns["kind"] * (self.columns["kind"] != NAMES.index("two-level"))
-        others = {
-            name: x for name, x in self.columns.items() if name not in PARAMETERS["two-level"]
-        }
+        others = {name: x for name, x in self.columns.items() if name not in ("gap", "coupling")}
         return Mixture(others | {"kind": kinds if len(others) > 1 else NAMES.index("maximal")})
 
     def part(self, members: Indices) -> "Mixture":
         return Mixture({name: x[members] if np.ndim(x) else x for name, x in self.columns.items()})
 
-    def by_kind(self) -> Iterator[tuple[str, Indices | slice, dict[str, Parameter]]]:
-        """Each kind that is present, its scatterers, and their columns."""
-        if not np.ndim(kinds := self.columns["kind"]):
-            yield self.name, slice(None), self.columns
-            return
-        for kind in np.unique(kinds).tolist():
-            members = np.flatnonzero(kinds == kind)
-            yield NAMES[kind], members, self.part(members).columns
+    def points(self) -> Iterator[tuple[type[PointModel], Indices | slice, list[Parameter]]]:
+        """Yield each kind of point that is present, its scatterers, and their parameters.
+
+        A two-level atom counts as the point that it is in either level.
+        """
+        kinds, is_mixed = self.columns["kind"], self.name == "mixed"
+        for place in np.unique(kinds).tolist() if is_mixed else [kinds]:
+            members = np.flatnonzero(kinds == place) if is_mixed else slice(None)
+            kind = Maximal if NAMES[place] == "two-level" else KINDS[place]
+            if issubclass(kind, PointModel):
+                values = [self.columns[column.name] for column in kind.columns]
+                yield kind, members, [x[members] if is_mixed else x for x in values]
+
+    def offsets(self, dim: int, k: float) -> Parameter:
+        """Return c + i loss, from 1/F = I0 (c + i + i loss). A finite scatterer has 0."""
+        found = self._by_point(lambda kind, values: kind.real_detuning(dim, k, *values))
+        found = found + 1j * self.columns.get("loss", 0.0)
+        # A small gas of the paper's model has no time to lose.
+        if len(self.columns) > 1 and not np.all(fine := np.abs(found) < _LARGEST_OFFSET):
+            name = NAMES[
+                np.broadcast_to(self.columns["kind"], np.shape(fine)).flat[np.argmin(fine)]
+            ]
+            raise ValueError(
+                f"a {name} scatterer hardly scatters at k = {k:g}: |F| I0 is under 1e-30"
+            )
+        return found
+
+    @property
+    def hard_radii(self) -> Parameter:
+        """Of the bodies that some points stand for, and 0 for all other scatterers."""
+        return self._by_point(lambda kind, values: kind.hard_radius(*values))
+
+    def _by_point(
+        self, find: Callable[[type[PointModel], list[Parameter]], Parameter]
+    ) -> Parameter:
+        """Return a real number for all, or one for each, from what `find` gives for each kind."""
+        found = np.zeros(len(self.columns["kind"])) if self.name == "mixed" else 0.0
+        for kind, members, values in self.points():
+            if isinstance(found, float):
+                return find(kind, values)
+            found[members] = find(kind, values)
+        return found
 
     def model(self) -> Model:
         with warnings.catch_warnings(action="ignore"):
@@ -111,13 +147,10 @@ class Mixture:
 def _row(model: OneModel) -> dict[str, Any]:
     if isinstance(model, Lossy):
         return _row(model.model) | {"loss": model.loss}
-    for one in type(model).__mro__:
-        if (kind := _KINDS.get(one)) is not None:
-            break
-    row: dict[str, Any] = {"kind": kind}
-    for name in PARAMETERS[NAMES[row["kind"]]]:
-        row[name] = getattr(model, name)
-    return row
+    places = (_PLACES[kind] for kind in type(model).__mro__ if kind in _PLACES)
+    if (place := next(places, None)) is None:
+        raise ValueError(_no_model(model))
+    return {"kind": place} | {column.name: getattr(model, column.name) for column in model.columns}
 
 
 def _listed_row(model: object, place: int) -> dict[str, Any]:
@@ -131,14 +164,11 @@ def _listed_row(model: object, place: int) -> dict[str, Any]:
 
 
 def _model(row: dict[str, Any], listed: bool = False) -> OneModel:
-    name = NAMES[row["kind"]]
-    model: Any = MODELS[name](*(row[key] for key in PARAMETERS[name]))
+    kind = KINDS[row["kind"]]
+    model: Any = kind(*(row[column.name] for column in kind.columns))
     return Lossy(model, row["loss"]) if "loss" in row and (not listed or row["loss"]) else model
 
 
 def _no_model(given: object) -> str:
-    return (
-        "model must be Maximal(), HardSphere(alpha), SoftSphere(alpha), Resonant(pole), "
-        "Detuned(c), Lossy(model, loss), TwoLevel(gap, coupling), Dirichlet(radius), "
-        f"Neumann(radius), Penetrable(radius, index) or a list of those, not {given!r:.80}"
-    )
+    calls = (f"{x.__name__}({', '.join(inspect.signature(x).parameters)})" for x in (*KINDS, Lossy))
+    return f"model must be {', '.join(calls)} or a list of those, not {given!r:.80}"

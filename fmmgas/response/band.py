@@ -71,7 +71,7 @@ class Band(NamedTuple):
         The fits aim at that `share` of their usual error.
         """
         packet, half = self.packet, self.half
-        first = self.experiment.answerer(packet.k)
+        first = self.experiment.answerer(packet.k).cache
         matrix = first.matrix
         # Weyl's law counts the states of the volume. No gas has more than it has points.
         volume = matrix.n * matrix.extent.spacing**matrix.dim
@@ -79,14 +79,14 @@ class Band(NamedTuple):
         count = min(states * 2 * half / packet.k, matrix.n) + 2 * half * reach / math.pi
         solves = spectrum.FIRST_SAMPLES + _SOLVES_FOR_EACH * count
         plan = first.planner(self.experiment.source_at(packet.k)).choose()
-        workers = self.workers or machine.default_threads() ** (
-            plan.seconds * solves > _WORTH_WORKERS
+        workers = self.workers or (
+            machine.default_threads() if plan.seconds * solves > _WORTH_WORKERS else 1
         )
-        if flaw := shortage(memory := 32.0 * solves * size):
+        if refusal := shortage(memory := 32.0 * solves * size):
             fitting = packet.bandwidth * machine.available_memory() / (2 * memory)
             raise CapacityError(
-                f"the pulse needs {wording.size(memory)} for some {solves:.0f} solves, and {flaw}. "
-                f"Take fewer points, or a bandwidth up to about {fitting:.1e}"
+                f"the pulse needs {wording.size(memory)} for some {solves:.0f} solves, and "
+                f"{refusal}. Take fewer points, or a bandwidth up to about {fitting:.1e}"
             )
         if not self.scheduler:
             workers = min(workers, max(int(machine.available_memory() / (2 * plan.memory + 1)), 1))

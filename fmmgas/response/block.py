@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fmmgas import _core
+from fmmgas.harmonics.basis import Basis
 from fmmgas.problem.matrix import Matrix
 from fmmgas.runtime import progress, rates
 from fmmgas.runtime.arrays import Complexes, Indices, Reals, phase_rounding, side_by_side
-from fmmgas.runtime.basis import Basis
-from fmmgas.runtime.crew import Crew
-from fmmgas.solvers.answerer import Choices
-from fmmgas.solvers.method import shortage
-from fmmgas.solvers.plain.system import System, random_phases
+from fmmgas.runtime.threads import ThreadPool
+from fmmgas.solvers.method import Choices, shortage
+from fmmgas.solvers.system import System, random_phases
+from fmmgas.sums.engines import ENGINES
 
 # The errors of a whole block are those of so many random mixtures of its columns.
 _PROBES = 4
@@ -31,38 +31,40 @@ _TABLES = 4
 def block_seconds(matrix: Matrix, basis: Basis, choices: Choices) -> float:
     """On one core. 0 for a small gas; infinite where the block does not apply, or does not fit."""
     n = matrix.n
-    allowed = choices.method in ("auto", "dense") and choices.engine in ("auto", "direct")
-    if not (allowed and n) or matrix.bodies or shortage(n * (8.0 * n + 16 * _TABLES * basis.size)):
+    allowed = choices.method in ("auto", "dense") and choices.preconditioner == "auto"
+    allowed &= choices.engine == "auto" or ENGINES[choices.engine].takes_pairs
+    memory = n * (8.0 * n + 16 * _TABLES * basis.size)
+    if not (allowed and n and matrix.diagonal.is_scalar) or shortage(memory):
         return math.inf
     flops = 8 / 3 * n**3 + 8 * n * basis.size * (n + basis.size)
     seconds = flops * rates.FLOP + (rates.DENSE_ENTRY + 2 * rates.PAIR) * n * n
     return 0.0 if seconds < _AT_ONCE else seconds
 
 
-class Solved(NamedTuple):
+class Sampled(NamedTuple):
     values: Complexes
     errors: Complexes
     """Each column is the error of a random mixture of the columns, so a row's rms is its error."""
 
 
 class DenseBlock:
-    def __init__(self, matrix: Matrix, basis: Basis, crew: Crew) -> None:
-        self._matrix, self._threads = matrix, crew.threads
-        self._system = System(matrix, matrix.points, "direct", 0, crew.threads)
+    def __init__(self, matrix: Matrix, basis: Basis, pool: ThreadPool) -> None:
+        self._matrix, self._threads = matrix, pool.threads
+        self._system = System(matrix, matrix.points, "direct", 0, pool.threads)
         report = functools.partial(progress.report, "factoring")
         self._factors = _core.SymmetricFactor(
-            matrix.points, matrix.k, matrix.diagonal.native, crew.threads, report
+            matrix.points, matrix.k, matrix.diagonal.native, pool.threads, report
         )
         offsets = matrix.k * (matrix.points - matrix.centre)
-        parts = np.array_split(offsets, len(list(basis.parts(matrix.n))) * crew.threads)
-        self.waves = np.vstack(crew.map(basis.waves, [part for part in parts if len(part)]))
+        parts = np.array_split(offsets, len(list(basis.parts(matrix.n))) * pool.threads)
+        self.waves = np.vstack(pool.map(basis.waves, [part for part in parts if len(part)]))
 
-    def outgoing(self) -> Solved:
+    def outgoing(self) -> Sampled:
         """X."""
         loads = self.waves.conj()
         values = self._solve(loads)
         mixtures = _mixtures(loads.shape[1])
-        return Solved(values, self._errors(loads @ mixtures, values @ mixtures))
+        return Sampled(values, self._errors(loads @ mixtures, values @ mixtures))
 
     def diagonal(self, rows: Indices) -> tuple[Complexes, Reals]:
         """Of the inverse, with the error of each entry's whole row, which bounds its own."""

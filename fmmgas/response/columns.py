@@ -4,20 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fmmgas.harmonics.basis import Basis
 from fmmgas.problem.incident.protocol import Source
 from fmmgas.runtime import progress, wording
 from fmmgas.runtime.arrays import Complexes
-from fmmgas.runtime.basis import Basis
 from fmmgas.runtime.errors import CapacityError
 from fmmgas.solution.radiation import scaled_far_field
-from fmmgas.solvers.answerer import Answerer, Solved
+from fmmgas.solvers.driver.answerer import Answerer
+from fmmgas.solvers.driver.cache import Solved
 from fmmgas.solvers.outcome import Outcome
 from fmmgas.solvers.planning.plan import MOST_SECONDS
 
 
 def seconds_for(answerer: Answerer, first: Source, count: int) -> float:
     """For so many sources, on one core."""
-    return answerer.planner(first, count).choose().seconds * answerer.choices.threads
+    return answerer.cache.planner(first, count).choose().seconds * answerer.choices.threads
 
 
 def refuse_slow(

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fmmgas.harmonics.basis import Basis
 from fmmgas.problem.matrix import Matrix, refuse_acausal
 from fmmgas.response.scattering_solve import Scattering, in_basis
 from fmmgas.runtime.arrays import Complexes, Reals, norm
-from fmmgas.runtime.basis import Basis
 from fmmgas.runtime.errors import AccuracyError
-from fmmgas.solvers.answerer import Choices
+from fmmgas.solvers.method import Choices
 
 _STEPS = (-2, -1, 1, 2)
 _SLOPE, _FOURTH = np.array([1, -8, 8, -1]) / 12, np.array([1, -4, -4, 1])

@@ -5,7 +5,6 @@ a as those of points whose offset has moved by -g² times entry j of the diagona
 where g is the coupling. What atom j then absorbs is the power of the wave that it has slowed.
 """
 
-import dataclasses
 import time
 
 import numpy as np
@@ -23,8 +22,10 @@ from fmmgas.runtime.forking import cached
 from fmmgas.solution.excited import Excitations, ExcitedSolution, SlowWaves
 from fmmgas.solution.solution import Solution
 from fmmgas.solution.waves.protocol import Wave
-from fmmgas.solvers import verdict
-from fmmgas.solvers.answerer import Answer, Answerer, Choices, Responder, Solved
+from fmmgas.solvers.driver import verdict
+from fmmgas.solvers.driver.answerer import Answer, Answerer, Responder
+from fmmgas.solvers.driver.cache import Solved
+from fmmgas.solvers.method import Choices
 from fmmgas.solvers.outcome import SAFETY
 
 # The rest of tol is for the slow waves.
@@ -90,20 +91,16 @@ class Exciter(Responder):
         return self._share > _FINE_SHARE and bool(worst > _FINE_SHARE * self._choices.tol)
 
     def _judged(self, solved: Solved) -> Answer:
-        (planner, plan, outcome, seconds), (_, _, tol, _, progress) = solved, self._choices
-        job, seconds, self._unpaid = (
-            dataclasses.replace(planner.job, tol=tol),
-            seconds + self._unpaid,
-            0,
-        )
-        elastic = verdict.solution_of(job, outcome, plan.method.name, seconds, progress)
+        outcome, tol = solved.outcome, self._choices.tol
+        solved, self._unpaid = solved._replace(seconds=solved.seconds + self._unpaid), 0
+        elastic = verdict.solution_of(solved, self._choices)
         assert outcome.watched is not None and outcome.watched_errors is not None
         found = Excitations(self._waves, outcome.watched, SAFETY * outcome.watched_errors)
-        solution = ExcitedSolution(elastic, found)
+        solution = ExcitedSolution(elastic, found, slow_solution)
         if (error := solution.report.error_estimate) <= tol:
             return solution
         if elastic.report.error_estimate > tol:
-            return verdict.failure(planner, outcome, solution, self._choices.method != "auto")
+            return verdict.failure(solved, solution, self._choices)
         size = f"the error is about {error:.1e}" if error < 1 else "the error leaves no digit"
         return AccuracyError(
             f"{size}, and tol is {tol:g}: the waves that leave with an atom excited are not "
@@ -121,7 +118,7 @@ def slow_solution(elastic: Wave, atom: int, source: ExcitedAtom) -> Solution:
     others = np.delete(np.arange(matrix.n), atom)
     model = matrix.mixture.without_levels().part(others).model()
     slow = Matrix(gas_of(matrix.gas.positions[others], None), matrix.levels.slow_k, model)
-    choices = Choices("auto", "auto", standing.tol, checks.thread_count(standing.threads))
+    choices = Choices(tol=standing.tol, threads=checks.thread_count(standing.threads))
     with bars.as_asked(standing.progress):
         (answer,) = Answerer(slow, choices).answers([source])
     if isinstance(answer, AccuracyError):

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
+from fmmgas.harmonics.basis import Basis
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Complexes, distances, norm, phase_rounding, rms
-from fmmgas.runtime.basis import Basis
 from fmmgas.runtime.errors import AccuracyError
 
 # The samples resolve so many degrees more than the series has, which show what it leaves out.

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
+from fmmgas.harmonics.basis import Basis
 from fmmgas.response.spectrum import Piece
 from fmmgas.runtime.arrays import Complexes, Reals
-from fmmgas.runtime.basis import Basis
 
 # A pole lies at least a panel's width from its middle, where so many terms leave 1e-11.
 _TERMS = 20

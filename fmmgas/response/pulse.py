@@ -8,6 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fmmgas.harmonics.basis import Basis
+from fmmgas.harmonics.quadrature import node_count
 from fmmgas.problem import checks
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.incident.point import PointSource
@@ -19,7 +21,8 @@ from fmmgas.problem.matrix import (
     remark_on_contact,
     remark_on_overlap,
 )
-from fmmgas.problem.models import Maximal, Model
+from fmmgas.problem.models.base import Model
+from fmmgas.problem.models.maximal import Maximal
 from fmmgas.problem.problem import Problem
 from fmmgas.response.band import Band, first_edge, half_width
 from fmmgas.response.packet import Packet
@@ -29,14 +32,11 @@ from fmmgas.response.totals import emission_at, errors_at, totals_of
 from fmmgas.runtime import bars, wording
 from fmmgas.runtime.arrays import Complexes, Reals, distances, norm, phase_rounding
 from fmmgas.runtime.atomic import PathLike
-from fmmgas.runtime.basis import Basis
 from fmmgas.runtime.errors import AccuracyError, collecting, warn
 from fmmgas.runtime.remarks import Tally, tallied
-from fmmgas.runtime.sphere import node_count
 from fmmgas.solution.noise import NO_DIGIT
 from fmmgas.solution.sampling import among
-from fmmgas.solvers.answerer import Choices
-from fmmgas.solvers.method import shortage
+from fmmgas.solvers.method import Choices, shortage
 from fmmgas.solvers.planning.methods import NAMES
 
 # The tol of each solve, over that of the pulse: a fit may magnify their errors.
@@ -298,11 +298,9 @@ class Pulse:
         if array.shape[-1:] != (problem.dim,):
             raise ValueError(f"points must have the shape (..., {problem.dim}), not {array.shape}")
         flat, matrix = array.reshape(-1, problem.dim), problem.matrix
-        if flaw := shortage(memory := 48.0 * given.size * len(flat)):
-            raise ValueError(f"so many points and times need {wording.size(memory)}, and {flaw}")
-        poles = np.delete(
-            matrix.gas.positions, matrix.bodies.members if matrix.bodies else [], axis=0
-        )
+        if refusal := shortage(memory := 48.0 * given.size * len(flat)):
+            raise ValueError(f"so many points and times need {wording.size(memory)}, and {refusal}")
+        poles = matrix.gas.positions[matrix.radii == 0]
         if not scattered:
             poles = np.concatenate([poles, problem.places + problem.anchor])
         finite = np.delete(np.arange(len(flat)), among(flat, poles))

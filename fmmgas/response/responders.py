@@ -1,7 +1,8 @@
 """Which responder a matrix needs."""
 
 from fmmgas.problem.matrix import Matrix
-from fmmgas.solvers.answerer import Answerer, Choices, Responder
+from fmmgas.solvers.driver.answerer import Answerer, Responder
+from fmmgas.solvers.method import Choices
 
 
 def responder_of(matrix: Matrix, choices: Choices) -> Responder:

@@ -11,26 +11,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmmgas.ensemble.executors import Cluster, Local, Pool, refuse_other_version
+from fmmgas.harmonics.quadrature import quadrature
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.incident.protocol import Source
 from fmmgas.problem.matrix import Matrix
-from fmmgas.problem.models import Model
+from fmmgas.problem.models.base import Model
 from fmmgas.response.spectrum import Sample
-from fmmgas.runtime import functions, shipping
+from fmmgas.runtime import functions
 from fmmgas.runtime.arrays import Complexes, Reals, norm
 from fmmgas.runtime.blas import serial_blas
 from fmmgas.runtime.errors import CapacityError, Remark, collecting
 from fmmgas.runtime.remarks import Tally
-from fmmgas.runtime.sphere import quadrature
 from fmmgas.solution.noise import SAFETY as NOISE_SAFETY
 from fmmgas.solution.radiation import scaled_far_field
 from fmmgas.solution.sampling import sample_field
 from fmmgas.solution.solution import wave_of
 from fmmgas.solution.waves.protocol import Wave, free_flux
-from fmmgas.solvers import verdict
-from fmmgas.solvers.answerer import Answerer, Choices
+from fmmgas.solvers.driver import verdict
+from fmmgas.solvers.driver.answerer import Answerer
+from fmmgas.solvers.method import Choices
 from fmmgas.solvers.outcome import SAFETY
+from fmmgas.workers import shipping
+from fmmgas.workers.pools import Cluster, Local, Pool, refuse_other_version
 
 _CHECK_SECONDS = 1.0
 # Each thread of a pool gets so many batches of a round.
@@ -57,8 +59,7 @@ class Experiment(NamedTuple):
         """The wave, and the relative error of its far field."""
         answerer, sources = self.answerer(k), [self.source_at(k)]
         answerer.foresee(sources)
-        planner, plan, outcome, seconds = answerer.solved(sources)[0]
-        solution = verdict.solution_of(planner.job, outcome, plan.method.name, seconds)
+        solution = verdict.solution_of(answerer.solved(sources)[0], self.choices)
         return wave_of(solution), 2 * solution.report.error_estimate / SAFETY
 
 

@@ -10,7 +10,7 @@ from fmmgas.problem.gas import Gas
 from fmmgas.problem.incident.channels import ChannelWave
 from fmmgas.problem.incident.protocol import Source
 from fmmgas.problem.matrix import Matrix
-from fmmgas.problem.models import Model
+from fmmgas.problem.models.base import Model
 from fmmgas.problem.problem import Problem
 from fmmgas.response.delays import Delays, delays_of
 from fmmgas.response.expansion import expanded
@@ -20,7 +20,7 @@ from fmmgas.runtime.arrays import Complexes, Indices, Reals
 from fmmgas.runtime.atomic import PathLike
 from fmmgas.runtime.blas import serial_blas
 from fmmgas.solution.radiation import unit_vectors
-from fmmgas.solvers.answerer import Choices
+from fmmgas.solvers.method import Choices
 
 
 class ScatteringMatrix:

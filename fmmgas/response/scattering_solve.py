@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fmmgas.harmonics.basis import Basis
+from fmmgas.harmonics.quadrature import node_count, quadrature
 from fmmgas.problem.incident.plane import PlaneWave
 from fmmgas.problem.incident.protocol import Source
 from fmmgas.problem.matrix import Matrix
@@ -16,12 +18,10 @@ from fmmgas.response import columns
 from fmmgas.response.block import DenseBlock, block_seconds
 from fmmgas.runtime import machine, wording
 from fmmgas.runtime.arrays import Complexes, norm, phase_rounding
-from fmmgas.runtime.basis import Basis
-from fmmgas.runtime.crew import crew_of
 from fmmgas.runtime.errors import AccuracyError, CapacityError
-from fmmgas.runtime.sphere import node_count, quadrature
-from fmmgas.solvers.answerer import Answerer, Choices, Responder
-from fmmgas.solvers.method import shortage
+from fmmgas.runtime.threads import thread_pool
+from fmmgas.solvers.driver.answerer import Answerer, Responder
+from fmmgas.solvers.method import Choices, shortage
 from fmmgas.solvers.outcome import SAFETY
 
 # A solve's estimate allows for w, which is four times as sensitive as the far field.
@@ -47,7 +47,7 @@ def scattering_of(matrix: Matrix, responder: Responder, choices: Choices) -> Sca
     for accuracy in np.array([1, _FAINTER]) * min(tol / 10, _LOOSEST):
         basis = Basis.reaching(matrix.dim, phase, accuracy)
         _check_size(matrix, basis, choices)
-        found = in_basis(responder.elastic().matrix, basis, choices)
+        found = in_basis(responder.elastic().cache.matrix, basis, choices)
         last = basis.degrees == basis.order
         # The sum with 1 is rounded too.
         error = found.error + norm(found.values[last].ravel()) + phase_rounding(0.0)
@@ -81,12 +81,12 @@ def in_basis(matrix: Matrix, basis: Basis, choices: Choices) -> Scattering:
 
 def _check_size(matrix: Matrix, basis: Basis, choices: Choices) -> None:
     n, dim = len(matrix.gas), matrix.dim
-    if flaw := shortage(memory := 16.0 * _TABLES * node_count(dim, basis.order) ** 2):
+    if refusal := shortage(memory := 16.0 * _TABLES * node_count(dim, basis.order) ** 2):
         # The channels grow as the gas's surface.
         share = (machine.available_memory() / (2 * memory)) ** (dim / (2 * dim - 2))
         raise CapacityError(
             f"the scattering matrix has {basis.size} channels, needs {wording.size(memory)}, and "
-            f"{flaw}. At this density and k, N up to about {share * n:.1e} would fit"
+            f"{refusal}. At this density and k, N up to about {share * n:.1e} would fit"
         )
     if n and block_seconds(matrix, basis, choices) == math.inf:
         seconds = _seconds_for_plane_waves(matrix, basis, choices)
@@ -99,10 +99,10 @@ def _seconds_for_plane_waves(matrix: Matrix, basis: Basis, choices: Choices) -> 
 
 
 def _by_block(matrix: Matrix, basis: Basis, threads: int) -> Scattering:
-    with crew_of(threads) as crew:
-        block = DenseBlock(matrix, basis, crew)
+    with thread_pool(threads) as pool:
+        block = DenseBlock(matrix, basis, pool)
         solved, errors = block.outgoing()
-        parts = crew.map(lambda own: own @ block.waves, np.array_split(solved.T, threads))
+        parts = pool.map(lambda own: own @ block.waves, np.array_split(solved.T, threads))
         strays = 2 * block.waves.T @ errors
     error = _SAFETY * norm(strays.ravel()) / math.sqrt(strays.shape[1])
     scattered = -2j * np.vstack(parts)
@@ -114,8 +114,7 @@ def _by_plane_waves(matrix: Matrix, basis: Basis, choices: Choices) -> Scatterin
     """The errors of all the columns may add up in one wave, as they do at a resonance."""
     directions, weights = quadrature(basis.dim, basis.order)
     finer = choices._replace(tol=max(choices.tol / (2 * math.sqrt(basis.size)), _LEAST_TOL))
-    if matrix.bodies:
-        matrix = Matrix(matrix.gas, matrix.k, matrix.model, finer.tol)
+    matrix = matrix.for_tol(finer.tol)
     sources: list[Source] = list(map(PlaneWave, directions))
     far, errors = np.zeros((len(sources),) * 2, dtype=complex), np.zeros(len(sources))
     for place, solved in enumerate(

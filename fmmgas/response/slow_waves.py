@@ -5,6 +5,8 @@ That wave is the atom's column of the inverse of M/I0 at the slower wavenumber.
 
 import numpy as np
 
+from fmmgas.harmonics.basis import Basis
+from fmmgas.harmonics.quadrature import node_count
 from fmmgas.problem.incident.protocol import Source
 from fmmgas.problem.incident.push import Push
 from fmmgas.problem.matrix import Matrix
@@ -12,13 +14,11 @@ from fmmgas.response import columns
 from fmmgas.response.block import DenseBlock, block_seconds, row_sizes
 from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Indices, phase_rounding
-from fmmgas.runtime.basis import Basis
-from fmmgas.runtime.crew import crew_of
 from fmmgas.runtime.errors import CapacityError
-from fmmgas.runtime.sphere import node_count
+from fmmgas.runtime.threads import thread_pool
 from fmmgas.solution.excited import SlowWaves
-from fmmgas.solvers.answerer import Answerer, Choices
-from fmmgas.solvers.method import shortage
+from fmmgas.solvers.driver.answerer import Answerer
+from fmmgas.solvers.method import Choices, shortage
 from fmmgas.solvers.outcome import SAFETY
 
 _LEAST_TOL = 1e-12
@@ -34,10 +34,10 @@ def slow_waves(slow: Matrix, atoms: Indices, choices: Choices, share: float) -> 
     left_out = max(_LEFT_OUT * choices.tol, _LEAST_TOL)
     basis = Basis.reaching(slow.dim, slow.k * slow.extent.radius, left_out)
     memory = 48.0 * (len(atoms) + _SPARE_FIELDS) * node_count(slow.dim, basis.order)
-    if flaw := shortage(memory):
+    if refusal := shortage(memory):
         raise CapacityError(
             f"the far fields of {len(atoms)} atoms at k'R = {slow.k * slow.extent.radius:.3g} need "
-            f"{wording.size(memory)}, and {flaw}. Take fewer atoms, or a smaller gas"
+            f"{wording.size(memory)}, and {refusal}. Take fewer atoms, or a smaller gas"
         )
     seconds = block_seconds(slow, basis, choices)
     if seconds and seconds > (each := _seconds_for_pushes(slow, atoms, finer)):
@@ -58,8 +58,8 @@ def _seconds_for_pushes(slow: Matrix, atoms: Indices, choices: Choices) -> float
 
 
 def _by_block(slow: Matrix, atoms: Indices, basis: Basis, threads: int) -> SlowWaves:
-    with crew_of(threads) as crew:
-        block = DenseBlock(slow, basis, crew)
+    with thread_pool(threads) as pool:
+        block = DenseBlock(slow, basis, pool)
         values, errors = (array[atoms] for array in block.outgoing())
         diagonal, doubts = block.diagonal(atoms)
     sizes = np.linalg.norm(values, axis=1)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fmmgas.harmonics.basis import Basis
+from fmmgas.harmonics.quadrature import quadrature
 from fmmgas.problem.problem import Problem
 from fmmgas.response.packet import Packet
 from fmmgas.response.spectrum import Piece
 from fmmgas.runtime.arrays import Reals
-from fmmgas.runtime.basis import Basis
-from fmmgas.runtime.sphere import quadrature
 
 
 class Totals(NamedTuple):

@@ -7,7 +7,6 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -99,7 +98,7 @@ def _set_shared(library: Any, count: int) -> None:
     getattr(library, "_real_set_num_threads", library.set_num_threads)(count)
 
 
-def _limit_this_thread() -> list[tuple[Any, int]]:
+def limit_this_thread() -> list[tuple[Any, int]]:
     """Returns the setters that it called, each with the count that undoes the call."""
     undo = []
     for library in thread_pools().lib_controllers:
@@ -122,7 +121,7 @@ def serial_blas() -> Iterator[None]:
         _shared.holders += 1
     undo = []
     try:
-        undo = _limit_this_thread()
+        undo = limit_this_thread()
         yield
     finally:
         # Two libraries may share one OpenMP, so the first count that was read is restored last.
@@ -133,11 +132,6 @@ def serial_blas() -> Iterator[None]:
             if not _shared.holders:
                 while _shared.original:
                     _set_shared(*_shared.original.popitem()[1])
-
-
-def blas_threads(count: int) -> ThreadPoolExecutor:
-    """Python threads that keep the limit of a `serial_blas` around them."""
-    return ThreadPoolExecutor(count, initializer=_limit_this_thread)
 
 
 @contextlib.contextmanager

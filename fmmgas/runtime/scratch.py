@@ -1,10 +1,16 @@
-"""The folder for factors that do not fit in memory, and the room that a folder has for them."""
+"""The file for factors that do not fit in memory, its folder, and the room that a folder has."""
 
+import contextlib
+import math
 import os
 import shutil
 import tempfile
+import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO
+
+import numpy as np
 
 from fmmgas.runtime import machine, wording
 from fmmgas.runtime.atomic import PathLike
@@ -20,9 +26,38 @@ def folder() -> str:
     return _ON_DISK if is_replaced and os.access(_ON_DISK, os.W_OK) else usual
 
 
-def file() -> IO[bytes]:
-    """Return a file there. It has no name, and so is gone even if the process is killed."""
-    return tempfile.TemporaryFile(dir=folder())
+class Spill:
+    """A file to which any thread appends arrays, and from which they are read back.
+
+    With no `path` it lies in `folder()`. It then has no name, and is gone even after a kill.
+    """
+
+    def __init__(self, path: Path | None = None) -> None:
+        self.file: IO[bytes] = path.open("w+b") if path else tempfile.TemporaryFile(dir=folder())  # noqa: SIM115
+        self._lock = threading.Lock()
+
+    def append(self, array: np.ndarray) -> int:
+        """Write that contiguous array, and return its place in the file."""
+        with self._lock:
+            place = self.file.seek(0, os.SEEK_END)
+            self.file.write(array.data)
+            self.file.flush()
+        return place
+
+    def put_aside(self, array: np.ndarray) -> Callable[[], np.ndarray]:
+        """Write that array, and return a function that reads it back."""
+        place, shape, kind = self.append(array), array.shape, array.dtype
+
+        def fetch() -> np.ndarray:
+            self.file.seek(place)
+            return np.fromfile(self.file, kind, count=math.prod(shape)).reshape(shape)
+
+        return fetch
+
+    def close(self) -> None:
+        # What a full disk has left in the buffer is of no use.
+        with contextlib.suppress(OSError):
+            self.file.close()
 
 
 def shortage(size: float, place: PathLike | None = None) -> str:

@@ -2,23 +2,27 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fmmgas.harmonics.basis import Basis
 from fmmgas.problem import checks
 from fmmgas.problem.incident.atom import ExcitedAtom
 from fmmgas.runtime.arrays import Complexes, Flags, Reals
-from fmmgas.runtime.basis import Basis
 from fmmgas.runtime.errors import AccuracyError, warn
 from fmmgas.solution import radiation
 from fmmgas.solution.report import Report
 from fmmgas.solution.solution import Solution, log_flux_of, wave_of
-from fmmgas.solution.waves.protocol import free_flux
+from fmmgas.solution.waves.protocol import Wave, free_flux
 
 # An atom is in the dark if the error of the wave on it passes this share.
 _DARK = 1e-3
+
+# From the elastic wave, an atom and the source that it has become: the slow wave's solution.
+SolveSlow = Callable[[Wave, int, ExcitedAtom], Solution]
 
 
 class SlowWaves(NamedTuple):
@@ -47,7 +51,8 @@ class Excitations(NamedTuple):
 class ExcitedSolution(Solution):
     """All powers here are in the unit of the elastic wave's mean |A|²."""
 
-    def __init__(self, elastic: Solution, excitations: Excitations) -> None:
+    def __init__(self, elastic: Solution, excitations: Excitations, solve_slow: SolveSlow) -> None:
+        self._solve_slow = solve_slow
         wave, waves = wave_of(elastic), excitations.waves
         super().__init__(wave, elastic.report)
         levels = wave.problem.matrix.levels
@@ -145,8 +150,6 @@ class ExcitedSolution(Solution):
         return found
 
     def _given_excited(self, atom: int | None) -> Solution:
-        from fmmgas.response.excitations import slow_solution
-
         standing, error = self._wave.standing, self.elastic.report.error_estimate
         if atom is None:
             if error > standing.tol:
@@ -158,7 +161,7 @@ class ExcitedSolution(Solution):
             return self.elastic
         if atom not in self._levels.atoms:
             return super()._given_excited(atom)
-        return slow_solution(self._wave, atom, self._source_at(atom))
+        return self._solve_slow(self._wave, atom, self._source_at(atom))
 
     def _source_at(self, atom: int) -> ExcitedAtom:
         problem, place = self._wave.problem, int(np.searchsorted(self._levels.atoms, atom))
@@ -178,4 +181,4 @@ class ExcitedSolution(Solution):
         return ExcitedAtom(position, complex(own) / math.sqrt(slower), free / slower, float(doubt))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return ExcitedSolution, (self.elastic, self.excitations)
+        return ExcitedSolution, (self.elastic, self.excitations, self._solve_slow)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from fmmgas.harmonics.quadrature import quadrature
 from fmmgas.runtime.arrays import Flags, Indices, Reals, distances
-from fmmgas.runtime.sphere import quadrature
 from fmmgas.solution import front
 from fmmgas.solution.waves.protocol import Wave, unscaled
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fmmgas.harmonics.quadrature import bandwidth
 from fmmgas.problem import checks
 from fmmgas.runtime.arrays import Complexes, Reals, even_directions, unit_circle
-from fmmgas.runtime.sphere import bandwidth
 from fmmgas.solution.waves.protocol import Wave
 
 # The far field at this kR has a series of some megabytes.

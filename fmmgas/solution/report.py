@@ -28,3 +28,5 @@ class Report:
     """For a wave from outside, if the gas absorbs."""
     excited_share: float | None = None
     """With atoms that can be excited: the probability that one is."""
+    preconditioner: str | None = None
+    """The name of the one that GMRES used. None if the method has none."""

@@ -7,11 +7,11 @@ the right total, and lacks only the near field, which carries none away.
 
 import numpy as np
 
+from fmmgas.harmonics import spherical
+from fmmgas.harmonics.basis import Basis
+from fmmgas.harmonics.quadrature import bandwidth, fourier_series
 from fmmgas.problem.gas import geometry_of
-from fmmgas.runtime import spherical
 from fmmgas.runtime.arrays import Complexes, Indices, Reals, distances
-from fmmgas.runtime.basis import Basis
-from fmmgas.runtime.sphere import bandwidth, fourier_series
 from fmmgas.solution.radiation import far_field_series, scaled_far_field
 from fmmgas.solution.waves.protocol import Wave
 

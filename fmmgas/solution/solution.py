@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from fmmgas.problem import checks, green
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.incident.protocol import Source
-from fmmgas.problem.models import Model
+from fmmgas.problem.models.base import Model
 from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Complexes, Flags, Reals
 from fmmgas.runtime.atomic import PathLike

@@ -28,10 +28,13 @@ def rows(
         found.append(("excited share", f"{report.excited_share:.{digits}f}, over all the atoms"))
     if math.isfinite(length):
         found.append(("localization length", f"{length:.2g} length units, fitted to this gas"))
+    method = report.method + f", preconditioner {report.preconditioner}" * bool(
+        report.preconditioner
+    )
     return [
         *found,
         ("error estimate", f"{report.error_estimate:.1e} ({meaning})"),
-        ("method", f"{report.method}, {report.engine} engine, {report.iterations} iterations"),
+        ("method", f"{method}, {report.engine} engine, {report.iterations} iterations"),
         ("cost", f"{wording.duration(report.seconds)}, {wording.size(report.peak_memory_bytes)}"),
     ]
 

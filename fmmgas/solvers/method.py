@@ -4,22 +4,39 @@ import abc
 import copy
 import dataclasses
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import ClassVar, NamedTuple
 
 from fmmgas.problem.problem import Problem
-from fmmgas.runtime import machine, wording
+from fmmgas.runtime import machine, rates, wording
 from fmmgas.runtime.arrays import NOBODY, Block, Indices
 from fmmgas.runtime.atomic import PathLike
+from fmmgas.solvers.decay import Surroundings
 from fmmgas.solvers.outcome import Outcome
-from fmmgas.sums import engines
+from fmmgas.sums import engines, mesh_layout
+from fmmgas.sums.direct import MOST_TABULATED
 from fmmgas.sums.protocol import Cost
 
-T = TypeVar("T")
-
+# A solve's first sums have this share of tol, but are no finer than a fast sum, by dimension.
+_EPS_SHARE, _BEST_FAST_EPS = 1e-6, {2: 1e-15, 3: mesh_layout.BEST_ERROR}
+# Seconds. A sum over the pairs that takes longer would outweigh the iterations between two of them.
+_QUICK_PAIRS = 1.0
+# The time of a sum over kept pairs, with its share of making them, over a direct one's.
+_TABLE_SHARE = 0.7
 # Under this many bytes a need is not checked: to ask the system would slow a small solve.
 _SURELY_FREE = 1e8
 # For the error of a predicted memory.
 _MEMORY_MARGIN = 1.1
+
+
+class Choices(NamedTuple):
+    """How the user wants a gas solved."""
+
+    method: str = "auto"
+    engine: str = "auto"
+    tol: float = 1e-6
+    threads: int = 1
+    progress: bool | None = None
+    preconditioner: str = "auto"
 
 
 @dataclasses.dataclass
@@ -30,6 +47,9 @@ class Job:
     engine: str
     tol: float
     threads: int
+    scout: Callable[["Job"], Surroundings]
+    """Finds how fast the wave decays, which takes a solve of a part of the gas."""
+    preconditioner: str = "auto"
     sources: int = 1
     checkpoint: PathLike | None = None
     needs_factors: bool = False
@@ -37,13 +57,28 @@ class Job:
     """Ascending: point scatterers whose amplitudes are wanted along with the far field."""
     reserved: float = 0.0
     """Bytes that will be needed beside the method's own, while its factors are held."""
-    _known: dict[Any, Any] = dataclasses.field(default_factory=dict, init=False)
+    _scouted: list[Surroundings] = dataclasses.field(default_factory=list, init=False)
 
-    def once(self, find: Callable[["Job"], T]) -> T:
-        """`find(self)`, for a fact that several methods need and that takes work to find."""
-        if find not in self._known:
-            self._known[find] = find(self)
-        return self._known[find]  # type: ignore[no-any-return]
+    @property
+    def surroundings(self) -> Surroundings:
+        """What the scout finds. It is asked only once."""
+        if not self._scouted:
+            self._scouted.append(self.scout(self))
+        return self._scouted[0]
+
+    @property
+    def first_eps(self) -> float:
+        """The sums' first accuracy. Resonances and a faint far field magnify their error."""
+        return max(_EPS_SHARE * self.tol, _BEST_FAST_EPS[self.problem.dim])
+
+    @property
+    def finest_eps(self) -> float:
+        """The accuracy for work that takes many of the finest sums. 0 asks for the very best.
+
+        In 3D the pairs have half a digit more than the mesh, which is worth only a little time.
+        """
+        is_quick = rates.PAIR * self.problem.n**2 / 2 < _QUICK_PAIRS
+        return 0.0 if is_quick else _BEST_FAST_EPS[self.problem.dim]
 
     def reserving(self, memory: float) -> "Job":
         """A copy that shares what this one has found."""
@@ -51,12 +86,18 @@ class Job:
         other.reserved = memory
         return other
 
-    def product(self, n: int, eps: float) -> tuple[str, Cost]:
-        """The engine for a sum over n of the scatterers, and that sum's cost."""
-        problem = self.problem
-        scale = problem.k * (n / max(problem.n, 1)) ** (1 / problem.dim)
-        size = scale * problem.matrix.extent.bulk_radius
-        box = [scale * side for side in problem.matrix.extent.sides]
+    def first_product(self, tabulated: bool = False) -> tuple[str, Cost]:
+        """Return `product` at `first_eps`. If `tabulated`, a small gas's pairs will be kept."""
+        (engine, cost), n = self.product(self.first_eps), self.problem.n
+        if tabulated and engines.ENGINES[engine].takes_pairs and n <= MOST_TABULATED:
+            cost = Cost(_TABLE_SHARE * cost.seconds, cost.memory + 8.0 * n**2)
+        return engine, cost
+
+    def product(self, eps: float) -> tuple[str, Cost]:
+        """Return the engine for a sum over the gas with that error, and that sum's cost."""
+        problem, n = self.problem, self.problem.n
+        size = problem.k * problem.matrix.extent.bulk_radius
+        box = [problem.k * side for side in problem.matrix.extent.sides]
         engine = engines.choose(self.engine, problem.dim, n, size, eps, box)
         return engine, engines.cost(engine, problem.dim, n, size, eps, box)
 
@@ -70,7 +111,7 @@ class Price(NamedTuple):
     """For the first source."""
     further_seconds: float
     """For each further one."""
-    flaw: str = ""
+    refusal: str = ""
     """Why the method cannot be used, if the reason is its own."""
     least_error: float = 0.0
     """The estimate that its rounding may leave, where that is known beforehand."""
@@ -111,13 +152,13 @@ class Method(abc.ABC):
     """One way to do one job."""
 
     name: ClassVar[str]
-    """As users ask for it. Several variants may share one."""
+    """As users ask for it."""
     title: str
     keeps_digits: ClassVar[bool] = False
     """Whether it resolves a far field that is far under the rounding of the largest amplitude."""
-    dependable: ClassVar[bool] = True
+    dependable: bool = True
     """Whether it converges in any gas, and so can take over from a method that did not."""
-    keeps_checkpoint: ClassVar[bool] = False
+    keeps_checkpoint: bool = False
     needs_decay: ClassVar[bool] = False
     """Whether it can win only where the wave decays, which takes scouting to learn."""
     goes_on: ClassVar[bool] = False
@@ -126,8 +167,21 @@ class Method(abc.ABC):
     sums_far_field: ClassVar[bool] = True
     """Whether each source's far field takes a sum over the scatterers."""
 
+    suits_small: ClassVar[bool] = False
+    """Whether it is the quickest for any small gas, so that no other needs pricing."""
+
     def __init__(self, job: Job) -> None:
         self.job = job
+
+    @property
+    def identity(self) -> object:
+        """What is equal between two copies of this method, and tells it from all others."""
+        return type(self)
+
+    @property
+    def preconditioner(self) -> str | None:
+        """The name of the one that it would use."""
+        return None
 
     def refusal(self) -> str:
         """Why it does not apply to the job; empty if it does."""

@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 from fmmgas.problem import checks
 from fmmgas.problem.gas import Gas
-from fmmgas.problem.matrix import Matrix, refuse_levels
-from fmmgas.problem.models import Maximal, Model
+from fmmgas.problem.matrix import Matrix, refuse_finite, refuse_levels
+from fmmgas.problem.models.base import Model
+from fmmgas.problem.models.maximal import Maximal
 from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Block
 from fmmgas.runtime.blas import own_threads
 from fmmgas.runtime.errors import CapacityError
 from fmmgas.solvers.method import shortage
-from fmmgas.solvers.plain.system import System
+from fmmgas.solvers.system import System
 from fmmgas.sums import engines
 
 if TYPE_CHECKING:
@@ -61,10 +62,7 @@ def operator(
 
 def check_rows(matrix: Matrix) -> None:
     refuse_levels(matrix.mixture, "the operator M")
-    if matrix.bodies:
-        raise ValueError(
-            "M has a row for each scatterer only if all are points, and these are finite"
-        )
+    refuse_finite(matrix.mixture, "the operator M, with its row for each scatterer,")
 
 
 class _Product:

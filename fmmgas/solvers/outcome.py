@@ -50,7 +50,16 @@ class Outcome(NamedTuple):
     """One random sample of the size of their errors."""
     series: tuple[Reals, Complexes] | None = None
     """In 2D, if the method has them: a centre, and the far field's Fourier series around it."""
+    preconditioner: str | None = None
 
     def is_lost(self, tol: float) -> bool:
         """Whether rounding alone keeps it from that tol."""
         return self.error > tol and self.obstacle is Obstacle.FLOOR
+
+    def with_truncation(self, error: float, tol: float) -> "Outcome":
+        """Return it with the `error` of truncated series, after a solve that aimed at `tol`."""
+        if not error:
+            return self
+        # Where the rest alone misses the whole tol, no order helps.
+        obstacle = Obstacle.ORDER if self.error < min(error, 2 * tol) else self.obstacle
+        return self._replace(error=self.error + error, obstacle=obstacle)

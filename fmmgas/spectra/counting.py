@@ -8,7 +8,7 @@ import numpy as np
 
 from fmmgas.runtime import progress
 from fmmgas.runtime.arrays import Complexes
-from fmmgas.runtime.crew import Crew
+from fmmgas.runtime.threads import ThreadPool
 from fmmgas.spectra.family import Family
 
 # A step is followed if the logarithm's slope changes by less than the first over it, and foretells
@@ -56,7 +56,7 @@ class _Sample(NamedTuple):
     slope: complex
 
 
-def count(family: Family, box: Rectangle, crew: Crew) -> int | None:
+def count(family: Family, box: Rectangle, pool: ThreadPool) -> int | None:
     """None if a zero lies on the border."""
     corners = [
         box.low,
@@ -74,7 +74,7 @@ def count(family: Family, box: Rectangle, crew: Crew) -> int | None:
             k, value, _wrapped(family.regular_log_det(beside) - value) / (beside - k or 1)
         )
 
-    samples = crew.map(
+    samples = pool.map(
         sampled, [(start + i * step, step) for start, step in sides for i in range(_FIRST_STEPS)]
     )
     steps, turned, done = list(itertools.pairwise([*samples, samples[0]])), 0.0, 0.0
@@ -91,7 +91,7 @@ def count(family: Family, box: Rectangle, crew: Crew) -> int | None:
             else:
                 return None
         progress.report("counting", done / length)
-        middles = crew.map(sampled, [((a.k + b.k) / 2, (b.k - a.k) / 2) for a, b in rough])
+        middles = pool.map(sampled, [((a.k + b.k) / 2, (b.k - a.k) / 2) for a, b in rough])
         steps = [
             pair for (a, b), m in zip(rough, middles, strict=True) for pair in ((a, m), (m, b))
         ]

@@ -3,13 +3,18 @@
 import math
 
 import numpy as np
-from scipy import special
 
-from fmmgas.problem import detuning
 from fmmgas.problem.gas import Gas, geometry_of
-from fmmgas.problem.matrix import check_lengths, check_phase, refuse_levels, remark_on_overlap
+from fmmgas.problem.matrix import (
+    check_lengths,
+    check_phase,
+    refuse_finite,
+    refuse_levels,
+    remark_on_overlap,
+)
 from fmmgas.problem.mixture import Mixture
-from fmmgas.problem.models import Model, Parameter
+from fmmgas.problem.models.base import Model
+from fmmgas.problem.models.hard_sphere import check_sphere
 from fmmgas.runtime import rates, wording
 from fmmgas.runtime.arrays import Complexes, Reals
 from fmmgas.runtime.errors import AccuracyError, CapacityError
@@ -35,22 +40,16 @@ class Family:
         self.gas, self.mixture = gas, Mixture.of(model)
         self.mixture.check_count(len(gas))
         refuse_levels(self.mixture, purpose)
-        if self.mixture.widest:
-            raise ValueError(f"{purpose} is for point scatterers, and these are finite")
+        refuse_finite(self.mixture, purpose)
         geometry = geometry_of(gas)
         self.points, (self.n, self.dim) = geometry.points, geometry.points.shape
-        if flaw := shortage(memory := 16.0 * _COPIES * threads * self.n**2):
+        if refusal := shortage(memory := 16.0 * _COPIES * threads * self.n**2):
             raise CapacityError(
                 f"{purpose} takes dense matrices, of {wording.size(memory)} for N = {self.n}, and "
-                f"{flaw}. Take N up to a few thousand"
+                f"{refusal}. Take N up to a few thousand"
             )
         self.span = (geometry.closest, 2 * geometry.extent.radius) if self.n > 1 else (1.0, 1.0)
-        widths = [
-            2 * np.max(own["alpha"], initial=0)
-            for name, _, own in self.mixture.by_kind()
-            if name == "hard-sphere"
-        ]
-        self._widest = float(max(widths, default=0))
+        self._widest = 2 * float(np.max(self.mixture.hard_radii, initial=0))
         self.diameter = max(float(2 * geometry.extent.radius), self._widest)
         """The longest way that a wave takes in one step."""
         self.seconds = (
@@ -72,7 +71,7 @@ class Family:
         for size in (np.abs(k).min(), np.abs(k).max()):
             check_lengths(geometry_of(self.gas), size)
             check_phase("the gas's size", size * (self.diameter or 1 / size))
-        detuning.check_sphere(np.abs(k).max() * self._widest / 2)
+        check_sphere(np.abs(k).max() * self._widest / 2)
         if k.imag.max() * self._widest > MOST_FOLDS:
             raise AccuracyError(
                 f"at Im k = {k.imag.max():g} a hard sphere's 1/F underflows: keep to Im k ≤ "
@@ -91,9 +90,9 @@ class Family:
         """M, or dM/dk."""
         entries = green.between(self.points, self.points, k, self.span, slope, threads)
         diagonal = np.empty(self.n, dtype=complex)
-        for name, members, columns in self.mixture.by_kind():
-            value, rise = _inverse_amplitude(name, columns, self.dim, k)
-            value = value + 1j * columns.get("loss", 0)
+        for kind, members, values in self.mixture.points():
+            value, rise = kind.inverse_amplitude(self.dim, k, *values)
+            value = value + 1j * self.losses()[members]
             diagonal[members] = self.emission(k) * (
                 rise + value * (self.dim - 2) / k if slope else value
             )
@@ -107,10 +106,9 @@ class Family:
     def regular_log_det(self, k: complex) -> complex:
         """Times the factors that cancel the poles of 1/F, which leaves only det M's zeros."""
         total = self.log_det(k)
-        for name, members, columns in self.mixture.by_kind():
-            if name == "hard-sphere":
-                z = np.broadcast_to(k * columns["alpha"], len(self.points[members]))
-                total += np.sum(np.log(special.jve(self.dim / 2 - 1, z)) + np.abs(z.imag))
+        for kind, members, values in self.mixture.points():
+            own = kind.log_regulator(self.dim, k, *values)
+            total += np.broadcast_to(own, len(self.points[members])).sum()
         return total
 
     def own_poles(self) -> Complexes:
@@ -119,26 +117,3 @@ class Family:
 
     def losses(self) -> Reals:
         return np.broadcast_to(self.mixture.columns.get("loss", 0.0), self.n)
-
-
-def _inverse_amplitude(
-    name: str, columns: dict[str, Parameter], dim: int, k: complex
-) -> tuple[Parameter, Parameter]:
-    """1/(F I0) without the loss, and its derivative."""
-    if name == "maximal":
-        return 1j, 0
-    if name == "detuned":
-        return columns["detuning"] + 1j, 0
-    if name == "resonant":
-        return (columns["pole"] - k) / columns["pole"].imag, -1 / columns["pole"].imag
-    z = k * columns["alpha"]
-    if name == "soft-sphere":
-        return (
-            (1j + 1 / z, -1 / (k * z))
-            if dim == 3
-            else (1j - 2 / np.pi * np.log(z), -2 / (np.pi * k))
-        )
-    # The spherical waves are those of order 1/2. The derivative follows from their Wronskian.
-    regular, shrink = special.jve(dim / 2 - 1, z), np.exp(-np.abs(z.imag))
-    value = 1j * special.hankel1(dim / 2 - 1, z) * shrink / regular
-    return value, -2 / (np.pi * k) * (shrink / regular) ** 2

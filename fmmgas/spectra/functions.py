@@ -12,11 +12,12 @@ from fmmgas.problem import checks
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.matrix import refuse_acausal
 from fmmgas.problem.mixture import Mixture
-from fmmgas.problem.models import Maximal, Model
+from fmmgas.problem.models.base import Model
+from fmmgas.problem.models.maximal import Maximal
 from fmmgas.runtime import progress
 from fmmgas.runtime.arrays import Complexes, Reals
-from fmmgas.runtime.crew import crew_of
 from fmmgas.runtime.errors import warn
+from fmmgas.runtime.threads import thread_pool
 from fmmgas.solution.noise import NO_DIGIT
 from fmmgas.spectra import widths
 from fmmgas.spectra.family import Family
@@ -154,9 +155,9 @@ def _at_each(
         # One matrix is left to the threads of BLAS.
         found = [work(family, listed[0], threads)]
     else:
-        with crew_of(threads) as crew:
+        with thread_pool(threads) as pool:
             for top in range(0, len(listed), step := 4 * threads):
-                found += crew.map(lambda one: work(family, one, 1), listed[top : top + step])
+                found += pool.map(lambda one: work(family, one, 1), listed[top : top + step])
                 progress.report("wavenumbers", len(found) / len(listed))
     values = np.array(found, dtype=complex)
     return values.reshape(wavenumbers.shape + values.shape[1:])[()]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmmgas.runtime.arrays import ROUNDING, Complexes
-from fmmgas.runtime.crew import Crew
+from fmmgas.runtime.threads import ThreadPool
 from fmmgas.spectra.counting import Rectangle
 from fmmgas.spectra.family import Family
 
@@ -47,7 +47,7 @@ def cover(family: Family, box: Rectangle, widest: float) -> Iterator[Rectangle]:
             yield from cover(family, half, widest)
 
 
-def guesses(family: Family, box: Rectangle, crew: Crew, probes: int = PROBES) -> list[Guess]:
+def guesses(family: Family, box: Rectangle, pool: ThreadPool, probes: int = PROBES) -> list[Guess]:
     width = min(probes, family.n)
     depth = min(max(2, -(-2 * probes // width)), _MOST_MOMENTS)
     loads = (
@@ -57,9 +57,9 @@ def guesses(family: Family, box: Rectangle, crew: Crew, probes: int = PROBES) ->
     )
     nodes = np.exp(2j * np.pi * (np.arange(NODES) + 0.5) / NODES)
     moments, sizes = np.zeros((2 * depth, family.n, width), dtype=complex), []
-    for part in np.array_split(nodes, max(NODES // (4 * crew.threads), 1)):
+    for part in np.array_split(nodes, max(NODES // (4 * pool.threads), 1)):
         solved = np.array(
-            crew.map(
+            pool.map(
                 lambda z: np.linalg.solve(family.matrix(box.centre + box.radius * z).T, loads),
                 part.tolist(),
             )
@@ -78,7 +78,7 @@ def guesses(family: Family, box: Rectangle, crew: Crew, probes: int = PROBES) ->
         return [
             one
             for half in box.halves()
-            for one in guesses(family, half, crew, min(3 * probes // 2, max(family.n, probes)))
+            for one in guesses(family, half, pool, min(3 * probes // 2, max(family.n, probes)))
         ]
     places, mixes = np.linalg.eig(
         left[:, :rank].conj().T @ shifted @ right[:rank].conj().T / values[:rank]

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from fmmgas.problem import checks
 from fmmgas.problem.gas import Gas
-from fmmgas.problem.models import Maximal, Model
+from fmmgas.problem.models.base import Model
+from fmmgas.problem.models.maximal import Maximal
 from fmmgas.runtime.arrays import Complexes, distances
-from fmmgas.runtime.crew import crew_of
 from fmmgas.runtime.errors import warn
+from fmmgas.runtime.threads import thread_pool
 from fmmgas.spectra import green, search
 from fmmgas.spectra.counting import Rectangle
 from fmmgas.spectra.family import MOST_FOLDS, Family
@@ -159,8 +160,8 @@ def resonances(
     """
     box, threads = rectangle(low, high), checks.thread_count(threads)
     family = checked_family(gas, box, model, threads)
-    with crew_of(family.useful(threads)) as crew:
-        poles = search.Search(family, crew).within(box) if family.n else []
+    with thread_pool(family.useful(threads)) as pool:
+        poles = search.Search(family, pool).within(box) if family.n else []
     found = Resonances(
         gas, model if family.mixture.name != "mixed" else family.mixture.model(), *box, poles
     )

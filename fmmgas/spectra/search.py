@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from fmmgas.runtime import progress, wording
-from fmmgas.runtime.crew import Crew
 from fmmgas.runtime.errors import AccuracyError, CapacityError
+from fmmgas.runtime.threads import ThreadPool
 from fmmgas.spectra import counting, guessing, polishing
 from fmmgas.spectra.counting import Rectangle
 from fmmgas.spectra.family import Family
@@ -61,15 +61,15 @@ def check_time(family: Family, box: Rectangle, threads: int, gases: int = 1) -> 
 
 
 class Search:
-    def __init__(self, family: Family, crew: Crew) -> None:
-        self._family, self._crew = family, crew
+    def __init__(self, family: Family, pool: ThreadPool) -> None:
+        self._family, self._pool = family, pool
         self._poles: list[Pole] = []
 
     def within(self, asked: Rectangle) -> list[Pole]:
         """By ascending Re k. A pole on the border, to its error, is within."""
         for share in _SHARES:
             box = self._widened(asked, 2 * share)
-            if (count := counting.count(self._family, box, self._crew)) is not None:
+            if (count := counting.count(self._family, box, self._pool)) is not None:
                 break
         else:
             raise AccuracyError(
@@ -106,7 +106,7 @@ class Search:
             return
         for share in _SHARES if known < count and halvings < _MOST_HALVINGS else ():
             first, second = box.halves(share)
-            if (part := counting.count(self._family, first, self._crew)) is not None:
+            if (part := counting.count(self._family, first, self._pool)) is not None:
                 self._complete(first, part, halvings + 1)
                 self._complete(second, count - part, halvings + 1)
                 return
@@ -121,7 +121,7 @@ class Search:
         new: list[Pole] = []
         for done, cell in enumerate(cells):
             progress.report("resonances", done / len(cells))
-            found = guessing.guesses(self._family, cell, self._crew)
+            found = guessing.guesses(self._family, cell, self._pool)
             new += self._polished(
                 [[found[i] for i in group] for group in polishing.groups(found)], cell.radius / 4
             )
@@ -134,7 +134,7 @@ class Search:
     def _polished(
         self, groups: list[list[guessing.Guess]] | list[list[Pole]], leash: float
     ) -> list[Pole]:
-        found = self._crew.map(
+        found = self._pool.map(
             lambda i: polishing.polished(self._family, groups[i], leash), range(len(groups))
         )
         return [pole for group in found for pole in group]

@@ -7,9 +7,9 @@ that the mode radiates and absorbs, and that is a sum of squares.
 import numpy as np
 
 from fmmgas import _core
+from fmmgas.harmonics.quadrature import bandwidth, node_count, quadrature
 from fmmgas.runtime import rates
 from fmmgas.runtime.arrays import ROUNDING, Complexes, Indices, Reals, distances, phase_rounding
-from fmmgas.runtime.sphere import bandwidth, node_count, quadrature
 from fmmgas.spectra.family import Family
 
 # A width that is so many times the matrix's rounding has its digits as it is.

@@ -12,8 +12,8 @@ import numpy as np
 
 from fmmgas.runtime.arrays import Complexes, Numbers, Reals
 from fmmgas.runtime.blas import own_threads
-from fmmgas.runtime.crew import crew_of
-from fmmgas.sums.mesh_layout import OVERSAMPLING, Layout
+from fmmgas.runtime.threads import thread_pool
+from fmmgas.sums.mesh_layout import OVERSAMPLING, MeshLayout
 
 # The first axis is transformed for so many real lines at a time, which stay in the cache.
 _LINES = 512
@@ -26,7 +26,10 @@ class Convolution:
     """
 
     def __init__(
-        self, layout: Layout, kernel: Callable[[Reals], Complexes], step: Callable[[Reals], Reals]
+        self,
+        layout: MeshLayout,
+        kernel: Callable[[Reals], Complexes],
+        step: Callable[[Reals], Reals],
     ) -> None:
         self._layout = layout
         self._waves = [
@@ -55,10 +58,10 @@ class Convolution:
         first, lines = self._transforms[0], grid.view(float).reshape(len(grid), -1)
         planes = np.empty((*first.shape[:2], lines.shape[1]), first.dtype)
         parts = [slice(start, start + _LINES) for start in range(0, lines.shape[1], _LINES)]
-        with crew_of(threads) as crew:
-            crew.map(lambda part: _forth(first, lines[:, part], planes[..., part]), parts)
-            crew.map(lambda i: self._filter(i, planes[:, i]), range(first.shape[1]))
-            crew.map(lambda part: _back(first, planes[..., part], lines[:, part]), parts)
+        with thread_pool(threads) as pool:
+            pool.map(lambda part: _forth(first, lines[:, part], planes[..., part]), parts)
+            pool.map(lambda i: self._filter(i, planes[:, i]), range(first.shape[1]))
+            pool.map(lambda part: _back(first, planes[..., part], lines[:, part]), parts)
 
     def _filter(self, index: int, pair: Numbers) -> None:
         """For the planes of one wavenumber's cosine and sine. The kernel's waves fill a ball."""

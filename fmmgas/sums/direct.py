@@ -7,8 +7,9 @@ import numpy as np
 from fmmgas import _core
 from fmmgas.runtime import rates
 from fmmgas.runtime.arrays import Block, Complexes, Reals, in_single, side_by_side
-from fmmgas.runtime.blas import blas_threads, serial_blas
+from fmmgas.runtime.blas import serial_blas
 from fmmgas.runtime.machine import available_memory
+from fmmgas.runtime.threads import thread_pool
 from fmmgas.sums.protocol import FEWEST_IN_BLOCK, Cost, Demand, Engine, Sum
 
 # A table of so many points takes 128 MB.
@@ -60,8 +61,8 @@ class RoughTable(DirectSum):
     def __init__(self, points: Reals, k: float, threads: int) -> None:
         super().__init__(points, points, k, threads)
         parts = np.array_split(points, threads)
-        with blas_threads(threads) as pool:
-            self._rows = list(pool.map(lambda part: _core.single_matrix(part, points, k), parts))
+        with thread_pool(threads) as pool:
+            self._rows = pool.map(lambda part: _core.single_matrix(part, points, k), parts)
 
     @staticmethod
     def fits(n: int) -> bool:
@@ -69,8 +70,8 @@ class RoughTable(DirectSum):
 
     def __call__(self, charges: Complexes) -> Complexes:
         single, scale = in_single(charges)
-        with blas_threads(self._threads) as pool:
-            parts = list(pool.map(lambda rows: rows @ single, self._rows))
+        with thread_pool(self._threads) as pool:
+            parts = pool.map(lambda rows: rows @ single, self._rows)
         return np.asarray(scale * np.concatenate(parts, dtype=np.complex128))
 
     def block(self, charges: Block) -> Block:
@@ -78,6 +79,8 @@ class RoughTable(DirectSum):
 
 
 class Direct(Engine):
+    takes_pairs = True
+
     def price(self, demand: Demand) -> Cost:
         return Cost(rates.PAIR * demand.n**2 / 2, 120.0 * demand.n)
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fmmgas.harmonics.quadrature import bandwidth, node_count, quadrature
 from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals, distances, norm
 from fmmgas.runtime.errors import CapacityError
-from fmmgas.runtime.sphere import bandwidth, node_count, quadrature
 from fmmgas.sums.engines import make_sum
 from fmmgas.sums.far_field import FarField, Moments, finest_eps, moments_of
 

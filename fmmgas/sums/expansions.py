@@ -14,9 +14,9 @@ import numpy as np
 from scipy import fft, special
 
 from fmmgas import _core
+from fmmgas.harmonics.quadrature import bandwidth
 from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals
 from fmmgas.runtime.forking import cached
-from fmmgas.runtime.sphere import bandwidth
 
 # Phases between boxes are taken in extended precision. Then only those within a leaf are rounded,
 # and the sum is more accurate than a direct one.

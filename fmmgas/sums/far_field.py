@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from fmmgas import _core
+from fmmgas.harmonics.quadrature import bandwidth, fourier_series, node_count, quadrature
 from fmmgas.runtime import rates
 from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals, norm
 from fmmgas.runtime.forking import cached
-from fmmgas.runtime.sphere import bandwidth, fourier_series, node_count, quadrature
 
 if TYPE_CHECKING:
     from fmmgas.sums.multipole import Tree

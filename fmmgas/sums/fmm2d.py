@@ -114,6 +114,8 @@ class Fmm2dSum(FlatironSum):
 
 
 class Fmm2d(Engine):
+    runs_on_pyamg, dimensions = True, (2,)
+
     def check(self, dim: int, size: float) -> None:
         check(dim, size)
 

@@ -60,6 +60,8 @@ class Fmm3dSum(FlatironSum):
 
 
 class Fmm3d(Engine):
+    dimensions = (3,)
+
     def check(self, dim: int, size: float) -> None:
         check(dim, size)
 

@@ -15,7 +15,7 @@ from scipy import special
 from fmmgas import _core
 from fmmgas.runtime.arrays import Block, Complexes, Reals, side_by_side
 from fmmgas.sums.convolution import Convolution
-from fmmgas.sums.mesh_layout import Layout
+from fmmgas.sums.mesh_layout import MeshLayout
 from fmmgas.sums.protocol import Sum
 
 # The step's derivatives have larger terms than it has, and need so many more.
@@ -27,7 +27,7 @@ class MeshSum(Sum):
     rounded_phase = math.inf
 
     def __init__(
-        self, sources: Reals, targets: Reals, k: float, low: Reals, layout: Layout, threads: int
+        self, sources: Reals, targets: Reals, k: float, low: Reals, layout: MeshLayout, threads: int
     ) -> None:
         """`layout` is for a box that starts at `low` and holds all points."""
         self._k, self._layout, self._threads = k, layout, threads

@@ -20,7 +20,7 @@ _SHARPNESS = 2.3
 _TABLE_BYTES, _POINT_BYTES = 90, 100
 
 
-class Layout(NamedTuple):
+class MeshLayout(NamedTuple):
     reach: float
     """Of the short-range part."""
     step: float
@@ -53,7 +53,7 @@ class Layout(NamedTuple):
 
 def lay_out(
     sides: list[float], sources: int, targets: int, pairs: float, k: float, eps: float
-) -> Layout:
+) -> MeshLayout:
     """The cheapest, for points that fill a box of those sides about as a ball does."""
     efolds = 1 - math.log(min(max(eps, BEST_ERROR), 1e-3))
     size = max(*sides, 1e-30 / k)
@@ -83,7 +83,7 @@ def lay_out(
         memory = 16 * (cells + (a * y * z + 2 * math.prod(waves)) / (1 + single))
         memory += _TABLE_BYTES * table + _POINT_BYTES * (sources + targets)
         layouts.append(
-            Layout(
+            MeshLayout(
                 reach,
                 step,
                 nodes,

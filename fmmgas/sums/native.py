@@ -60,7 +60,7 @@ class Native(Engine):
 
 def _layout(
     sides: list[float], sources: int, targets: int, pairs: float, k: float, eps: float
-) -> mesh_layout.Layout | None:
+) -> mesh_layout.MeshLayout | None:
     layout, direct = (
         mesh_layout.lay_out(sides, sources, targets, pairs, k, eps),
         rates.PAIR * pairs,

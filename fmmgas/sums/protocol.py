@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from fmmgas.runtime.arrays import Block, Complexes, Reals
 
@@ -54,6 +54,12 @@ class Demand(NamedTuple):
 
 class Engine(abc.ABC):
     """One way to take sums. A new one is a subclass, and an entry in `engines.ENGINES`."""
+
+    takes_pairs: ClassVar[bool] = False
+    """Whether it sums over every pair, so that a small gas's pairs can be kept in a table."""
+    runs_on_pyamg: ClassVar[bool] = False
+    """Whether its solves take pyamg's GMRES, which then checks ours as its sums check ours."""
+    dimensions: ClassVar[tuple[int, ...]] = (2, 3)
 
     def check(self, dim: int, size: float) -> None:  # noqa: B027
         """Raises ValueError if it cannot serve points that span size/k."""

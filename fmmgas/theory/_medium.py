@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fmmgas.problem import checks, detuning, green
+from fmmgas.problem import checks, green
 from fmmgas.problem.mixture import Mixture
-from fmmgas.problem.models import Maximal, Model
+from fmmgas.problem.models.base import Model
+from fmmgas.problem.models.maximal import Maximal
 from fmmgas.runtime.arrays import Complexes, Reals
 
 
@@ -41,7 +42,7 @@ def _self_energy(k: Reals, model: Model, dim: int, spacing: float) -> Complexes:
     density = checks.positive("spacing", spacing) ** -checks.dimension(dim)
     if (mixture := Mixture.of(model)).widest or not mixture.is_uniform:
         raise ValueError("this closed form is for point scatterers of one kind")
-    inverse = [green.emission(dim, x) * (detuning.offsets(mixture, dim, x) + 1j) for x in k.flat]
+    inverse = [green.emission(dim, x) * (mixture.offsets(dim, x) + 1j) for x in k.flat]
     return np.asarray(density / np.reshape(inverse, k.shape))
 
 

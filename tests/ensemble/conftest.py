@@ -6,7 +6,7 @@ from concurrent.futures import Future
 import pytest
 
 import fmmgas as fg
-from fmmgas.ensemble import executors
+from fmmgas.workers import pools
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +35,7 @@ def sweep(where, tmp_path, monkeypatch):
     return functools.partial(fg.sweep, **where)
 
 
-class Inline(executors.Local):
+class Inline(pools.Local):
     def _submit(self, work, *arguments):
         (future := Future()).set_result(work(*arguments))
         return future
@@ -44,5 +44,5 @@ class Inline(executors.Local):
 @pytest.fixture
 def inline(monkeypatch, tmp_path):
     """For tests of very many sweeps: the batches run in this process."""
-    monkeypatch.setattr(executors, "Local", Inline)
+    monkeypatch.setattr(pools, "Local", Inline)
     monkeypatch.chdir(tmp_path)

@@ -12,8 +12,9 @@ from pathlib import Path
 import pytest
 
 import fmmgas as fg
-from fmmgas.ensemble import executors, lacks
+from fmmgas.ensemble import lacks
 from fmmgas.ensemble.store import Store
+from fmmgas.workers import pools
 
 DATA = Path(__file__).parents[1] / "data"
 QUIET = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
@@ -53,7 +54,7 @@ def test_a_broken_workers_failure_is_tried_again(tmp_path, sabotage, error):
 def test_the_gass_own_failure_is_final(tmp_path, monkeypatch):
     source = fg.PointSource(fg.Gas.random(10, seed=2).positions[0])
     assert "lies on scatterer" in failures(fg.sweep(10, 2, 4, tmp_path / "a.db", source=source))[2]
-    monkeypatch.setattr(executors, "Local", None)
+    monkeypatch.setattr(pools, "Local", None)
     assert list(failures(fg.sweep(10, 2, 4, tmp_path / "a.db", source=source))) == [2]
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import fmmgas as fg
 from fmmgas.cli.main import main
-from fmmgas.ensemble import executors
+from fmmgas.workers import pools
 
 GASES = [fg.Gas.random(n, seed=seed) for n, seed in [(12, 1), (12, 2), (30, 3)]]
 
@@ -23,7 +23,7 @@ def test_its_rows_are_the_gases_solves_and_it_goes_on(tmp_path, monkeypatch):
         expected = [fg.solve(gas, k).report.w2 for k in (1, 2, 3)]
         assert frame[frame["gas"] == name]["w2"].tolist() == expected
     # Neither another order nor other last bits make new gases.
-    monkeypatch.setattr(executors, "Local", None)
+    monkeypatch.setattr(pools, "Local", None)
     again = [fg.Gas(np.nextafter(gas.positions, 0)) for gas in GASES[::-1]]
     assert fg.scan(again, [2, 3], store).summary()["solved"].tolist() == [2, 2, 2, 1, 1, 1]
 

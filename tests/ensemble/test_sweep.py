@@ -21,7 +21,7 @@ import fmmgas as fg
 from fmmgas.cli.main import main
 from fmmgas.ensemble.rows import Row
 from fmmgas.ensemble.store import Store
-from fmmgas.runtime.sphere import quadrature
+from fmmgas.harmonics.quadrature import quadrature
 
 FROZEN = Path(__file__).parents[1] / "data/sweep-1.db"
 LONG = "sweep -n 10,150 -k 0.5,2 --configs 900 --out"

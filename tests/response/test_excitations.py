@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 import fmmgas as fg
 from fmmgas import _core
 from fmmgas.cli.main import main
+from fmmgas.harmonics.quadrature import quadrature
 from fmmgas.problem.matrix import Matrix
-from fmmgas.runtime.sphere import quadrature
 
 pytestmark = pytest.mark.filterwarnings("ignore:k² is over twice")
 
@@ -169,7 +169,8 @@ def test_a_deep_gas_keeps_the_digits_of_its_faint_channels():
 
 @pytest.mark.parametrize("method", ["dense", "dissection"])
 def test_the_doubts_of_the_diagonal_reach_the_estimate(method):
-    from fmmgas.solvers.answerer import Answerer, Choices
+    from fmmgas.solvers.driver.answerer import Answerer
+    from fmmgas.solvers.method import Choices
 
     matrix, some = Matrix(fg.Gas.random(100, seed=1), 2, fg.Maximal()), np.arange(0, 100, 3)
     sure, moved, doubtful = (

@@ -5,7 +5,7 @@ from PIL import Image
 from scipy import integrate, optimize
 
 import fmmgas as fg
-from fmmgas.runtime.sphere import quadrature
+from fmmgas.harmonics.quadrature import quadrature
 
 pytestmark = pytest.mark.usefixtures("one_blas_thread")
 

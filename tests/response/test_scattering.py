@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from scipy import optimize, special
 
 import fmmgas as fg
+from fmmgas.harmonics.basis import Basis
+from fmmgas.harmonics.quadrature import quadrature
 from fmmgas.problem.matrix import Matrix
-from fmmgas.runtime.basis import Basis
-from fmmgas.runtime.sphere import quadrature
-from fmmgas.solvers.answerer import Answerer, Choices
+from fmmgas.solvers.driver.answerer import Answerer
+from fmmgas.solvers.method import Choices
 
 pytestmark = pytest.mark.usefixtures("one_blas_thread")
 MODELS = [fg.Maximal(), fg.HardSphere(0.2), fg.SoftSphere(0.7), fg.Resonant(2 - 0.3j)]
@@ -252,7 +253,7 @@ def test_a_plane_wave_is_expanded_to_a_tight_tol():
 def test_the_matrix_of_a_large_gas_is_planned_as_one_dissection():
     matrix = Matrix(fg.Gas.random(10**5, seed=1), 2, fg.Maximal())
     answerer = Answerer(matrix, Choices("auto", "auto", 2e-8, 2))
-    plan = answerer.planner(fg.PlaneWave([1, 0]), 823).choose()
+    plan = answerer.cache.planner(fg.PlaneWave([1, 0]), 823).choose()
     assert plan.method.name == "dissection"
 
 

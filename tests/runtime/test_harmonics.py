@@ -4,8 +4,8 @@ import pytest
 import truth
 from scipy import special
 
-from fmmgas.runtime import spherical
-from fmmgas.runtime.basis import Basis
+from fmmgas.harmonics import spherical
+from fmmgas.harmonics.basis import Basis
 
 
 def test_low_degrees_against_scipy_and_the_transform_back():

@@ -18,7 +18,7 @@ from fmmgas.problem import checks
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime import blas, machine, scratch
-from fmmgas.solvers.method import Job
+from fmmgas.solvers.method import Choices
 from fmmgas.solvers.planning.planner import Planner
 from fmmgas.sums import fmm2d
 
@@ -150,10 +150,8 @@ def test_a_refusal_blames_the_memory_and_adds_up():
     )
     for free in np.geomspace(2e8, 6e8, 8):
         with machine.supposed_memory(int(free)), pytest.raises(fg.CapacityError) as caught:
-            Planner(
-                Job(Problem(Matrix(gas, 4, fg.Maximal()), fg.PointSource()), "native", 1e-6, 1),
-                "iterative",
-            ).choose()
+            problem = Problem(Matrix(gas, 4, fg.Maximal()), fg.PointSource())
+            Planner.of(problem, Choices("iterative", "native")).choose()
         assert "at k = 4 is" in (message := str(caught.value))
         assert "disk" not in message
         assert all(float(need) > float(has) for need, has in re.findall(pattern, message, re.M))

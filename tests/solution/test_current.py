@@ -8,7 +8,7 @@ import truth
 from scipy import special
 
 import fmmgas as fg
-from fmmgas.runtime.sphere import quadrature
+from fmmgas.harmonics.quadrature import quadrature
 
 
 def gradient(points, sources, charges, k):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import fmmgas as fg
-from fmmgas.runtime.sphere import quadrature
+from fmmgas.harmonics.quadrature import quadrature
 
 REFERENCES = sorted((Path(__file__).parents[1] / "data/reference").glob("[lm]*_[23]d_*.json"))
 models = st.sampled_from(

@@ -6,9 +6,9 @@ from truth import relative
 
 from fmmgas import _core
 from fmmgas.runtime.blas import serial_blas
-from fmmgas.solvers.cubes import boxes
-from fmmgas.solvers.cubes.boxes import Box
-from fmmgas.solvers.cubes.cell import Cell
+from fmmgas.solvers.preconditioners.thinned import boxes
+from fmmgas.solvers.preconditioners.thinned.boxes import ThinnedBox
+from fmmgas.solvers.preconditioners.thinned.cell import Cell
 
 pytestmark = pytest.mark.usefixtures("instruction_set")
 
@@ -38,7 +38,9 @@ def neighbours(kinds, wall=45, own=(70, 83)):
     for side, (matrix, own) in enumerate(zip(matrices, numbers, strict=True)):
         total[np.ix_(own, own)] += matrix
         keys = [np.outer(np.where(own < wall, end, side), [1, 0, 0]) for end in (0, 1)]
-        pair.append(Box(np.where(np.tri(len(own), k=-1), np.nan, matrix), boxes.table(own, *keys)))
+        pair.append(
+            ThinnedBox(np.where(np.tri(len(own), k=-1), np.nan, matrix), boxes.table(own, *keys))
+        )
     return pair, total
 
 

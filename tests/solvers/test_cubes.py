@@ -11,28 +11,22 @@ import truth
 
 import fmmgas as fg
 from fmmgas.runtime import machine, progress
-from fmmgas.solvers.cubes import factors
-from fmmgas.solvers.cubes.charges import Charges
-from fmmgas.solvers.cubes.method import Cubed
-from fmmgas.solvers.cubes.preconditioner import Cubes
-from fmmgas.solvers.cubes.recipe import Recipe
-from fmmgas.solvers.plain.dense import Dense
-from fmmgas.solvers.plain.krylov import ROUGH_EPS, RoughInverse, Scaling
-from fmmgas.solvers.plain.system import System
-from fmmgas.solvers.planning import planner
+from fmmgas.solvers.krylov.inverse import RoughInverse
+from fmmgas.solvers.preconditioners.none import Scaling
+from fmmgas.solvers.preconditioners.protocol import Cycle
+from fmmgas.solvers.preconditioners.thinned import factors
+from fmmgas.solvers.preconditioners.thinned.charges import Charges
+from fmmgas.solvers.preconditioners.thinned.preconditioner import ThinnedInverse
+from fmmgas.solvers.preconditioners.thinned.recipe import CubeRecipe
+from fmmgas.solvers.system import ROUGH_EPS, System
 
 N = 2000
 BALL = fg.Gas.random(N, 3, seed=1)
 
 
-@pytest.fixture
-def only_cubes(monkeypatch):
-    monkeypatch.setattr(planner, "METHODS", (Dense, Cubed))
-
-
 def system_of(gas, k=2.3, model=fg.Maximal()):
     problem = inner.problem(gas, k, model, fg.PlaneWave([1, 0, 0]))
-    return System(problem.matrix, problem.points, "direct", 0, 2), Recipe.first(problem.matrix)
+    return System(problem.matrix, problem.points, "direct", 0, 2), CubeRecipe.first(problem.matrix)
 
 
 def with_pairs():
@@ -53,7 +47,6 @@ MIXTURE = [fg.Maximal(), fg.Lossy(fg.SoftSphere(2), 0.05), fg.HardSphere(0.1), f
 )
 
 
-@pytest.mark.usefixtures("only_cubes")
 @pytest.mark.parametrize(
     ("shape", "k", "model", "source"),
     [
@@ -66,7 +59,8 @@ MIXTURE = [fg.Maximal(), fg.Lossy(fg.SoftSphere(2), 0.05), fg.HardSphere(0.1), f
 )
 def test_against_the_dense_solver(shape, k, model, source):
     gas = fg.Gas(GASES[shape]())
-    found, dense = (fg.solve(gas, k, model, source, method) for method in ("iterative", "dense"))
+    found = fg.solve(gas, k, model, source, preconditioner="thinned")
+    dense = fg.solve(gas, k, model, source, "dense")
     apart = abs(truth.answer(found) - truth.answer(dense)).max()
     assert apart < found.report.error_estimate + dense.report.error_estimate
     assert truth.relative(found.amplitudes, dense.amplitudes) < 1e-6
@@ -87,7 +81,9 @@ def test_scatterers_on_walls_edges_and_corners():
     moves = np.where(near, 0.999 * (walls - charges.scatterers), 0)
     assert np.bincount(near.sum(axis=1), minlength=4).min() > 2
     system, _ = system_of(fg.Gas(system.points + spacing * moves))
-    inverse = RoughInverse(system, 40, 100, Cubes(system, recipe, lambda _: np.inf), 1e-4)
+    inverse = RoughInverse(
+        system, ThinnedInverse(system, recipe, lambda _: np.inf), Cycle(40, 100, ROUGH_EPS, 1e-4)
+    )
     rhs = truth.random_charges(N)
     (found,), (count,) = inverse.solve([rhs], [1e-6 * np.linalg.norm(rhs)])
     assert truth.relative(system.products([found])[0], rhs) < 1e-6
@@ -101,14 +97,13 @@ def test_within_an_absorbing_rim_the_factors_keep_two_digits():
     models = [fg.Maximal(), fg.Lossy(fg.Maximal(), 1)]
     system, recipe = system_of(gas, model=[models[int(r > 8)] for r in radii])
     wave = truth.random_charges(len(gas)) * (radii < 4)
-    cubes = Cubes(system, recipe, lambda _: np.inf)
+    cubes = ThinnedInverse(system, recipe, lambda _: np.inf)
     (amplitudes,) = cubes.apply([wave])
     assert truth.relative(cubes.apply(system.products([amplitudes]))[0], amplitudes) < 0.03
 
 
-@pytest.mark.usefixtures("only_cubes")
 def test_the_preconditioner_is_symmetric_and_serves_blocks():
-    medium = fg.Medium(BALL, 2.3, method="iterative")
+    medium = fg.Medium(BALL, 2.3, preconditioner="thinned")
     inverse, x = medium.preconditioner, np.transpose([truth.random_charges(N, s) for s in range(8)])
     images = inverse @ x
     assert truth.relative(images[:, 3], inverse @ (1e-60 * x[:, 3]) * 1e60) < 1e-3
@@ -123,7 +118,7 @@ def test_the_preconditioner_is_symmetric_and_serves_blocks():
 def test_factors_that_do_not_fit_go_to_a_file_or_are_refused(monkeypatch):
     (system, recipe), rhs = system_of(BALL), [truth.random_charges(N)]
     whole, spilled = (
-        Cubes(system, recipe, lambda _, r=room: r).apply(rhs) for room in (np.inf, 3e6)
+        ThinnedInverse(system, recipe, lambda _, r=room: r).apply(rhs) for room in (np.inf, 3e6)
     )
     assert np.array_equal(whole, spilled)
 
@@ -132,17 +127,16 @@ def test_factors_that_do_not_fit_go_to_a_file_or_are_refused(monkeypatch):
 
     monkeypatch.setattr(tempfile, "TemporaryFile", full)
     with pytest.raises(fg.CapacityError, match=r"TMPDIR.*No space left"):
-        Cubes(system, recipe, lambda _: 3e6)
+        ThinnedInverse(system, recipe, lambda _: 3e6)
 
 
-@pytest.mark.usefixtures("only_cubes")
 def test_memory_that_runs_out_for_the_factors_is_a_refusal(monkeypatch):
     def refuse(*_):
         raise OSError(errno.ENOMEM, "Cannot allocate memory")
 
     monkeypatch.setattr(factors, "mmap", types.SimpleNamespace(mmap=refuse, MAP_PRIVATE=0))
     with pytest.raises(fg.CapacityError, match="ran out of memory"):
-        fg.solve(BALL, 2.3, method="iterative")
+        fg.solve(BALL, 2.3, preconditioner="thinned")
 
 
 def test_the_plan_says_what_goes_to_a_file():
@@ -151,16 +145,16 @@ def test_the_plan_says_what_goes_to_a_file():
     gas = fg.Gas.random(200_000, 3, seed=1)
     with machine.memory_allowance(psutil.Process().memory_info().rss + 3.5e9):
         plan = inner.planner(gas, 2.3).choose()
-    assert plan.method.title == "iterative (cubes)"
+    assert plan.method.preconditioner == "thinned"
     assert "of factors go to a file" in str(plan)
     assert plan.memory < 3.5e9
 
 
 def test_a_stall_factors_again_more_tightly():
     system, recipe = system_of(BALL)
-    cubes = Cubes(system, recipe._replace(tolerance=1.5), lambda _: np.inf)
+    cubes = ThinnedInverse(system, recipe._replace(tolerance=1.5), lambda _: np.inf)
     rhs = truth.random_charges(N)
-    (found,), _ = RoughInverse(system, 8, 400, cubes, 1e-4).solve(
+    (found,), _ = RoughInverse(system, cubes, Cycle(8, 400, ROUGH_EPS, 1e-4)).solve(
         [rhs], [1e-6 * np.linalg.norm(rhs)]
     )
     assert cubes._recipe.tolerance < 1
@@ -171,7 +165,9 @@ def test_recycled_directions_save_the_next_source_its_iterations():
     system, _ = system_of(fg.Gas.random(300, 3, seed=1), 6)
     counts = {}
     for recycled in (0, 250):
-        inverse = RoughInverse(system, 300, 900, Scaling(system), ROUGH_EPS, recycled)
+        inverse = RoughInverse(
+            system, Scaling(system), Cycle(300, 900, ROUGH_EPS, ROUGH_EPS, recycled)
+        )
         for seed in range(3):
             rhs = truth.random_charges(300, seed)
             (found,), (counts[recycled],) = inverse.solve([rhs], [1e-9 * np.linalg.norm(rhs)])
@@ -184,14 +180,13 @@ def test_a_block_of_equal_alike_tiny_and_empty_sources(recycled):
     system, _ = system_of(fg.Gas.random(300, 3, seed=1), 6)
     one, other = (truth.random_charges(300, seed) for seed in range(2))
     block = [one, one, 1e-100 * other, *(one + 10.0**-power * other for power in (1, 2, 3, 7))]
-    inverse = RoughInverse(system, 300, 900, Scaling(system), ROUGH_EPS, recycled)
+    inverse = RoughInverse(system, Scaling(system), Cycle(300, 900, ROUGH_EPS, ROUGH_EPS, recycled))
     targets = [1e-11 * np.linalg.norm(rhs) for rhs in block]
     (*found, empty), _ = inverse.solve([*block, 0 * one], [*targets, 0])
     assert max(map(truth.relative, system.products(found), block)) < 1e-11
     assert not empty.any()
 
 
-@pytest.mark.usefixtures("only_cubes")
 def test_a_checkpoint_goes_on_without_factoring_again(tmp_path):
     tasks, stop = [], {"factoring", "iterating"}
 
@@ -204,7 +199,7 @@ def test_a_checkpoint_goes_on_without_factoring_again(tmp_path):
     with progress.listening(listen):
         for _ in range(2):
             with pytest.raises(KeyboardInterrupt):
-                fg.solve(BALL, 2.3, method="iterative", checkpoint=tmp_path)
+                fg.solve(BALL, 2.3, preconditioner="thinned", checkpoint=tmp_path)
         tasks.clear()
         found = fg.solve(BALL, 2.3, checkpoint=tmp_path)
     assert "iterating" in tasks

@@ -11,8 +11,9 @@ import pytest
 import truth
 
 import fmmgas as fg
-from fmmgas.runtime import machine
-from fmmgas.solvers.dissection import boxes, grid, harmonics, interior, passes, recipe, tape
+from fmmgas.runtime import machine, scratch
+from fmmgas.solvers.dissection import boxes, harmonics, interior, passes, recipe
+from fmmgas.solvers.leaves import grid
 
 DEEP = json.loads((Path(__file__).parents[1] / "data/reference/deep.json").read_text())["cases"]
 SPHERES, GAS = fg.HardSphere(0.15), fg.Gas.random(300, seed=1)
@@ -208,7 +209,7 @@ def test_what_it_cannot_do_is_refused_at_once(gas, k, error, message, monkeypatc
 
 def test_the_way_down_goes_through_a_file_when_memory_is_short(monkeypatch):
     solution, expected = dissect(GAS, 2), fg.solve(GAS, 2).amplitudes
-    cost, keep, kept = interior.pass_cost, tape.FileTape._put_aside, []
+    cost, keep, kept = interior.pass_cost, scratch.Spill.put_aside, []
     monkeypatch.setattr(
         interior, "pass_cost", lambda *given: cost(*given)._replace(memory=1, tape=2e8)
     )
@@ -217,10 +218,10 @@ def test_the_way_down_goes_through_a_file_when_memory_is_short(monkeypatch):
     def full(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(tape.FileTape, "_put_aside", full)
+    monkeypatch.setattr(scratch.Spill, "put_aside", full)
     with pytest.raises(fg.CapacityError, match=r"No space left.*far field is kept"):
         _ = solution.amplitudes
-    monkeypatch.setattr(tape.FileTape, "_put_aside", lambda *given: kept.append(1) or keep(*given))
+    monkeypatch.setattr(scratch.Spill, "put_aside", lambda *given: kept.append(1) or keep(*given))
     assert truth.relative(solution.amplitudes, expected) < 1e-7
     assert kept
 

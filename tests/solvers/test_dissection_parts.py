@@ -7,9 +7,9 @@ from scipy import special
 from fmmgas import _core
 from fmmgas.runtime.blas import serial_blas
 from fmmgas.solvers.dissection import boxes
-from fmmgas.solvers.dissection.cell import make_cell
-from fmmgas.solvers.dissection.modes import EndFunctions, Modes
-from fmmgas.solvers.dissection.tape import MemoryTape
+from fmmgas.solvers.dissection.tape import RecordingTape
+from fmmgas.solvers.leaves.cell import make_cell
+from fmmgas.solvers.leaves.modes import EndFunctions, Modes
 
 K, NOBODY = 5.47, np.zeros((0, 2))
 
@@ -59,7 +59,7 @@ def random_box(rng, ports):
 
 
 def test_thinning_changes_neither_the_join_nor_the_way_back(instruction_set):
-    rng, keep = np.random.default_rng(1), MemoryTape().keep
+    rng, keep = np.random.default_rng(1), RecordingTape().keep
     pair = random_box(rng, (0, 4)), random_box(rng, (2, 4, 5))
     joined, back = boxes.join(*pair, 0, 2, keep)
     *thinned, thin_back = boxes.thin(*pair, 0, 1e-12, keep)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import fmmgas as fg
-from fmmgas.solvers.plain import dense
+from fmmgas.solvers import dense
 
 REFERENCES = sorted((Path(__file__).parents[1] / "data/reference").glob("[ds][ip]*.json"))
 KINDS = {"dirichlet": fg.Dirichlet, "neumann": fg.Neumann, "penetrable": fg.Penetrable}
@@ -287,13 +287,13 @@ def test_a_medium_outlives_orders_that_do_not_fit(monkeypatch):
         [],
     )
 
-    def cramped(self, system):
+    def out_of_memory(self, system):
         sizes.append(len(system.points))
         if sizes[-1] > sizes[0]:
             raise MemoryError
         factor(self, system)
 
-    monkeypatch.setattr(dense.DenseInverse, "__init__", cramped)
+    monkeypatch.setattr(dense.DenseInverse, "__init__", out_of_memory)
     for _ in range(2):
         with pytest.raises(fg.AccuracyError, match="or the memory allows") as refusal:
             medium.solve(fg.PlaneWave([1, 0]))

@@ -17,11 +17,11 @@ import fmmgas as fg
 from fmmgas import _core
 from fmmgas.problem import checks
 from fmmgas.runtime import buffers, progress
+from fmmgas.solvers.dense import DenseInverse
+from fmmgas.solvers.krylov.refinement import refine
 from fmmgas.solvers.linear import Linear
-from fmmgas.solvers.plain.dense import DenseInverse
-from fmmgas.solvers.plain.patches import Patches
-from fmmgas.solvers.plain.refinement import refine
-from fmmgas.solvers.plain.system import System
+from fmmgas.solvers.preconditioners.patches import Patches
+from fmmgas.solvers.system import System
 
 
 def test_the_sources_after_one_that_is_out_of_reach():

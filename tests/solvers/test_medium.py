@@ -8,7 +8,7 @@ from scipy.sparse.linalg import gmres as scipy_gmres
 import fmmgas as fg
 from fmmgas import _core
 from fmmgas.runtime import machine
-from fmmgas.solvers.plain.gmres import gmres
+from fmmgas.solvers.krylov.gmres import gmres
 from fmmgas.sums.engines import make_sum
 
 GAS = fg.Gas.random(1100, seed=3)

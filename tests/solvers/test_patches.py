@@ -4,11 +4,10 @@ import pytest
 import truth
 
 import fmmgas as fg
-from fmmgas.solvers.plain import patches
-from fmmgas.solvers.plain.dense import Dense
-from fmmgas.solvers.plain.krylov import KrylovInverse, RoughInverse
-from fmmgas.solvers.plain.system import System
-from fmmgas.solvers.planning import planner
+from fmmgas.solvers.krylov.inverse import KrylovInverse, RoughInverse
+from fmmgas.solvers.preconditioners import patches
+from fmmgas.solvers.preconditioners.protocol import Cycle
+from fmmgas.solvers.system import System
 
 BALL = fg.Gas.random(2000, 3, seed=1).positions
 GASES = {
@@ -19,12 +18,6 @@ GASES = {
 }
 
 
-@pytest.fixture
-def only_patches(monkeypatch):
-    monkeypatch.setattr(planner, "METHODS", (Dense, patches.Patched))
-
-
-@pytest.mark.usefixtures("only_patches")
 @pytest.mark.parametrize(
     ("name", "model", "source", "engine"),
     [
@@ -35,7 +28,7 @@ def only_patches(monkeypatch):
 )
 def test_against_the_dense_solver(name, model, source, engine):
     problem = fg.Gas(GASES[name]), 4.5, model, source
-    found = fg.solve(*problem, method="iterative", engine=engine)
+    found = fg.solve(*problem, preconditioner="patches", engine=engine)
     dense = fg.solve(*problem, method="dense")
     assert found.report.iterations > 10
     assert truth.gap(found, dense) < found.report.error_estimate < 1e-6
@@ -54,8 +47,8 @@ def test_they_save_most_of_the_iterations():
     system = System(problem.matrix, problem.points, "direct", 0, 2)
     rhs, counts = problem.right_hand_side(problem.points), []
     for inverse in (
-        RoughInverse(system, 100, 400, patches.Patches(system, 500), 1e-5),
-        KrylovInverse(system, 900, 900, None),
+        RoughInverse(system, patches.Patches(system, 500), Cycle(100, 400, 1e-5, 1e-5)),
+        KrylovInverse(system, None, Cycle(900, 900)),
     ):
         solutions, (count,) = inverse.solve([rhs], [1e-7 * np.linalg.norm(rhs)])
         assert truth.relative(system.products(solutions)[0], rhs) < 1e-7
@@ -64,18 +57,15 @@ def test_they_save_most_of_the_iterations():
 
 
 def test_the_planner_takes_them_in_the_diffusive_band_in_3d_alone():
-    def title(dim, k):
-        return inner.planner(fg.Gas.random(30_000, dim, seed=1), k).choose().method.title
+    def chosen(dim, k):
+        return inner.planner(fg.Gas.random(30_000, dim, seed=1), k).choose().method.preconditioner
 
-    assert title(3, 7) == "iterative (patches)"
-    assert "iterative (patches)" not in {title(3, 0.5), title(3, 300), title(2, 30)}
+    assert chosen(3, 7) == "patches"
+    assert "patches" not in {chosen(3, 0.5), chosen(3, 300), chosen(2, 30)}
 
 
-@pytest.mark.usefixtures("only_patches")
 def test_several_sources_go_through_them_together():
     sources = [fg.PointSource([0.1 * i, 0, 0]) for i in range(4)]
-    found, dense = (
-        fg.Medium(fg.Gas(BALL), 4.5, method=method).solve_many(sources)
-        for method in ("iterative", "dense")
-    )
+    found = fg.Medium(fg.Gas(BALL), 4.5, preconditioner="patches").solve_many(sources)
+    dense = fg.Medium(fg.Gas(BALL), 4.5, method="dense").solve_many(sources)
     assert max(map(truth.gap, found, dense)) < 1e-6

@@ -13,7 +13,7 @@ from fmmgas import _core
 from fmmgas.problem.diagonal import Diagonal
 from fmmgas.runtime import machine
 from fmmgas.runtime.blas import serial_blas
-from fmmgas.solvers.plain import iterative, skeleton, skeleton_cost
+from fmmgas.solvers.preconditioners import none, skeleton
 from fmmgas.sums import fmm2d
 
 PLANE = fg.PlaneWave([1, 2])
@@ -133,23 +133,21 @@ def test_a_far_field_under_the_floor_is_refused(method):
 
 
 def test_the_iteration_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(iterative, "iterations", lambda matrix: 1)
-    monkeypatch.setattr(machine, "available_memory", lambda: 0)
-    monkeypatch.setattr(skeleton_cost, "factors", lambda *_: skeleton_cost.Factors(1e9, 1e12, 0))
-    with pytest.raises(fg.AccuracyError, match=r"stalled|reached its limit"):
-        fg.solve(fg.Gas.random(600, seed=1), 2, method="iterative")
+    monkeypatch.setattr(none, "iterations", lambda matrix: 1)
+    with pytest.raises(fg.AccuracyError, match=r"(stalled|reached its limit).*preconditioner auto"):
+        fg.solve(fg.Gas.random(600, seed=1), 2, preconditioner="none")
 
 
 def test_a_poor_preconditioner_is_rebuilt(monkeypatch):
     gas = fg.Gas.random(2000, seed=1)
     monkeypatch.setattr(skeleton, "FAST", skeleton.Grade(1.0, 0.0))
-    monkeypatch.setattr(skeleton, "RESTART", 3)
+    monkeypatch.setattr(skeleton, "CYCLE", skeleton.CYCLE._replace(restart=3, limit=20 * 3))
     assert truth.gap(fg.solve(gas, 2, method="iterative"), fg.solve(gas, 2, method="dense")) < 1e-6
 
 
 def test_a_stall_for_lack_of_memory_says_so(monkeypatch):
     monkeypatch.setattr(skeleton, "FAST", skeleton.Grade(1e3, 0.0))
-    monkeypatch.setattr(skeleton, "RESTART", 2)
+    monkeypatch.setattr(skeleton, "CYCLE", skeleton.CYCLE._replace(restart=2, limit=20 * 2))
     monkeypatch.setattr(skeleton, "available_memory", lambda: 0)
     with pytest.raises(fg.CapacityError, match="too little memory") as caught:
         fg.solve(fg.Gas.random(2000, seed=1), 2, method="iterative")

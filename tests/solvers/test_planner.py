@@ -7,7 +7,7 @@ import truth
 
 import fmmgas as fg
 from fmmgas.runtime import machine
-from fmmgas.solvers.cubes.method import Cubed
+from fmmgas.solvers.preconditioners.thinned.method import Cubed
 
 
 def clusters(dim, n=4200):
@@ -23,7 +23,7 @@ def test_separated_clusters_are_not_one_thin_gas(dim):
     assert planner.job.problem.matrix.optical_depth == pytest.approx(
         alone.matrix.optical_depth, rel=0.3
     )
-    assert planner.choose().method.title == "iterative (skeleton)"
+    assert planner.choose().method.preconditioner == "skeleton"
 
 
 def test_a_chain_in_3d_is_priced_on_its_own_box():
@@ -51,11 +51,13 @@ def test_3d_is_refused_only_where_it_does_not_fit(monkeypatch):
 def test_a_dry_run_counts_the_relays_stages():
     gas, model = fg.Gas.random(20_000, 3, seed=1), fg.Detuned(3.2)
     plan = inner.planner(gas, 1, model=model).choose()
-    assert re.fullmatch(r"relay on iterative \(cubes\): .*about [2-4] stages", str(plan))
+    assert re.fullmatch(
+        r"relay on iterative \(preconditioner thinned\): .*about [2-4] stages", str(plan)
+    )
 
 
 def test_a_large_localized_gas_starts_with_tighter_cubes():
     gas = fg.Gas.random(200_000, 3, seed=1)
     loose, tight = (Cubed(inner.planner(gas, 1.5, model=fg.Detuned(c)).job) for c in (-1.8, 1.8))
-    assert tight.first_recipe() == loose.first_recipe().tighter()
-    assert tight.price().further_seconds > 2 * loose.price().further_seconds
+    assert tight.first_recipe() == loose.first_recipe().tighter(8**0.5)
+    assert tight.price().seconds > loose.price().seconds

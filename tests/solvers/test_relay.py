@@ -14,7 +14,7 @@ import truth
 import fmmgas as fg
 from fmmgas.solution.solution import log_flux_of, wave_of
 from fmmgas.solution.waves.stages import StagedWave
-from fmmgas.solvers.plain.skeleton import SkeletonFactors
+from fmmgas.solvers.preconditioners.skeleton import SkeletonFactors
 from fmmgas.solvers.relay import march, screen
 from fmmgas.sums import fmm2d
 
@@ -41,7 +41,7 @@ def test_the_high_precision_cases(case):
 
 
 def test_auto_keeps_the_digits_without_a_plain_solve(monkeypatch):
-    monkeypatch.setattr("fmmgas.solvers.plain.method.refine", None)
+    monkeypatch.setattr("fmmgas.solvers.krylov.plain.refine", None)
     solution = fg.solve(fg.Gas.random(20_000, seed=1), 2)
     assert solution.directionality == pytest.approx([-0.64424, -0.52274], abs=1e-5)
     assert solution.log10_flux == pytest.approx(-13.94065, abs=1e-5)
@@ -311,7 +311,7 @@ def test_an_interrupted_run_goes_on_from_its_checkpoint(tmp_path, monkeypatch, d
 def test_a_run_that_has_begun_goes_on_with_the_relay(tmp_path, caplog):
     gas = fg.Gas.random(200, seed=1)
     assert fg.solve(gas, 1, SPHERES, checkpoint=tmp_path).report.method != "relay"
-    assert "the relay, the cubes and the squares keep a checkpoint" in caplog.text
+    assert "the thinned preconditioner keep a checkpoint" in caplog.text
     fg.solve(gas, 1, SPHERES, method="relay", checkpoint=tmp_path)
     caplog.clear()
     assert fg.solve(gas, 1, SPHERES, checkpoint=tmp_path).report.method == "relay"

@@ -6,9 +6,6 @@ import truth
 
 import fmmgas as fg
 from fmmgas.problem.gas import geometry_of
-from fmmgas.solvers.cubes.method import Squared
-from fmmgas.solvers.plain.dense import Dense
-from fmmgas.solvers.planning import planner
 
 N = 2025
 GASES = {name: x for name, x in truth.uneven_gases(N).items() if name != "outlier"}
@@ -18,13 +15,9 @@ GASES["pairs"] = np.vstack(
 MIXTURE = [fg.Maximal(), fg.SoftSphere(0.02), fg.Lossy(fg.Resonant(5 - 1j), 0.05)] * (N // 3)
 
 
-@pytest.fixture(autouse=True)
-def only_squares(monkeypatch):
-    monkeypatch.setattr(planner, "METHODS", (Dense, Squared))
-
-
 def agrees(gas, k, *physics, **settings):
-    ours, dense = (fg.solve(gas, k, *physics, method=m, **settings) for m in ("iterative", "dense"))
+    ours = fg.solve(gas, k, *physics, preconditioner="thinned", **settings)
+    dense = fg.solve(gas, k, *physics, method="dense", **settings)
     assert truth.gap(ours, dense) < ours.report.error_estimate + dense.report.error_estimate
     return ours.report.iterations
 
@@ -43,13 +36,13 @@ def test_a_lossy_mixture_under_a_beam(k):
 
 def test_a_checkpoint_spares_the_factorization(tmp_path, monkeypatch):
     def solve():
-        return fg.solve(fg.Gas.random(N, seed=1), 5, method="iterative", checkpoint=tmp_path)
+        return fg.solve(fg.Gas.random(N, seed=1), 5, preconditioner="thinned", checkpoint=tmp_path)
 
     first = solve()
-    monkeypatch.delattr("fmmgas.solvers.cubes.preconditioner.Ascent")
+    monkeypatch.delattr("fmmgas.solvers.preconditioners.thinned.preconditioner.ThinnedAscent")
     assert truth.gap(solve(), first) == 0
 
 
 def test_a_far_outlier_is_left_to_other_methods():
-    with pytest.raises(ValueError, match="squares are for"):
-        fg.solve(fg.Gas(truth.uneven_gases(N)["outlier"]), 6, method="iterative")
+    with pytest.raises(ValueError, match="for a compact gas"):
+        fg.solve(fg.Gas(truth.uneven_gases(N)["outlier"]), 6, preconditioner="thinned")

@@ -9,7 +9,7 @@ from fmmgas.problem.diagonal import Diagonal, Residuals, Truncation
 from fmmgas.problem.finite import patterns
 from fmmgas.problem.finite.bodies import Bodies
 from fmmgas.problem.finite.rings import Rings
-from fmmgas.problem.models import Parameter
+from fmmgas.problem.models.values import Parameter
 from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Block, Complexes, Flags, Indices, Reals
 from fmmgas.runtime.errors import CapacityError
@@ -56,6 +56,8 @@ def make_rings(bodies: Bodies, orders: Indices, aliasing: float) -> list[Rings]:
 
 
 class RingDiagonal(Diagonal):
+    is_scalar, solve_share = False, 0.5
+
     def __init__(
         self, centres: Reals, offsets: Parameter, bodies: Bodies, rings: list[Rings]
     ) -> None:

@@ -5,8 +5,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
+from fmmgas.harmonics.basis import Basis
 from fmmgas.runtime.arrays import Indices, Reals, even_directions
 
 # By dimension. A sphere of that order has 3074 points.
@@ -60,19 +60,14 @@ def point_counts(dim: int, orders: Indices) -> Reals:
 
 
 def harmonics(directions: Reals, order: int) -> tuple[Reals, Indices]:
-    """Real ones of mean square 1, as columns, and their degrees. Any length of vector will do."""
-    turns = np.arctan2(directions[:, 1], directions[:, 0])[:, None] * np.arange(order + 1)
-    around = np.hstack(
-        [
-            np.ones((len(turns), 1)),
-            math.sqrt(2) * np.cos(turns[:, 1:]),
-            math.sqrt(2) * np.sin(turns[:, 1:]),
-        ]
-    )
-    m = np.r_[0 : order + 1, 1 : order + 1]
-    if directions.shape[1] == 2:
-        return around, m
-    polar = np.arctan2(np.hypot(directions[:, 0], directions[:, 1]), directions[:, 2])
-    legendre = special.sph_legendre_p_all(order, order, polar)[0]
-    degrees, column = np.nonzero(np.arange(order + 1)[:, None] >= m)
-    return math.sqrt(4 * math.pi) * legendre[degrees, m[column]].T * around[:, column], degrees
+    """Return the real harmonics of mean square 1 as columns, and their degrees.
+
+    The `directions` may have any length. Within a degree in 3D, and among all in 2D, the cosines
+    come before the sines.
+    """
+    basis = Basis(directions.shape[1], order)
+    m, degrees = basis.azimuthal, basis.degrees
+    chosen = np.lexsort((np.abs(m), m < 0, degrees * (basis.dim == 3)))
+    values = basis.harmonics(directions)[:, (np.arange(len(m)) - m + np.abs(m))[chosen]]
+    real = np.where(m[chosen] < 0, values.imag, values.real)
+    return real * np.where(m[chosen], math.sqrt(2), 1), degrees[chosen]

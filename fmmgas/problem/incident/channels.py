@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fmmgas.harmonics.basis import Basis
+from fmmgas.harmonics.quadrature import bandwidth
 from fmmgas.problem.incident.protocol import (
     Incidence,
     PlaneWaves,
@@ -14,8 +16,6 @@ from fmmgas.problem.incident.protocol import (
     in_space,
 )
 from fmmgas.runtime.arrays import Complexes, Reals, even_directions
-from fmmgas.runtime.basis import Basis
-from fmmgas.runtime.sphere import bandwidth
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fmmgas.harmonics.quadrature import bandwidth, quadrature
 from fmmgas.problem import checks
 from fmmgas.problem.incident.protocol import Incidence, Record, Regular, Source, refuse_faint
 from fmmgas.runtime import functions, wording
 from fmmgas.runtime.arrays import Complexes, Reals, norm, phase_rounding
-from fmmgas.runtime.sphere import bandwidth, quadrature
 
 if TYPE_CHECKING:
     from fmmgas.problem.matrix import Matrix

@@ -121,9 +121,9 @@ class Source(abc.ABC):
 
 
 def _sum(terms: Terms) -> Source:
-    from fmmgas.problem.incident.sum import Sum
+    from fmmgas.problem.incident.sum import Superposition
 
-    return Sum(terms)
+    return Superposition(terms)
 
 
 def incidence_of(source: Source, dim: int) -> Incidence:

@@ -10,7 +10,7 @@ from fmmgas.problem.incident.function import Unsaved
 from fmmgas.problem.incident.plane import PlaneWave
 from fmmgas.problem.incident.point import PointSource
 from fmmgas.problem.incident.protocol import Record, Source
-from fmmgas.problem.incident.sum import Sum
+from fmmgas.problem.incident.sum import Superposition
 
 
 class _Kind(NamedTuple):
@@ -19,7 +19,9 @@ class _Kind(NamedTuple):
 
 
 def _sum(record: Record) -> Source:
-    return Sum(tuple((complex(*term["weight"]), source_of(term)) for term in record["sum"]))
+    return Superposition(
+        tuple((complex(*term["weight"]), source_of(term)) for term in record["sum"])
+    )
 
 
 def _atom(record: Record) -> Source:

@@ -17,7 +17,7 @@ from fmmgas.problem.incident.protocol import (
 
 
 @dataclass(frozen=True, repr=False)
-class Sum(Source):
+class Superposition(Source):
     """No term is a sum itself."""
 
     terms: Terms

@@ -17,6 +17,16 @@ from fmmgas.sums.engines import make_sum
 _FIELD_EPS = 1e-11
 
 
+def plain_wave(problem: Problem, charges: Complexes, floor: float, probe: Complexes) -> Wave:
+    """Return the wave of charges on one scale. `probe` samples their error, of rms `floor`."""
+    shell = Shell.whole(problem, charges, np.abs(probe))
+    if not problem.matrix.bodies:
+        return PlainWave(problem, shell, floor)
+    from fmmgas.solution.waves.rings import RingWave
+
+    return RingWave(problem, shell, floor, probe)
+
+
 class PlainWave(Wave):
     def __init__(self, problem: Problem, shell: Shell, floor: float) -> None:
         super().__init__(problem, [shell])

@@ -7,9 +7,10 @@ shells. The last shell has the far field.
 
 import abc
 import contextlib
+import copy
 import math
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -95,6 +96,12 @@ class Wave(abc.ABC):
 
     def __init__(self, problem: Problem, shells: list[Shell]) -> None:
         self.problem, self.shells = problem, shells
+
+    def with_standing(self, standing: Standing) -> Self:
+        """Return a copy that knows how its solve has ended."""
+        other = copy.copy(self)
+        other.standing = standing
+        return other
 
     @abc.abstractmethod
     def amplitudes(self) -> Scaled: ...

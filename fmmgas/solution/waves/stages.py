@@ -18,8 +18,8 @@ from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Complexes, Flags, Indices, Reals, norm
 from fmmgas.runtime.forking import cached
 from fmmgas.solution.noise import SAFETY, UNDERFLOW, Noise
-from fmmgas.solution.waves.plain import PlainWave
-from fmmgas.solution.waves.protocol import Scaled, Shell, Wave, unscaled
+from fmmgas.solution.waves.plain import plain_wave
+from fmmgas.solution.waves.protocol import Scaled, Wave, unscaled
 from fmmgas.solution.waves.region import Region
 from fmmgas.sums.emitters import Emitters
 
@@ -108,7 +108,7 @@ class StagedWave(Wave):
 
     def emitted_slopes(self, points: Reals, threads: int) -> Complexes | None:
         problem = self.problem
-        if problem.regular or problem.matrix.bodies:
+        if problem.regular or not problem.matrix.diagonal.is_scalar:
             return None
         slopes, zones = np.zeros(points.shape, dtype=complex), self.zones(points)
         for index, charges in self._seen(np.unique(zones).tolist()):
@@ -191,12 +191,7 @@ class StagedWave(Wave):
 
 
 def _plain(problem: Problem, charges: Complexes) -> Wave:
-    shell = Shell.whole(problem, charges, np.zeros(0))
-    if not problem.matrix.bodies:
-        return PlainWave(problem, shell, 0.0)
-    from fmmgas.solution.waves.rings import RingWave
-
-    return RingWave(problem, shell, 0.0, np.zeros_like(charges))
+    return plain_wave(problem, charges, 0.0, np.zeros_like(charges))
 
 
 class _Screened(Regular):
@@ -233,7 +228,7 @@ class _StagedNoise(Noise):
         wave, zones = self._wave, self._wave.zones(points)
         leaving = super()._from_afar(points, field, scattered)
         levels = self._by_zone("floor", zones) + math.log(SAFETY) + self._log_wave_per_amplitude
-        if self._problem.matrix.bodies:
+        if not self._problem.matrix.diagonal.is_scalar:
             for index, plain in wave.zone_waves(zones, 1):
                 own = np.log(plain.series_noise(points[zones == index]) + UNDERFLOW)
                 levels[zones == index] = np.logaddexp(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from fmmgas import _core
 from fmmgas.runtime.arrays import Reals
-from fmmgas.runtime.crew import Crew
+from fmmgas.runtime.threads import ThreadPool
 from fmmgas.solvers.dissection import boxes
 from fmmgas.solvers.dissection.boxes import Box, WayBack
 from fmmgas.solvers.dissection.leaves import Leaves, Walls
@@ -55,18 +55,18 @@ def halvings(count: int) -> list[list[range]]:
     return depths
 
 
-def walls_of_row(leaves: Leaves, crew: Crew, row: int, below: Walls) -> list[Walls]:
+def walls_of_row(leaves: Leaves, pool: ThreadPool, row: int, below: Walls) -> list[Walls]:
     """Each leaf's four. The row before has found those `below`, if there is one."""
     count = leaves.grid.frame.leaves
     wanted = [((i, row), 0) for i in range(count + 1)] + [((i, row + 1), 1) for i in range(count)]
     below = below or [leaves.wall((i, row), 1) for i in range(count)]
-    found = crew.map(lambda wall: leaves.wall(*wall), wanted)
+    found = pool.map(lambda wall: leaves.wall(*wall), wanted)
     return [[found[i], found[i + 1], below[i], found[count + 1 + i]] for i in range(count)]
 
 
 class Ascent:
-    def __init__(self, leaves: Leaves, crew: Crew, tape: Tape, front: Front) -> None:
-        self._leaves, self._crew, self._tape, self._front = leaves, crew, tape, front
+    def __init__(self, leaves: Leaves, pool: ThreadPool, tape: Tape, front: Front) -> None:
+        self._leaves, self._pool, self._tape, self._front = leaves, pool, tape, front
         self._count = leaves.grid.frame.leaves
         self._depths = halvings(self._count)
         fewest = self._count / max(leaves.recipe.widest_thinned, 1)
@@ -79,7 +79,7 @@ class Ascent:
         """Does the work, and stops after each row with the front whole."""
         front = self._front
         while front.row < self._count:
-            walls = walls_of_row(self._leaves, self._crew, front.row, front.walls)
+            walls = walls_of_row(self._leaves, self._pool, front.row, front.walls)
             self._arrive(self._row(walls), len(self._depths) - 1)
             front.row, front.walls = front.row + 1, [four[3] for four in walls]
             yield front.row
@@ -97,7 +97,7 @@ class Ascent:
             void = all(self._leaves.in_vacuum((i, row)))
             return self._void_leaf if void else self._leaves.box((i, row), walls[i])
 
-        made = self._crew.map(leaf, range(self._count))
+        made = self._pool.map(leaf, range(self._count))
         return Strip(range(row, row + 1), dict(zip(self._depths[-1], made, strict=True)))
 
     def _arrive(self, strip: Strip, depth: int) -> None:
@@ -142,13 +142,13 @@ class Ascent:
             areas = [(a, one.rows), (b, other.rows)]
             self._tape.record(areas, areas, back)
 
-        self._crew.map(thin, [p for p in pairs if not other.boxes[p[1]].in_vacuum[2 * axis]])
+        self._pool.map(thin, [p for p in pairs if not other.boxes[p[1]].in_vacuum[2 * axis]])
 
     def _join_all(self, axis: int, work: list[dict[Area, Box]]) -> list[Box]:
         largest = max(len(box.matrix) for pair in work for box in pair.values())
         if largest > _LARGE or len(work) == 1:
-            return [self._join(axis, pair, self._crew.threads) for pair in work]
-        return self._crew.map(lambda pair: self._join(axis, pair, 1), work)
+            return [self._join(axis, pair, self._pool.threads) for pair in work]
+        return self._pool.map(lambda pair: self._join(axis, pair, 1), work)
 
     def _join(self, axis: int, pair: dict[Area, Box], threads: int) -> Box:
         """Empties `pair`, so that its boxes are freed. A box that is alone stays as it is."""

@@ -17,9 +17,9 @@ from fmmgas.runtime.version import VERSION
 from fmmgas.solvers.checkpoint import claim, read_file, write_file
 from fmmgas.solvers.dissection.ascent import Front, Strip
 from fmmgas.solvers.dissection.boxes import Box
-from fmmgas.solvers.dissection.grid import Frame
 from fmmgas.solvers.dissection.passes import FarFields
 from fmmgas.solvers.dissection.recipe import Recipe
+from fmmgas.solvers.leaves.grid import Frame
 
 T = TypeVar("T")
 

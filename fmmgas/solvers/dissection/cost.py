@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fmmgas.runtime import rates
-from fmmgas.solvers.dissection.grid import MARGIN
 from fmmgas.solvers.dissection.recipe import Recipe
 from fmmgas.solvers.dissection.scene import Scene
+from fmmgas.solvers.leaves.grid import MARGIN
 
 # A wall's high modes for each e-fold to the power 0.7: those that its ends take, and those for the
 # root of the scatterers beside it.

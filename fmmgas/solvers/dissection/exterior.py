@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
+from fmmgas.harmonics.basis import POWERS_OF_I
 from fmmgas.problem.incident.protocol import PlaneWaves
 from fmmgas.runtime.arrays import Complexes, Indices, Reals, times
-from fmmgas.runtime.crew import Crew
+from fmmgas.runtime.threads import ThreadPool
 from fmmgas.solvers.dissection.boxes import Box
-from fmmgas.solvers.dissection.harmonics import POWERS_OF_I, decay, last_order
 from fmmgas.solvers.dissection.leaves import Leaves
+from fmmgas.solvers.leaves.orders import decay, last_order
 
 _ORDERS_AT_ONCE = 128
 
@@ -56,8 +57,8 @@ class _Family(NamedTuple):
 
 
 class Exterior:
-    def __init__(self, leaves: Leaves, crew: Crew) -> None:
-        self._vacuum, self._k, self._crew = leaves.vacuum, leaves.k, crew
+    def __init__(self, leaves: Leaves, pool: ThreadPool) -> None:
+        self._vacuum, self._k, self._pool = leaves.vacuum, leaves.k, pool
         count = leaves.grid.frame.leaves
         self._half = count * np.pi / 2
         self._nodes = self._vacuum.nodes(count) - self._half
@@ -91,7 +92,7 @@ class Exterior:
             blocks[0] += 2 * own.flux.T @ own.field
             return blocks
 
-        blocks = self._crew.map(column, range(len(families)))
+        blocks = self._pool.map(column, range(len(families)))
         weights = self._solve_blocks(blocks, [one.flux.T @ one.folded(loads) for one in families])
         series = np.zeros((2 * self._last + 1, loads.shape[1]), dtype=complex)
         flux = incident
@@ -121,13 +122,13 @@ class Exterior:
                     linalg.lu_solve((factors[0], factors[1].copy()), block, check_finite=False)
                 )
 
-            loads[a], *responses = self._crew.map(solved, [loads[a], *(b.T for b in below)])
+            loads[a], *responses = self._pool.map(solved, [loads[a], *(b.T for b in below)])
             updates = [
                 (blocks[a + 1 + b][c - b], below[c], responses[b])
                 for b in range(len(below))
                 for c in range(b, len(below))
             ]
-            self._crew.map(
+            self._pool.map(
                 lambda parts: np.subtract(parts[0], parts[1] @ parts[2], parts[0]), updates
             )
             for b, block in enumerate(below):
@@ -139,7 +140,7 @@ class Exterior:
         return loads
 
     def _families(self) -> list[_Family]:
-        parts = self._crew.map(lambda chunk: self._on_wall(*chunk), list(self._hankels()))
+        parts = self._pool.map(lambda chunk: self._on_wall(*chunk), list(self._hankels()))
         # By flux or field, and by cosine or sine.
         right: Complexes = np.concatenate(parts, axis=-1)
         families = []
@@ -153,7 +154,7 @@ class Exterior:
             families.append(_Family(m, is_sine, np.ascontiguousarray(flux), field))
         # Orders that do not travel are seen only mid-wall, and so are nearly dependent.
         if self._last > self._k * self._half:
-            return self._crew.map(
+            return self._pool.map(
                 lambda f: f.orthonormal(self._strengths, self._faintest), families
             )
         return families

@@ -1,4 +1,4 @@
-"""A far field as its Fourier series around a centre, and the orders that such a series needs."""
+"""A far field as its Fourier series around a centre."""
 
 import functools
 import math
@@ -6,32 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fmmgas.harmonics.basis import POWERS_OF_I
 from fmmgas.runtime.arrays import Complexes, Reals, even_directions, norm
 from fmmgas.sums.far_field import Moments
 
-# The outer walls stand at most this many radii from the centre.
-_FARTHEST_WALL = 1.4
 # Under this size, numbers that the far field came from have underflowed.
 _SMALLEST = 1e-280
-POWERS_OF_I = np.array([1, 1j, -1, -1j])
-
-
-def decay(order: float, z: float) -> float:
-    """The e-folds by which J_m(z) is small, and H_m(z) large. After Debye."""
-    return order * math.acosh(order / z) - math.sqrt(order**2 - z**2) if order > z else 0.0
-
-
-def last_order(sources: float, wall: float, accuracy: float) -> int:
-    """Past it, sources within kr = `sources` give under `accuracy` from kr = `wall` on."""
-    order = math.ceil(sources)
-    while decay(order, sources) - decay(order, wall) < -math.log(accuracy):
-        order += 1
-    return order
-
-
-def wall_radius(radius: float, k: float, accuracy: float) -> float:
-    """Where the last order begins to travel. On nearer walls the orders are nearly dependent."""
-    return min(last_order(k * radius, math.inf, accuracy) / k, _FARTHEST_WALL * radius)
 
 
 def series_at(coefficients: Complexes, angles: Reals) -> Complexes:

@@ -7,14 +7,14 @@ from typing import NamedTuple
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime import machine, progress, scratch, wording
 from fmmgas.runtime.arrays import Reals
-from fmmgas.runtime.crew import crew_of
 from fmmgas.runtime.errors import CapacityError
+from fmmgas.runtime.threads import thread_pool
 from fmmgas.solution.tiling import Tiling
 from fmmgas.solvers.dissection import passes
 from fmmgas.solvers.dissection.cost import pass_cost
 from fmmgas.solvers.dissection.recipe import FINEST, GAP, Recipe
 from fmmgas.solvers.dissection.scene import Scene
-from fmmgas.solvers.dissection.tape import FileTape, MemoryTape
+from fmmgas.solvers.dissection.tape import RecordingTape
 from fmmgas.solvers.method import shortage
 
 # The worst of all places amplifies a truncation more than the one way out does.
@@ -45,8 +45,11 @@ class Descent(NamedTuple):
         pause = functools.partial(progress.report, f"amplitudes, pass {number + 1} of 2")
         machine.release_memory()
         try:
-            with contextlib.closing(_tape(scene, recipe)) as tape, crew_of(self.threads) as crew:
-                return passes.everywhere(scene, recipe, tape, crew, pause)
+            with (
+                contextlib.closing(_tape(scene, recipe)) as tape,
+                thread_pool(self.threads) as pool,
+            ):
+                return passes.everywhere(scene, recipe, tape, pool, pause)
         except MemoryError:
             raise CapacityError(f"the amplitudes need more memory than is free. {_KEPT}") from None
         except OSError as error:
@@ -56,17 +59,17 @@ class Descent(NamedTuple):
             ) from None
 
 
-def _tape(scene: Scene, recipe: Recipe) -> MemoryTape:
+def _tape(scene: Scene, recipe: Recipe) -> RecordingTape:
     cost = pass_cost(scene, recipe)
     if not shortage(cost.memory + cost.tape):
-        return MemoryTape()
-    if flaw := shortage(cost.memory):
+        return RecordingTape()
+    if refusal := shortage(cost.memory):
         raise CapacityError(
-            f"the amplitudes need about {wording.size(cost.memory)}, and {flaw}. {_KEPT}"
+            f"the amplitudes need about {wording.size(cost.memory)}, and {refusal}. {_KEPT}"
         )
-    if flaw := scratch.shortage(cost.tape):
+    if refusal := scratch.shortage(cost.tape):
         raise CapacityError(
             f"the amplitudes need about {wording.size(cost.tape)} of memory or of temporary files, "
-            f"and {flaw}. {_KEPT}"
+            f"and {refusal}. {_KEPT}"
         )
-    return FileTape()
+    return RecordingTape(scratch.Spill())

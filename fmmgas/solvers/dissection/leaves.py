@@ -7,11 +7,11 @@ from fmmgas.problem.matrix import Matrix
 from fmmgas.runtime.arrays import Complexes, Indices, Numbers, Reals
 from fmmgas.solvers.dissection import boxes
 from fmmgas.solvers.dissection.boxes import Box
-from fmmgas.solvers.dissection.cell import make_cell
-from fmmgas.solvers.dissection.grid import Grid, Place
-from fmmgas.solvers.dissection.modes import EndFunctions, Modes
 from fmmgas.solvers.dissection.recipe import Recipe
 from fmmgas.solvers.dissection.vacuum import Vacuum
+from fmmgas.solvers.leaves.cell import make_cell
+from fmmgas.solvers.leaves.grid import Grid, Place
+from fmmgas.solvers.leaves.modes import EndFunctions, Modes
 
 Walls = list[Reals]
 

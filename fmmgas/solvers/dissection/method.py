@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.forking import cached
-from fmmgas.solvers import scout
+from fmmgas.solvers import decay
 from fmmgas.solvers.dissection.cost import pass_cost
 from fmmgas.solvers.dissection.recipe import Recipe, decay_rate, first_recipe, least_error
 from fmmgas.solvers.dissection.scene import Scene
@@ -32,9 +32,9 @@ class Dissection(Method, Solver):
 
     def refusal(self) -> str:
         if self.job.needs_factors:
-            return "dissection keeps no factors"
+            return "the dissection method keeps no factors, and so has no preconditioner"
         problem = self.job.problem
-        if problem.matrix.bodies:
+        if not problem.matrix.diagonal.is_scalar:
             return "dissection is for point scatterers"
         if len(self.job.watched) > _MOST_WATCHED:
             return f"dissection takes at most {_MOST_WATCHED} atoms that can be excited"
@@ -50,10 +50,12 @@ class Dissection(Method, Solver):
         # A wave from outside is reflected near the rim, so its error does not grow with the depth.
         way_out = scene.matrix.extent.radius * self.job.problem.emits
         least = least_error(scene.matrix, first.side, self._rate, way_out)
-        flaw = "rounding would leave no digit: the wave is too long, or too steep" * (least > 1)
+        refusal = "rounding would leave no digit: the wave is too long, or too steep" * (least > 1)
         check, answer = pass_cost(scene, first), pass_cost(scene, first.finer())
         seconds = check.seconds + answer.seconds
-        return Price("direct", answer.memory, seconds, seconds / _SOURCES_FOR_A_SOLVE, flaw, least)
+        return Price(
+            "direct", answer.memory, seconds, seconds / _SOURCES_FOR_A_SOLVE, refusal, least
+        )
 
     def prepare(self, engine: str) -> Solver:
         return self
@@ -84,7 +86,7 @@ class Dissection(Method, Solver):
 
     @cached
     def _rate(self) -> float:
-        return decay_rate(self.job.problem.matrix) if scout.can_decay(self.job.problem) else 0.0
+        return decay_rate(self.job.problem.matrix) if decay.can_decay(self.job.problem) else 0.0
 
     @property
     def _recipe(self) -> Recipe:

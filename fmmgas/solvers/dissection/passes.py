@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from fmmgas.runtime.arrays import NOBODY, Complexes, Indices, Reals
-from fmmgas.runtime.crew import Crew
+from fmmgas.runtime.threads import ThreadPool
 from fmmgas.solution import tiling
 from fmmgas.solution.tiling import Tiling
 from fmmgas.solvers.dissection.ascent import Ascent, Front, walls_of_row
 from fmmgas.solvers.dissection.exterior import Exterior
-from fmmgas.solvers.dissection.grid import Frame, Grid
 from fmmgas.solvers.dissection.harmonics import Harmonics, series_at
 from fmmgas.solvers.dissection.leaves import Leaves, Walls
 from fmmgas.solvers.dissection.recipe import Recipe
 from fmmgas.solvers.dissection.scene import Scene
-from fmmgas.solvers.dissection.tape import MemoryTape, Tape
+from fmmgas.solvers.dissection.tape import RecordingTape, Tape
+from fmmgas.solvers.leaves.grid import Frame, Grid
 
 # Called after each row of leaves, with the share of the pass that is done.
 Pause = Callable[[float], None]
@@ -49,12 +49,12 @@ def far_fields(
     frame: Frame,
     watched: Indices,
     front: Front,
-    crew: Crew,
+    pool: ThreadPool,
     pause: Pause,
 ) -> FarFields:
     grid = Grid(frame, scene.points, recipe.turn)
     leaves = Leaves(grid, scene.matrix, recipe, watched, _NOWHERE, front.bases)
-    series, _, amplitudes, supplied = _up(scene, leaves, Tape(), front, crew, pause)
+    series, _, amplitudes, supplied = _up(scene, leaves, Tape(), front, pool, pause)
     if len(losses := _all_losses(scene, watched)):
         # The optical theorem has the rounding of the wave at the source, which this sum has not.
         supplied = np.sum(np.abs(series) ** 2, axis=0) + losses @ np.abs(amplitudes) ** 2
@@ -70,13 +70,15 @@ def _all_losses(scene: Scene, watched: Indices) -> Reals:
     return losses[watched if is_all else NOBODY]
 
 
-def everywhere(scene: Scene, recipe: Recipe, tape: MemoryTape, crew: Crew, pause: Pause) -> Tiling:
+def everywhere(
+    scene: Scene, recipe: Recipe, tape: RecordingTape, pool: ThreadPool, pause: Pause
+) -> Tiling:
     """For a scene of one source."""
     frame, front, (problem,) = scene.frame(recipe), Front(), scene.problems
     fit = tiling.Fit(problem.k * frame.side, -math.log(recipe.tolerance))
     grid, count = Grid(frame, scene.points, recipe.turn), frame.leaves
     leaves = Leaves(grid, scene.matrix, recipe, NOBODY, np.pi * fit.samples, front.bases)
-    _, values, *_ = _up(scene, leaves, tape, front, crew, lambda share: pause(share / 2))
+    _, values, *_ = _up(scene, leaves, tape, front, pool, lambda share: pause(share / 2))
     known = tape.unwind((range(count),) * 2, values.view(float))
     charges = np.zeros(problem.n, dtype=complex)
     fields = np.zeros((count, count, len(fit.samples)), dtype=complex)
@@ -89,8 +91,8 @@ def everywhere(scene: Scene, recipe: Recipe, tape: MemoryTape, crew: Crew, pause
         charges[grid.members((i, j))[: len(amplitudes)]], fields[i, j] = amplitudes, -field
 
     for j in range(count):
-        walls = walls_of_row(leaves, crew, j, below)
-        crew.map(solve_leaf, [(i, j, four) for i, four in enumerate(walls)])
+        walls = walls_of_row(leaves, pool, j, below)
+        pool.map(solve_leaf, [(i, j, four) for i, four in enumerate(walls)])
         below = [four[3] for four in walls]
         pause(0.5 + 0.4 * (j + 1) / count)
     proxies = np.zeros((count, count, fit.proxy_count), dtype=complex)
@@ -104,21 +106,21 @@ def everywhere(scene: Scene, recipe: Recipe, tape: MemoryTape, crew: Crew, pause
         ]
         proxies[i] = fit.proxies(fields[i] - own)
 
-    crew.map(fit_column, range(count))
+    pool.map(fit_column, range(count))
     return found
 
 
 def _up(
-    scene: Scene, leaves: Leaves, tape: Tape, front: Front, crew: Crew, pause: Pause
+    scene: Scene, leaves: Leaves, tape: Tape, front: Front, pool: ThreadPool, pause: Pause
 ) -> tuple[Complexes, Complexes, Complexes, Reals]:
     """For each source: its far field's series, the root's unknowns, the watched amplitudes, and
     the power that it supplies."""
-    ascent, filled = Ascent(leaves, crew, tape, front), np.cumsum(leaves.grid.counts.sum(axis=0))
+    ascent, filled = Ascent(leaves, pool, tape, front), np.cumsum(leaves.grid.counts.sum(axis=0))
     for done in ascent.rows():
         pause(_ROWS_SHARE * filled[done - 1] / filled[-1])
     root, waves = ascent.root(), scene.waves_on(leaves.grid.frame)
     charges = np.vstack([scene.charges, scene.pushes(leaves.watched)])
-    series, flux = Exterior(leaves, crew).solve(root, charges, waves)
+    series, flux = Exterior(leaves, pool).solve(root, charges, waves)
     values = np.vstack([flux, charges])
     # A port answers with the wave on its source, or with its scatterer's amplitude.
     answers = root.matrix[len(flux) :, : len(values)] @ values

@@ -9,8 +9,8 @@ from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Complexes, Indices, Reals
 from fmmgas.runtime.errors import CapacityError
 from fmmgas.runtime.forking import cached
-from fmmgas.solvers.dissection.grid import Frame, frame_around, leaf_count, quiet_side
 from fmmgas.solvers.dissection.recipe import Recipe
+from fmmgas.solvers.leaves.grid import Frame, frame_around, leaf_count, quiet_side
 
 
 class Scene:

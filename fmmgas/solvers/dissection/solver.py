@@ -13,7 +13,7 @@ import numpy as np
 
 from fmmgas.runtime import machine, progress
 from fmmgas.runtime.arrays import NOBODY, Indices, Reals, distances, phase_rounding
-from fmmgas.runtime.crew import crew_of
+from fmmgas.runtime.threads import thread_pool
 from fmmgas.solution.profile import enclosed_radius
 from fmmgas.solution.tiling import Interior
 from fmmgas.solution.waves.protocol import Shell
@@ -134,8 +134,8 @@ def _pass(
         checkpoint.save_front(number, recipe, frame, front)
         progress.report(task, share)
 
-    with crew_of(threads) as crew:
-        found = passes.far_fields(scene, recipe, frame, watched, front, crew, pause)
+    with thread_pool(threads) as pool:
+        found = passes.far_fields(scene, recipe, frame, watched, front, pool, pause)
     checkpoint.save_pass(number, found)
     machine.release_memory()
     return found

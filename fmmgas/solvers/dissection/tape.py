@@ -1,13 +1,7 @@
 """The record of the way up, from which the way down finds the flux through every wall."""
 
-import os
-import threading
-from collections.abc import Callable
-
-import numpy as np
-
-from fmmgas.runtime import scratch
-from fmmgas.runtime.arrays import Numbers, Reals
+from fmmgas.runtime.arrays import Reals
+from fmmgas.runtime.scratch import Spill
 from fmmgas.solvers.dissection.boxes import Keep, WayBack
 
 Area = tuple[range, range]
@@ -23,13 +17,13 @@ class Tape:
         pass
 
 
-class MemoryTape(Tape):
-    def __init__(self) -> None:
-        self._steps: list[tuple[list[Area], list[Area], WayBack]] = []
-        self.keep = self._put_aside
+class RecordingTape(Tape):
+    """It keeps the arrays in memory, or in that `spill`."""
 
-    def _put_aside(self, array: Numbers) -> Callable[[], Numbers]:
-        return lambda: array
+    def __init__(self, spill: Spill | None = None) -> None:
+        self._steps: list[tuple[list[Area], list[Area], WayBack]] = []
+        self._spill = spill
+        self.keep = spill.put_aside if spill else lambda array: lambda: array
 
     def record(self, made: list[Area], used: list[Area], back: WayBack) -> None:
         self._steps.append((made, used, back))
@@ -44,26 +38,5 @@ class MemoryTape(Tape):
 
     def close(self) -> None:
         self._steps.clear()
-
-
-class FileTape(MemoryTape):
-    """It keeps the arrays in a temporary file."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._file, self._lock = scratch.file(), threading.Lock()
-
-    def _put_aside(self, array: Numbers) -> Callable[[], Numbers]:
-        with self._lock:
-            start, shape, kind = self._file.tell(), array.shape, array.dtype
-            self._file.write(array.data)
-
-        def fetch() -> Numbers:
-            self._file.seek(start, os.SEEK_SET)
-            return np.fromfile(self._file, kind, count=shape[0] * shape[1]).reshape(shape)
-
-        return fetch
-
-    def close(self) -> None:
-        super().close()
-        self._file.close()
+        if self._spill:
+            self._spill.close()

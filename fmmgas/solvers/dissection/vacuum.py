@@ -11,11 +11,11 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
+from fmmgas.harmonics.basis import POWERS_OF_I
 from fmmgas.runtime.arrays import Complexes, Reals
 from fmmgas.runtime.forking import cached
-from fmmgas.solvers.dissection.grid import MARGIN
-from fmmgas.solvers.dissection.harmonics import POWERS_OF_I
-from fmmgas.solvers.dissection.modes import END_VALUE, EndFunctions, Modes
+from fmmgas.solvers.leaves.grid import MARGIN
+from fmmgas.solvers.leaves.modes import END_VALUE, EndFunctions, Modes
 
 _APART = MARGIN * math.pi
 # A wall of more unknowns than this is left as it is: it could lose only a few percent.

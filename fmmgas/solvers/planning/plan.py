@@ -22,7 +22,7 @@ class Plan(NamedTuple):
     seconds: float
     """For all the job's sources."""
     memory: float
-    flaw: str = ""
+    refusal: str = ""
     """Why it cannot be used."""
     doubt: float = 0.0
     """The estimate that its rounding may leave, over tol. Past 1 it is the last resort."""
@@ -38,24 +38,24 @@ class Plan(NamedTuple):
         further = price.further_seconds + far_fields * method.sums_far_field
         seconds = first + (job.sources - 1) * further / speed
         slow = "too slow to start" if first > MOST_SECONDS else ""
-        flaw = price.flaw or shortage(price.memory) or slow
+        refusal = price.refusal or shortage(price.memory) or slow
         doubt = price.least_error / job.tol
-        return cls(method, price.engine, seconds, price.memory, flaw, doubt, price.remark)
+        return cls(method, price.engine, seconds, price.memory, refusal, doubt, price.remark)
 
     def prepare(self) -> Solver:
         return self.method.prepare(self.engine)
 
     def __str__(self) -> str:
         time, size = wording.duration(self.seconds), wording.size(self.memory + BASE_MEMORY)
-        remark = self.flaw or "tol is near its rounding" * (self.doubt > 1) or self.remark
+        remark = self.refusal or "tol is near its rounding" * (self.doubt > 1) or self.remark
         return f"{self.method.title}: about {time} and {size}" + f"; {remark}" * bool(remark)
 
 
 def quickest(plans: list[Plan]) -> Plan | None:
     """Of those that can be used."""
-    usable = (plan for plan in plans if not plan.flaw)
+    usable = (plan for plan in plans if not plan.refusal)
     return min(usable, key=_rank, default=None)
 
 
 def _rank(plan: Plan) -> tuple[bool, float]:
-    return plan.doubt > 1, plan.seconds * _NO_FACTORS**plan.method.keeps_digits
+    return plan.doubt > 1, plan.seconds * (_NO_FACTORS if plan.method.keeps_digits else 1)

@@ -2,18 +2,19 @@
 
 import dataclasses
 import math
+from typing import Any
 
-from fmmgas.problem import checks
 from fmmgas.problem.gas import gas_of
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import distances
 from fmmgas.runtime.errors import CapacityError
-from fmmgas.solvers import scout
-from fmmgas.solvers.method import Job, Method, ReusableSolver, Solver
+from fmmgas.solvers import decay
+from fmmgas.solvers.method import Choices, Job, Method, ReusableSolver, Solver
 from fmmgas.solvers.outcome import Obstacle
-from fmmgas.solvers.planning.methods import DENSE_STAGES, METHODS, NAMES, DenseStages
+from fmmgas.solvers.planning.methods import offered
 from fmmgas.solvers.planning.plan import Plan, quickest
+from fmmgas.solvers.planning.scout import scout
 from fmmgas.sums import engines
 
 # Under these sizes a choice, or a look at the wave's decay, costs more than it can save.
@@ -30,19 +31,20 @@ _SMALLER = 0.8
 
 class Planner:
     def __init__(self, job: Job, name: str) -> None:
-        """Raises ValueError unless the method of that `name`, and the job's engine, apply."""
+        """Raise ValueError unless the method of that `name` applies, with the job's choices."""
         self.job, self._name, problem = job, name, job.problem
         engines.check(job.engine, problem.dim, 2 * problem.k * problem.radius)
-        self._kinds: list[type[Method]] = [DenseStages]
-        if name != DENSE_STAGES:
-            name = checks.choice("method", name, NAMES)
-            self._kinds = [kind for kind in METHODS if name in ("auto", kind.name)]
-        if name == "auto" and job.engine != "auto":
-            # An engine that is asked for by name is a wish for a method that uses one.
-            self._kinds = [kind for kind in self._kinds if kind.uses_engine]
-        self._allowed = self._kinds
-        if refusal := self._kinds[0](job).refusal():
-            raise ValueError(f"{refusal}; use method auto")
+        self._allowed, self._begun = offered(job, name), list[object]()
+        if all(method.refusal() for method in self._allowed):
+            named = "method" if job.preconditioner == "auto" else "preconditioner"
+            raise ValueError(f"{self._allowed[0].refusal()}; use {named} auto")
+
+    @classmethod
+    def of(cls, problem: Problem, choices: Choices, **details: Any) -> "Planner":
+        """Return the planner of a job with those choices, and with any other fields of `Job`."""
+        engine, tol, threads = choices.engine, choices.tol, choices.threads
+        job = Job(problem, engine, tol, threads, scout, choices.preconditioner, **details)
+        return cls(job, choices.method)
 
     def check_checkpoint(self) -> None:
         if not any(method.keeps_checkpoint for method in self._methods()):
@@ -54,21 +56,21 @@ class Planner:
     def resume(self) -> None:
         """Begins with the method whose work the job's checkpoint holds, if it holds any."""
         self.check_checkpoint()
-        self._kinds = [type(one) for one in self._methods() if one.has_begun()] or self._kinds
+        self._begun = [one.identity for one in self._methods() if one.has_begun()]
 
     def choose(self, plans: list[Plan] | None = None) -> Plan:
         if self._is_small:
-            method = METHODS[0](self.job)
+            method = self._allowed[0]
             unpriced = self.job.engine == "auto" and not plans
             return Plan(method, "direct", _AT_ONCE, 0) if unpriced else Plan.of(method)
         return self.best(plans or self.candidates())
 
     def shallow_candidates(self) -> list[Plan]:
         """The plans that are weighed if the wave does not decay, which takes no scouting."""
-        return [Plan.of(METHODS[0](self.job))] if self._is_small else self._shallow(self._methods())
+        return [Plan.of(self._allowed[0])] if self._is_small else self._shallow(self._methods())
 
     def candidates(self) -> list[Plan]:
-        """Every method that was allowed and could be the best, each with its flaw if it has one."""
+        """Return a plan for each allowed method that could be the best, refused or not."""
         return self._weighed(self._methods())
 
     def _weighed(self, methods: list[Method]) -> list[Plan]:
@@ -78,12 +80,12 @@ class Planner:
         deep = [method for method in methods if method.keeps_digits]
         general = [Plan.of(method) for method in deep if not method.needs_decay]
         best = quickest(plans + general)
-        if not deep or not scout.may_localize(problem) or (best and best.method.keeps_digits):
+        if not deep or not decay.may_localize(problem) or (best and best.method.keeps_digits):
             return plans + general
-        depth = self.job.once(scout.scout).depth
-        if depth > scout.plain_depth(self.job.tol):
-            flaw = f"the wave decays by about 1e-{depth / math.log(10):.0f}, into rounding noise"
-            plans = [plan._replace(flaw=flaw) for plan in plans]
+        depth = self.job.surroundings.depth
+        if depth > decay.plain_depth(self.job.tol):
+            refusal = f"the wave decays by about 1e-{depth / math.log(10):.0f}, into rounding noise"
+            plans = [plan._replace(refusal=refusal) for plan in plans]
         special = [method for method in deep if method.needs_decay and depth > _SHALLOW]
         return plans + general + [Plan.of(method) for method in special]
 
@@ -97,9 +99,9 @@ class Planner:
             + self._nearest()
         )
 
-    def rescue(self, failed: list[type[Method]], obstacles: list[Obstacle]) -> Plan | None:
+    def rescue(self, failed: list[object], obstacles: list[Obstacle]) -> Plan | None:
         """Another plan that the user allowed, for methods that the gas took by surprise."""
-        untried = [one for one in self._methods(self._allowed) if type(one) not in failed]
+        untried = [one for one in self._applying() if one.identity not in failed]
         if Obstacle.FLOOR in obstacles:
             # One that goes on from the first method's floor has had its turn.
             untried = [
@@ -112,46 +114,49 @@ class Planner:
 
     def onward(self, plan: Plan, solver: Solver) -> tuple[Plan, ReusableSolver] | None:
         """An allowed method that goes on from that solver's floor without factoring again."""
-        for method in self._methods(self._allowed):
+        for method in self._applying():
             if following := method.onward(solver):
                 return plan._replace(method=method), following
         return None
 
     def keeps_digits(self) -> bool:
-        return any(kind.keeps_digits for kind in self._kinds)
+        return any(method.keeps_digits for method in self._allowed)
 
     def uses_engine(self) -> bool:
-        return any(kind.uses_engine for kind in self._kinds)
+        return any(method.uses_engine for method in self._allowed)
 
     def has_other_methods(self) -> bool:
-        return len(self._methods(self._allowed)) > 1
+        return len(self._applying()) > 1
 
     def unused_deep_methods(self) -> list[str]:
         """The names of those that would keep the digits, but that the user ruled out."""
-        kinds = (kind for kind in METHODS if kind.keeps_digits and kind not in self._allowed)
-        return [kind.name for kind in kinds if not kind(self.job).refusal()]
+        allowed = {method.name for method in self._allowed}
+        others = (one for one in offered(self.job, "auto") if one.name not in allowed)
+        return [one.name for one in others if one.keeps_digits and not one.refusal()]
 
     @property
     def _is_small(self) -> bool:
-        return self.job.problem.n <= _NOT_WORTH_PRICING and self._kinds[0] is METHODS[0]
+        is_free = self._allowed[0].suits_small and not self._begun
+        return is_free and self.job.problem.n <= _NOT_WORTH_PRICING
 
     def _shallow(self, methods: list[Method]) -> list[Plan]:
         return [Plan.of(one) for one in [m for m in methods if not m.keeps_digits] or methods]
 
-    def _methods(self, kinds: list[type[Method]] | None = None) -> list[Method]:
-        return [
-            method
-            for method in (kind(self.job) for kind in kinds or self._kinds)
-            if not method.refusal()
-        ]
+    def _applying(self) -> list[Method]:
+        """Return new copies of the allowed methods that apply. They see the memory as it is now."""
+        return [method for method in offered(self.job, self._name) if not method.refusal()]
+
+    def _methods(self) -> list[Method]:
+        """Return those of them to begin with."""
+        return [one for one in self._applying() if not self._begun or one.identity in self._begun]
 
     def _nearest(self) -> str:
         """The nearest thing that would work."""
         job, problem = self.job, self.job.problem
-        if self._name != "auto" or job.engine != "auto":
-            free = Planner(dataclasses.replace(job, engine="auto"), "auto")
+        if {self._name, job.engine, job.preconditioner} != {"auto"}:
+            free = Planner(dataclasses.replace(job, engine="auto", preconditioner="auto"), "auto")
             if plan := quickest(free.candidates()):
-                return f"With method and engine auto it would work, by {plan}."
+                return f"With method, preconditioner and engine auto it would work, by {plan}."
         n, order = (
             len(problem.matrix.gas),
             distances(problem.matrix.gas.positions, problem.matrix.extent.middle).argsort(),
@@ -163,7 +168,9 @@ class Planner:
             model = problem.matrix.mixture.part(order[:n]).model()
             part = Problem(Matrix(gas, problem.k, model, job.tol), problem.source)
             if quickest(
-                Planner(dataclasses.replace(job, problem=part), "auto").shallow_candidates()
+                Planner(
+                    dataclasses.replace(job, problem=part, preconditioner="auto"), "auto"
+                ).shallow_candidates()
             ):
                 break
         return f"At this k and density, N up to about {n:.1e} would fit."

@@ -15,7 +15,7 @@ from fmmgas.runtime.atomic import PathLike
 from fmmgas.solvers.checkpoint import claim, read_file, write_file
 
 
-class Checkpoint(NamedTuple):
+class StageCheckpoint(NamedTuple):
     """With no `folder` it keeps nothing."""
 
     folder: Path | None = None
@@ -23,7 +23,7 @@ class Checkpoint(NamedTuple):
     attempt: int = 0
 
     @classmethod
-    def claimed(cls, folder: PathLike | None, problem: Problem, tol: float) -> "Checkpoint":
+    def claimed(cls, folder: PathLike | None, problem: Problem, tol: float) -> "StageCheckpoint":
         if folder is None:
             return cls()
         claim(Path(folder), problem, tol)
@@ -35,7 +35,7 @@ class Checkpoint(NamedTuple):
         names = "stage-0000.npz", self._name(0)
         return any(self.folder and (self.folder / name).exists() for name in names)
 
-    def of_attempt(self, attempt: int) -> "Checkpoint":
+    def of_attempt(self, attempt: int) -> "StageCheckpoint":
         return self._replace(attempt=attempt)
 
     def save(self, stage: int, charges: Complexes) -> None:

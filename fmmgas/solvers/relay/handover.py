@@ -13,8 +13,8 @@ import numpy as np
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Complexes, Flags, Reals, norm
 from fmmgas.solution.waves.region import Region
-from fmmgas.solvers.plain.system import System, random_phases
 from fmmgas.solvers.relay import screen
+from fmmgas.solvers.system import System, random_phases
 from fmmgas.sums.emitters import Emitters
 from fmmgas.sums.engines import make_sum
 from fmmgas.sums.protocol import Sum

@@ -14,10 +14,10 @@ import numpy as np
 from fmmgas.runtime import progress
 from fmmgas.runtime.arrays import ROUNDING, Complexes, norm
 from fmmgas.solution.waves.stages import StagedWave
+from fmmgas.solvers.krylov.plain import PlainSolver
 from fmmgas.solvers.method import Job
 from fmmgas.solvers.outcome import SAFETY, Outcome
-from fmmgas.solvers.plain.method import PlainSolver
-from fmmgas.solvers.relay.checkpoint import Checkpoint
+from fmmgas.solvers.relay.checkpoint import StageCheckpoint
 from fmmgas.solvers.relay.handover import Start, Sums, cut_after, hand_over
 from fmmgas.solvers.relay.ledger import Ledger
 from fmmgas.solvers.relay.stage import StageSolve
@@ -54,7 +54,7 @@ class _Verdict(NamedTuple):
     """Whether most of the error comes from earlier stages, so that no later one can lower it."""
 
 
-class _Solved(NamedTuple):
+class _Ready(NamedTuple):
     """A stage that is ready to hand over, with the stages before it."""
 
     solve: StageSolve
@@ -64,7 +64,7 @@ class _Solved(NamedTuple):
 
 
 def relay(
-    job: Job, solver: PlainSolver, checkpoint: Checkpoint, guess: Complexes | None
+    job: Job, solver: PlainSolver, checkpoint: StageCheckpoint, guess: Complexes | None
 ) -> Outcome:
     """Take stages until the far field is good. `guess` may have the charges of a plain solve."""
     margin, outcomes, iterations = 1.0, [], 0
@@ -86,7 +86,7 @@ class March:
         self,
         job: Job,
         solver: PlainSolver,
-        checkpoint: Checkpoint,
+        checkpoint: StageCheckpoint,
         margin: float = 1.0,
     ) -> None:
         """Its screens are finer than usual by the factor `margin`."""
@@ -122,7 +122,7 @@ class March:
             if not before and self._start.cut:
                 # What one step back could not mend, another would not either.
                 self._allowance = max(self._allowance, _CLEARLY * self._grown(solve, inherited) / 2)
-            before = _Solved(solve, inherited, self._ledger, self._far)
+            before = _Ready(solve, inherited, self._ledger, self._far)
             if is_over or not self._go_on(solve, inherited, inward=False):
                 verdicts.append(found or self._judged(solve, inherited))
                 best = min(verdicts, key=lambda one: one.outcome.error)
@@ -137,7 +137,7 @@ class March:
             np.median(np.abs(inherited[ahead]) / sizes[ahead]) if ahead.any() else 0
         )
 
-    def _steps_back(self, solve: StageSolve, inherited: Complexes, before: _Solved) -> bool:
+    def _steps_back(self, solve: StageSolve, inherited: Complexes, before: _Ready) -> bool:
         """If the error has passed its allowance, hand over again from the stage `before`."""
         grown, (wanted, most) = self._grown(solve, inherited), self._threshold(before.solve)
         if not grown > self._allowance or wanted >= most or self._screen_error <= ROUNDING:
@@ -243,6 +243,7 @@ class March:
             residual=solve.left / solve.size,
             obstacle=solve.obstacle,
             engine=self._solver.system.sum.name,
+            preconditioner=self._solver.preconditioner,
             absorbed=absorbed,
             watched=values[job.watched] * scales if len(job.watched) else None,
             watched_errors=wave.rows.errors[job.watched] * scales if len(job.watched) else None,

@@ -1,15 +1,16 @@
 """The relay as a method: the plain method that it wraps, and the price of its stages."""
 
 import math
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from fmmgas.runtime import wording
 from fmmgas.runtime.errors import CapacityError
 from fmmgas.runtime.forking import cached
-from fmmgas.solvers import scout
+from fmmgas.solvers import decay
+from fmmgas.solvers.krylov.plain import PlainMethod, PlainSolver
 from fmmgas.solvers.method import Job, Method, Price, ReusableSolver, Solver, shortage
-from fmmgas.solvers.plain.method import PlainMethod, PlainSolver, finest_eps
-from fmmgas.solvers.relay.checkpoint import Checkpoint
+from fmmgas.solvers.relay.checkpoint import StageCheckpoint
 
 if TYPE_CHECKING:
     from fmmgas.solvers.relay.solver import RelaySolver
@@ -29,21 +30,32 @@ _WORK_BYTES, _STAGE_BYTES = 500, 10
 class Relay(Method):
     name = "relay"
     keeps_digits = keeps_checkpoint = needs_decay = goes_on = True
-    plain_kinds: ClassVar[tuple[type[PlainMethod], ...]]
 
-    def __init__(self, job: Job, fewest_stages: int = 1) -> None:
+    def __init__(
+        self, job: Job, plain_methods: Callable[[Job], list[PlainMethod]], fewest_stages: int = 1
+    ) -> None:
+        """`plain_methods` gives those that it may wrap for a job."""
         super().__init__(job)
         self.title, self._fewest_stages = self.name, fewest_stages
+        self._plain_methods = plain_methods
+
+    @property
+    def preconditioner(self) -> str | None:
+        return self._plain[0].preconditioner
+
+    def refusal(self) -> str:
+        methods = self._plain_methods(self.job)
+        return methods[0].refusal() if all(one.refusal() for one in methods) else ""
 
     def has_begun(self) -> bool:
-        return Checkpoint.claimed(self.job.checkpoint, self.job.problem, self.job.tol).begun
+        return StageCheckpoint.claimed(self.job.checkpoint, self.job.problem, self.job.tol).begun
 
     def price(self) -> Price:
         (method, price), job, stages = self._plain, self.job, self._stages
         self.title = f"relay on {method.title}"
         if stages == 1:
             return price
-        finest, tol_digits = job.product(job.problem.n, finest_eps(job))[1], -math.log10(job.tol)
+        finest, tol_digits = job.product(job.finest_eps)[1], -math.log10(job.tol)
         each = price.further_seconds * _STAGE_DIGITS / (tol_digits + _PLAIN_DIGITS)
         further = stages * each + (stages - 1) * _HANDOVER_SUMS * finest.seconds
         memory = price.memory + self._memory_for(stages) - price.reserved
@@ -68,11 +80,10 @@ class Relay(Method):
 
         return RelaySolver(self.job, plain, self._factored, is_deep)
 
-    @classmethod
-    def _factored(cls, job: Job) -> PlainSolver:
-        method, price = cls(job)._plain
-        if flaw := price.flaw or shortage(price.memory):
-            raise CapacityError(f"{method.title} needs {wording.size(price.memory)}, and {flaw}")
+    def _factored(self, job: Job) -> PlainSolver:
+        method, price = Relay(job, self._plain_methods)._plain
+        if refusal := price.refusal or shortage(price.memory):
+            raise CapacityError(f"{method.title} needs {wording.size(price.memory)}, and {refusal}")
         return method.prepare(price.engine)
 
     @cached
@@ -81,18 +92,19 @@ class Relay(Method):
 
         def rank(pair: tuple[PlainMethod, Price]) -> tuple[bool, float]:
             price = pair[1]
-            if price.flaw or shortage(price.memory):
+            if price.refusal or shortage(price.memory):
                 return True, price.memory
             return False, price.seconds + 2 * (self._stages - 1) * price.further_seconds
 
         job = self.job.reserving(self._memory_for(self._stages))
-        methods = (kind(job) for kind in self.plain_kinds if kind.dependable)
+        is_named = job.preconditioner != "auto"
+        methods = (one for one in self._plain_methods(job) if one.dependable or is_named)
         return min(((one, one.price()) for one in methods if not one.refusal()), key=rank)
 
     def _memory_for(self, stages: int) -> float:
         """Beside the plain method's. A handover plans one more of the engine's finest sums."""
         n = self.job.problem.n
-        own = self.job.product(n, finest_eps(self.job))[1].memory + n * (
+        own = self.job.product(self.job.finest_eps)[1].memory + n * (
             _WORK_BYTES + stages * _STAGE_BYTES
         )
         return own * (stages > 1)
@@ -100,8 +112,8 @@ class Relay(Method):
     @cached
     def _stages(self) -> int:
         job = self.job
-        if not scout.may_localize(job.problem):
+        if not decay.may_localize(job.problem):
             return self._fewest_stages
-        excess = job.once(scout.scout).depth - scout.plain_depth(job.tol)
+        excess = job.surroundings.depth - decay.plain_depth(job.tol)
         gain = max(_RESOLVED_DIGITS[job.problem.dim] + math.log10(job.tol), _LEAST_DIGITS)
         return max(1 + math.ceil(excess / (gain * math.log(10))), self._fewest_stages)

@@ -7,10 +7,10 @@ import numpy as np
 
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Complexes, Reals, norm
+from fmmgas.solvers.krylov.refinement import LEAST_GOAL, probes_of
 from fmmgas.solvers.outcome import Obstacle
-from fmmgas.solvers.plain.refinement import LEAST_GOAL, probes_of
-from fmmgas.solvers.plain.system import Inverse, System, random_phases
 from fmmgas.solvers.relay.handover import Start
+from fmmgas.solvers.system import Inverse, System, random_phases
 from fmmgas.sums.emitters import Emitters
 
 logger = logging.getLogger(__name__)
@@ -90,7 +90,7 @@ class StageSolve:
     def obstacle(self) -> Obstacle:
         if self.is_at_noise:
             return Obstacle.FLOOR
-        if self._inverse.cramped:
+        if self._inverse.out_of_memory:
             return Obstacle.MEMORY
         return Obstacle.LIMIT if self.iterations >= self._inverse.limit else Obstacle.STALL
 

@@ -1,0 +1,1 @@
+"""What stands behind a `Medium`: a cache of factors, two wrappers around it, and the verdict."""

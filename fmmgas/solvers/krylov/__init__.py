@@ -1,0 +1,1 @@
+"""GMRES with any preconditioner, and the refinement that gives a solve its error estimate."""

@@ -1,0 +1,126 @@
+"""GMRES as a way to solve a System, with whichever preconditioner it is handed."""
+
+import logging
+
+import numpy as np
+
+from fmmgas.runtime.arrays import Block, norm
+from fmmgas.solvers.krylov import pyamg_gmres
+from fmmgas.solvers.krylov.gmres import gmres
+from fmmgas.solvers.krylov.recycling import Recycler
+from fmmgas.solvers.preconditioners.none import Scaling
+from fmmgas.solvers.preconditioners.protocol import Cycle, Preconditioner
+from fmmgas.solvers.system import AMPLE_GOAL, Inverse, System
+from fmmgas.sums.engines import ENGINES
+
+logger = logging.getLogger(__name__)
+
+# The residual that leaves a solution about one digit.
+_ONE_DIGIT = 0.03
+# A whole cycle that leaves more than this share of its residual has stalled.
+_STALLED = 0.03
+
+
+def inverse_of(system: System, preconditioner: Preconditioner | None, cycle: Cycle) -> Inverse:
+    """Return GMRES on that system, in the variant that the `cycle` asks for."""
+    return (RoughInverse if cycle.rough_eps else KrylovInverse)(system, preconditioner, cycle)
+
+
+class KrylovInverse:
+    """Restarted GMRES on the system's own sum."""
+
+    free_passes, first_goal = 0, AMPLE_GOAL
+
+    def __init__(self, system: System, preconditioner: Preconditioner | None, cycle: Cycle) -> None:
+        self._system, self._restart, self.limit = system, cycle.restart, cycle.limit
+        self._is_nearly_direct, self._is_slow = cycle.is_nearly_direct, False
+        self._preconditioner = preconditioner or Scaling(system)
+        self._inner = preconditioner.apply if preconditioner else None
+        system.expect_many_products()
+        fits = pyamg_gmres.serves(len(system.points), cycle.restart)
+        self._gmres = (
+            pyamg_gmres.gmres if fits and ENGINES[system.sum.name].runs_on_pyamg else gmres
+        )
+
+    @property
+    def out_of_memory(self) -> bool:
+        return self._preconditioner.out_of_memory
+
+    def solve(self, rhs: Block, targets: list[float]) -> tuple[Block, list[int]]:
+        solutions, counts = self._cycle(rhs, targets)
+        self._is_slow |= max(counts) >= self._restart
+        return solutions, counts
+
+    def estimate(self, rhs: Block) -> Block:
+        if self._is_nearly_direct and not self._is_slow:
+            return self.precondition(rhs)
+        return self._cycle(rhs, [_ONE_DIGIT * norm(one) for one in rhs])[0]
+
+    def precondition(self, rhs: Block) -> Block:
+        return self._preconditioner.apply(rhs)
+
+    def transposed(self, rhs: Block) -> Block:
+        return self._preconditioner.transposed(rhs)
+
+    def strengthen(self) -> bool:
+        is_stronger = self._preconditioner.strengthen()
+        self._is_slow &= not is_stronger
+        return is_stronger
+
+    def _cycle(self, rhs: Block, targets: list[float]) -> tuple[Block, list[int]]:
+        return self._gmres(self._system.products, self._inner, rhs, targets, self._restart)
+
+
+class RoughInverse(KrylovInverse):
+    """Its iterations use a rough sum, and the system's own gives each cycle's residual.
+
+    The rough sum's error is a share of the solution. A source's solution is about as large as its
+    right-hand side, so the first cycle aims at that share. A residual drives the resonances too, so
+    a later cycle aims only at the cycle's `gain`.
+    """
+
+    # Here a digit costs about half as much as a second pass.
+    first_goal = 10 * AMPLE_GOAL
+
+    def __init__(self, system: System, preconditioner: Preconditioner | None, cycle: Cycle) -> None:
+        super().__init__(system.rough(cycle.rough_eps), preconditioner, cycle)
+        self._exact, self._gain = system, cycle.gain
+        self._first_gain = min(cycle.gain, cycle.rough_eps)
+        self._recycler = Recycler(len(system.points), cycle.recycled, system.threads)
+
+    def solve(self, rhs: Block, targets: list[float]) -> tuple[Block, list[int]]:
+        solutions, counts = [np.zeros_like(one) for one in rhs], [0] * len(rhs)
+        residuals, gain = dict(enumerate(rhs)), self._first_gain
+        while residuals:
+            sizes = {i: norm(residual) for i, residual in residuals.items()}
+            goals = [max(0.5 * targets[i], gain * size) for i, size in sizes.items()]
+            steps, spent = self._cycle([*residuals.values()], goals)
+            for i, step, count in zip(sizes, steps, spent, strict=True):
+                solutions[i] += step
+                counts[i] += count
+            logger.info(
+                "%d iterations from the residual %.1e",
+                max(spent),
+                max(sizes[i] / (norm(rhs[i]) or 1) for i in sizes),
+            )
+            unfinished = {
+                i for i, count in zip(sizes, spent, strict=True) if count >= self._restart
+            }
+            going = [
+                i
+                for i in sizes
+                if (targets[i] < gain * sizes[i] or i in unfinished) and counts[i] < self.limit
+            ]
+            products = zip(going, self._exact.products([solutions[i] for i in going]), strict=True)
+            left = {i: rhs[i] - product for i, product in products}
+            stalled = any(norm(left[i]) > _STALLED * sizes[i] for i in unfinished & set(going))
+            ceiling = np.inf if stalled and self.strengthen() else 0.5
+            residuals = {
+                i: one for i, one in left.items() if targets[i] < norm(one) < ceiling * sizes[i]
+            }
+            gain = self._gain
+        return solutions, counts
+
+    def _cycle(self, rhs: Block, targets: list[float]) -> tuple[Block, list[int]]:
+        products = self._system.products
+        return self._recycler.cycle(products, self.precondition, rhs, targets, self._restart)

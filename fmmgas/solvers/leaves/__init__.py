@@ -1,0 +1,1 @@
+"""The empty square and the bases of its walls, which dissection and the thinned squares share."""

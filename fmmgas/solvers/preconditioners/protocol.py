@@ -1,0 +1,91 @@
+"""What GMRES asks of a preconditioner, before it is built and afterwards."""
+
+import abc
+from typing import ClassVar, NamedTuple
+
+from fmmgas.runtime import rates
+from fmmgas.runtime.arrays import Block
+from fmmgas.solvers.method import Job, Price
+from fmmgas.solvers.system import WORK_VECTORS, System
+from fmmgas.sums.protocol import Cost
+
+# The probe of the error estimate makes the iterations so many times as many.
+WITH_PROBE = 1.3
+
+
+class Preconditioner(abc.ABC):
+    """A fixed linear map that is about the inverse of M/I0, and takes no sum."""
+
+    out_of_memory = False
+    """Whether `strengthen` was refused for lack of memory."""
+
+    @abc.abstractmethod
+    def apply(self, vectors: Block) -> Block:
+        """Return the map of each vector. A block is a list of vectors."""
+
+    def transposed(self, vectors: Block) -> Block:
+        """Return the transpose's map of each. The default suits a symmetric preconditioner."""
+        return self.apply(vectors)
+
+    def strengthen(self) -> bool:
+        """Switch to a slower and safer variant, and return whether one was left."""
+        return False
+
+
+class Cycle(NamedTuple):
+    """How GMRES is to run with a preconditioner. A cycle is its run between two restarts."""
+
+    restart: int
+    """The most iterations in one cycle."""
+    limit: float
+    """The iterations after which a source is given up."""
+    rough_eps: float = 0.0
+    """If not 0, the iterations use a quicker sum with this error, of 1e-6 or more."""
+    gain: float = 0.0
+    """With a rough sum: the share of its residual at which a later cycle aims."""
+    recycled: int = 0
+    """With a rough sum: how many directions are kept for later cycles and later sources."""
+    is_nearly_direct: bool = False
+    """Whether the preconditioner alone gives a solution its first digit."""
+
+
+class Preconditioning(abc.ABC):
+    """One way to precondition one job. A new one is a subclass, and a line in `catalogue.py`."""
+
+    name: ClassVar[str]
+    """As users ask for it. Those that serve different gases may share one."""
+    dependable: ClassVar[bool] = True
+    """Whether it converges in any gas, and so can take over from a method that did not."""
+    keeps_checkpoint: ClassVar[bool] = False
+    bases: ClassVar[int] = 2
+    """GMRES holds so many vectors for each iteration of a cycle."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+    def refusal(self) -> str:
+        """Return why it does not apply to the job, or else an empty text."""
+        return ""
+
+    def has_begun(self) -> bool:
+        """Return whether the job's checkpoint holds its work."""
+        return False
+
+    @abc.abstractmethod
+    def price(self) -> Price:
+        """Return the predicted cost of building it and of solving with it. See `krylov_cost`."""
+
+    @abc.abstractmethod
+    def cycle(self) -> Cycle:
+        """Return how GMRES is to run."""
+
+    @abc.abstractmethod
+    def build(self, system: System) -> Preconditioner | None:
+        """Return it for that system, or None if GMRES is to run without one."""
+
+
+def krylov_cost(n: int, count: float, restart: int, step: Cost, bases: int = 2) -> Cost:
+    """Return the cost of `count` iterations on n points, each with a `step` of that cost."""
+    each = step.seconds + rates.KRYLOV_BASIS * n * min(count, restart) + rates.KRYLOV_STEP
+    vectors = bases * restart + WORK_VECTORS
+    return Cost(WITH_PROBE * count * each, 16.0 * (n * vectors + restart**2) + step.memory)
