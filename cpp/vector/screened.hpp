@@ -23,7 +23,7 @@ Index screened_values(const Points& x, const double* y, const Span* spans, Index
         const Vec offset = (load(x.axis[d] + i) - y[d]) * scale;
         square += offset * offset;
       }
-      store(values + size, (lanes < double(span->end - i)) & (square < 1) ? square : beyond);
+      store(values + size, ((lanes < double(span->end - i)) & (square < 1)) ? square : beyond);
     }
   for (int v = 0; v < kInStep; ++v) store(values + size + v * kLanes, beyond);
   for (Index i = 0; i < size; i += kInStep * kLanes) {

@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import time
 import matplotlib.image
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 import truth
 
@@ -154,7 +156,11 @@ def test_ctrl_c_stops_the_cpp(work, tmp_path):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         assert process.stderr.readline().startswith("plan")
-        time.sleep(1.5)
+        # The C++ is at work once the process has spent another second of CPU time.
+        watched = psutil.Process(process.pid)
+        began = watched.cpu_times().user
+        while process.poll() is None and watched.cpu_times().user < began + 1:
+            time.sleep(0.02)
         process.send_signal(signal.SIGINT)
         assert process.wait(8) == 130
         assert "Traceback" not in process.stderr.read()
@@ -225,3 +231,16 @@ def test_slips_are_said_once_and_the_work_goes_on(run):
 def test_the_json_has_the_localization_length(run):
     length = json.loads(run("solve -n 2000 -k 2 --seed 1 --json")[1])["localization_length"]
     assert length == pytest.approx(fg.solve(fg.Gas.random(2000, seed=1), 2).localization_length)
+
+
+def test_a_plot_under_a_notebooks_backend(tmp_path):
+    words = [
+        sys.executable,
+        "-m",
+        "fmmgas",
+        *["solve", "-n", "20", "-k", "2", "--seed", "1", "--plot", "gas.png"],
+    ]
+    for backend in ("module://matplotlib_inline.backend_inline", "inline"):
+        environment = os.environ | {"MPLBACKEND": backend}
+        subprocess.run([*words, "--overwrite"], cwd=tmp_path, env=environment, check=True)
+    assert (tmp_path / "gas.png").stat().st_size > 10_000

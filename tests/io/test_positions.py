@@ -158,21 +158,33 @@ def test_pickles_missing_and_huge_files_are_refused(tmp_path, monkeypatch):
         load(tmp_path, CLEAN.encode())
 
 
-@settings(max_examples=400)
-@given(st.sampled_from(list(TEXTS.values())), st.integers(0, 90), st.binary(max_size=4))
-def test_damaged_text_is_refused_or_keeps_its_other_rows(tmp_path_factory, data, at, junk):
-    with contextlib.suppress(ValueError):
-        points = load(tmp_path_factory.getbasetemp(), data[:at] + junk + data[at + 1 :])
-        assert np.isin(EXPECTED, points).all(axis=1).sum() >= 2
+def test_damaged_text_is_refused_or_keeps_its_other_rows(tmp_path):
+    opened = []
+
+    @settings(max_examples=400)
+    @given(st.sampled_from(list(TEXTS.values())), st.integers(0, 90), st.binary(max_size=4))
+    def check(data, at, junk):
+        with contextlib.suppress(ValueError):
+            opened.append(points := load(tmp_path, data[:at] + junk + data[at + 1 :]))
+            assert np.isin(EXPECTED, points).all(axis=1).sum() >= 2
+
+    check()
+    assert 20 < len(opened) < 400
 
 
-@settings(max_examples=200)
-@given(st.sampled_from(WRITERS), st.integers(0, 330), st.binary(max_size=2))
-def test_a_damaged_binary_file_gives_a_gas_or_a_value_error(tmp_path_factory, save, at, junk):
-    stream = io.BytesIO()
-    save(stream, {"pos": EXPECTED} if save is savemat else EXPECTED)
-    data = stream.getvalue()
-    with contextlib.suppress(ValueError):
-        points = load(tmp_path_factory.getbasetemp(), data[:at] + junk + data[at + len(junk) :])
-        assert points.shape[1] in (2, 3)
-        assert np.isfinite(points).all()
+def test_a_damaged_binary_file_gives_a_gas_or_a_value_error(tmp_path):
+    opened = []
+
+    @settings(max_examples=200)
+    @given(st.sampled_from(WRITERS), st.integers(0, 330), st.binary(max_size=2))
+    def check(save, at, junk):
+        stream = io.BytesIO()
+        save(stream, {"pos": EXPECTED} if save is savemat else EXPECTED)
+        data = stream.getvalue()
+        with contextlib.suppress(ValueError):
+            opened.append(points := load(tmp_path, data[:at] + junk + data[at + len(junk) :]))
+            assert points.shape[1] in (2, 3)
+            assert np.isfinite(points).all()
+
+    check()
+    assert 20 < len(opened) < 200

@@ -124,3 +124,20 @@ def test_single_precision_numbers_are_taken_as_they_are():
     gas = fg.Gas.random(5, seed=1)
     found = fg.solve(gas, np.float32(2), fg.HardSphere(np.float32(0.25)), threads=np.int8(1))
     assert found.report.w == fg.solve(gas, 2, fg.HardSphere(0.25)).report.w
+
+
+@pytest.mark.parametrize(
+    ("index", "density"), [(1.5, 2 - 0.1j), (1.5, 2 + 0.1j), (3j, [1, -9 - 1j])]
+)
+def test_a_density_with_gain_is_refused(index, density):
+    with pytest.raises(ValueError, match="gain"):
+        fg.Penetrable(1, index, density)
+
+
+def test_messages_name_the_cause():
+    gas = fg.Gas.random(30, 3, seed=1)
+    with pytest.raises(ValueError, match=r"directions must have the shape \(m, 3\)"):
+        fg.solve(gas, 2).rim_pdf([0])
+    for source in (np.ones(900, complex), [1.0] * 900):
+        with pytest.raises(ValueError, match=r"^source must be .* or a sum of those, not .{5,45}$"):
+            fg.solve(gas, 2, source=source)

@@ -10,6 +10,8 @@ from scipy import special
 
 import fmmgas as fg
 from fmmgas.harmonics.quadrature import quadrature
+from fmmgas.solution.profile import decay_length
+from fmmgas.solution.solution import wave_of
 
 REFERENCES = sorted((Path(__file__).parents[1] / "data/reference").glob("[lm]*_[23]d_*.json"))
 models = st.sampled_from(
@@ -123,3 +125,13 @@ def test_a_far_field_of_thousands_of_harmonics():
     phases = np.exp(-1j * k * np.column_stack([np.cos(some), np.sin(some)]) @ gas.positions.T)
     expected = 1 + phases @ solution.amplitudes
     assert solution.far_field(angles)[::4001] == pytest.approx(expected, rel=1e-10)
+
+
+def test_absorption_is_not_called_localization(tmp_path):
+    model = fg.Lossy(fg.Maximal(), 0.5)
+    solution = fg.solve(fg.Gas.random(1500, seed=2), 8, model)
+    assert np.isnan(solution.localization_length)
+    assert 1 < decay_length(wave_of(solution)) < 7
+    assert "absorption" in solution.plot("profile").axes[0].get_legend().get_texts()[1].get_text()
+    summary = fg.sweep(1500, 8, 2, tmp_path / "lossy.db", model=model, workers=1).summary()
+    assert (summary["solved"], summary["localized"]) == (2, 0)

@@ -58,3 +58,29 @@ def test_a_newer_checkpoint_is_refused(tmp_path):
     label.write_text(json.dumps(json.loads(label.read_text()) | {"version": 99}))
     with pytest.raises(ValueError, match="newer"):
         run(label.parent)
+
+
+@pytest.mark.parametrize("method", ["dissection", "relay"])
+def test_any_flipped_bit_of_a_checkpoints_directory_is_harmless_or_named(method, tmp_path):
+    from fmmgas.solvers.checkpoint import read_file
+
+    fg.solve(fg.Gas.random(60, seed=1), 2, method=method, checkpoint=tmp_path)
+    path = min(tmp_path.glob("*.npz"))
+    sound, first = path.read_bytes(), read_file(path, dict, "")
+    start, refused = sound.index(b"PK\1\2"), 0
+    for bit in range(8 * start, 8 * (start + 46)):
+        damaged = bytearray(sound)
+        damaged[bit // 8] ^= 1 << bit % 8
+        path.write_bytes(damaged)
+        try:
+            found = read_file(path, lambda file: {name: file[name] for name in first}, "delete it")
+        except ValueError as error:
+            refused += "is damaged; delete it" in str(error)
+        else:
+            np.testing.assert_equal(found, first)
+    assert refused > 100
+    damaged = bytearray(sound)
+    damaged[start + 8] ^= 1 << 5
+    path.write_bytes(damaged)
+    with pytest.raises(ValueError, match="is damaged"):
+        fg.solve(fg.Gas.random(60, seed=1), 2, method=method, checkpoint=tmp_path)

@@ -7,7 +7,7 @@ from scipy.sparse.linalg import gmres as scipy_gmres
 
 import fmmgas as fg
 from fmmgas import _core
-from fmmgas.runtime import machine
+from fmmgas.runtime import machine, progress
 from fmmgas.solvers.krylov.gmres import gmres
 from fmmgas.sums.engines import make_sum
 
@@ -122,3 +122,33 @@ def test_gmres_with_a_basis_of_over_two_billion_numbers():
     (found,), (count,) = gmres(lambda v: [diagonal * v[0]], None, [rhs], [1e-9], restart)
     assert count == 3
     assert truth.relative(found, rhs / diagonal) < 1e-12
+
+
+def test_the_sources_after_one_that_is_out_of_reach():
+    medium = fg.Medium(fg.Gas.random(25, seed=2), 1.5, method="dissection")
+    answers = medium.solve_many([fg.PointSource([0, y]) for y in (0.3, 2e5, 0.1, 0.2)])
+    assert next(answers).source.position == (0, 0.3)
+    with pytest.raises(fg.CapacityError, match="source 1 "):
+        next(answers)
+    assert [one.source.position[1] for one in answers] == [0.1, 0.2]
+
+
+def test_the_sources_after_an_interrupt():
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    sources = [fg.PointSource([0, y / 10]) for y in range(40)]
+    answers = fg.Medium(fg.Gas.random(600, seed=2), 4, method="iterative").solve_many(sources)
+    first = [next(answers) for _ in range(32)]
+    with pytest.raises(KeyboardInterrupt), progress.listening(interrupt):
+        next(answers)
+    assert [one.source for one in (*first, *answers)] == sources
+
+
+def test_sources_with_anchors_of_their_own_among_disks():
+    gas = fg.Gas.random(9, seed=3, pair_exclusion=0.7, source_exclusion=0.6)
+    far, model = fg.Gas(gas.positions - 64), fg.Neumann(0.2)
+    sources = [fg.PointSource([-64, -64]), fg.PointSource([-60.5, -64.25])]
+    for source, found in zip(sources, fg.Medium(far, 2, model).solve_many(sources), strict=True):
+        alone = fg.solve(gas, 2, model, fg.PointSource(np.add(source.position, 64)))
+        assert found.log10_flux == pytest.approx(alone.log10_flux, abs=1e-6)

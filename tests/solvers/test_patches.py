@@ -2,10 +2,14 @@ import inner
 import numpy as np
 import pytest
 import truth
+from inner import problem
+from truth import random_charges, relative
 
 import fmmgas as fg
 from fmmgas.solvers.krylov.inverse import KrylovInverse, RoughInverse
+from fmmgas.solvers.linear import Linear
 from fmmgas.solvers.preconditioners import patches
+from fmmgas.solvers.preconditioners.patches import Patches
 from fmmgas.solvers.preconditioners.protocol import Cycle
 from fmmgas.solvers.system import System
 
@@ -69,3 +73,15 @@ def test_several_sources_go_through_them_together():
     found = fg.Medium(fg.Gas(BALL), 4.5, preconditioner="patches").solve_many(sources)
     dense = fg.Medium(fg.Gas(BALL), 4.5, method="dense").solve_many(sources)
     assert max(map(truth.gap, found, dense)) < 1e-6
+
+
+def test_patches_have_a_true_adjoint_at_any_scale():
+    asked = problem(fg.Gas.random(2000, 3, seed=1), 6.0)
+    inverse = Patches(System(asked.matrix, asked.points, "direct", 0, 2), 500)
+    matrix = Linear(asked.n, inverse.apply, inverse.transposed)
+    x, y = random_charges(asked.n, 1), random_charges(asked.n, 2)
+    assert np.vdot(y, matrix @ x) == pytest.approx(np.vdot(matrix.H @ y, x), rel=1e-4)
+    assert relative(matrix.T @ x, matrix @ x) > 0.01
+    for scale in (1e-50, 1e50):
+        assert relative(matrix @ (scale * x) / scale, matrix @ x) < 1e-5
+        assert relative(matrix.H @ (scale * x) / scale, matrix.H @ x) < 1e-5

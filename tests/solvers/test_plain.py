@@ -6,6 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 import truth
+from inner import problem
 from scipy import special
 
 import fmmgas as fg
@@ -13,7 +14,10 @@ from fmmgas import _core
 from fmmgas.problem.diagonal import Diagonal
 from fmmgas.runtime import machine
 from fmmgas.runtime.blas import serial_blas
+from fmmgas.solvers.dense import DenseInverse
+from fmmgas.solvers.krylov.refinement import refine
 from fmmgas.solvers.preconditioners import none, skeleton
+from fmmgas.solvers.system import System
 from fmmgas.sums import fmm2d
 
 PLANE = fg.PlaneWave([1, 2])
@@ -231,3 +235,12 @@ def test_the_fmm2d_engine_runs_pyamgs_gmres(monkeypatch):
     )
     assert calls
     assert truth.gap(solution, dense) < solution.report.error_estimate + dense.report.error_estimate
+
+
+def test_a_source_at_the_floor_leaves_the_fast_sum_to_the_next():
+    asked = problem(fg.Gas.random(600, 3, seed=1), 1.0)
+    system = System(asked.matrix, asked.points, "native", 1e-9, 2)
+    fast = system.sum
+    (outcome,) = refine([asked], system, DenseInverse(system), 1e-15)
+    assert (fast.name, outcome.engine) == ("native", "direct")
+    assert system.sum is fast

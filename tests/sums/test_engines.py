@@ -324,3 +324,10 @@ def test_the_finest_mesh_errs_by_no_more_than_a_solve_allows_for(k):
     errors = mesh(np.eye(1, 4000, centre, dtype=complex)[0])[far] * phases[far]
     errors -= np.exp(1j * phases[far])
     assert np.sqrt(np.mean(np.abs(errors) ** 2)) < 0.15 * mesh.error < 1e-12
+
+
+def test_an_output_array_of_another_type_is_refused():
+    links, rows = np.zeros((1, 3), np.int32), np.ones((1, 4), complex)
+    for out in (np.zeros((1, 4), np.complex64), np.zeros((1, 8), complex)[:, ::2]):
+        with pytest.raises(TypeError):
+            _core.translate(links, rows, rows, out, 1)

@@ -123,3 +123,11 @@ def test_the_diffusive_law_is_the_integral_of_the_random_current(dim):
     cosine = weights @ (h * cosines**2) / (weights @ (h * cosines))
     expected = cosine**2 * float(mpmath.quad(shells, [0, 1]))
     assert theory.diffusive_w2(k * radius, k * path, dim) == pytest.approx(expected, 1e-5)
+
+
+def test_the_ballistic_theory_warns_outside_its_regime():
+    for formula in (theory.ballistic_w2, theory.ballistic_w2_limit):
+        with pytest.warns(UserWarning, match="R/ℓ reaches 30"):
+            formula(3000, 100)
+    with pytest.warns(UserWarning, match="R/ℓ reaches 30"):
+        theory.ballistic_correlation(0.1, [1, 30], 1)

@@ -166,3 +166,22 @@ def test_a_store_is_a_file(tmp_path, monkeypatch):
     with pytest.warns(UserWarning, match="SQLite file, whatever its .csv"):
         fg.sweep(5, 1, 1, "file:a.csv")
     assert [path.name for path in tmp_path.iterdir()] == ["file:a.csv"]
+
+
+def test_a_cluster_on_another_python_is_refused(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    real = distributed.Client.get_versions
+
+    def other(client):
+        versions = real(client)
+        for worker in versions["workers"].values():
+            worker["packages"]["python"] = "3.99.0.final.0"
+        return versions
+
+    monkeypatch.setattr(distributed.Client, "get_versions", other)
+    settings = {"n_workers": 1, "dashboard_address": "127.0.0.1:0", "host": "127.0.0.1"}
+    with (
+        distributed.LocalCluster(**settings) as cluster,
+        pytest.raises(ValueError, match=r"runs Python 3\.99"),
+    ):
+        fg.sweep(10, 2, 2, tmp_path / "w.db", scheduler=cluster.scheduler_address)

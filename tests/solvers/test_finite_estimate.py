@@ -1,4 +1,4 @@
-"""Where an error estimate has been blind. The truth is wide_multipoles.py."""
+"""The estimate among finite scatterers, at resonances and gaps. The truth is wide_multipoles.py."""
 
 import re
 
@@ -8,9 +8,6 @@ from scipy import special
 from wide_multipoles import Truth, pole_near
 
 import fmmgas as fg
-from fmmgas import theory
-from fmmgas.solution.profile import decay_length
-from fmmgas.solution.solution import wave_of
 
 SLANT, ONE = fg.PlaneWave([0.28, 0.96]), [[0.0, 0.0]]
 
@@ -74,64 +71,9 @@ def test_a_metal(dim, tmp_path):
     assert fg.Solution.load(tmp_path / "metal.h5").model == model
 
 
-@pytest.mark.parametrize(
-    ("index", "density"), [(1.5, 2 - 0.1j), (1.5, 2 + 0.1j), (3j, [1, -9 - 1j])]
-)
-def test_a_density_with_gain_is_refused(index, density):
-    with pytest.raises(ValueError, match="gain"):
-        fg.Penetrable(1, index, density)
-
-
 def test_touching_spheres_from_a_file_that_rounds():
     centres, model = [[0, 0, 0], [0, 0, 1.9999993]], fg.Penetrable(1, 1.6 + 0.4j)
     with pytest.warns(UserWarning, match=r"overlap by up to 7\.0e-07 of a radius"):
         checked(centres, 0.3, model, fg.PlaneWave([0, 0, 1]), 1e-6, 60)
     with pytest.raises(ValueError, match=r"overlap by 0\.03:"):
         fg.solve(fg.Gas([[0, 0, 0], [0, 0, 1.97]]), 0.3, model, fg.PlaneWave([0, 0, 1]))
-
-
-def right_or_refused(centres, k, model, source, tol):
-    try:
-        found = fg.solve(fg.Gas(centres), k, model, source, "dissection", tol=tol)
-    except fg.AccuracyError as error:
-        found = error.solution
-    truth = Truth(centres, k, [model] * len(centres), source, 0)
-    assert truth.error_of(found) < found.report.error_estimate
-
-
-@pytest.mark.parametrize("apart", [3e-14, 1e-13, 2e-12, 1e-10])
-def test_dissection_with_a_source_almost_on_a_scatterer(apart):
-    right_or_refused([[apart, 0], [0.8, -0.7]], 1.7, fg.Maximal(), fg.PointSource(), 1e-6)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_dissection_with_weak_absorption(seed):
-    model = fg.Lossy(fg.Resonant(4 - 2e-6j), 0.2)
-    right_or_refused(fg.Gas.random(15, seed=seed).positions, 2.0, model, SLANT, 1e-3)
-
-
-def test_absorption_is_not_called_localization(tmp_path):
-    model = fg.Lossy(fg.Maximal(), 0.5)
-    solution = fg.solve(fg.Gas.random(1500, seed=2), 8, model)
-    assert np.isnan(solution.localization_length)
-    assert 1 < decay_length(wave_of(solution)) < 7
-    assert "absorption" in solution.plot("profile").axes[0].get_legend().get_texts()[1].get_text()
-    summary = fg.sweep(1500, 8, 2, tmp_path / "lossy.db", model=model, workers=1).summary()
-    assert (summary["solved"], summary["localized"]) == (2, 0)
-
-
-def test_the_ballistic_theory_warns_outside_its_regime():
-    for formula in (theory.ballistic_w2, theory.ballistic_w2_limit):
-        with pytest.warns(UserWarning, match="R/ℓ reaches 30"):
-            formula(3000, 100)
-    with pytest.warns(UserWarning, match="R/ℓ reaches 30"):
-        theory.ballistic_correlation(0.1, [1, 30], 1)
-
-
-def test_messages_name_the_cause():
-    gas = fg.Gas.random(30, 3, seed=1)
-    with pytest.raises(ValueError, match=r"directions must have the shape \(m, 3\)"):
-        fg.solve(gas, 2).rim_pdf([0])
-    for source in (np.ones(900, complex), [1.0] * 900):
-        with pytest.raises(ValueError, match=r"^source must be .* or a sum of those, not .{5,45}$"):
-            fg.solve(gas, 2, source=source)
