@@ -19,6 +19,8 @@ logger = logging.getLogger(__name__)
 _ONE_DIGIT = 0.03
 # A whole cycle that leaves more than this share of its residual has stalled.
 _STALLED = 0.03
+# A cycle aims so many times under the share of its residual that the rough sum has last left.
+_PAST_REACH = 2.5
 
 
 def inverse_of(system: System, preconditioner: Preconditioner | None, cycle: Cycle) -> Inverse:
@@ -76,7 +78,8 @@ class RoughInverse(KrylovInverse):
 
     The rough sum's error is a share of the solution. A source's solution is about as large as its
     right-hand side, so the first cycle aims at that share. A residual drives the resonances too, so
-    a later cycle aims only at the cycle's `gain`.
+    a later cycle aims only at the cycle's `gain`. In a large localized gas they are so sharp that
+    even that is out of reach, and each cycle then aims a little past what the last one reached.
     """
 
     # Here a digit costs about half as much as a second pass.
@@ -84,7 +87,7 @@ class RoughInverse(KrylovInverse):
 
     def __init__(self, system: System, preconditioner: Preconditioner | None, cycle: Cycle) -> None:
         super().__init__(system.rough(cycle.rough_eps), preconditioner, cycle)
-        self._exact, self._gain = system, cycle.gain
+        self._exact, self._gain, self._reach = system, cycle.gain, 0.0
         self._first_gain = min(cycle.gain, cycle.rough_eps)
         self._recycler = Recycler(len(system.points), cycle.recycled, system.threads)
 
@@ -92,6 +95,7 @@ class RoughInverse(KrylovInverse):
         solutions, counts = [np.zeros_like(one) for one in rhs], [0] * len(rhs)
         residuals, gain = dict(enumerate(rhs)), self._first_gain
         while residuals:
+            gain = max(gain, self._reach)
             sizes = {i: norm(residual) for i, residual in residuals.items()}
             goals = [max(0.5 * targets[i], gain * size) for i, size in sizes.items()]
             steps, spent = self._cycle([*residuals.values()], goals)
@@ -113,6 +117,9 @@ class RoughInverse(KrylovInverse):
             ]
             products = zip(going, self._exact.products([solutions[i] for i in going]), strict=True)
             left = {i: rhs[i] - product for i, product in products}
+            if shares := [norm(left[i]) / sizes[i] for i in set(going) - unfinished]:
+                aim = min(min(shares), _STALLED) / _PAST_REACH
+                self._reach = aim if aim > self._gain else 0.0
             stalled = any(norm(left[i]) > _STALLED * sizes[i] for i in unfinished & set(going))
             ceiling = np.inf if stalled and self.strengthen() else 0.5
             residuals = {
