@@ -24,11 +24,11 @@ _LARGE = 1500
 class Strip(NamedTuple):
     rows: range
     boxes: dict[range, Box]
-    """By their columns, in order."""
+    """Its boxes by their columns, in order."""
 
 
 @dataclasses.dataclass
-class Front:
+class AscentState:
     """All that a killed run needs to go on. Strips are listed by their depth."""
 
     row: int = 0
@@ -36,11 +36,11 @@ class Front:
     walls: Walls = dataclasses.field(default_factory=list)
     """The walls below it."""
     unthinned: dict[int, Strip] = dataclasses.field(default_factory=dict)
-    """Their upper walls wait for the next strip."""
+    """The strips whose upper walls wait for the next strip."""
     unjoined: dict[int, Strip] = dataclasses.field(default_factory=dict)
-    """They wait for their siblings. That of depth 0 is the root."""
+    """The strips that wait for their siblings. That of depth 0 is the root."""
     bases: dict[int, Reals] = dataclasses.field(default_factory=dict)
-    """Of the walls in vacuum."""
+    """The bases of the walls in vacuum, by length."""
 
 
 def halves(span: range) -> list[range]:
@@ -48,7 +48,7 @@ def halves(span: range) -> list[range]:
 
 
 def halvings(count: int) -> list[list[range]]:
-    """The parts of an axis, at each depth."""
+    """Return the parts of an axis of `count` leaves, at each depth of halving."""
     depths = [[range(count)]]
     while len(depths[-1]) < count:
         depths.append([half for span in depths[-1] for half in halves(span)])
@@ -56,7 +56,7 @@ def halvings(count: int) -> list[list[range]]:
 
 
 def walls_of_row(leaves: Leaves, pool: ThreadPool, row: int, below: Walls) -> list[Walls]:
-    """Each leaf's four. The row before has found those `below`, if there is one."""
+    """Return each leaf's four walls. The row before, if there is one, has found those `below`."""
     count = leaves.grid.frame.leaves
     wanted = [((i, row), 0) for i in range(count + 1)] + [((i, row + 1), 1) for i in range(count)]
     below = below or [leaves.wall((i, row), 1) for i in range(count)]
@@ -65,8 +65,8 @@ def walls_of_row(leaves: Leaves, pool: ThreadPool, row: int, below: Walls) -> li
 
 
 class Ascent:
-    def __init__(self, leaves: Leaves, pool: ThreadPool, tape: Tape, front: Front) -> None:
-        self._leaves, self._pool, self._tape, self._front = leaves, pool, tape, front
+    def __init__(self, leaves: Leaves, pool: ThreadPool, tape: Tape, state: AscentState) -> None:
+        self._leaves, self._pool, self._tape, self._state = leaves, pool, tape, state
         self._count = leaves.grid.frame.leaves
         self._depths = halvings(self._count)
         fewest = self._count / max(leaves.recipe.widest_thinned, 1)
@@ -76,22 +76,22 @@ class Ascent:
         self._voids: dict[tuple[int, int, int], tuple[Box, WayBack]] = {}
 
     def rows(self) -> Iterator[int]:
-        """Does the work, and stops after each row with the front whole."""
-        front = self._front
-        while front.row < self._count:
-            walls = walls_of_row(self._leaves, self._pool, front.row, front.walls)
+        """Do the work, and yield the number of finished rows whenever the state can be saved."""
+        state = self._state
+        while state.row < self._count:
+            walls = walls_of_row(self._leaves, self._pool, state.row, state.walls)
             self._arrive(self._row(walls), len(self._depths) - 1)
-            front.row, front.walls = front.row + 1, [four[3] for four in walls]
-            yield front.row
+            state.row, state.walls = state.row + 1, [four[3] for four in walls]
+            yield state.row
 
     def root(self) -> Box:
-        """With both triangles set."""
-        box = self._front.unjoined.pop(0).boxes[range(self._count)]
+        """Return the box of the whole grid, with both triangles of its matrix set."""
+        box = self._state.unjoined.pop(0).boxes[range(self._count)]
         _core.mirror(box.matrix)
         return box
 
     def _row(self, walls: list[Walls]) -> Strip:
-        row = self._front.row
+        row = self._state.row
 
         def leaf(i: int) -> Box:
             void = all(self._leaves.in_vacuum((i, row)))
@@ -106,29 +106,29 @@ class Ascent:
             for first in (0, 1):
                 pairs = zip(spans[first::2], spans[first + 1 :: 2], strict=False)
                 self._thin(0, strip, strip, list(pairs))
-            if before := self._front.unthinned.pop(depth, None):
+            if before := self._state.unthinned.pop(depth, None):
                 self._thin(1, before, strip, [(span, span) for span in spans])
                 self._rise(before, depth)
             if strip.rows.stop < self._count:
-                self._front.unthinned[depth] = strip
+                self._state.unthinned[depth] = strip
                 return
         self._rise(strip, depth)
 
     def _rise(self, strip: Strip, depth: int) -> None:
         if not depth:
-            self._front.unjoined[0] = strip
+            self._state.unjoined[0] = strip
             return
         spans = self._depths[depth - 1]
         work = [{(x, strip.rows): strip.boxes.pop(x) for x in halves(span)} for span in spans]
         strip = Strip(strip.rows, dict(zip(spans, self._join_all(0, work), strict=True)))
-        if before := self._front.unjoined.pop(depth, None):
+        if before := self._state.unjoined.pop(depth, None):
             work = [{(x, s.rows): s.boxes.pop(x) for s in (before, strip)} for x in spans]
             rows = range(before.rows.start, strip.rows.stop)
             strip = Strip(rows, dict(zip(spans, self._join_all(1, work), strict=True)))
         if strip.rows in spans:
             self._arrive(strip, depth - 1)
         else:
-            self._front.unjoined[depth] = strip
+            self._state.unjoined[depth] = strip
 
     def _thin(self, axis: int, one: Strip, other: Strip, pairs: list[tuple[range, range]]) -> None:
         recipe = self._leaves.recipe
@@ -151,7 +151,7 @@ class Ascent:
         return self._pool.map(lambda pair: self._join(axis, pair, 1), work)
 
     def _join(self, axis: int, pair: dict[Area, Box], threads: int) -> Box:
-        """Empties `pair`, so that its boxes are freed. A box that is alone stays as it is."""
+        """Return the join of `pair`, which is emptied to free its boxes. A lone box stays as is."""
         areas = list(pair)
         if len(areas) == 1:
             return pair.pop(areas[0])
@@ -170,7 +170,7 @@ class Ascent:
         return box
 
     def _smoothed(self, box: Box, back: WayBack, axis: int, length: int) -> tuple[Box, WayBack]:
-        """The walls that a join has lengthened take their own basis, if they lie in vacuum."""
+        """Return the box and its way back, with a new basis for lengthened walls in vacuum."""
         walls = [wall for wall in (2 - 2 * axis, 3 - 2 * axis) if box.in_vacuum[wall]]
         if not walls or (basis := self._leaves.vacuum.basis(length)) is None:
             return box, back

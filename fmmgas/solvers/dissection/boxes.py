@@ -25,15 +25,15 @@ Run = tuple[int, int, int]
 
 
 class Box(NamedTuple):
-    """Its walls are at the lowest x, the highest x, the lowest y and the highest y."""
+    """A box's walls are in this order: the lowest x, the highest x, the lowest y, the highest y."""
 
     matrix: Numbers
     """Symmetric, but only its upper triangle is set. It has the walls' unknowns, then the ports."""
     sizes: tuple[int, ...]
-    """Of the four walls."""
+    """The number of unknowns on each of the four walls."""
     in_vacuum: tuple[bool, ...]
     ports: tuple[int, ...]
-    """Those that act on it, ascending."""
+    """The ports that act on it, ascending."""
     is_void: bool = False
     """Whether it is empty, with all walls in vacuum, and so the same as any other of its shape."""
 
@@ -42,7 +42,7 @@ class Box(NamedTuple):
         return slice(start, start + self.sizes[wall])
 
     def port_runs(self, ports: Sequence[int], top: int) -> list[Run]:
-        """Into a sum that has `ports` from `top` on."""
+        """Return the runs that take its ports into a sum that has `ports` from `top` on."""
         if not self.ports:
             return []
         places = np.searchsorted(ports, self.ports).tolist()
@@ -56,7 +56,7 @@ class Box(NamedTuple):
 def join(
     first: Box, second: Box, axis: int, threads: int, keep: Keep | None
 ) -> tuple[Box, WayBack]:
-    """Eliminates the wall between two boxes, of which `second` lies further along the axis."""
+    """Eliminate the wall between two boxes, of which `second` lies further along the axis."""
     pair, start, ports = (first, second), 2 * axis, _ports_of(first, second)
     walls = [[(0, wall), (1, wall)] for wall in range(4)]
     walls[start], walls[start + 1] = [(0, start)], [(1, start + 1)]
@@ -67,9 +67,8 @@ def join(
         top += pair[box].sizes[wall]
     runs = [own + box.port_runs(ports, top) for own, box in zip(runs, pair, strict=True)]
     outer = top - inner + len(ports)
-    matrix, response = _core.merge(
-        [first.matrix, second.matrix], runs, inner, outer, threads, bool(keep)
-    )
+    matrices = [first.matrix, second.matrix]
+    matrix, response = _core.merge(matrices, runs, inner, outer, threads, bool(keep))
     sizes = tuple(sum(pair[box].sizes[wall] for box, wall in parts) for parts in walls)
     in_vacuum = tuple(all(pair[box].in_vacuum[wall] for box, wall in parts) for parts in walls)
     fetch = _kept(response, keep)
@@ -84,21 +83,19 @@ def join(
 def thin(
     first: Box, second: Box, axis: int, tolerance: float, keep: Keep | None
 ) -> tuple[Box, Box, WayBack]:
-    """Gives the wall between two boxes fewer unknowns. cpp/dissection/thinning.hpp says how."""
+    """Give the wall between two boxes fewer unknowns. cpp/dissection/thinning.hpp says how."""
     pair, walls, ports = (first, second), (2 * axis + 1, 2 * axis), _ports_of(first, second)
     runs = [[(0, 0, sum(b.sizes)), *b.port_runs(ports, sum(b.sizes))] for b in pair]
     kind = np.promote_types(first.matrix.dtype, second.matrix.dtype)
-    matrices = [
-        box.matrix
-        if box.ports == ports and box.matrix.dtype == kind
-        else _core.merge(
-            [box.matrix, np.empty((0, 0), kind)], [own, []], 0, sum(box.sizes) + len(ports), 1
-        )[0]
-        for box, own in zip(pair, runs, strict=True)
-    ]
-    one, two, response = _core.thin(
-        matrices, [first.sizes, second.sizes], axis, tolerance, bool(keep)
-    )
+
+    def with_all_ports(box: Box, own: list[Run]) -> Numbers:
+        if box.ports == ports and box.matrix.dtype == kind:
+            return box.matrix
+        size = sum(box.sizes) + len(ports)
+        return _core.merge([box.matrix, np.empty((0, 0), kind)], [own, []], 0, size, 1)[0]
+
+    matrices, sizes = list(map(with_all_ports, pair, runs)), [first.sizes, second.sizes]
+    one, two, response = _core.thin(matrices, sizes, axis, tolerance, bool(keep))
     rank = len(one) - len(matrices[0]) + first.sizes[walls[0]]
     starts, fetch = (first.span(walls[0]).start, second.span(walls[1]).start), _kept(response, keep)
 
@@ -111,19 +108,17 @@ def thin(
         # Both boxes hold the ports' whole load.
         others[len(others) - len(ports) :] = 0
         wall = -times(fetch(), others)
-        return [
-            _picked(np.vstack([a, wall, b]), own) for (a, b), own in zip(parts, runs, strict=True)
-        ]
+        wholes = (np.vstack([before, wall, after]) for before, after in parts)
+        return list(map(_picked, wholes, runs))
 
     return thinned(first, one, walls[0]), thinned(second, two, walls[1]), back
 
 
 def project(box: Box, bases: dict[int, Reals]) -> tuple[Box, WayBack]:
-    """Restricts the flux through some walls to a basis for each."""
+    """Restrict the flux through some walls to a basis for each."""
     sizes = tuple(bases[w].shape[1] if w in bases else box.sizes[w] for w in range(4))
-    new = box._replace(
-        matrix=np.empty((sum(sizes) + len(box.ports),) * 2, box.matrix.dtype), sizes=sizes
-    )
+    size = sum(sizes) + len(box.ports)
+    new = box._replace(matrix=np.empty((size, size), box.matrix.dtype), sizes=sizes)
     parts = [(box.span(w), new.span(w), bases.get(w)) for w in range(4)]
     parts.append((slice(sum(box.sizes), None), slice(sum(sizes), None), None))
     for (rows, new_rows, left), (columns, new_columns, right) in itertools.product(parts, parts):
@@ -142,7 +137,7 @@ def project(box: Box, bases: dict[int, Reals]) -> tuple[Box, WayBack]:
 
 
 def _kept(response: Numbers, keep: Keep | None) -> Callable[[], Numbers]:
-    """With no `keep`, the response was not computed, and is empty."""
+    """Return the call that fetches `response`. With no `keep` it was not computed, and is empty."""
     return keep(response) if keep else lambda: response
 
 

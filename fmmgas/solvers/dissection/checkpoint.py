@@ -15,7 +15,7 @@ from fmmgas.problem.problem import Problem
 from fmmgas.runtime.atomic import PathLike
 from fmmgas.runtime.version import VERSION
 from fmmgas.solvers.checkpoint import claim, read_file, write_file
-from fmmgas.solvers.dissection.ascent import Front, Strip
+from fmmgas.solvers.dissection.ascent import AscentState, Strip
 from fmmgas.solvers.dissection.boxes import Box
 from fmmgas.solvers.dissection.passes import FarFields
 from fmmgas.solvers.dissection.recipe import Recipe
@@ -23,13 +23,16 @@ from fmmgas.solvers.leaves.grid import Frame
 
 T = TypeVar("T")
 
-# The front is saved at most this often, in seconds, and in at most this share of the time.
+# The running pass is saved at most this often, in seconds, and in at most this share of the time.
 _INTERVAL, _SHARE = 10.0, 0.05
 _RECIPE = ("side", "tolerance", "widest_thinned", "turn")
+_PASS_ARRAYS = ("centre", "series", "watched", "supplied")
+# The name of the running pass's file.
+_RUNNING = "front"
 
 
 class Checkpoint:
-    """With no `folder` it keeps nothing."""
+    """Saves and loads the passes of one problem. With no `folder` it keeps nothing."""
 
     def __init__(self, folder: PathLike | None, problem: Problem, tol: float) -> None:
         self._folder = None if folder is None else Path(folder)
@@ -38,7 +41,7 @@ class Checkpoint:
 
     @property
     def begun(self) -> bool:
-        return self._has("pass-0") or self._has("front")
+        return self._has("pass-0") or self._has(_RUNNING)
 
     def passes(self) -> list[FarFields]:
         done: list[FarFields] = []
@@ -46,33 +49,27 @@ class Checkpoint:
             done.append(self._read(name, _pass))
         return done
 
-    def front(self, number: int) -> tuple[Recipe, Frame, Front] | None:
-        """Of that pass. Another version's boxes may have other unknowns, and are left aside."""
+    def state(self, number: int) -> tuple[Recipe, Frame, AscentState] | None:
+        """Return that pass as saved, unless by another version, whose unknowns may differ."""
 
-        def parse(facts: Any, arrays: Any) -> tuple[Recipe, Frame, Front] | None:
-            return (
-                _front(facts, arrays) if (facts["pass"], facts["by"]) == (number, VERSION) else None
-            )
+        def parse(facts: Any, arrays: Any) -> tuple[Recipe, Frame, AscentState] | None:
+            is_wanted = (facts["pass"], facts["by"]) == (number, VERSION)
+            return _state(facts, arrays) if is_wanted else None
 
-        return self._read("front", parse) if self._has("front") else None
+        return self._read(_RUNNING, parse) if self._has(_RUNNING) else None
 
     def save_pass(self, number: int, found: FarFields) -> None:
         if self._folder:
-            arrays = {
-                "centre": found.centre,
-                "series": found.series,
-                "watched": found.watched,
-                "supplied": found.supplied,
-            }
+            arrays = {name: getattr(found, name) for name in _PASS_ARRAYS}
             self._write(f"pass-{number}", found.recipe, {"radius": found.radius}, arrays)
-            self._path("front").unlink(missing_ok=True)
+            self._path(_RUNNING).unlink(missing_ok=True)
 
-    def save_front(self, number: int, recipe: Recipe, frame: Frame, front: Front) -> None:
-        """If that is due."""
+    def save_state(self, number: int, recipe: Recipe, frame: Frame, state: AscentState) -> None:
+        """Save the running pass, if that is due."""
         if not self._folder or (started := time.monotonic()) < self._due:
             return
-        arrays = {f"wall-{i}": wall for i, wall in enumerate(front.walls)}
-        arrays |= {f"basis-{length}": basis for length, basis in front.bases.items()}
+        arrays = {f"wall-{i}": wall for i, wall in enumerate(state.walls)}
+        arrays |= {f"basis-{length}": basis for length, basis in state.bases.items()}
         names: dict[int, str] = {}
 
         def described(strip: Strip) -> list[Any]:
@@ -82,16 +79,15 @@ class Checkpoint:
                 _core.mirror(box.matrix)
                 # Empty boxes share their matrix.
                 arrays[name := names.setdefault(id(box.matrix), f"box-{len(names)}")] = box.matrix
-                rows.append(
-                    [span.start, span.stop, name, box.sizes, box.in_vacuum, box.ports, box.is_void]
-                )
+                fields = name, box.sizes, box.in_vacuum, box.ports, box.is_void
+                rows.append([span.start, span.stop, *fields])
             return [strip.rows.start, strip.rows.stop, rows]
 
-        facts = {"pass": number, "by": VERSION, "frame": frame, "row": front.row}
-        facts |= {"walls": len(front.walls), "bases": list(front.bases)}
-        for key, strips in (("unthinned", front.unthinned), ("unjoined", front.unjoined)):
+        facts = {"pass": number, "by": VERSION, "frame": frame, "row": state.row}
+        facts |= {"walls": len(state.walls), "bases": list(state.bases)}
+        for key, strips in (("unthinned", state.unthinned), ("unjoined", state.unjoined)):
             facts[key] = [[depth, *described(strip)] for depth, strip in strips.items()]
-        self._write("front", recipe, facts, arrays)
+        self._write(_RUNNING, recipe, facts, arrays)
         self._due = (now := time.monotonic()) + max(_INTERVAL, (now - started) / _SHARE)
 
     def _path(self, name: str) -> Path:
@@ -125,35 +121,24 @@ def _recipe(facts: Any) -> Recipe:
 
 
 def _pass(facts: Any, arrays: Any) -> FarFields:
-    return FarFields(
-        _recipe(facts),
-        arrays["centre"],
-        facts["radius"],
-        arrays["series"],
-        arrays["watched"],
-        arrays["supplied"],
-    )
+    found = {name: arrays[name] for name in _PASS_ARRAYS}
+    return FarFields(_recipe(facts), radius=facts["radius"], **found)
 
 
-def _front(facts: Any, arrays: Any) -> tuple[Recipe, Frame, Front]:
+def _state(facts: Any, arrays: Any) -> tuple[Recipe, Frame, AscentState]:
     matrices = {name: arrays[name] for name in arrays.files if name.startswith("box-")}
+
+    def box(name: str, sizes: Any, in_vacuum: Any, ports: Any, is_void: bool) -> Box:
+        return Box(matrices[name], tuple(sizes), tuple(in_vacuum), tuple(ports), is_void)
 
     def strips(key: str) -> dict[int, Strip]:
         return {
-            depth: Strip(
-                range(bottom, top),
-                {
-                    range(left, right): Box(
-                        matrices[name], tuple(sizes), tuple(vacuum), tuple(ports), void
-                    )
-                    for left, right, name, sizes, vacuum, ports, void in boxes
-                },
-            )
+            depth: Strip(range(bottom, top), {range(*one[:2]): box(*one[2:]) for one in boxes})
             for depth, bottom, top, boxes in facts[key]
         }
 
     walls = [arrays[f"wall-{i}"] for i in range(facts["walls"])]
     bases = {length: arrays[f"basis-{length}"] for length in facts["bases"]}
     (x, y), side, leaves = facts["frame"]
-    front = Front(facts["row"], walls, strips("unthinned"), strips("unjoined"), bases)
-    return _recipe(facts), Frame((x, y), side, leaves), front
+    state = AscentState(facts["row"], walls, strips("unthinned"), strips("unjoined"), bases)
+    return _recipe(facts), Frame((x, y), side, leaves), state

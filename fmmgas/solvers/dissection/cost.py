@@ -1,6 +1,7 @@
 """The time and the memory of one pass, from the sizes of its walls.
 
-`python studies/calibrate.py dissection` sets them beside the measured ones.
+The constants were set by `python -m studies.performance.calibrate dissection`, which prints the
+measured time over the predicted one. It does not check those for the memory.
 """
 
 import math
@@ -13,13 +14,24 @@ from fmmgas.solvers.dissection.recipe import Recipe
 from fmmgas.solvers.dissection.scene import Scene
 from fmmgas.solvers.leaves.grid import MARGIN
 
-# A wall's high modes for each e-fold to the power 0.7: those that its ends take, and those for the
-# root of the scatterers beside it.
-_END_MODES, _POINT_MODES = 1.75, 0.21
+# A wall's high modes for each e-fold to the last number's power: those that its ends take, and
+# those for the root of the scatterers beside it.
+_END_MODES, _POINT_MODES, _FOLDS_POWER = 1.75, 0.21, 0.7
 # Of the high modes, the shares that are left after thinning once, and twice.
 _LEFT_ONCE, _LEFT_TWICE = 0.52, 0.16
-# Nested dissection takes so many operations, times the cube of the unknowns along a side.
-_DISSECTION_FLOPS = 26
+# Operations over the cube of a number of unknowns: a leaf's wall's, and the grid's side's.
+_WALL_FLOPS, _DISSECTION_FLOPS = 90, 26
+# In vacuum a side has so many times its waves, and so many more; and the outgoing waves past 2kR.
+_VACUUM_FACTOR, _VACUUM_EXTRA, _EXTRA_WAVES = 1.12, 20, 100
+# The exterior of m waves and sides of v unknowns: operations over v m² and m³; entries over v m.
+_COUPLING_FLOPS, _SOLVING_FLOPS, _EXTERIOR_ENTRIES = 10, 2.2, 9
+# The rows of leaves that are held at once, and the matrices that the largest join holds.
+_ROWS_HELD, _JOIN_MATRICES = 3, 2.6
+# The tape's entries, over the square of the unknowns: of a leaf's wall, of that wall once it is
+# thinned, and for each level of the grid's side.
+_TAPE_WALL, _TAPE_THINNED, _TAPE_LEVEL = 11, 30, 8
+# Bytes besides, for each scatterer and for each leaf.
+_POINT_BYTES, _LEAF_BYTES = 130.0, 60.0
 # The leaves are counted on so many points at most.
 _SAMPLE = 300_000
 
@@ -35,48 +47,36 @@ def pass_cost(scene: Scene, recipe: Recipe) -> PassCost:
     matrix, side = scene.matrix, recipe.side
     count, k, folds = scene.leaves(recipe, side), matrix.k * side / math.pi, recipe.folds
     n, weights = _fillings(scene, side, count)
-    high = folds**0.7 * (_END_MODES + _POINT_MODES * np.sqrt(n))
+    high = folds**_FOLDS_POWER * (_END_MODES + _POINT_MODES * np.sqrt(n))
     wall, thin = math.hypot(k, folds / math.pi) + high, k + _LEFT_ONCE * high
-    flops = 2 / 3 * n**3 + 8 * n**2 * wall + 16 * n * wall**2 + 90 * wall**3
+    # The first three terms eliminate n scatterers from a leaf with four walls.
+    flops = 2 / 3 * n**3 + 2 * n**2 * (4 * wall) + n * (4 * wall) ** 2 + _WALL_FLOPS * wall**3
     # Loss makes the matrices complex, but not the walls' bases.
-    width = 1 + matrix.diagonal.has_loss
-    leaves = (
-        rates.DISSECTION_LEAF
-        + rates.DISSECTION_GREEN * n * (n / 2 + 2 * high)
-        + rates.SMALL_BOX_FLOP * flops * width**2
-    )
+    width = 2 if matrix.diagonal.has_loss else 1
+    greens = rates.DISSECTION_GREEN * n * (n / 2 + 2 * high)
+    leaves = rates.DISSECTION_LEAF + greens + rates.SMALL_BOX_FLOP * flops * width**2
     coarse = k + high * (_LEFT_TWICE if recipe.widest_thinned > 2 else _LEFT_ONCE)
     # Unknowns along the grid's side: in vacuum, and in a square of the leaves that hold points.
-    in_vacuum = 1.12 * math.hypot(k, 1) * count + 20
-    filled = float(weights.sum())
+    in_vacuum = _VACUUM_FACTOR * math.hypot(k, 1) * count + _VACUUM_EXTRA
     across = max(in_vacuum, math.sqrt(weights @ coarse**2))
-    waves = 2 * matrix.k * scene.radius + 100
-    exterior = 2 * (4 * in_vacuum) ** 2 * waves + 10 * in_vacuum * waves**2 + 2.2 * waves**3
-    seconds = (
-        rates.DISSECTION_TABLES
-        + weights @ leaves
-        + rates.LARGE_BOX_FLOP * (_DISSECTION_FLOPS * across**3 * width**2 + exterior * width)
-    )
+    waves = 2 * matrix.k * scene.radius + _EXTRA_WAVES
+    exterior = 2 * (4 * in_vacuum) ** 2 * waves + _COUPLING_FLOPS * in_vacuum * waves**2
+    exterior += _SOLVING_FLOPS * waves**3
+    large = _DISSECTION_FLOPS * across**3 * width**2 + exterior * width
+    seconds = rates.DISSECTION_TABLES + weights @ leaves + rates.LARGE_BOX_FLOP * large
     # A row of leaves, the strips that wait, and the largest join or the exterior.
-    row = (
-        8 * 3 * count * float(np.max(4 * wall + n)) ** 2
-        if filled > count
-        else 8 * 3 * weights @ (4 * wall + n) ** 2
-    )
-    top = max(
-        8 * 2.6 * (2 * in_vacuum + 2 * across) ** 2,
-        8 * (4 * in_vacuum) ** 2 + 16 * waves * (9 * in_vacuum + waves),
-    )
-    tape = 8 * (weights @ (11 * wall**2 + 30 * thin**2) + 8 * across**2 * math.log2(count))
-    return PassCost(
-        float(seconds),
-        float(width * (row + top) + 130.0 * matrix.n + 60.0 * count**2),
-        float(width * tape),
-    )
+    entries = (4 * wall + n) ** 2
+    row = 8 * _ROWS_HELD * (count * entries.max() if weights.sum() > count else weights @ entries)
+    join = 8 * _JOIN_MATRICES * (2 * in_vacuum + 2 * across) ** 2
+    outside = 8 * (4 * in_vacuum) ** 2 + 16 * waves * (_EXTERIOR_ENTRIES * in_vacuum + waves)
+    memory = width * (row + max(join, outside)) + _POINT_BYTES * matrix.n + _LEAF_BYTES * count**2
+    tape = weights @ (_TAPE_WALL * wall**2 + _TAPE_THINNED * thin**2)
+    tape += _TAPE_LEVEL * across**2 * math.log2(count)
+    return PassCost(float(seconds), float(memory), float(8 * width * tape))
 
 
 def _fillings(scene: Scene, side: float, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The numbers of scatterers that leaves hold, and how many hold each. Only those that work."""
+    """Return the numbers of scatterers that leaves hold, and how many that take work hold each."""
     step = scene.matrix.n // _SAMPLE + 1
     places = np.floor((scene.scatterers[::step] - scene.centre) / side + count / 2)
     filled = np.unique(places @ [float(count), 1], return_counts=True)[1]

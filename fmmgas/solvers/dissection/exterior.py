@@ -5,6 +5,7 @@ weighted with each wave's flux; that makes the system symmetric. The waves H_m c
 H_m sin mθ fall into four families by their mirror symmetries, so one wall's values give all.
 """
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -26,13 +27,13 @@ class _Family(NamedTuple):
     orders: Indices
     is_sine: bool
     flux: Complexes
-    """On the walls at the highest x and at the highest y, with a column for each wave."""
+    """The flux through the walls at the highest x and y, with a column for each wave."""
     field: Complexes
     mixing: Complexes | None = None
-    """From the weights of those columns to those of the orders, if they are not the same."""
+    """The map from the weights of those columns to those of the orders, if they differ."""
 
     def orthonormal(self, strengths: Reals, accuracy: float) -> "_Family":
-        """Only the mixes that the gas can send, given each order's strength, to that accuracy."""
+        """Return only the mixes that a gas with those orders' strengths sends, to `accuracy`."""
         own = strengths[self.orders]
         left, values, right = np.linalg.svd(self.flux * own, full_matrices=False)
         kept = values > accuracy * min(values[0], 1)
@@ -41,12 +42,12 @@ class _Family(NamedTuple):
 
     @property
     def parities(self) -> tuple[int, int]:
-        """Under x → -x, and under y → -y."""
+        """Its signs under x → -x, and under y → -y."""
         sign = -1 if self.is_sine else 1
         return sign * (-1) ** int(self.orders[0]), sign
 
     def folded(self, rows: Complexes | Reals) -> Complexes:
-        """From rows for all four walls: those that this family's `flux` multiplies."""
+        """Fold rows for all four walls into those that this family's `flux` multiplies."""
         left, right, bottom, top = np.split(rows, 4)
         across, along = self.parities
         return np.vstack([right - across * left, top - along * bottom])
@@ -73,9 +74,9 @@ class Exterior:
     def solve(
         self, root: Box, charges: Complexes, waves: list[PlaneWaves]
     ) -> tuple[Complexes, Complexes]:
-        """For each problem: a column of `charges` on the root's sources, and its plane waves.
+        """Solve each problem, given a column of `charges` on the root's ports and its plane waves.
 
-        Returns their far fields' Fourier series, and the flux through the outer walls.
+        Return their far fields' Fourier series, and the flux through the outer walls.
         """
         families, size = self._families(), sum(root.sizes)
         inner = root.matrix[:size, :size]
@@ -85,7 +86,7 @@ class Exterior:
             loads += times(inner, incident) - field
 
         def column(place: int) -> list[Complexes]:
-            """Its blocks from the diagonal down."""
+            """Return that family's column of blocks, from the diagonal down."""
             own = families[place]
             response = times(own.folded(inner).T, own.flux)
             blocks = [-other.flux.T @ other.folded(response) for other in families[place:]]
@@ -110,27 +111,17 @@ class Exterior:
     def _solve_blocks(
         self, blocks: list[list[Complexes]], loads: list[Complexes]
     ) -> list[Complexes]:
-        """Symmetric elimination by families. Each alone radiates, and so is not singular."""
+        """Return each family's weights, by elimination. Each alone radiates, so is not singular."""
         for a, (diagonal, *below) in enumerate(blocks):
             lu, pivots = linalg.lu_factor(diagonal.T, overwrite_a=True, check_finite=False)
-
-            def solved(
-                block: Complexes, factors: tuple[Complexes, Indices] = (lu, pivots)
-            ) -> Complexes:
-                # SciPy shifts the pivots in place during the call, so each thread needs its own.
-                return np.asarray(
-                    linalg.lu_solve((factors[0], factors[1].copy()), block, check_finite=False)
-                )
-
+            solved = functools.partial(_lu_solve, lu, pivots)
             loads[a], *responses = self._pool.map(solved, [loads[a], *(b.T for b in below)])
             updates = [
                 (blocks[a + 1 + b][c - b], below[c], responses[b])
                 for b in range(len(below))
                 for c in range(b, len(below))
             ]
-            self._pool.map(
-                lambda parts: np.subtract(parts[0], parts[1] @ parts[2], parts[0]), updates
-            )
+            self._pool.map(lambda x: np.subtract(x[0], x[1] @ x[2], out=x[0]), updates)
             for b, block in enumerate(below):
                 loads[a + 1 + b] -= block @ loads[a]
             blocks[a] = responses
@@ -153,14 +144,12 @@ class Exterior:
             flux, field = np.concatenate([sines if is_sine else cosines, top], axis=1)
             families.append(_Family(m, is_sine, np.ascontiguousarray(flux), field))
         # Orders that do not travel are seen only mid-wall, and so are nearly dependent.
-        if self._last > self._k * self._half:
-            return self._pool.map(
-                lambda f: f.orthonormal(self._strengths, self._faintest), families
-            )
-        return families
+        if self._last <= self._k * self._half:
+            return families
+        return self._pool.map(lambda f: f.orthonormal(self._strengths, self._faintest), families)
 
     def _hankels(self) -> Iterator[tuple[Indices, Complexes]]:
-        """Some orders, and the scaled H_m and H_(m+1) on the wall for them. Upwards is stable."""
+        """Yield some orders, with the scaled H_m and H_(m+1) on the wall. Upwards is stable."""
         z = self._k * np.hypot(self._half, self._nodes)
         rows = [special.hankel1(0, z), special.hankel1(1, z) / self._steps[0]]
         for first in range(0, self._last + 1, _ORDERS_AT_ONCE):
@@ -175,20 +164,16 @@ class Exterior:
         phases = np.arctan2(self._nodes, self._half)[:, None] * m
         own, cosines, sines = hankels[:, :-1], np.cos(phases), np.sin(phases)
         # The radial and the angular part of the slope along x.
-        radial = (m / radii * own - self._k * self._steps[m] * hankels[:, 1:]) * (
-            self._half / radii
-        )
+        radial = m / radii * own - self._k * self._steps[m] * hankels[:, 1:]
+        radial *= self._half / radii
         angular = own * (m * self._nodes[:, None] / radii**2)
         slopes = radial * cosines + angular * sines, radial * sines - angular * cosines
-        return np.array(
-            [
-                [self._coordinates("flux", slope) for slope in slopes],
-                [self._coordinates("field", own * turn) for turn in (cosines, sines)],
-            ]
-        )
+        fluxes = [self._coordinates("flux", slope) for slope in slopes]
+        fields = [self._coordinates("field", own * turn) for turn in (cosines, sines)]
+        return np.array([fluxes, fields])
 
     def _plane_waves(self, waves: list[PlaneWaves]) -> tuple[Complexes, Complexes]:
-        """The flux and the outward-signed field of -φ, on the four walls."""
+        """Return the flux and the outward-signed field of -φ, on the four walls."""
         fluxes, fields = [], []
         for axis in (0, 1):
             # By node; by slope or value; by the wall at the lower or at the higher end; by problem.
@@ -207,6 +192,10 @@ class Exterior:
         return np.vstack(fluxes), np.vstack(fields)
 
     def _coordinates(self, kind: str, values: Complexes) -> Complexes:
-        return self._vacuum.coordinates(kind, np.ascontiguousarray(values).view(float)).view(
-            complex
-        )
+        parts = np.ascontiguousarray(values).view(float)
+        return self._vacuum.coordinates(kind, parts).view(complex)
+
+
+def _lu_solve(lu: Complexes, pivots: Indices, block: Complexes) -> Complexes:
+    # SciPy shifts the pivots in place during the call, so each thread needs its own.
+    return np.asarray(linalg.lu_solve((lu, pivots.copy()), block, check_finite=False))

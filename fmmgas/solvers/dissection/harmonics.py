@@ -15,14 +15,14 @@ _SMALLEST = 1e-280
 
 
 def series_at(coefficients: Complexes, angles: Reals) -> Complexes:
-    """Σ c_m exp(imθ), with m = 0 in the middle."""
+    """Return Σ c_m exp(imθ) at each angle, with m = 0 in the middle of the coefficients."""
     orders = np.arange(len(coefficients)) - len(coefficients) // 2
     return np.array([coefficients @ np.exp(1j * angle * orders) for angle in angles], dtype=complex)
 
 
 @functools.lru_cache(maxsize=4)
 def _bessels(last: int, *phases: float) -> Reals:
-    """J_m at each phase. All the sources of one pass share them."""
+    """Return J_m at each phase, for |m| up to `last`. All the sources of one pass share them."""
     from scipy import special
 
     return np.asarray(special.jv(np.arange(-last, last + 1), np.array(phases)[:, None]))
@@ -55,7 +55,7 @@ class Harmonics(NamedTuple):
         return Moments(flux, np.array([first.real, first.imag]), 0.0)
 
     def distance(self, other: "Harmonics", k: float) -> float:
-        """The rms difference of two far fields, over the smaller one."""
+        """Return the rms difference of the two far fields, over the smaller one."""
         count = len(self.coefficients) + len(other.coefficients)
         if abs(shift := other.log_scale - self.log_scale) > -math.log(_SMALLEST) / 2:
             return math.inf
@@ -65,13 +65,13 @@ class Harmonics(NamedTuple):
         return norm(ours - theirs) / smaller if smaller else math.inf
 
     def values(self, count: int) -> Complexes:
-        """At even angles, without the scale."""
+        """Return the far field at `count` even angles, without the scale."""
         series = np.zeros(count, dtype=complex)
         series[self.orders.astype(int)] = self.coefficients
         return np.fft.ifft(series, norm="forward")
 
     def as_charges(self, k: float, radius: float) -> tuple[Reals, Complexes]:
-        """Points and charges with this far field, without the scale, for sources within `radius`.
+        """Return points and charges with this far field, unscaled, for sources within `radius`.
 
         They lie on two circles, a quarter wave apart, since one alone is silent in some orders.
         """

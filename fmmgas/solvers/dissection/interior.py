@@ -23,21 +23,19 @@ _KEPT = "The far field is kept"
 
 
 class Descent(NamedTuple):
-    """The recipes are those whose far fields agreed."""
+    """Finds one problem's amplitudes, starting from the two recipes whose far fields agreed."""
 
     problem: Problem
     check: Recipe
     answer: Recipe
     circle: tuple[Reals, float]
-    """The charges that give the wave outside the tilings lie on it."""
+    """The circle of the charges that give the wave outside the tilings."""
     threads: int
 
     def tilings(self) -> list[Tiling]:
         tolerance = max(self.check.tolerance / _TIGHTER, min(self.check.tolerance, GAP * FINEST))
-        recipes = (
-            self.answer.finer(_TIGHTER)._replace(turn=self.answer.turn),
-            self.check._replace(tolerance=tolerance),
-        )
+        answer = self.answer.finer(_TIGHTER)._replace(turn=self.answer.turn)
+        recipes = answer, self.check._replace(tolerance=tolerance)
         return [self._tiling(recipe.for_shadows(), number) for number, recipe in enumerate(recipes)]
 
     def _tiling(self, recipe: Recipe, number: int) -> Tiling:
@@ -45,10 +43,8 @@ class Descent(NamedTuple):
         pause = functools.partial(progress.report, f"amplitudes, pass {number + 1} of 2")
         machine.release_memory()
         try:
-            with (
-                contextlib.closing(_tape(scene, recipe)) as tape,
-                thread_pool(self.threads) as pool,
-            ):
+            tape = _tape(scene, recipe)
+            with contextlib.closing(tape), thread_pool(self.threads) as pool:
                 return passes.everywhere(scene, recipe, tape, pool, pause)
         except MemoryError:
             raise CapacityError(f"the amplitudes need more memory than is free. {_KEPT}") from None

@@ -20,7 +20,7 @@ _PUSH = np.array([[0.0, 1.0], [1.0, 0.0]])
 
 
 class Leaves:
-    """The ports are the grid's sources, and then the scatterers that are `watched`.
+    """Makes the leaves' boxes. Their ports are the grid's sources, then the `watched` scatterers.
 
     `samples` are places in every leaf at which the field will be read. `bases` are those that the
     walls in vacuum had in an earlier run.
@@ -47,7 +47,7 @@ class Leaves:
         self.vacuum = Vacuum(self._modes, ends, recipe.in_vacuum, samples, bases)
 
     def wall(self, leaf: Place, axis: int) -> Reals:
-        """The one where that leaf begins, on that axis."""
+        """Return the basis of the wall where that leaf begins, on that axis."""
         if self.grid.in_vacuum[axis][leaf]:
             return self.vacuum.walls[axis]
         before = self._points((leaf[0] - 1 + axis, leaf[1] - axis))
@@ -59,15 +59,15 @@ class Leaves:
         return tuple(map(bool, (across[i, j], across[i + 1, j], along[i, j], along[i, j + 1])))
 
     def box(self, leaf: Place, walls: Walls) -> Box:
-        """With its scatterers eliminated."""
+        """Return that leaf's box, with its scatterers eliminated."""
         return self._box(leaf, walls, self.in_vacuum(leaf))
 
     def void(self) -> Box:
-        """Any leaf whose walls all lie in vacuum."""
+        """Return the box of any leaf whose walls all lie in vacuum."""
         return self._box((-1, -1), [self.vacuum.walls[side // 2] for side in range(4)], (True,) * 4)
 
     def inside(self, leaf: Place, walls: Walls, values: Reals) -> tuple[Reals, Reals]:
-        """From the values of its box's unknowns: its amplitudes, and -ψ at the samples."""
+        """Return a leaf's amplitudes, and -ψ at the samples, from its box's unknowns' `values`."""
         matrix, n, sources = self._matrix(leaf, walls, self._points(leaf))
         _core.mirror(matrix)
         bases, fluxes, top = self._bases(self.in_vacuum(leaf)), [], 0
@@ -75,9 +75,8 @@ class Leaves:
             size = bases[side].shape[1] if side in bases else self._modes.low + len(wall)
             own, top = values[top : top + size], top + size
             fluxes.append(bases[side] @ own if side in bases else own)
-        known = np.vstack(
-            [values[top:][: len(sources)], np.zeros((len(self._samples), 2)), *fluxes]
-        )
+        charges = values[top:][: len(sources)]
+        known = np.vstack([charges, np.zeros((len(self._samples), 2)), *fluxes])
         own, load = matrix[:n, :n], -(matrix[:n, n:] @ known)
         if (losses := self._losses(leaf, n)) is None:
             amplitudes = np.linalg.solve(own, load)
@@ -106,7 +105,7 @@ class Leaves:
         return boxes.project(box, bases)[0] if bases else box
 
     def _losses(self, leaf: Place, n: int) -> Complexes | None:
-        """What its scatterers add to the real matrix, if any of them absorbs."""
+        """Return what a leaf's n scatterers add to its real matrix, or None if none absorbs."""
         losses = self._diagonal[self.grid.members(leaf)[:n]].imag
         return np.diag(1j * losses) if losses.any() else None
 
@@ -119,10 +118,9 @@ class Leaves:
         return np.vstack([points, self._samples]) if len(self._samples) else points
 
     def _matrix(self, leaf: Place, walls: Walls, points: Reals) -> tuple[Reals, int, list[int]]:
-        """Also the number of its scatterers, and which sources it holds."""
+        """Return a leaf's real matrix, the number of its scatterers, and which sources it holds."""
         members = self.grid.members(leaf)
         n, listed = int(np.searchsorted(members, self._n)), len(members) + len(self._samples)
-        matrix = self._cell.leaf(
-            points, self._diagonal[members[:n]].real, walls, len(members), listed
-        )
+        diagonal = self._diagonal[members[:n]].real
+        matrix = self._cell.leaf(points, diagonal, walls, len(members), listed)
         return matrix, n, (members[n:] - self._n).tolist()

@@ -23,7 +23,7 @@ _MOST_WATCHED = 4096
 
 
 class Dissection(Method, Solver):
-    """It keeps no factors, but takes many sources through one solve."""
+    """Dissection keeps no factors, but takes many sources through one solve."""
 
     name = title = "dissection"
     keeps_digits = keeps_checkpoint = True
@@ -48,14 +48,13 @@ class Dissection(Method, Solver):
     def price(self) -> Price:
         scene, first = Scene([self.job.problem]), self._recipe
         # A wave from outside is reflected near the rim, so its error does not grow with the depth.
-        way_out = scene.matrix.extent.radius * self.job.problem.emits
+        way_out = scene.matrix.extent.radius if self.job.problem.emits else 0.0
         least = least_error(scene.matrix, first.side, self._rate, way_out)
-        refusal = "rounding would leave no digit: the wave is too long, or too steep" * (least > 1)
+        hopeless = "rounding would leave no digit: the wave is too long, or too steep"
         check, answer = pass_cost(scene, first), pass_cost(scene, first.finer())
         seconds = check.seconds + answer.seconds
-        return Price(
-            "direct", answer.memory, seconds, seconds / _SOURCES_FOR_A_SOLVE, refusal, least
-        )
+        price = Price("direct", answer.memory, seconds, seconds / _SOURCES_FOR_A_SOLVE)
+        return price._replace(refusal=hopeless if least > 1 else "", least_error=least)
 
     def prepare(self, engine: str) -> Solver:
         return self
@@ -63,26 +62,14 @@ class Dissection(Method, Solver):
     def solve(self, problems: list[Problem]) -> list[Outcome]:
         from fmmgas.solvers.dissection.solver import solve
 
-        job, alone = self.job, Scene(problems[:1])
+        block, widest = problems[:1], _WIDER * Scene(problems[:1]).radius
         # A source far from the gas would widen the grid for all, and is left to its own turn.
         # So is a wave that needs another method.
-        count = next(
-            (
-                i
-                for i, one in enumerate(problems)
-                if i
-                and (Scene([problems[0], one]).radius > _WIDER * alone.radius or not _takes(one))
-            ),
-            len(problems),
-        )
-        return solve(
-            Scene(problems[:count]),
-            self._recipe,
-            job.tol,
-            job.threads,
-            self._checkpoint,
-            job.watched,
-        )
+        for one in problems[1:]:
+            if Scene([problems[0], one]).radius > widest or not _takes(one):
+                break
+            block.append(one)
+        return solve(self.job, Scene(block), self._recipe, self._checkpoint)
 
     @cached
     def _rate(self) -> float:
@@ -100,7 +87,7 @@ class Dissection(Method, Solver):
 
 
 def _takes(problem: Problem) -> bool:
-    """Its regular waves are needed on the grid's outer walls, where a function may be singular."""
+    """Return whether its regular waves are known on the outer walls; a function may be singular."""
     if not problem.regular:
         return True
     scene = Scene([problem])

@@ -10,7 +10,7 @@ from fmmgas.runtime.arrays import NOBODY, Complexes, Indices, Reals
 from fmmgas.runtime.threads import ThreadPool
 from fmmgas.solution import tiling
 from fmmgas.solution.tiling import Tiling
-from fmmgas.solvers.dissection.ascent import Ascent, Front, walls_of_row
+from fmmgas.solvers.dissection.ascent import Ascent, AscentState, walls_of_row
 from fmmgas.solvers.dissection.exterior import Exterior
 from fmmgas.solvers.dissection.harmonics import Harmonics, series_at
 from fmmgas.solvers.dissection.leaves import Leaves, Walls
@@ -24,6 +24,8 @@ Pause = Callable[[float], None]
 _NOWHERE = np.zeros((0, 2))
 # Of a pass, the share that the rows take; the rest is the exterior's.
 _ROWS_SHARE = 0.93
+# Of a pass that goes down again, the shares of the way up and of the leaves' solves.
+_UP_SHARE, _LEAVES_SHARE = 0.5, 0.4
 
 
 class FarFields(NamedTuple):
@@ -32,7 +34,7 @@ class FarFields(NamedTuple):
     recipe: Recipe
     centre: Reals
     radius: float
-    """From the centre to the farthest point."""
+    """The distance from the centre to the farthest point."""
     series: Complexes
     watched: Complexes
     """The amplitudes of some scatterers."""
@@ -48,23 +50,22 @@ def far_fields(
     recipe: Recipe,
     frame: Frame,
     watched: Indices,
-    front: Front,
+    state: AscentState,
     pool: ThreadPool,
     pause: Pause,
 ) -> FarFields:
     grid = Grid(frame, scene.points, recipe.turn)
-    leaves = Leaves(grid, scene.matrix, recipe, watched, _NOWHERE, front.bases)
-    series, _, amplitudes, supplied = _up(scene, leaves, Tape(), front, pool, pause)
+    leaves = Leaves(grid, scene.matrix, recipe, watched, _NOWHERE, state.bases)
+    series, _, amplitudes, supplied = _up(scene, leaves, Tape(), state, pool, pause)
     if len(losses := _all_losses(scene, watched)):
         # The optical theorem has the rounding of the wave at the source, which this sum has not.
         supplied = np.sum(np.abs(series) ** 2, axis=0) + losses @ np.abs(amplitudes) ** 2
-    return FarFields(
-        recipe, frame.centre, leaves.grid.radius / frame.scale, series, amplitudes, supplied
-    )
+    radius = grid.radius / frame.scale
+    return FarFields(recipe, frame.centre, radius, series, watched=amplitudes, supplied=supplied)
 
 
 def _all_losses(scene: Scene, watched: Indices) -> Reals:
-    """Those of the watched scatterers; none if some other scatterer absorbs, or if none does."""
+    """Return the watched scatterers' losses; empty if another one absorbs, or if none does."""
     losses = np.broadcast_to(np.imag(scene.matrix.diagonal.offsets), scene.matrix.n)
     is_all = 0 < np.count_nonzero(losses[watched]) == np.count_nonzero(losses)
     return losses[watched if is_all else NOBODY]
@@ -73,12 +74,12 @@ def _all_losses(scene: Scene, watched: Indices) -> Reals:
 def everywhere(
     scene: Scene, recipe: Recipe, tape: RecordingTape, pool: ThreadPool, pause: Pause
 ) -> Tiling:
-    """For a scene of one source."""
-    frame, front, (problem,) = scene.frame(recipe), Front(), scene.problems
+    """Return every amplitude and the field, for a scene of one source."""
+    frame, state, (problem,) = scene.frame(recipe), AscentState(), scene.problems
     fit = tiling.Fit(problem.k * frame.side, -math.log(recipe.tolerance))
     grid, count = Grid(frame, scene.points, recipe.turn), frame.leaves
-    leaves = Leaves(grid, scene.matrix, recipe, NOBODY, np.pi * fit.samples, front.bases)
-    _, values, *_ = _up(scene, leaves, tape, front, pool, lambda share: pause(share / 2))
+    leaves = Leaves(grid, scene.matrix, recipe, NOBODY, np.pi * fit.samples, state.bases)
+    _, values, *_ = _up(scene, leaves, tape, state, pool, lambda share: pause(_UP_SHARE * share))
     known = tape.unwind((range(count),) * 2, values.view(float))
     charges = np.zeros(problem.n, dtype=complex)
     fields = np.zeros((count, count, len(fit.samples)), dtype=complex)
@@ -94,16 +95,14 @@ def everywhere(
         walls = walls_of_row(leaves, pool, j, below)
         pool.map(solve_leaf, [(i, j, four) for i, four in enumerate(walls)])
         below = [four[3] for four in walls]
-        pause(0.5 + 0.4 * (j + 1) / count)
+        pause(_UP_SHARE + _LEAVES_SHARE * (j + 1) / count)
     proxies = np.zeros((count, count, fit.proxy_count), dtype=complex)
     found = Tiling(np.array(frame.origin), frame.side, charges, proxies)
     near = tiling.Neighbourhoods(found, problem)
 
     def fit_column(i: int) -> None:
-        own = [
-            near.field((i, j), found.corner + frame.side * (fit.samples + np.array([i, j])))
-            for j in range(count)
-        ]
+        places = (fit.samples + np.array([i, j]) for j in range(count))
+        own = [near.field((i, j), found.corner + frame.side * x) for j, x in enumerate(places)]
         proxies[i] = fit.proxies(fields[i] - own)
 
     pool.map(fit_column, range(count))
@@ -111,11 +110,10 @@ def everywhere(
 
 
 def _up(
-    scene: Scene, leaves: Leaves, tape: Tape, front: Front, pool: ThreadPool, pause: Pause
+    scene: Scene, leaves: Leaves, tape: Tape, state: AscentState, pool: ThreadPool, pause: Pause
 ) -> tuple[Complexes, Complexes, Complexes, Reals]:
-    """For each source: its far field's series, the root's unknowns, the watched amplitudes, and
-    the power that it supplies."""
-    ascent, filled = Ascent(leaves, pool, tape, front), np.cumsum(leaves.grid.counts.sum(axis=0))
+    """Return each source's far-field series, root's unknowns, watched amplitudes and power."""
+    ascent, filled = Ascent(leaves, pool, tape, state), np.cumsum(leaves.grid.counts.sum(axis=0))
     for done in ascent.rows():
         pause(_ROWS_SHARE * filled[done - 1] / filled[-1])
     root, waves = ascent.root(), scene.waves_on(leaves.grid.frame)

@@ -1,6 +1,6 @@
 """The settings of one pass over the gas, and how they follow from `tol` and from the wave's decay.
 
-`python studies/calibrate.py dissection` measures the amplification that is assumed here.
+`python -m studies.performance.calibrate dissection` measures the amplification assumed here.
 """
 
 import math
@@ -27,8 +27,9 @@ _OUTGOING_POWER = 0.7
 _FAINTEST_SHARE = 1e-3
 # The rounding in a basis of those walls.
 _IN_SHADOW = 3e-15
-# A leaf's side in spacings: the quickest, and the least that is worth its walls' unknowns.
-_QUICKEST_SIDE, _LEAST_SIDE = 11.0, 2.0
+# A leaf's side in spacings: the quickest, and the least that is worth its walls' unknowns; and the
+# factor by which it shrinks after a miss at the finest tolerance.
+_QUICKEST_SIDE, _LEAST_SIDE, _SMALLER = 11.0, 2.0, 0.6
 # The most phase k·side, past which the tables outgrow the cache.
 _MOST_PHASE = 90.0
 # The tolerance is amplified by the leaves on the way out, and by this factor at most in about nine
@@ -49,7 +50,7 @@ _SPREADING = 0.7
 
 class Recipe(NamedTuple):
     side: float
-    """Of a leaf, about."""
+    """About the side of a leaf."""
     tolerance: float
     """What may be dropped from a leaf's matrix, whose entries are of order 1."""
     widest_thinned: float
@@ -74,30 +75,30 @@ class Recipe(NamedTuple):
 
     @property
     def faintest(self) -> float:
-        """Of the mixes of outgoing waves that the walls can hold."""
+        """The faintest mix of outgoing waves that the walls can hold."""
         return self.in_vacuum / _FAINTEST_SHARE
 
     @property
     def coarse(self) -> float:
-        """For thinning the walls of boxes of several leaves."""
+        """The tolerance for thinning the walls of boxes of several leaves."""
         return _COARSE_SHARE * self.tolerance
 
     def finer(self, by: float = GAP) -> "Recipe":
         return self._replace(tolerance=max(self.tolerance / by, FINEST), turn=self.turn + 1)
 
     def for_shadows(self) -> "Recipe":
-        """A large box's wall can reach from the bright vacuum into the dark gas: it stays whole."""
+        """Return it with only leaves thinned: longer walls span bright vacuum and dark gas."""
         return self._replace(sees_shadows=True, widest_thinned=1)
 
     def on_smaller_leaves(self, spacing: float) -> "Recipe | None":
         if self.side <= _LEAST_SIDE * spacing:
             return None
-        side = max(0.6 * self.side, _LEAST_SIDE * spacing)
-        return Recipe(side, FINEST, 1, self.turn + 1)
+        side = max(_SMALLER * self.side, _LEAST_SIDE * spacing)
+        return Recipe(side, tolerance=FINEST, widest_thinned=1, turn=self.turn + 1)
 
 
 def first_recipe(matrix: Matrix, rate: float, tol: float) -> Recipe:
-    """For the pass that checks. `rate` is the wave's, in e-folds a unit of length."""
+    """Return the recipe of the pass that checks, for a decay of `rate` e-folds a unit of length."""
     spacing = spacing_of(matrix)
     side = min(_QUICKEST_SIDE * spacing, _MOST_PHASE / matrix.k)
     widest = min(_THINNED_FOLDS / (rate * side or 1), _THINNED_LEAVES)
@@ -108,13 +109,13 @@ def first_recipe(matrix: Matrix, rate: float, tol: float) -> Recipe:
 
 
 def amplification(side: float, rate: float, radius: float) -> float:
-    """The far field's relative error, over the tolerance."""
+    """Return the far field's predicted relative error, over the tolerance."""
     steepness = 1 + math.exp(min(rate * side - _HARMLESS_FOLDS, 100))
     return _AMPLIFICATION * (1 + 2 * radius / side) * steepness
 
 
 def least_error(matrix: Matrix, side: float, rate: float, way_out: float) -> float:
-    """The estimate that rounding is likely to leave, where the wave has so far to go to get out.
+    """Return the estimate that rounding is likely to leave, if the wave has `way_out` to go.
 
     The empty leaf's Green function grows as 1/(k side)² for long waves, and must cancel.
     """
@@ -123,12 +124,12 @@ def least_error(matrix: Matrix, side: float, rate: float, way_out: float) -> flo
 
 
 def spacing_of(matrix: Matrix) -> float:
-    """A lone scatterer has only the wavelength."""
+    """Return the gas's spacing, or 1/k for a lone scatterer, which has none."""
     return matrix.geometry.layout.spacing or 1 / matrix.k
 
 
 def decay_rate(matrix: Matrix) -> float:
-    """How fast the amplitudes fall around a scatterer that is pushed, in a typical place."""
+    """Return how fast the amplitudes fall around a scatterer that is pushed, in a typical place."""
     if matrix.n < _NEIGHBOURS // 4:
         return 0.0
     count, rates = min(_NEIGHBOURS, matrix.n), []
@@ -137,9 +138,8 @@ def decay_rate(matrix: Matrix) -> float:
         radii = distances(matrix.points, site)
         near = np.argpartition(radii, count - 1)[:count]
         near = near[radii[near].argsort()]
-        factor = _core.SymmetricFactor(
-            matrix.points[near], matrix.k, matrix.diagonal.part(near).native, 1, None
-        )
+        diagonal = matrix.diagonal.part(near).native
+        factor = _core.SymmetricFactor(matrix.points[near], matrix.k, diagonal, 1, None)
         amplitudes = factor.solve(np.eye(count, 1, dtype=complex)[:, 0], 1)
         logarithms = np.log(np.abs(amplitudes) + 1e-300)
         # The inner ring is a quarter as far as the outer one.

@@ -36,9 +36,8 @@ class Scene:
         for source in self.sources:
             # The least circle around the last one and this source.
             if (beyond := math.dist(source, self.centre) - self.radius) > 0:
-                self.centre = self.centre + (source - self.centre) * beyond / 2 / (
-                    self.radius + beyond
-                )
+                step = (source - self.centre) * beyond / 2 / (self.radius + beyond)
+                self.centre = self.centre + step
                 self.radius += beyond / 2
 
     @cached
@@ -47,12 +46,12 @@ class Scene:
         return np.concatenate([self.scatterers, self.sources])
 
     def pushes(self, watched: Indices) -> Complexes:
-        """On those scatterers' ports, with a column for each problem."""
+        """Return the pushes on those scatterers' ports, with a column for each problem."""
         pushed = [-1 if one.pushed is None else one.pushed for one in self.problems]
         return np.asarray(-self.matrix.emission * (watched[:, None] == pushed), dtype=complex)
 
     def plane_waves(self, problem: Problem, centre: Reals, radius: float) -> PlaneWaves | None:
-        """Those that make its regular waves within that circle, if all of them are known."""
+        """Return the plane waves that make its regular waves in that circle, if all are known."""
         directions, weights = [np.zeros((0, 2))], [np.zeros(0, dtype=complex)]
         for weight, wave in problem.regular:
             if (own := wave.plane_waves(problem.k, centre + self.anchor, radius)) is None:
@@ -62,7 +61,7 @@ class Scene:
         return PlaneWaves(np.concatenate(directions), np.concatenate(weights))
 
     def waves_on(self, frame: Frame) -> list[PlaneWaves]:
-        """For each problem."""
+        """Return each problem's plane waves, good over the whole of that frame."""
         corner = frame.leaves * frame.side * math.sqrt(0.5)
         found = [self.plane_waves(problem, frame.centre, corner) for problem in self.problems]
         if None in found:

@@ -12,21 +12,21 @@ import math
 import numpy as np
 
 from fmmgas.runtime import machine, progress
-from fmmgas.runtime.arrays import NOBODY, Indices, Reals, distances, phase_rounding
+from fmmgas.runtime.arrays import Indices, Reals, distances, phase_rounding
 from fmmgas.runtime.threads import thread_pool
 from fmmgas.solution.profile import enclosed_radius
 from fmmgas.solution.tiling import Interior
 from fmmgas.solution.waves.protocol import Shell
 from fmmgas.solution.waves.tiles import TileWave
 from fmmgas.solvers.dissection import passes
-from fmmgas.solvers.dissection.ascent import Front
+from fmmgas.solvers.dissection.ascent import AscentState
 from fmmgas.solvers.dissection.checkpoint import Checkpoint
 from fmmgas.solvers.dissection.cost import pass_cost
 from fmmgas.solvers.dissection.interior import Descent
 from fmmgas.solvers.dissection.passes import FarFields
 from fmmgas.solvers.dissection.recipe import FINEST, GAP, Recipe, spacing_of
 from fmmgas.solvers.dissection.scene import Scene
-from fmmgas.solvers.method import shortage
+from fmmgas.solvers.method import Job, shortage
 from fmmgas.solvers.outcome import SAFETY, Obstacle, Outcome
 
 logger = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ _MOST_PASSES = 5
 
 @dataclasses.dataclass
 class Comparison:
-    """Of two passes, for each source. The second gives the answer."""
+    """The difference of two passes, for each source. The second pass gives the answer."""
 
     scene: Scene
     check: FarFields
@@ -46,19 +46,18 @@ class Comparison:
 
     def __post_init__(self) -> None:
         k, columns = self.scene.matrix.k, range(len(self.scene.problems))
-        self.distances = [
-            self.answer.harmonics(i).distance(self.check.harmonics(i), k) for i in columns
-        ]
+        answer, check = self.answer, self.check
+        self.distances = [answer.harmonics(i).distance(check.harmonics(i), k) for i in columns]
         if self.scene.matrix.diagonal.has_loss:
             self.distances = np.maximum(self.distances, self._power_errors() / 2).tolist()
         # The less the two differ in their truncation, the likelier their errors are to cancel.
-        gap = self.check.recipe.tolerance / self.answer.recipe.tolerance
+        gap = check.recipe.tolerance / answer.recipe.tolerance
         shared = phase_rounding(k * self.scene.radius)
         safety = SAFETY * math.sqrt(max(GAP / gap, 1))
         self.errors = [safety * (distance + shared) for distance in self.distances]
 
     def _power_errors(self) -> Reals:
-        """Relative, in the power that each source supplies.
+        """Return the relative error in the power that each source supplies.
 
         A plane wave's is one part of its forward amplitude, and may be a small one. That one number
         can agree by chance, so it is taken to be off by the far field's rms error at least.
@@ -66,24 +65,17 @@ class Comparison:
         supplied, apart = self.answer.supplied, np.abs(self.check.supplied - self.answer.supplied)
         scene = self.scene
         waves = (scene.plane_waves(one, scene.centre, scene.radius) for one in scene.problems)
-        strays = np.linalg.norm(self.answer.series, axis=0) * self.distances
-        apart = np.maximum(
-            apart, strays * [np.abs(one.weights).sum() if one else 0 for one in waves]
-        )
+        far_field_errors = np.linalg.norm(self.answer.series, axis=0) * self.distances
+        weights = [np.abs(one.weights).sum() if one else 0 for one in waves]
+        apart = np.maximum(apart, far_field_errors * weights)
         errors = np.full(len(apart), np.inf)
-        np.divide(apart, np.abs(supplied), errors, where=supplied != 0)
+        np.divide(apart, np.abs(supplied), out=errors, where=supplied != 0)
         return errors
 
 
-def solve(
-    scene: Scene,
-    first: Recipe,
-    tol: float,
-    threads: int,
-    checkpoint: Checkpoint,
-    asked: Indices = NOBODY,
-) -> list[Outcome]:
-    """`asked` are the job's watched scatterers, which every pass finds."""
+def solve(job: Job, scene: Scene, first: Recipe, checkpoint: Checkpoint) -> list[Outcome]:
+    """Return each source's outcome. Every pass finds the job's watched scatterers' amplitudes."""
+    asked, tol = job.watched, job.tol
     done, watched = checkpoint.passes(), asked if len(asked) else _watched(scene)
     comparisons: list[Comparison] = []
     recipe: Recipe | None = first
@@ -93,7 +85,7 @@ def solve(
                 break
             # Those for ξ cost a tenth of a pass, and one of any two passes in a row is enough.
             wanted = asked if number == 1 else watched
-            done.append(_pass(scene, recipe, number, wanted, threads, checkpoint))
+            done.append(_pass(job, scene, recipe, number, wanted, checkpoint))
         recipe = done[number].recipe.finer()
         if number:
             comparisons.append(Comparison(scene, done[number - 1], done[number]))
@@ -102,12 +94,12 @@ def solve(
             logger.info("the passes leave the error %.1e", worst)
             recipe = _after_a_miss(comparisons[-1], tol)
     columns = range(len(scene.problems))
-    return [_outcome(comparisons, column, watched, len(done), threads) for column in columns]
+    return [_outcome(comparisons, column, watched, len(done), job.threads) for column in columns]
 
 
 def _watched(scene: Scene) -> Indices:
-    """For one source, from the part of the gas to which ξ is fitted."""
-    chosen = np.arange(scene.matrix.n * any(one.is_centred for one in scene.problems))
+    """Return a sample of the scatterers; for one source, from the part to which ξ is fitted."""
+    chosen = np.arange(scene.matrix.n if any(one.is_centred for one in scene.problems) else 0)
     if len(chosen) <= _WATCHED:
         return chosen
     if len(scene.sources) == 1:
@@ -119,30 +111,25 @@ def _watched(scene: Scene) -> Indices:
 
 
 def _pass(
-    scene: Scene,
-    recipe: Recipe,
-    number: int,
-    watched: Indices,
-    threads: int,
-    checkpoint: Checkpoint,
+    job: Job, scene: Scene, recipe: Recipe, number: int, watched: Indices, checkpoint: Checkpoint
 ) -> FarFields:
-    recipe, frame, front = checkpoint.front(number) or (recipe, scene.frame(recipe), Front())
+    recipe, frame, state = checkpoint.state(number) or (recipe, scene.frame(recipe), AscentState())
     task = f"dissection, pass {number + 1} of {max(number + 1, 2)}"
     logger.info("%s: leaves of side %.3g, truncated at %.0e", task, frame.side, recipe.tolerance)
 
     def pause(share: float) -> None:
-        checkpoint.save_front(number, recipe, frame, front)
+        checkpoint.save_state(number, recipe, frame, state)
         progress.report(task, share)
 
-    with thread_pool(threads) as pool:
-        found = passes.far_fields(scene, recipe, frame, watched, front, pool, pause)
+    with thread_pool(job.threads) as pool:
+        found = passes.far_fields(scene, recipe, frame, watched, state, pool, pause)
     checkpoint.save_pass(number, found)
     machine.release_memory()
     return found
 
 
 def _after_a_miss(latest: Comparison, tol: float) -> Recipe | None:
-    """The last answer becomes the check. Its own error is what the next comparison will show."""
+    """Return the next pass's recipe, if one is left. The last answer becomes its check."""
     check, answer = latest.check.recipe, latest.answer.recipe
     hope = min(max(latest.errors), 1) * answer.tolerance / check.tolerance
     if answer.tolerance > FINEST or hope < tol or check.side != answer.side:
@@ -166,6 +153,8 @@ def _outcome(
     descent = Descent(problem, check.recipe, answer.recipe, circle, threads)
     amplitudes = max(answer.watched, check.watched, key=len)[:, column]
     flux = harmonics.moments().flux * math.exp(2 * harmonics.log_scale)
+    absorbed = max(float(answer.supplied[column]) - flux, 0)
+    both_watch = len(answer.watched) == len(check.watched)
     shell = Shell.of_feed(harmonics.log_scale, points + shift, charges)
     return Outcome(
         wave=TileWave(problem, shell, Interior(problem, watched, amplitudes, descent.tilings)),
@@ -177,8 +166,6 @@ def _outcome(
         engine=None,
         series=(harmonics.centre + shift, harmonics.coefficients),
         watched=amplitudes,
-        watched_errors=np.abs(answer.watched[:, column] - check.watched[:, column])
-        if len(answer.watched) == len(check.watched)
-        else None,
-        absorbed=max(float(answer.supplied[column]) - flux, 0) * problem.matrix.diagonal.has_loss,
+        watched_errors=np.abs(amplitudes - check.watched[:, column]) if both_watch else None,
+        absorbed=absorbed if problem.matrix.diagonal.has_loss else 0.0,
     )

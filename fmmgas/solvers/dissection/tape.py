@@ -9,7 +9,7 @@ Area = tuple[range, range]
 
 
 class Tape:
-    """This one records nothing, for a run that wants only the far field."""
+    """A tape that records nothing, for a run that wants only the far field."""
 
     keep: Keep | None = None
 
@@ -18,7 +18,7 @@ class Tape:
 
 
 class RecordingTape(Tape):
-    """It keeps the arrays in memory, or in that `spill`."""
+    """A tape that keeps its arrays in memory, or in that `spill`."""
 
     def __init__(self, spill: Spill | None = None) -> None:
         self._steps: list[tuple[list[Area], list[Area], WayBack]] = []
@@ -29,7 +29,7 @@ class RecordingTape(Tape):
         self._steps.append((made, used, back))
 
     def unwind(self, root: Area, values: Reals) -> dict[Area, Reals]:
-        """From the values of the root's unknowns, those of each leaf's."""
+        """Return the values of each leaf's unknowns, from those of the root's."""
         known = {root: values}
         while self._steps:
             made, used, back = self._steps.pop()

@@ -20,10 +20,12 @@ from fmmgas.solvers.leaves.modes import END_VALUE, EndFunctions, Modes
 _APART = MARGIN * math.pi
 # A wall of more unknowns than this is left as it is: it could lose only a few percent.
 _WIDEST = 300
+# The dipoles that span the fluxes stand so many to a half wave of the band.
+_DIPOLES = 1.25
 
 
 class Vacuum:
-    """A flux is held to the error `accuracy`.
+    """The bases of the walls in vacuum, which hold a flux to the error `accuracy`.
 
     `bases` holds each length's basis, and as length 0 that of a leaf's high modes. Rounding can
     turn a basis, so a run that goes on must be given those that it began with.
@@ -58,7 +60,7 @@ class Vacuum:
         }
         self._lock = threading.RLock()
         self.walls = [self._wall(samples, axis) for axis in (0, 1)]
-        """By axis, as `Cell.wall` returns them, between two leaves that hold only the `samples`."""
+        """Each axis's wall, as from `Cell.wall`, between leaves that hold only the `samples`."""
 
     def _wall(self, samples: Reals, axis: int) -> Reals:
         depths = np.append(np.pi - samples[:, axis], samples[:, axis])
@@ -73,13 +75,13 @@ class Vacuum:
         return (np.pi * np.arange(leaves)[:, None] + self._nodes).ravel()
 
     def coordinates(self, kind: str, values: Reals) -> Reals:
-        """From values at `nodes`: a flux's unknowns, or a field's products with the basis."""
+        """Return a flux's unknowns, or a field's products with the basis, from `nodes`' values."""
         leaves = len(values) // len(self._nodes)
         halves = self._halves(kind, values, leaves)
         return halves if (basis := self.basis(leaves)) is None else basis.T @ halves
 
     def basis(self, leaves: int) -> Reals | None:
-        """In the unknowns of the wall's two halves, or of its leaf. None if those are kept."""
+        """Return a wall's basis in its halves' or its leaf's unknowns; None if those are kept."""
         if leaves > 1 and leaves * self._band > _WIDEST:
             return None
         with self._lock:
@@ -100,8 +102,8 @@ class Vacuum:
         return np.ascontiguousarray(vectors[values > self._accuracy].T)
 
     def _fluxes(self, nodes: Reals, length: float) -> Reals:
-        """Of dipoles on the curve that keeps the margin from the wall. Any flux mixes them."""
-        steps = 1.25 * self._band / np.pi
+        """Return the fluxes of dipoles one margin from the wall. Any flux is a mix of them."""
+        steps = _DIPOLES * self._band / np.pi
         turns = np.linspace(0, np.pi / 2, math.ceil(steps * _APART * np.pi / 2) + 4)
         straight = np.linspace(0, length, math.ceil(steps * length) + 2)
         along = np.r_[-_APART * np.cos(turns), straight, length + _APART * np.cos(turns)]
@@ -117,7 +119,7 @@ class Vacuum:
         return np.hstack([self._high.T @ probes, self._high.T * self._signs @ probes])
 
     def _cosine_series(self, count: int) -> tuple[Reals, Reals]:
-        """Of the first Legendre polynomials: on the low modes, and on the summation's nodes."""
+        """Return `count` Legendre polynomials' series, on the low modes and the sum's nodes."""
         modes, n = self._modes, np.arange(count)
         m = np.append(modes.low_numbers, self._m)[:, None]
         z, early = m * np.pi / 2, m[:, 0] < max(count, modes.low)

@@ -54,7 +54,7 @@ def make_cell(modes: Modes, ends: EndFunctions, clearance: float) -> _core.Cell:
 
 
 def _across(modes: Modes, depth: Reals) -> Reals:
-    """cosh κ(π - depth) / (κ sinh κπ), the field of each low mode."""
+    """Return cosh κ(π - depth) / (κ sinh κπ), the field of each low mode."""
     rates = np.sqrt((modes.low_numbers - modes.k) * (modes.low_numbers + modes.k) + 0j)
     both = np.exp(-rates * depth) + np.exp(-rates * (2 * np.pi - depth))
     return np.asarray((both / (-rates * np.expm1(-2 * np.pi * rates))).real)
@@ -72,7 +72,7 @@ def _low_block(modes: Modes) -> Reals:
 
 
 def _smooth_periodic(k: float, x: Reals) -> Reals:
-    """The Green function of period 2π, less Re g, on the grid x by x. By Ewald's split."""
+    """Return the Green function of period 2π, less Re g, on the grid x by x, by Ewald's split."""
     # The short part must not reach the next image, nor the long one grow with k.
     time = min(np.pi**2 / (4 * _ALL_FOLDS), 1 / k**2)
     m = np.arange(math.sqrt(_ALL_FOLDS / time + k * k) + 1)

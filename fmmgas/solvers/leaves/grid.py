@@ -43,7 +43,7 @@ class Frame(NamedTuple):
         return np.add(self.origin, self.leaves * self.side / 2)
 
     def locate(self, points: Reals) -> tuple[Indices, Reals]:
-        """Each point's leaf, and its place in that leaf, from 0 to π."""
+        """Return each point's leaf, and its place in that leaf, from 0 to π."""
         places = np.floor((points - self.origin) / self.side)
         return places.astype(np.intp), (points - (self.origin + places * self.side)) * self.scale
 
@@ -53,7 +53,7 @@ class Frame(NamedTuple):
 
 
 def quiet_side(side: float, k: float) -> float:
-    """The empty leaf resonates where (k side / π)² is a sum of two squares."""
+    """Return a side near `side` at which (k side / π)² is no sum of two squares, a resonance."""
     wanted = (k * side / math.pi) ** 2
     m = np.arange(math.sqrt(wanted) * (1 + _LEEWAY) + 2)
     resonances = np.unique(m[:, None] ** 2 + m**2)
@@ -65,13 +65,13 @@ def quiet_side(side: float, k: float) -> float:
 
 
 def leaf_count(radius: float, side: float, k: float, accuracy: float) -> int:
-    """Along a side of the grid, for points within `radius` of a spot in its middle leaf."""
+    """Return the leaves along a side, for points within `radius` of a spot in the middle leaf."""
     radius += side * math.sqrt(0.5)
     return math.ceil(2 * max(wall_radius(radius, k, accuracy), radius + MARGIN * side) / side)
 
 
 def frame_around(points: Reals, centre: Reals, side: float, leaves: int, turn: int) -> Frame:
-    """Another `turn` gives other walls."""
+    """Return a frame near `centre` whose corners avoid the points. Each `turn` has other walls."""
     best, unit = (-1.0, Frame((0, 0), side, leaves)), math.ldexp(1, math.frexp(side)[1] - _BITS)
     for attempt in range(1 + turn * _TRIES, 1 + (turn + 1) * _TRIES):
         shift = attempt * _STRIDE % 1 - 0.5
@@ -82,7 +82,7 @@ def frame_around(points: Reals, centre: Reals, side: float, leaves: int, turn: i
 
 
 def _clearance(frame: Frame, points: Reals) -> float:
-    """In sides, from any corner to any point. It is 0 if a point lies on a wall."""
+    """Return the least distance from a corner to a point, in sides; 0 if a point is on a wall."""
     least = math.inf
     for top in range(0, len(points), _AT_ONCE):
         steps = (points[top : top + _AT_ONCE] - frame.origin) / frame.side
@@ -94,7 +94,7 @@ def _clearance(frame: Frame, points: Reals) -> float:
 
 
 class Grid:
-    """`points` are the scatterers, and then the sources. An even `turn` shakes them."""
+    """The `points`, scatterers and then sources, sorted into leaves. An even `turn` shakes them."""
 
     def __init__(self, frame: Frame, points: Reals, turn: int = 1) -> None:
         self.frame, count = frame, frame.leaves
@@ -114,24 +114,23 @@ class Grid:
         self._clearances = np.full((count + 1, count + 1), np.pi)
         filled, (x, y) = np.flatnonzero(counts), self._inside.T
         for i, j in np.ndindex(2, 2):
-            squares = np.minimum.reduceat(
-                (x - np.pi * i) ** 2 + (y - np.pi * j) ** 2, starts[filled]
-            )
+            squares = (x - np.pi * i) ** 2 + (y - np.pi * j) ** 2
+            squares = np.minimum.reduceat(squares, starts[filled])
             corners = filled % count + i, filled // count + j
             self._clearances[corners] = np.minimum(self._clearances[corners], np.sqrt(squares))
         self.clearance = float(self._clearances.min())
         self.in_vacuum = [_walls_in_vacuum(self.counts), _walls_in_vacuum(self.counts.T).T]
-        """By axis, for the wall where each leaf begins."""
+        """By axis, whether the wall where each leaf begins lies in vacuum."""
 
     def members(self, leaf: Place) -> Indices:
-        """Ascending, so that sources come last."""
+        """Return the indices of that leaf's points, ascending, so that sources come last."""
         return self._order[self._span(leaf)]
 
     def points(self, leaf: Place) -> Reals:
         return self._inside[self._span(leaf)]
 
     def clearances(self, leaf: Place, axis: int) -> tuple[float, float]:
-        """At the two ends of the wall where that leaf begins, on that axis."""
+        """Return the clearances at both ends of the wall where that leaf begins, on that axis."""
         i, j = leaf
         return self._clearances[i, j], self._clearances[i + axis, j + 1 - axis]
 
@@ -143,6 +142,6 @@ class Grid:
 
 
 def _walls_in_vacuum(counts: Indices) -> NDArray[np.bool_]:
-    """Of the walls across x."""
+    """Return whether each wall across x lies in vacuum, from the leaves' counts of points."""
     near = sliding_window_view(np.pad(counts > 0, MARGIN), (2 * MARGIN, 2 * MARGIN + 1))
     return np.asarray(~near.any(axis=(2, 3)))

@@ -21,10 +21,12 @@ _HANDOVER, _WIDTHS = 60, 12
 _OCTAVES = 48
 # Between two decays this near, there is no function that they do not span.
 _STEP = 1.3
+# The squares of the decays under the ladder's first, over the square of that.
+_SLOWEST_SQUARES = 0, 0.15, 0.35, 0.6
 
 
 class Modes:
-    """What is under exp(-folds) counts as nothing."""
+    """The modes of a wall at the wavenumber k. What is under exp(-folds) counts as nothing."""
 
     def __init__(self, k: float, folds: float) -> None:
         self.k, self.folds = k, folds
@@ -37,7 +39,7 @@ class Modes:
         return np.sqrt((m - self.k) * (m + self.k))
 
     def summation(self, smooth_from: float = 0) -> tuple[Reals, Reals, Reals]:
-        """Nodes m, signs (-1)^m and weights, for a sum over all high modes.
+        """Return nodes m, signs (-1)^m and weights, for a sum over all high modes.
 
         On each parity, the terms must be a smooth function of m past `smooth_from`.
         """
@@ -47,10 +49,8 @@ class Modes:
         breaks = np.append(breaks, breaks[-1] * 2.0 ** np.arange(1, _OCTAVES))
         t, weights = np.polynomial.legendre.leggauss(20)
         halves = np.diff(breaks)[:, None] / 2
-        between, weights = (
-            (breaks[:-1, None] + halves * (1 + t)).ravel(),
-            (halves * weights).ravel(),
-        )
+        between = (breaks[:-1, None] + halves * (1 + t)).ravel()
+        weights = (halves * weights).ravel()
         weights *= special.erfc(_WIDTHS * (0.5 - (between - start) / _HANDOVER)) / 4
         summed = special.erfc(_WIDTHS * ((whole - start) / _HANDOVER - 0.5)) / 2
         signs = np.concatenate([1 - 2 * (whole % 2), np.repeat([1.0, -1.0], len(between))])
@@ -71,9 +71,8 @@ class EndFunctions:
         self._modes = modes
         slowest, fastest = modes.folds / math.pi, modes.folds / clearance
         # The slow fluxes stand for the waves that travel, which come from any distance.
-        slow = np.append(
-            [0, 0.15, 0.35, 0.6], _STEP ** (2 * _steps(_STEP * max(modes.k / slowest, 1)))
-        )
+        ladder = _STEP ** (2 * _steps(_STEP * max(modes.k / slowest, 1)))
+        slow = np.append(_SLOWEST_SQUARES, ladder)
         # A source at any angle around the end is a mix of decays that are turned by 45 degrees.
         # With real ones, a source across the wall's line would need large weights.
         fast = slowest * np.repeat(_STEP ** _steps(math.sqrt(2) * fastest / slowest), 2)
@@ -104,7 +103,7 @@ class EndFunctions:
         return np.asarray((rows * (END_VALUE * np.sqrt(rates))).T)
 
     def _greedy_poles(self, fastest: float) -> list[float]:
-        """The expansion of 1/(x + y) errs by the fraction B(x) B(y), B being `left` here."""
+        """Return the poles for 1/(x + y). It errs by the fraction B(x) B(y), B being `left`."""
         modes = self._modes
         m = np.geomspace(modes.low, modes.low + fastest * math.exp(modes.folds / 4), 2000)
         x = m**2 - modes.k**2 / 2
@@ -117,5 +116,5 @@ class EndFunctions:
 
 
 def _steps(top: float) -> Reals:
-    """The powers of the ladder's step, up to the first that reaches `top`."""
+    """Return the exponents of the ladder's step, up to the first power that reaches `top`."""
     return np.arange(math.log(top, _STEP) + 1)

@@ -7,12 +7,14 @@ _FARTHEST_WALL = 1.4
 
 
 def decay(order: float, z: float) -> float:
-    """The e-folds by which J_m(z) is small, and H_m(z) large. After Debye."""
+    """Return the e-folds by which J_m(z) is small, and H_m(z) large, after Debye."""
     return order * math.acosh(order / z) - math.sqrt(order**2 - z**2) if order > z else 0.0
 
 
 def last_order(sources: float, wall: float, accuracy: float) -> int:
-    """Past it, sources within kr = `sources` give under `accuracy` from kr = `wall` on."""
+    """Return the order past which sources within kr = `sources` give under `accuracy`, from
+    kr = `wall` on.
+    """
     order = math.ceil(sources)
     while decay(order, sources) - decay(order, wall) < -math.log(accuracy):
         order += 1
@@ -20,5 +22,5 @@ def last_order(sources: float, wall: float, accuracy: float) -> int:
 
 
 def wall_radius(radius: float, k: float, accuracy: float) -> float:
-    """Where the last order begins to travel. On nearer walls the orders are nearly dependent."""
+    """Return where the last order begins to travel. On nearer walls orders are nearly dependent."""
     return min(last_order(k * radius, math.inf, accuracy) / k, _FARTHEST_WALL * radius)
