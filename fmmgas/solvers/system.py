@@ -22,8 +22,12 @@ AMPLE_GOAL = 1e-3
 WORK_VECTORS = 10
 # The error of the sums inside a cycle of GMRES, unless its preconditioner asks for another.
 ROUGH_EPS = SINGLE_ERROR
+# Their mesh is in single precision and shares the fine one's arrays: it takes this share of memory.
+ROUGH_MEMORY = 0.25
 # An engine's bound is for the worst pair. Measured, a typical entry is 20 to 1000 times better.
 _TYPICAL_ERROR = 0.1
+# Up to so many random phases are kept for later calls.
+_FEW = 4096
 
 
 class System:
@@ -58,7 +62,7 @@ class System:
 
     @property
     def planned(self) -> tuple[float, Sum]:
-        """To set it undoes any `plan_sum` since it was read."""
+        """The sum, with the error asked of it. To set it undoes any later `plan_sum`."""
         return self._eps, self.sum
 
     @planned.setter
@@ -66,7 +70,7 @@ class System:
         self._eps, self.sum = earlier
 
     def rough(self, eps: float) -> "System":
-        """A copy whose sum has the error eps, of 1e-6 or more, and is quicker."""
+        """Return a copy whose sum has the error eps, of 1e-6 or more, and is quicker."""
         other = copy.copy(self)
         other.plan_sum(eps)
         if type(other.sum) is DirectSum and RoughTable.fits(len(self.points)):
@@ -74,7 +78,7 @@ class System:
         return other
 
     def at(self, points: Reals) -> "System":
-        """A copy whose points have moved a little."""
+        """Return a copy at those `points`, which have moved only a little."""
         other = copy.copy(self)
         other.points = points
         other.plan_sum(self._eps)
@@ -88,7 +92,7 @@ class System:
         return list(map(self.diagonal.equations, self.sum.block(amplitudes), amplitudes))
 
     def phase_rounding(self, radius: float) -> float:
-        """The relative error of its sum's terms, for points within `radius` of the source."""
+        """Return the relative error of its sum's terms, within `radius` of the source."""
         return phase_rounding(min(self.matrix.k * radius, self.sum.rounded_phase))
 
     def spread(self, error: float, radius: float) -> float:
@@ -100,7 +104,7 @@ class System:
     def noise(
         self, amplitudes: Complexes, incident: Reals, radius: float, total: float = 0
     ) -> Reals:
-        """The size of each equation's error that no residual shows, within `radius` of the source.
+        """Return each equation's error that no residual shows, within `radius` of the source.
 
         It is the sum's truncation; the rounding of each term, and of its phase kr; and `incident`,
         the right-hand side's own. If that comes from other charges, `total` is the norm of all.
@@ -123,39 +127,33 @@ class Inverse(Protocol):
     limit: float
     """The iterations after which a right-hand side is given up."""
     free_passes: int
-    """Those of `solve` that do not count as iterations: a direct solver's first."""
+    """The passes of `solve` that do not count as iterations: a direct solver's first."""
     first_goal: float
     """The residual at which the first pass aims, over tol."""
 
     @property
     def out_of_memory(self) -> bool:
         """Whether `strengthen` was refused for lack of memory."""
-        ...
 
     def solve(self, rhs: Block, targets: list[float]) -> tuple[Block, list[int]]:
-        """Solutions, if possible with residuals of norms under `targets`; and their iterations."""
-        ...
+        """Return solutions, if it can with residuals under `targets`, and their iterations."""
 
     def estimate(self, rhs: Block) -> Block:
-        """Solutions with about one digit."""
-        ...
+        """Return solutions with about one digit."""
 
     def precondition(self, rhs: Block) -> Block:
-        """About the inverse, as a fixed linear map that takes no sum."""
-        ...
+        """Apply a fixed linear map that is about the inverse, and takes no sum."""
 
     def transposed(self, rhs: Block) -> Block:
-        """The transpose of that map."""
-        ...
+        """Apply the transpose of that map."""
 
     def strengthen(self) -> bool:
-        """Switch to a slower and safer variant, if one is left."""
-        ...
+        """Switch to a slower and safer variant, and return whether one was left."""
 
 
 def random_phases(n: int, seed: int = 0) -> Complexes:
-    """The same at each call, so that results are reproducible."""
-    return _few_phases(seed)[:n] if n <= 4096 else _phases(n, seed)
+    """Return n random numbers of modulus 1, the same at each call so that results repeat."""
+    return _few_phases(seed)[:n] if n <= _FEW else _phases(n, seed)
 
 
 def _phases(n: int, seed: int) -> Complexes:
@@ -164,4 +162,4 @@ def _phases(n: int, seed: int) -> Complexes:
 
 @functools.lru_cache(maxsize=64)
 def _few_phases(seed: int) -> Complexes:
-    return _phases(4096, seed)
+    return _phases(_FEW, seed)

@@ -16,7 +16,7 @@ from fmmgas.sums.engines import ENGINES
 # Iterations, by powers of the optical depth: a fit to balls, clusters and slabs at tol = 1e-6.
 _ITERATIONS = {0: 6, 0.5: 28, 1: 28, 2: 13}
 # A thin gas guides waves along itself, on paths longer than the straight way out. So the depth of
-# an uneven gas counts this many times; `python studies/calibrate.py choice` checks the outcome.
+# an uneven gas counts this many times; `python -m studies.performance.calibrate choice` checks it.
 _GUIDED = 3.2
 # A basis has so many vectors to spare.
 _SPARE = 10
@@ -25,7 +25,7 @@ _MOST_ITERATIONS, _MOST_CYCLES = 6000, 4
 
 
 class Bare(Preconditioning):
-    """Unlike scatterers are still divided by their diagonal entries."""
+    """No preconditioner, but that unlike scatterers are divided by their diagonal entries."""
 
     name, dependable, bases = "none", False, 1
 
@@ -36,10 +36,12 @@ class Bare(Preconditioning):
     def price(self) -> Price:
         (engine, product), matrix = self.job.first_product(tabulated=True), self.job.problem.matrix
         # pyamg's GMRES holds a second basis even with no preconditioner.
-        bases = 1 + (not matrix.diagonal.is_uniform or ENGINES[engine].runs_on_pyamg)
+        bases = 1 if matrix.diagonal.is_uniform and not ENGINES[engine].runs_on_pyamg else 2
         count = iterations(matrix)
         seconds, memory = krylov_cost(matrix.n, count, self.cycle().restart, product, bases)
-        refusal = "it is not known to converge in so thick a gas" * (count > _MOST_ITERATIONS)
+        refusal = (
+            "it is not known to converge in so thick a gas" if count > _MOST_ITERATIONS else ""
+        )
         return Price(engine, memory, seconds, seconds, refusal)
 
     def cycle(self) -> Cycle:

@@ -13,15 +13,7 @@ from numpy.typing import NDArray
 
 from fmmgas import _core
 from fmmgas.runtime import progress, rates
-from fmmgas.runtime.arrays import (
-    Block,
-    Complexes,
-    Indices,
-    Reals,
-    bounds,
-    in_single,
-    side_by_side,
-)
+from fmmgas.runtime.arrays import Block, Complexes, Indices, Reals, bounds, in_single, side_by_side
 from fmmgas.runtime.forking import cached
 from fmmgas.runtime.threads import thread_pool
 from fmmgas.solvers.method import Price, shortage
@@ -31,19 +23,25 @@ from fmmgas.solvers.preconditioners.protocol import (
     Preconditioning,
     krylov_cost,
 )
-from fmmgas.solvers.system import System
+from fmmgas.solvers.system import ROUGH_MEMORY, System
 from fmmgas.sums import engines
 from fmmgas.sums.direct import RoughTable
 from fmmgas.sums.protocol import Cost
 
 _BLOCK = 128
 _CELLS_IN_PATCH = 5
-# The sizes of patch that are weighed. A gas must hold four of them.
-_SIZES = 500, 1000, 1500, 2000, 3000, 4000, 6000, 8000
+# The sizes of patch that are weighed, and how many patches of a size the gas must fill.
+_SIZES, _FEWEST_PATCHES = (500, 1000, 1500, 2000, 3000, 4000, 6000, 8000), 4
+# The iterations for a digit, a fit to balls of N = 2000 to 1e5: this power of N over a patch's
+# size, times the second number plus the third times the square of the optical depth.
+_COUNT_POWER, _THIN_ITERATIONS, _DEPTH_ITERATIONS = 0.47, 1.5, 0.1
+# A patch's operations besides its L D Lᵀ: for its cell's rows, over size² times the cell; and for
+# the pivot blocks, over size² times a block.
+_ROW_FLOPS, _PIVOT_FLOPS = 5, 8
 # Under this kℓ, and in 2D, patches were measured to gain little.
 _DIFFUSIVE = 4
-# A basis has room for so many digits, and the iteration ends after so many cycles.
-_DIGITS_IN_CYCLE, _MOST_CYCLES = 7, 8
+# A basis has room for so many digits and so many vectors more, and so many cycles are the limit.
+_DIGITS_IN_CYCLE, _SPARE, _MOST_CYCLES = 7, 10, 8
 # The sums are most of the time, so they are coarser than those of cubes. A coarser one still costs
 # iterations. Its error is a bound, and a cycle gains a little more.
 _ROUGH_EPS, _CYCLE_GAIN = 1e-4, 3e-5
@@ -55,11 +53,9 @@ class Patched(Preconditioning):
     name, dependable = "patches", False
 
     def refusal(self) -> str:
-        problem = self.job.problem
-        serve = (
-            problem.dim == 3 and problem.n >= 4 * _SIZES[0] and problem.matrix.diagonal.is_scalar
-        )
-        if serve and problem.k * problem.matrix.mean_free_path > _DIFFUSIVE:
+        matrix = self.job.problem.matrix
+        is_large = matrix.dim == 3 and matrix.n >= _FEWEST_PATCHES * _SIZES[0]
+        if is_large and matrix.diagonal.is_scalar and matrix.k * matrix.mean_free_path > _DIFFUSIVE:
             return ""
         return "patches are for a large diffusive gas of points in 3D"
 
@@ -68,43 +64,41 @@ class Patched(Preconditioning):
 
     def cycle(self) -> Cycle:
         restart = self._restart(self._size)
-        return Cycle(restart, _MOST_CYCLES * restart, _ROUGH_EPS, _CYCLE_GAIN)
+        return Cycle(restart, _MOST_CYCLES * restart, rough_eps=_ROUGH_EPS, gain=_CYCLE_GAIN)
 
     def build(self, system: System) -> Preconditioner:
         return Patches(system, self._size)
 
     @cached
     def _size(self) -> int:
-        prices = {size: self._price(size) for size in _SIZES if 4 * size <= self.job.problem.n}
+        prices = {x: self._price(x) for x in _SIZES if _FEWEST_PATCHES * x <= self.job.problem.n}
         return min(prices, key=lambda x: (bool(shortage(prices[x].memory)), prices[x].seconds))
 
     def _iterations(self, size: int) -> float:
-        """For each digit of the residual: a fit to balls of N = 2000 to 1e5."""
-        problem = self.job.problem
-        return math.pow(problem.n / size, 0.47) * (1.5 + 0.1 * problem.matrix.optical_depth**2)
+        """Return the iterations for each digit of the residual, with patches of that size."""
+        n, depth = self.job.problem.n, self.job.problem.matrix.optical_depth
+        return math.pow(n / size, _COUNT_POWER) * (_THIN_ITERATIONS + _DEPTH_ITERATIONS * depth**2)
 
     def _restart(self, size: int) -> int:
-        return int(min(_DIGITS_IN_CYCLE * self._iterations(size) + 10, self.job.problem.n))
+        return int(min(_DIGITS_IN_CYCLE * self._iterations(size) + _SPARE, self.job.problem.n))
 
     def _price(self, size: int) -> Price:
         job, n, exact = self.job, self.job.problem.n, self.job.first_product()[1]
         engine, rough = job.product(_ROUGH_EPS)
-        # The coarse mesh is in single precision, and shares the fine one's work arrays.
-        rough = rough._replace(memory=rough.memory / 4)
+        rough = rough._replace(memory=ROUGH_MEMORY * rough.memory)
         table = Cost(rates.PATCH_TABLE * n * n, 8.0 * n * n)
         may_take_pairs = job.engine == "auto" or engines.ENGINES[job.engine].takes_pairs
         if may_take_pairs and RoughTable.fits(n) and table.seconds < rough.seconds:
             engine, rough, exact = "direct", table, engines.cost("direct", 3, n, 0, 0)
-        # The last term is the work on the pivot blocks. Single precision is twice as fast.
-        flops = (4 / 3 + 5 / _CELLS_IN_PATCH) * size**3 + 8 * _BLOCK * size**2
+        # Single precision is twice as fast.
+        flops = (4 / 3 + _ROW_FLOPS / _CELLS_IN_PATCH) * size**3 + _PIVOT_FLOPS * _BLOCK * size**2
         setup = _CELLS_IN_PATCH * n / size * (flops * rates.FLOP / 2 + rates.PATCH_ENTRY * size**2)
         step = Cost(rough.seconds + rates.PATCH_APPLY * n * size, exact.memory + rough.memory)
         count = self._iterations(size) * (_MORE_DIGITS - math.log10(job.tol))
         cycles = krylov_cost(n, count, self._restart(size), step)
         solve = cycles.seconds + _EXACT_SUMS * exact.seconds
-        return Price(
-            engine, 8.0 * size * (n + job.threads * size) + cycles.memory, setup + solve, solve
-        )
+        memory = 8.0 * size * (n + job.threads * size) + cycles.memory
+        return Price(engine, memory, setup + solve, solve)
 
 
 class Patches(Preconditioner):
@@ -122,7 +116,7 @@ class Patches(Preconditioner):
         return side_by_side(self._solve_transposed, vectors)
 
     def _solve(self, vector: Complexes) -> Complexes:
-        """For a vector, or for several as columns."""
+        """Return the preconditioner's map of a vector, or of several as columns."""
         (single, scale), result = in_single(vector), np.empty_like(vector)
 
         def solve_cell(index: int) -> None:
@@ -141,7 +135,7 @@ class Patches(Preconditioner):
         return scale * result
 
     def _invert(self, cell: Indices) -> tuple[Indices, NDArray[np.complex64]]:
-        """The cell's patch, and the cell's rows of that patch's inverse."""
+        """Return the cell's patch, and the cell's rows of that patch's inverse."""
         points, k = self._system.points, self._system.matrix.k
         low, high = bounds(points[cell])
         distances = np.linalg.norm(points - np.clip(points, low, high), axis=1)
@@ -156,9 +150,10 @@ class Patches(Preconditioner):
 
 
 def last_rows_of_inverse(matrix: NDArray[np.complex64], count: int) -> NDArray[np.complex64]:
-    """Of a symmetric matrix, which is overwritten. By blocks of L D Lᵀ, in half the work of LU.
+    """Return the last `count` rows of the inverse of a symmetric matrix, which is overwritten.
 
-    It pivots only within a block. That will do, as the imaginary part is positive semidefinite.
+    It takes blocks of L D Lᵀ, in half the work of LU, and pivots only within a block. That will do,
+    as the imaginary part is positive semidefinite.
     """
     n = len(matrix)
     margin = n - count
@@ -178,7 +173,7 @@ def last_rows_of_inverse(matrix: NDArray[np.complex64], count: int) -> NDArray[n
 
 
 def _split(points: Reals, members: Indices, count: int) -> list[Indices]:
-    """Into `count` compact cells of equal numbers."""
+    """Split those `members` of the points into `count` compact cells of equal numbers."""
     if count == 1:
         return [members]
     axis = np.ptp(points[members], axis=0).argmax()

@@ -53,7 +53,7 @@ class Preconditioning(abc.ABC):
     """One way to precondition one job. A new one is a subclass, and a line in `catalogue.py`."""
 
     name: ClassVar[str]
-    """As users ask for it. Those that serve different gases may share one."""
+    """The name by which users ask for it. Those that serve different gases may share one."""
     dependable: ClassVar[bool] = True
     """Whether it converges in any gas, and so can take over from a method that did not."""
     keeps_checkpoint: ClassVar[bool] = False

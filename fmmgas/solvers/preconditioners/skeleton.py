@@ -8,7 +8,6 @@ import logging
 from typing import NamedTuple
 
 from fmmgas import _core
-from fmmgas.problem.layout import Layout
 from fmmgas.runtime import progress, rates
 from fmmgas.runtime.arrays import Block, side_by_side
 from fmmgas.runtime.machine import available_memory
@@ -16,7 +15,6 @@ from fmmgas.solvers.method import Price
 from fmmgas.solvers.preconditioners import skeleton_cost
 from fmmgas.solvers.preconditioners.protocol import Cycle, Preconditioner, Preconditioning
 from fmmgas.solvers.system import WORK_VECTORS, System
-from fmmgas.sums.protocol import Cost
 
 logger = logging.getLogger(__name__)
 
@@ -39,30 +37,21 @@ class Skeleton(Preconditioning):
     name = "skeleton"
 
     def price(self) -> Price:
-        problem = self.job.problem
-        engine, product = self.job.first_product(tabulated=True)
-        layout, radius = problem.matrix.geometry.layout, problem.matrix.extent.radius
-        return price(engine, product, layout, problem.k, radius, problem.matrix.diagonal.has_loss)
+        (engine, product), matrix = self.job.first_product(tabulated=True), self.job.problem.matrix
+        factors = skeleton_cost.factors(matrix.geometry.layout, matrix.k, matrix.extent.radius)
+        if matrix.diagonal.has_loss:
+            factors = factors.with_loss()
+        step = product.seconds + rates.SKELETON_BYTE * factors.stored
+        solve = _PRODUCTS * step + rates.SKELETON_SOLVE
+        vectors = 16.0 * matrix.geometry.layout.boxes[0].n * (2 * CYCLE.restart + WORK_VECTORS)
+        memory = factors.stored + max(factors.transient, vectors) + product.memory
+        return Price(engine, memory, factors.seconds + solve, solve)
 
     def cycle(self) -> Cycle:
         return CYCLE
 
     def build(self, system: System) -> Preconditioner:
         return SkeletonFactors(system)
-
-
-def price(
-    engine: str, product: Cost, layout: Layout, k: float, radius: float, lossy: bool = False
-) -> Price:
-    factors = skeleton_cost.factors(layout, k, radius)
-    if lossy:
-        factors = factors.with_loss()
-    solve = (
-        _PRODUCTS * (product.seconds + rates.SKELETON_BYTE * factors.stored) + rates.SKELETON_SOLVE
-    )
-    vectors = 16.0 * layout.boxes[0].n * (2 * CYCLE.restart + WORK_VECTORS)
-    memory = factors.stored + max(factors.transient, vectors) + product.memory
-    return Price(engine, memory, factors.seconds + solve, solve)
 
 
 class SkeletonFactors(Preconditioner):

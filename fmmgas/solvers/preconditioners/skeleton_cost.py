@@ -1,8 +1,8 @@
 """The predicted time and memory of the skeleton's factors.
 
 It follows one box of each level up the tree. A box keeps the points near its cuts, and one point
-for each wave that it can radiate. `python studies/calibrate.py` sets the constants beside the ranks
-and the memory that the factorization really has.
+for each wave that it can radiate. The constants were set by the true ranks and bytes, which
+`python -m studies.performance.calibrate ranks` prints over the predicted ones.
 """
 
 import math
@@ -17,9 +17,9 @@ class _Rank(NamedTuple):
     """W waves need fringe W^((2d - 3)/(3d - 3)) more, as Bessel's functions die out slowly."""
     least: float
     per_wall_point: float
-    """At long wavelengths."""
+    """The points that are kept for each one on a wall, at long wavelengths."""
     wall_relief: float
-    """Over kς. Short waves are counted already, and leave less for the wall's own points."""
+    """Those are divided by 1 + this times kς, since short waves are counted already."""
 
 
 _RANK = {2: _Rank(4, 8, 1.9, 0.17), 3: _Rank(9.4, 20, 4.3, 0.76)}
@@ -32,6 +32,11 @@ _WORK_BYTES, _PAIR_WORK_BYTES = 10, 18
 # With loss the interpolation stays real, and the rest takes four times the work and twice the room.
 # These are the factors for the two together.
 _LOSSY_SECONDS, _LOSSY_STORED, _LOSSY_TRANSIENT = 2.4, 1.75, 2.5
+# A box's operations, over kept² dropped and over kept dropped²; and over dropped³.
+_MIXED_FLOPS, _DROPPED_FLOPS = 4, 2.5
+# A leaf holds at least so many points. In 2D it also holds so many times (kς)², and in 3D the third
+# number plus the fourth times (kς)⁶.
+_LEAST_LEAF, _LEAF_2D, _LEAST_LEAF_3D, _LEAF_3D = 200, 4, 800, 8
 
 
 class SkeletonCost(NamedTuple):
@@ -41,17 +46,14 @@ class SkeletonCost(NamedTuple):
     """Bytes that are held besides, while it is factored."""
 
     def with_loss(self) -> "SkeletonCost":
-        return SkeletonCost(
-            _LOSSY_SECONDS * self.seconds,
-            _LOSSY_STORED * self.stored,
-            _LOSSY_TRANSIENT * self.transient,
-        )
+        seconds, stored = _LOSSY_SECONDS * self.seconds, _LOSSY_STORED * self.stored
+        return SkeletonCost(seconds, stored, _LOSSY_TRANSIENT * self.transient)
 
 
 def leaf_size(dim: int, phase: float) -> int:
-    """At the phase kς between neighbours. Smaller boxes would have nothing to eliminate."""
-    least = 4 * phase**2 if dim == 2 else 800 + 8 * phase**6
-    return int(min(max(200, least), 1e9))
+    """Return a leaf's points at kς = `phase`. Smaller boxes would have nothing to eliminate."""
+    least = _LEAF_2D * phase**2 if dim == 2 else _LEAST_LEAF_3D + _LEAF_3D * phase**6
+    return int(min(max(_LEAST_LEAF, least), 1e9))
 
 
 def rank(box: TreeBox, k: float, spacing: float, most_waves: float = math.inf) -> float:
@@ -74,7 +76,7 @@ def rank(box: TreeBox, k: float, spacing: float, most_waves: float = math.inf) -
 
 
 def fronts(layout: Layout, k: float, radius: float) -> list[tuple[float, float]]:
-    """From the root down: the points that enter a box, and those that it keeps."""
+    """Return, from the root down, the points that enter a box and those that it keeps."""
     dim, result = len(layout.boxes[0].sides), []
     boxes = layout.down_to(leaf_size(dim, k * layout.spacing))
     kept = boxes[-1].n / 2
@@ -91,12 +93,13 @@ def fronts(layout: Layout, k: float, radius: float) -> list[tuple[float, float]]
 
 
 def factors(layout: Layout, k: float, radius: float) -> SkeletonCost:
-    """For a gas that lies within `radius`."""
+    """Return the cost of the factors of a gas that lies within `radius`."""
     levels = fronts(layout, k, radius)
     seconds = stored = transient = 0.0
     for depth, (front, kept) in enumerate(levels):
         dropped = front - kept
-        flops = front * kept**2 + 4 * kept**2 * dropped + 4 * kept * dropped**2 + 2.5 * dropped**3
+        flops = front * kept**2 + _MIXED_FLOPS * kept**2 * dropped
+        flops = flops + _MIXED_FLOPS * kept * dropped**2 + _DROPPED_FLOPS * dropped**3
         seconds += 2**depth * (flops * rates.FLOP + rates.SKELETON_ENTRY * front**2)
         entry = _SINGLE_BYTES if front < _SINGLE_FRONT else _MIXED_BYTES
         weights = _SINGLE_BYTES * kept

@@ -17,9 +17,10 @@ from fmmgas.runtime import machine, progress
 from fmmgas.runtime.arrays import Complexes, Indices, Reals
 from fmmgas.runtime.threads import ThreadPool
 from fmmgas.solvers.preconditioners.thinned import boxes
-from fmmgas.solvers.preconditioners.thinned.boxes import IS_PORT, Change, ThinnedBox
+from fmmgas.solvers.preconditioners.thinned.boxes import IS_EXIT, Change, ThinnedBox
 from fmmgas.solvers.preconditioners.thinned.factors import Factors
 from fmmgas.solvers.preconditioners.thinned.protocol import Key, ThinnedRecipe, beside
+from fmmgas.solvers.preconditioners.thinned.recipe import GROWTH
 
 logger = logging.getLogger(__name__)
 
@@ -27,9 +28,10 @@ A = TypeVar("A")
 T = TypeVar("T")
 Level = dict[Key, ThinnedBox]
 
-# A complex box costs four times as much, and so does a real one that its ports make 1.6 times as
-# large. Boxes are opened when the ports reach this share of their unknowns.
-_MOST_PORTS = 0.25
+# A complex box costs four times as much, and so does a real one that is so many times as large.
+_COMPLEX_SIZE = 4 ** (1 / 3)
+# So boxes are opened, and turn complex, when the exits reach this share of their unknowns.
+_MOST_EXITS = 0.25
 # Of the whole time, the share that the leaves take; the higher levels share the rest evenly.
 _LEAVES_SHARE = 0.55
 # A link is a sum over two boxes' unknowns, so its mean square doubles with each thinning, and with
@@ -41,7 +43,7 @@ _PASSES = (1, 0), (1, 1), (2, 0), (2, 1), (0, None)
 
 
 class ThinnedAscent:
-    """Writes the `factors` of M."""
+    """Factors M level by level, and writes each step into `factors`."""
 
     def __init__(
         self,
@@ -61,8 +63,8 @@ class ThinnedAscent:
         level = self._level(0, list(self._leaves.keys), self._leaf_slab)
         for height in range(1, self._depth + 1):
             tables = [box.unknowns for box in level.values()]
-            ports = sum(own[:, IS_PORT].sum() for own in tables) / max(sum(map(len, tables)), 1)
-            opens = ports > _MOST_PORTS or height == self._depth
+            exits = sum(own[:, IS_EXIT].sum() for own in tables) / max(sum(map(len, tables)), 1)
+            opens = exits > _MOST_EXITS or height == self._depth
             keys = sorted({(x // 2, y // 2, z // 2) for x, y, z in level})
             make = functools.partial(self._joined, level, height=height, opens=opens)
             level = self._level(height, keys, make)
@@ -102,15 +104,13 @@ class ThinnedAscent:
         made_walls = self._pool.map(lambda name: leaves.wall(*name), wanted)
         for name, (wall, count) in zip(wanted, made_walls, strict=True):
             if name[0] not in leaves.keys or beside(*name, -1) not in leaves.keys:
-                count += leaves.ports
+                count += leaves.exits
             self._made[name], self._free = (wall, self._free + np.arange(count)), self._free + count
 
         def leaf(key: Key, threads: int) -> Change | ThinnedBox:
             walls, numbers = zip(*(self._made[name] for name in names[key]), strict=True)
             box = self._leaves.box(key, list(walls), list(numbers))
-            return boxes.join(
-                [boxes.opened(box) if self._absorbs else box], 0, self._recipe.growth, threads
-            )
+            return boxes.join([boxes.opened(box) if self._absorbs else box], 0, GROWTH, threads)
 
         sizes = {key: sum(len(self._made[name][1]) for name in names[key]) for key in keys}
         made = self._keep(self._map(leaf, sizes))
@@ -118,19 +118,17 @@ class ThinnedAscent:
         return {key: box for key, (box,) in zip(keys, made, strict=True)}
 
     def _joined(self, below: Level, keys: list[Key], height: int, opens: bool) -> Level:
-        """The boxes of a slab. Their parts are taken out of the level `below`."""
+        """Return the boxes of a slab. Their parts are taken out of the level `below`."""
         parts = {key: below.pop(key) for key in list(below) if key[0] // 2 == keys[0][0]}
         if opens:
-            self._round(
-                parts, {key: [parts.pop(key)] for key in list(parts)}, height - 1, opens=True
-            )
+            alone = {key: [parts.pop(key)] for key in list(parts)}
+            self._round(parts, alone, height - 1, opens=True)
         shifts = [height - 1] * 3
         for axis in range(3):
             groups: dict[Key, list[ThinnedBox]] = {}
             for key in sorted(parts):
-                groups.setdefault(beside(key, axis, key[axis] // 2 - key[axis]), []).append(
-                    parts.pop(key)
-                )
+                parent = beside(key, axis, key[axis] // 2 - key[axis])
+                groups.setdefault(parent, []).append(parts.pop(key))
             shifts[axis] = height
             for key in [key for key, own in groups.items() if len(own) == 1]:
                 (parts[key],) = groups.pop(key)
@@ -144,31 +142,27 @@ class ThinnedAscent:
         shifts: int | list[int],
         opens: bool = False,
     ) -> None:
-        """Joins each group into a box of `made`. It empties `groups`, to free their boxes."""
+        """Join each group into a box of `made`, and empty `groups` to free their boxes."""
         sizes = {key: _size(own) for key, own in groups.items()}
 
         def join(key: Key, threads: int) -> Change | ThinnedBox:
             own = groups.pop(key)
-            return boxes.join(
-                list(map(boxes.opened, own)) if opens else own, shifts, self._recipe.growth, threads
-            )
+            own = list(map(boxes.opened, own)) if opens else own
+            return boxes.join(own, shifts, GROWTH, threads)
 
-        made |= {
-            key: box for key, (box,) in zip(sizes, self._keep(self._map(join, sizes)), strict=True)
-        }
+        kept = self._keep(self._map(join, sizes))
+        made |= {key: box for key, (box,) in zip(sizes, kept, strict=True)}
 
     def _thin(
         self, level: Level, pairs: list[tuple[Key, Key]], height: int
     ) -> list[tuple[int, int]]:
-        """Returns each wall's size before and after."""
+        """Thin the wall between each pair of boxes, and return its size before and after."""
         recipe, sizes = self._recipe, []
         unit = _LINK_UNIT if sum(map(recipe.thins, range(height))) >= _FREE_LEVELS else 1
 
         def thin(pair: tuple[Key, Key], threads: int) -> Change | None:
             first, second = (level[key] for key in pair)
-            if change := boxes.thin(
-                first, second, height, recipe.growth, recipe.tolerance, threads, unit
-            ):
+            if change := boxes.thin(first, second, height, GROWTH, recipe.tolerance, threads, unit):
                 level.update(zip(pair, change.boxes, strict=True))
                 after = int(np.sum(change.boxes[0].unknowns[:, boxes.NUMBER] < 0))
                 sizes.append((after + len(first.matrix) - len(change.boxes[0].matrix), after))
@@ -179,17 +173,16 @@ class ThinnedAscent:
         return sizes
 
     def _map(self, work: Callable[[A, int], T], sizes: dict[A, int]) -> list[T]:
-        """For each key of `sizes`. `work` is told how many threads it may use itself."""
+        """Return `work` of each key of `sizes`. It is told how many threads it may use itself."""
         threads = max(self._pool.threads // max(len(sizes), 1), 1)
         # With the largest first, the threads end together.
         items = sorted(sizes, key=sizes.__getitem__, reverse=True)
-        done = dict(
-            zip(items, self._pool.map(lambda item: work(item, threads), items), strict=True)
-        )
+        results = self._pool.map(lambda item: work(item, threads), items)
+        done = dict(zip(items, results, strict=True))
         return [done[item] for item in sizes]
 
     def _keep(self, results: Sequence[Change | ThinnedBox]) -> list[list[ThinnedBox]]:
-        """Numbers the new unknowns, and stores the steps as one round."""
+        """Number the new unknowns, store the steps as one round, and return each one's boxes."""
         changes = [one for one in results if isinstance(one, Change)]
         for change in changes:
             self._free = change.number(self._free)
@@ -199,5 +192,6 @@ class ThinnedAscent:
 
 
 def _size(group: list[ThinnedBox]) -> int:
-    """About the unknowns of a real box that costs as much. A complex one costs four times more."""
-    return sum(round(len(box.matrix) * 4 ** (np.iscomplexobj(box.matrix) / 3)) for box in group)
+    """Return about the unknowns of a real box that costs as much as that group."""
+    matrices = (box.matrix for box in group)
+    return sum(round(len(x) * _COMPLEX_SIZE) if np.iscomplexobj(x) else len(x) for x in matrices)

@@ -1,8 +1,8 @@
 """A box of leaves, with all eliminated that it alone holds; and the two steps that change boxes.
 
 An unknown is a row of a table: its number; the lowest and the highest leaf, by each axis, of those
-that hold it; and whether it is a *port*, a wave that leaves the gas. A port's diagonal is i, which
-is added only when the box is opened. Until then a box that absorbs nothing is real.
+that hold it; and whether it is an *exit*, a wave that leaves the gas. An exit's diagonal is i,
+which is added only when the box is opened. Until then a box that absorbs nothing is real.
 """
 
 from typing import NamedTuple
@@ -15,17 +15,17 @@ from fmmgas.runtime.arrays import Flags, Numbers
 
 Table = NDArray[np.int32]
 
-NUMBER, LOW, HIGH, IS_PORT = 0, slice(1, 4), slice(4, 7), 7
+NUMBER, LOW, HIGH, IS_EXIT = 0, slice(1, 4), slice(4, 7), 7
 
 
-def table(numbers: ArrayLike, low: ArrayLike, high: ArrayLike, is_port: bool = False) -> Table:
+def table(numbers: ArrayLike, low: ArrayLike, high: ArrayLike, is_exit: bool = False) -> Table:
     rows = np.empty((np.size(numbers), 8), dtype=np.int32)
-    rows[:, NUMBER], rows[:, LOW], rows[:, HIGH], rows[:, IS_PORT] = numbers, low, high, is_port
+    rows[:, NUMBER], rows[:, LOW], rows[:, HIGH], rows[:, IS_EXIT] = numbers, low, high, is_exit
     return rows
 
 
 def fresh(count: int) -> NDArray[np.intp]:
-    """Numbers for a step's new unknowns. They are negative until `Change.number` is called."""
+    """Return numbers for a step's new unknowns. They are negative until `Change.number` runs."""
     return -1 - np.arange(count)
 
 
@@ -40,11 +40,11 @@ class Change(NamedTuple):
 
     record: NDArray[np.uint8]
     numbers: NDArray[np.int32]
-    """Of the unknowns in the record."""
+    """The numbers of the unknowns in the record."""
     boxes: list[ThinnedBox]
 
     def number(self, first: int) -> int:
-        """Numbers the new unknowns from `first` on, and returns the next number that is free."""
+        """Number the new unknowns from `first` on, and return the next number that is free."""
         free = first
         for numbers in (self.numbers, *(box.unknowns[:, NUMBER] for box in self.boxes)):
             new = numbers < 0
@@ -54,28 +54,28 @@ class Change(NamedTuple):
 
 
 def opened(box: ThinnedBox) -> ThinnedBox:
-    """With the ports as unknowns like any other."""
-    if not len(ports := np.flatnonzero(box.unknowns[:, IS_PORT])):
+    """Return the box with its exits as unknowns like any other."""
+    if not len(exits := np.flatnonzero(box.unknowns[:, IS_EXIT])):
         return box
     matrix, unknowns = np.empty(box.matrix.shape, np.complex64), box.unknowns.copy()
     # The other triangle holds whatever the memory held before.
     with np.errstate(invalid="ignore"):
         matrix[:] = box.matrix
-    matrix[ports, ports] += 1j
-    unknowns[:, IS_PORT] = 0
+    matrix[exits, exits] += 1j
+    unknowns[:, IS_EXIT] = 0
     return ThinnedBox(matrix, unknowns)
 
 
 def within(unknowns: Table, shifts: int | list[int]) -> Flags:
-    """Those that no other box holds, where boxes are 2 to the `shifts` leaves wide."""
+    """Return which unknowns no other box holds, where boxes are 2 to the `shifts` leaves wide."""
     alone = (unknowns[:, LOW] >> shifts == unknowns[:, HIGH] >> shifts).all(axis=1)
-    return np.asarray(alone & (unknowns[:, IS_PORT] == 0))
+    return np.asarray(alone & (unknowns[:, IS_EXIT] == 0))
 
 
 def join(
     boxes: list[ThinnedBox], shifts: int | list[int], growth: float, threads: int
 ) -> Change | ThinnedBox:
-    """Adds up boxes, and eliminates what is `within` their sum. With nothing to, it is just a box.
+    """Add up boxes, and eliminate what is `within` their sum. If nothing is, return just the sum.
 
     `growth` bounds the multipliers; cpp/cubes/elimination.hpp says how.
     """
@@ -85,24 +85,18 @@ def join(
     # The boxes' own order is kept, since runs of unknowns are copied much faster.
     order = np.lexsort([firsts, ~inner])
     unknowns, count = everything[firsts[order]], int(inner.sum())
-    places = np.split(
-        np.argsort(order)[owners], np.cumsum([len(box.matrix) for box in boxes[:-1]], dtype=int)
-    )
     matrices = [box.matrix for box in boxes]
+    places = np.split(np.argsort(order)[owners], np.cumsum([*map(len, matrices[:-1])], dtype=int))
+    if not count and len(boxes) == 1:
+        return boxes[0]
     if not count:
-        return (
-            boxes[0]
-            if len(boxes) == 1
-            else ThinnedBox(_sum(matrices, places, len(order)), unknowns)
-        )
-    record, pivots, late, (matrix,) = _core.eliminate(
-        matrices, places, count, len(order) - count, growth, threads
-    )
+        return ThinnedBox(_sum(matrices, places, len(order)), unknowns)
+    outer = len(order) - count
+    record, pivots, late, made = _core.eliminate(matrices, places, count, outer, growth, threads)
     home = unknowns[0, LOW]
     kept = np.concatenate([unknowns[count:], table(fresh(late), home, home)])
-    return Change(
-        record, np.append(unknowns[pivots, NUMBER], kept[:, NUMBER]), [ThinnedBox(matrix, kept)]
-    )
+    numbers = np.append(unknowns[pivots, NUMBER], kept[:, NUMBER])
+    return Change(record, numbers, [ThinnedBox(made[0], kept)])
 
 
 def thin(
@@ -114,12 +108,13 @@ def thin(
     threads: int,
     unit: float = 1,
 ) -> Change | None:
-    """Gives the wall between two boxes fewer unknowns, if they have one.
+    """Give the wall between two boxes fewer unknowns, or return None if they share no wall.
 
     The new ones, its *links*, are measured in that `unit`.
     """
     pair = first.unknowns, second.unknowns
-    _, *shared = np.intersect1d(pair[0][:, NUMBER], pair[1][:, NUMBER], True, return_indices=True)
+    ours, theirs = (one[:, NUMBER] for one in pair)
+    _, *shared = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)
     # A scatterer on an edge is held by further boxes. It stays, with all its coupling.
     shared = [own[np.argsort(shared[0])] for own in shared]
     rows = pair[0][shared[0]]

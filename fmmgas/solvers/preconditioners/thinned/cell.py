@@ -20,7 +20,7 @@ _NEAR_CUTOFF = 0.2
 
 
 class Cell:
-    """`count` cosines along each direction of a wall."""
+    """The empty cube, with `count` cosines along each direction of a wall."""
 
     def __init__(self, k: float, side: float, count: int) -> None:
         self.k, self.side, self.count = k, side, count
@@ -34,13 +34,11 @@ class Cell:
         # Each mode's rate of decay from its wall, which is -i times a wavenumber if it travels.
         rates = np.sqrt(q[:, None] ** 2 + q**2 - k * k + 0j).conj().ravel()
         self._outlet = 1 / np.where(abs(rates) < cutoff, cutoff * np.exp(-0.25j * np.pi), rates)
-        self.ports = int(np.sum(self._outlet.imag > 0))
-        """The modes that leave through an outlet."""
+        self.exits = int(np.sum(self._outlet.imag > 0))
+        """The number of modes that leave through an outlet."""
 
     def outlet(self, basis: Singles) -> tuple[Singles, Singles]:
-        """A waveguide without end adds A + i B Bᵀ to its wall's block. Returns A and B."""
+        """Return A and B, where a waveguide without end adds A + i B Bᵀ to its wall's block."""
         leaving = self._outlet.imag > 0
-        return (
-            (basis.T * self._outlet.real.astype(np.float32)) @ basis,
-            basis[leaving].T * np.sqrt(self._outlet.imag[leaving], dtype=np.float32),
-        )
+        own_block = (basis.T * self._outlet.real.astype(np.float32)) @ basis
+        return own_block, basis[leaving].T * np.sqrt(self._outlet.imag[leaving], dtype=np.float32)

@@ -30,7 +30,7 @@ _PAIRS_AT_ONCE = 20_000
 
 
 class Corrections(NamedTuple):
-    """Each is added, in that leaf, to the entry between a scatterer that it holds and a `guest`."""
+    """Each value is added, in its leaf, to the entry between a host held there and a guest."""
 
     leaves: Indices
     hosts: Indices
@@ -39,22 +39,15 @@ class Corrections(NamedTuple):
 
 
 def by_leaf(keys: Indices) -> dict[Key, Indices]:
-    """The rows that have each key, in their order."""
+    """Return the rows that have each key, in their order."""
     order = np.lexsort(keys.T[::-1])
     firsts = np.flatnonzero(np.append(True, np.diff(keys[order], axis=0).any(axis=1)))
     names = map(tuple, keys[order[firsts]].tolist())
     return dict(zip(names, np.split(order, firsts[1:]), strict=True))
 
 
-def ranges(starts: Indices, counts: Indices) -> Indices:
-    """Those ranges, one after another."""
-    return np.asarray(
-        np.arange(counts.sum()) + np.repeat(starts - np.cumsum(counts) + counts, counts)
-    )
-
-
 def corner_for(points: Reals, side: float, gap: float) -> Reals:
-    """The lowest corner of a grid around the points."""
+    """Return the lowest corner of a grid around the points."""
     low, high = bounds(points)
     slack = (np.floor((high - low + 2 * gap) / side) + 1) * side - (high - low) - 2 * gap
     sample = points[:: len(points) // _SAMPLE + 1]
@@ -100,24 +93,25 @@ class Charges:
         self.members = {key: np.unique(owners[own]) for key, own in leaves.items()}
 
     def held(self, scatterers: Indices, key: Key) -> Flags:
-        """Which of them are members of that leaf."""
+        """Return which of those scatterers are members of that leaf."""
         inside = (self.lows[scatterers] <= key) & (self.highs[scatterers] >= key)
         return np.asarray(inside.all(axis=1))
 
     def of(self, scatterers: Indices) -> tuple[Reals, Reals, Indices]:
-        """Their charges' places and weights, and each charge's owner among them."""
+        """Return those scatterers' charges: their places, their weights, and each one's owner."""
         counts = self.counts[scatterers]
-        own = ranges(self.starts[scatterers], counts)
+        shifts = self.starts[scatterers] - np.cumsum(counts) + counts
+        own = np.arange(counts.sum()) + np.repeat(shifts, counts)
         return self.points[own], self.weights[own], np.repeat(np.arange(len(counts)), counts)
 
     def around(self, low: Key, high: Key) -> Indices:
-        """The scatterers that lie in the leaves from one to the other."""
+        """Return the scatterers that lie in the leaves from `low` to `high`."""
         x, y, z = (range(a, b + 1) for a, b in zip(low, high, strict=True))
         keys = itertools.product(x, y, z)
         return np.concatenate([self._homes.get(key, self.starts[:0]) for key in keys])
 
     def corrections(self) -> Corrections:
-        """For each scatterer with itself, in their order, and then for each near pair once."""
+        """Return one for each scatterer with itself, in order, and then one for each near pair."""
         count, moved = len(self.scatterers), self.counts > 1
         wanted = moved[self._pairs].any(axis=1) | (self._apart < CORE)
         pairs, apart = self._pairs[wanted], self._apart[wanted]
@@ -132,7 +126,7 @@ class Charges:
         return Corrections(leaves, hosts, guests, values)
 
     def _as_charges(self, first: Indices, second: Indices) -> Reals:
-        """Re g between those scatterers, as the leaves have it."""
+        """Return Re g between each of the `first` and its `second`, as the leaves have it."""
         points, weights, pair = self.of(first)
         others, other_weights, charge = self.of(second[pair])
         r = np.linalg.norm(points[charge] - others, axis=1)
@@ -140,7 +134,7 @@ class Charges:
         return np.bincount(pair[charge], weights[charge] * other_weights * values) / (4 * math.pi)
 
     def _spread(self, owners: Indices, axis: int, near: Flags, offsets: Reals) -> Indices:
-        """Replaces the charges that are `near` a wall on that axis. Returns the new owners."""
+        """Replace the charges that are `near` a wall on that axis, and return the new owners."""
         old = np.repeat(np.arange(len(owners)), np.where(near, len(_NODES), 1))
         self.points, self.weights, new = self.points[old], self.weights[old], near[old]
         powers = np.vander(offsets[near], len(_NODES))

@@ -1,7 +1,8 @@
 """The predicted time and memory of the factors of cubes, from the sizes of their walls.
 
-The constants are rough, and were set from kς = 0.3 to 6. `python studies/cubes.py reach` logs the
-sizes.
+The constants are rough, and were set from kς = 0.3 to 6. The part `reach` of the study
+`studies.performance.cubes` logs the sizes, and `python -m studies.performance.calibrate rates`
+checks the predicted time.
 """
 
 import math
@@ -25,8 +26,17 @@ _LOCALIZED_RISE = 1.4
 _THIN_ENTRIES, THIN_FLOPS, _JOIN_ENTRIES, _JOIN_FLOPS = 9.0, 170.0, 210.0, 4200.0
 # A leaf's operations, over the square of its cosines times its wall's unknowns.
 _LEAF_FLOPS = 150.0
-# Bytes of a stored real entry.
-CODE = 3
+# Boxes are opened when the exits of the gas's surface catch up with the walls, which is under so
+# many shared walls for a box. Deep in a gas there are 3.
+_OPEN_BELOW = 2.3
+# Bytes of a stored real entry, and of the work for each scatterer.
+CODE, _POINT_BYTES = 3, 500.0
+# Boxes that are held unthinned, besides one slab.
+SPARE_BOXES = 4
+# A fit of the iterations for a digit: the least, and those that grow as this power of 1/kς.
+_LEAST_ITERATIONS, _LONG_WAVE_ITERATIONS, _LONG_WAVE_POWER = 1.6, 1.1, 0.7
+# Past this N they grow as a power of it: the second number, over kς plus the third.
+LARGE_GAS, _SIZE_POWER, _SIZE_POWER_SHIFT = 1e5, 0.2, 0.15
 _SAMPLE = 200_000
 
 
@@ -40,16 +50,13 @@ class FactorsCost(NamedTuple):
 def factors(matrix: Matrix, recipe: CubeRecipe, is_localized: bool) -> FactorsCost:
     k, side, spacing = recipe.k, recipe.side, recipe.k / matrix.k
     (keys, fills), path = leaves_of(matrix, k, side), matrix.mean_free_path / spacing
-    scatterers, waves = (
-        _PER_FOLD * -math.log(recipe.basis_tolerance),
-        _PER_WAVE * k * k / (4 * math.pi),
-    )
+    scatterers = _PER_FOLD * -math.log(recipe.basis_tolerance)
+    waves = _PER_WAVE * k * k / (4 * math.pi)
     wall = side**2 * (scatterers * np.cbrt(fills / side**3) ** 2 + waves)
-    width = 1 + matrix.diagonal.has_loss
+    width = 2 if matrix.diagonal.has_loss else 1
     stored = CODE * width * float(fills @ (fills / 2 + 6 * wall))
-    flops = float(
-        np.sum(_LEAF_FLOPS * recipe.cosines**2 * wall**2 + fills * (fills + 6 * wall) ** 2)
-    )
+    each = _LEAF_FLOPS * recipe.cosines**2 * wall**2 + fills * (fills + 6 * wall) ** 2
+    flops = float(each.sum())
     seconds, transient, size = rates.CUBE_LEAF * len(fills), 0.0, float(wall.mean())
     thinned = math.inf
     while len(keys) > 1:
@@ -57,34 +64,21 @@ def factors(matrix: Matrix, recipe: CubeRecipe, is_localized: bool) -> FactorsCo
         reach = _THINNED_WAVES / (1 + side / (_PATHS * path))
         most = min(size, _LOCALIZED_RISE * thinned if is_localized else math.inf)
         thinned = min(side**2 * waves * reach + _THINNED * scatterers * side * recipe.side, most)
-        # Boxes are opened when the ports of the gas's surface catch up with the walls.
-        width = 2 if pairs < 2.3 * len(keys) and side > recipe.side else width
-        inner = pairs / (3 * len(keys))
-        above = distinct(keys // 2)[0]
-        entries = (
-            pairs * _THIN_ENTRIES * size**2 * inner
-            + len(keys) / 8 * _JOIN_ENTRIES * (thinned * inner) ** 2
-        )
-        stored += CODE * width * entries
-        flops += (
-            width**2
-            * inner**3
-            * (pairs * THIN_FLOPS * size**3 + len(keys) / 8 * _JOIN_FLOPS * thinned**3)
-        )
-        transient = max(
-            transient,
-            4
-            * width
-            * (6 * inner) ** 2
-            * (len(keys) * thinned**2 + (len(keys) ** (2 / 3) + 4) * size**2),
-        )
-        keys, side, size = above, 2 * side, 4 * thinned * inner
+        width = 2 if pairs < _OPEN_BELOW * len(keys) and side > recipe.side else width
+        inner, joins = pairs / (3 * len(keys)), len(keys) / 8
+        thin_entries = pairs * _THIN_ENTRIES * size**2 * inner
+        stored += CODE * width * (thin_entries + joins * _JOIN_ENTRIES * (thinned * inner) ** 2)
+        steps = pairs * THIN_FLOPS * size**3 + joins * _JOIN_FLOPS * thinned**3
+        flops += width**2 * inner**3 * steps
+        held = len(keys) * thinned**2 + (len(keys) ** (2 / 3) + SPARE_BOXES) * size**2
+        transient = max(transient, 4 * width * (6 * inner) ** 2 * held)
+        keys, side, size = distinct(keys // 2)[0], 2 * side, 4 * thinned * inner
     seconds += rates.CUBE_START + flops * rates.SINGLE_FLOP + stored * rates.CUBE_STORING
-    return FactorsCost(seconds, stored, transient + 500.0 * matrix.n)
+    return FactorsCost(seconds, stored, transient + _POINT_BYTES * matrix.n)
 
 
 def leaves_of(matrix: Matrix, k: float, side: float) -> tuple[np.ndarray, np.ndarray]:
-    """Their keys, and about how many scatterers each holds."""
+    """Return the keys of the leaves, and about how many scatterers each holds."""
     step = matrix.n // _SAMPLE + 1
     places = (matrix.points[::step] - matrix.points[0]) * (matrix.k / (k * side))
     keys, fills = distinct(np.floor(places - places.min(axis=0)))
@@ -92,23 +86,23 @@ def leaves_of(matrix: Matrix, k: float, side: float) -> tuple[np.ndarray, np.nda
 
 
 def iterations(matrix: Matrix, k: float) -> float:
-    """For each digit of the residual. A fit: a long wave takes more, above all in a large gas."""
-    return float((1.6 + 1.1 / k**0.7) * max(matrix.n / 1e5, 1) ** (0.2 / (k + 0.15)))
+    """Return the iterations for a digit of the residual. Long waves and large gases take more."""
+    growth = max(matrix.n / LARGE_GAS, 1) ** (_SIZE_POWER / (k + _SIZE_POWER_SHIFT))
+    return float((_LEAST_ITERATIONS + _LONG_WAVE_ITERATIONS / k**_LONG_WAVE_POWER) * growth)
 
 
 def distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The different rows, and how often each occurs."""
+    """Return the different rows, and how often each occurs."""
     _, firsts, counts = np.unique(_numbers(keys), return_index=True, return_counts=True)
     return keys[firsts], counts
 
 
 def neighbours(keys: np.ndarray) -> int:
-    """The pairs of boxes that share a wall."""
-    return sum(
-        int(np.isin(_numbers(keys + step), _numbers(keys)).sum()) for step in np.eye(keys.shape[1])
-    )
+    """Return how many pairs of those boxes share a wall."""
+    steps = np.eye(keys.shape[1])
+    return sum(int(np.isin(_numbers(keys + step), _numbers(keys)).sum()) for step in steps)
 
 
 def _numbers(keys: np.ndarray) -> np.ndarray:
-    """Far outliers may share one, which changes no price."""
+    """Return a number for each key. Far outliers may share one, which changes no price."""
     return np.asarray(keys % 2**17 @ 2.0 ** (17 * np.arange(keys.shape[1])))

@@ -28,7 +28,7 @@ _ALIGNMENT = 16
 
 
 class Factors:
-    """Up to `room` bytes stay in memory. With a `folder`, they are a checkpoint's."""
+    """The stored steps. Up to `room` bytes stay in memory; a `folder` makes them a checkpoint's."""
 
     def __init__(self, room: float, folder: Path | None = None) -> None:
         self.rounds, self.bytes = _core.Rounds(), 0
@@ -37,7 +37,7 @@ class Factors:
         self._index: list[tuple[int, int, list[int]]] = []
 
     def add(self, records: list[Bytes], numbers: list[NDArray[np.int32]], pool: ThreadPool) -> None:
-        """A round of steps. It is copied into one block, so that the heap is not left in shreds."""
+        """Store a round of steps as one block, so that the heap is not left in shreds."""
         if not records:
             return
         pieces = [*records, *(one.view(np.uint8) for one in numbers)]
@@ -59,7 +59,7 @@ class Factors:
             self._write(block, sizes)
 
     def finish(self, stamp: str) -> None:
-        """Once all rounds are added. `stamp` is a checkpoint's."""
+        """Make them usable, once all rounds are added. A checkpoint's index gets the `stamp`."""
         if not self._spill:
             return
         whole = _mapped_file(self._spill.file)
@@ -68,22 +68,17 @@ class Factors:
         if self._folder:
             places, checksums, counts = zip(*self._index, strict=True)
             arrays = {"places": places, "checksums": checksums, "counts": list(map(len, counts))}
-            write_file(
-                self._folder / INDEX,
-                problem=stamp,
-                by=VERSION,
-                sizes=np.concatenate(counts),
-                **arrays,
-            )
+            pieces = np.concatenate(counts)
+            write_file(self._folder / INDEX, problem=stamp, by=VERSION, sizes=pieces, **arrays)
 
     def close(self) -> None:
-        """The mapping keeps the file's content alive."""
+        """Close the file, if there is one. The mapping keeps its content alive."""
         if self._spill:
             self._spill.close()
 
     @classmethod
     def load(cls, folder: Path, stamp: str) -> "Factors | None":
-        """None if the folder has none that are finished, or those of another version."""
+        """Return the folder's factors; None if they are unfinished, or of another version."""
 
         def parse(index: Any) -> Factors | None:
             if (index["problem"], index["by"]) != (stamp, VERSION):
@@ -91,9 +86,8 @@ class Factors:
             with (folder / _DATA).open("rb") as file:
                 factors, whole = cls(0), _mapped_file(file)
             rounds = np.split(index["sizes"], np.cumsum(index["counts"])[:-1])
-            for place, checksum, sizes in zip(
-                index["places"], index["checksums"], rounds, strict=True
-            ):
+            places, checksums = index["places"], index["checksums"]
+            for place, checksum, sizes in zip(places, checksums, rounds, strict=True):
                 progress.report("reading the factors", place / len(whole))
                 block = np.asarray(whole[place : place + _starts(sizes.tolist())[-1]])
                 if zlib.crc32(block.data) != checksum:
@@ -107,9 +101,8 @@ class Factors:
         return read_file(path, parse, f"delete it and {_DATA}, and the gas is factored again")
 
     def _use(self, block: Bytes, sizes: list[int]) -> None:
-        pieces = [
-            block[start : start + size] for start, size in zip(_starts(sizes), sizes, strict=False)
-        ]
+        spans = zip(_starts(sizes), sizes, strict=False)
+        pieces = [block[start : start + size] for start, size in spans]
         count = len(pieces) // 2
         self.rounds.add(pieces[:count], [piece.view(np.int32) for piece in pieces[count:]])
 
@@ -135,7 +128,7 @@ class Factors:
 
 
 def _mapped(size: int) -> Bytes:
-    """Memory straight from the system, which gets it back as soon as it is freed."""
+    """Return memory straight from the system, which gets it back as soon as it is freed."""
     try:
         memory = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
     except OSError:
@@ -145,9 +138,9 @@ def _mapped(size: int) -> Bytes:
 
 
 def _mapped_file(file: IO[bytes]) -> Bytes:
-    """Left to itself, Linux stops reading ahead in a file that is larger than the memory, and is
-    then fifteen times slower."""
+    """Map a file. Unadvised, Linux reads one that is larger than the memory 15 times slower."""
     memory = mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ)
+    # These hints keep it reading ahead.
     return _advised(memory, "MADV_HUGEPAGE", "MADV_SEQUENTIAL")
 
 
@@ -159,5 +152,5 @@ def _advised(memory: mmap.mmap, *hints: str) -> Bytes:
 
 
 def _starts(sizes: list[int]) -> NDArray[np.intp]:
-    """Of each piece, and of what follows the last."""
+    """Return where each piece of those sizes starts, and where the next would."""
     return np.cumsum([0, *(-(-size // _ALIGNMENT) * _ALIGNMENT for size in sizes)], dtype=np.intp)

@@ -1,4 +1,4 @@
-"""The matrix of each leaf: its scatterers, its guests, the fluxes through its walls, and its ports.
+"""The matrix of each leaf: its scatterers, its guests, the fluxes through its walls, and its exits.
 
 A leaf exists only where there is a charge. Behind any other wall lies a waveguide without end,
 which takes up most of the wave that meets it. GMRES mends what it reflects.
@@ -20,19 +20,17 @@ class CubeLeaves(LeafMaker):
 
     def __init__(self, cell: Cell, charges: Charges, diagonal: Complexes, tolerance: float) -> None:
         self._cell, self._charges, self._walls = cell, charges, Walls(cell, charges, tolerance)
-        self.keys, self.ports = charges.members.keys(), cell.ports
+        self.keys, self.exits = charges.members.keys(), cell.exits
         leaves, self._hosts, self._guests, values = charges.corrections()
         self._values = values.astype(complex)
         self._values[: len(diagonal)] += diagonal
         self._rows = by_leaf(leaves)
         self._scatterers = boxes.table(np.arange(len(diagonal)), charges.lows, charges.highs)
-        visits = (
-            (leaves < charges.lows[self._guests]) | (leaves > charges.highs[self._guests])
-        ).any(axis=1)
-        for extreme, columns in ((np.minimum, LOW), (np.maximum, HIGH)):
-            extreme.at(
-                self._scatterers[:, columns], self._guests[visits], leaves[visits].astype(np.int32)
-            )
+        outside = (leaves < charges.lows[self._guests]) | (leaves > charges.highs[self._guests])
+        visits = outside.any(axis=1)
+        guests, visited = self._guests[visits], leaves[visits].astype(np.int32)
+        np.minimum.at(self._scatterers[:, LOW], guests, visited)
+        np.maximum.at(self._scatterers[:, HIGH], guests, visited)
 
     def wall(self, key: Key, axis: int) -> tuple[Wall, int]:
         return (wall := self._walls.wall(key, axis)), wall.basis.shape[1]
@@ -53,21 +51,20 @@ class CubeLeaves(LeafMaker):
         else:
             values = values.real
         matrix[np.minimum(hosts, guests), np.maximum(hosts, guests)] += values
-        for place, span, ports in outlets:
-            own_block, matrix[span, ports] = self._cell.outlet(walls[place].basis)
+        for place, span, exits in outlets:
+            own_block, matrix[span, exits] = self._cell.outlet(walls[place].basis)
             matrix[span, span] += own_block
         return ThinnedBox(matrix, unknowns)
 
     def _without_outlets(self, key: Key, walls: list[Wall], top: int, size: int) -> Singles:
-        """The empty leaf between its members, and the walls' unknowns, which start at `top`."""
+        """Return the empty leaf between its members and its walls' unknowns, from `top` on."""
         members, matrix = self._charges.members[key], np.zeros((size, size), np.float32)
         points, weights, owners = self._charges.of(members)
         inside = points - self._cell.side * np.array(key)
         here = ((inside > 0) & (inside < self._cell.side)).all(axis=1)
         bases = [wall.basis for wall in walls]
-        self._cell.empty.add(
-            inside[here], weights[here], owners[here], len(members), bases, top, matrix
-        )
+        charges = inside[here], weights[here], owners[here]
+        self._cell.empty.add(*charges, len(members), bases, top, matrix)
         for wall in walls:
             own = np.flatnonzero(self._charges.held(wall.scatterers, key))
             places = np.searchsorted(members, wall.scatterers[own])

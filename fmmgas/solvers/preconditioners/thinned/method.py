@@ -18,7 +18,7 @@ from fmmgas.solvers.preconditioners.thinned.factors import INDEX
 from fmmgas.solvers.preconditioners.thinned.protocol import ThinnedRecipe
 from fmmgas.solvers.preconditioners.thinned.recipe import CubeRecipe
 from fmmgas.solvers.preconditioners.thinned.square_recipe import SquareRecipe
-from fmmgas.solvers.system import ROUGH_EPS, WORK_VECTORS, System
+from fmmgas.solvers.system import ROUGH_EPS, ROUGH_MEMORY, WORK_VECTORS, System
 
 # A smaller gas is all surface, where the outlets are poor.
 _FEWEST = 2000
@@ -42,6 +42,8 @@ _MOST_RECYCLED, _RECYCLED_BYTES = 160, 8e8
 _MORE_DIGITS = 3.5
 # Of the free memory, the share that the factors and the work may take together.
 _MEMORY_SHARE = 0.85
+# Of the sums' memory, the share that is counted while the factors are found.
+_IDLE_SUMS = 1 / 3
 
 
 class Thinned(Preconditioning):
@@ -58,7 +60,7 @@ class Thinned(Preconditioning):
 
     @abc.abstractmethod
     def iterations(self) -> float:
-        """For each digit of the residual."""
+        """Return the predicted iterations for each digit of the residual."""
 
     def refusal(self) -> str:
         matrix, (longest, shortest) = self.job.problem.matrix, _BANDS[self.dim]
@@ -92,16 +94,14 @@ class Thinned(Preconditioning):
                 "that are free"
             )
         elif room is None:
-            refusal = (
-                f"its factors need {size} of disk, and {scratch.shortage(filed, self._folder)}"
-            )
-        remark = f"{size} of factors go to a file" * bool(filed)
-        return Price(
-            engine, memory, factors.seconds + solve, solve, refusal, 0, remark, job.reserved
-        )
+            lack = scratch.shortage(filed, self._folder)
+            refusal = f"its factors need {size} of disk, and {lack}"
+        remark = f"{size} of factors go to a file" if filed else ""
+        price = Price(engine, memory, factors.seconds + solve, solve, refusal)
+        return price._replace(remark=remark, reserved=job.reserved)
 
     def cycle(self) -> Cycle:
-        return Cycle(_RESTART, _LIMIT, ROUGH_EPS, _CYCLE_GAIN, self._recycled)
+        return Cycle(_RESTART, _LIMIT, ROUGH_EPS, gain=_CYCLE_GAIN, recycled=self._recycled)
 
     def build(self, system: System) -> Preconditioner:
         from fmmgas.solvers.preconditioners.thinned.preconditioner import ThinnedInverse
@@ -125,17 +125,17 @@ class Thinned(Preconditioning):
         return _RECYCLED_BYTES
 
     def _work_memory(self, recipe: ThinnedRecipe) -> float:
-        """Beside the factors: while they are found, or while they are used."""
+        """Return the most bytes needed beside the factors, while they are found or used."""
         job, n = self.job, self.job.problem.n
-        sums = job.first_product()[1].memory + job.product(ROUGH_EPS)[1].memory / 4
+        sums = job.first_product()[1].memory + job.product(ROUGH_EPS)[1].memory * ROUGH_MEMORY
         vectors = 16.0 * n * (_RESTART + WORK_VECTORS + self._recycled)
-        return max(self._cost(recipe).transient + sums / 3, sums + vectors + job.reserved)
+        return max(self._cost(recipe).transient + _IDLE_SUMS * sums, sums + vectors + job.reserved)
 
     def _spare(self, recipe: ThinnedRecipe) -> float:
         return _MEMORY_SHARE * self._free - self._work_memory(recipe)
 
     def _room(self, recipe: ThinnedRecipe) -> float | None:
-        """The memory in which the factors may stay. None if the work or the file cannot fit.
+        """Return the bytes in which the factors may stay; None if the work or file cannot fit.
 
         Unless all are expected to fit, all go to the file. The system then caches what it can, and
         gives that memory back if the work needs more than was predicted.
@@ -151,7 +151,7 @@ class Thinned(Preconditioning):
 
     @cached
     def _free(self) -> float:
-        """As it is before any factors are held."""
+        """The free memory, as it is before any factors are held."""
         return machine.available_memory()
 
     @property
@@ -184,7 +184,7 @@ class Cubed(Thinned):
 
     @cached
     def _is_localized(self) -> bool:
-        """Whether it is, and large enough for that to matter."""
+        """Whether the gas is localized, and large enough for that to matter."""
         if self.job.problem.matrix.diagonal.has_loss or self.job.problem.n <= _TIGHTER_FROM:
             return False
         return decay.can_decay(self.job.problem) and self.job.surroundings.rate > 0

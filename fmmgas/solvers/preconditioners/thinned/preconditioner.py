@@ -24,9 +24,9 @@ _MOST_TIGHTENINGS = 2
 
 
 class ThinnedInverse(Preconditioner):
-    """`room` gives the bytes of memory that a recipe's factors may take, or None if it cannot run.
+    """Makes and applies the factors. With a `folder` they are kept there, under that `stamp`.
 
-    With a `folder` they are kept there, under the checkpoint's `stamp`.
+    `room` gives the bytes of memory that a recipe's factors may take, or None if it cannot run.
     """
 
     def __init__(
@@ -65,7 +65,7 @@ class ThinnedInverse(Preconditioner):
         return np.asarray(solved * (scales * self._emission), dtype=np.complex128)
 
     def _ready(self) -> Factors:
-        """An interrupt may have left it between two factorizations."""
+        """Return the factors. They are made first if there are none, as after an interrupt."""
         if not self._factors:
             machine.release_memory()
             self._factors = self._factored()

@@ -21,54 +21,51 @@ def beside(key: Key, axis: int, by: int) -> Key:
 class LeafMaker(abc.ABC):
     dim: int
     keys: Collection[Key]
-    """Of the leaves that exist, ascending."""
-    ports: int
-    """The waves that leave through one outlet."""
+    """The keys of the leaves that exist, ascending."""
+    exits: int
+    """The number of waves that leave through one outlet."""
 
     @abc.abstractmethod
     def wall(self, key: Key, axis: int) -> tuple[Any, int]:
-        """The one where that leaf begins, on that axis, and the number of its unknowns."""
+        """Return the wall where that leaf begins, on that axis, and the number of its unknowns."""
 
     @abc.abstractmethod
     def box(self, key: Key, walls: list[Any], numbers: list[Indices]) -> ThinnedBox:
-        """With nothing eliminated. `numbers` are those of each wall's unknowns and ports."""
+        """Return that leaf with nothing eliminated. `numbers` has each wall's, with its exits."""
 
     def laid_out(
         self, key: Key, scatterers: Table, sizes: list[int], numbers: list[Indices]
     ) -> tuple[Table, list[tuple[int, slice, slice]]]:
-        """A leaf's unknowns: those scatterers, the walls of those sizes, and the ports.
+        """Return a leaf's unknowns: those scatterers, the walls of those sizes, and the exits.
 
-        Also its outlets, each as its place among the walls, its unknowns, and its ports.
+        Return also its outlets, each as its place among the walls, its unknowns, and its exits.
         """
-        tables, ports, top = [scatterers], [], len(scatterers)
+        tables, exits, top = [scatterers], [], len(scatterers)
         outlets: list[tuple[int, slice, slice]] = []
         for place, (size, own) in enumerate(zip(sizes, numbers, strict=True)):
             if (other := beside(key, place // 2, 2 * (place % 2) - 1)) not in self.keys:
-                other, first = key, len(scatterers) + sum(sizes) + len(outlets) * self.ports
-                outlets.append((place, slice(top, top + size), slice(first, first + self.ports)))
-                ports.append(table(own[size:], key, key, is_port=True))
+                other, first = key, len(scatterers) + sum(sizes) + len(outlets) * self.exits
+                outlets.append((place, slice(top, top + size), slice(first, first + self.exits)))
+                exits.append(table(own[size:], key, key, is_exit=True))
             tables.append(table(own[:size], min(key, other), max(key, other)))
             top += size
-        return np.concatenate(tables + ports), outlets
+        return np.concatenate(tables + exits), outlets
 
 
 class ThinnedRecipe(Protocol):
-    """Of one factorization."""
+    """The settings of one factorization."""
 
     @property
     def k(self) -> float: ...
 
     @property
     def tolerance(self) -> float:
-        """Of thinning."""
-
-    @property
-    def growth(self) -> float: ...
+        """The tolerance of thinning."""
 
     def thins(self, height: int) -> bool:
-        """Whether the walls of the boxes of that level are worth thinning."""
+        """Return whether the walls of the boxes of that level are worth thinning."""
 
     def tighter(self) -> "ThinnedRecipe": ...
 
     def leaves(self, points: Reals, diagonal: Complexes) -> LeafMaker:
-        """`diagonal` is each scatterer's 1/F, less the i I0 that the open walls give it."""
+        """Return the leaves. `diagonal` is each 1/F, less the i I0 that the open walls give it."""

@@ -32,10 +32,9 @@ class CubeRecipe(NamedTuple):
     gap: float
     cosines: int
     basis_tolerance: float
-    """Of a wall's first basis."""
+    """The tolerance of a wall's first basis."""
     tolerance: float
-    """Of thinning."""
-    growth: float
+    """The tolerance of thinning."""
 
     @classmethod
     def first(cls, matrix: Matrix) -> "CubeRecipe":
@@ -51,29 +50,25 @@ class CubeRecipe(NamedTuple):
         from fmmgas.solvers.preconditioners.thinned.charges import Charges
         from fmmgas.solvers.preconditioners.thinned.leaves import CubeLeaves
 
-        cell, charges = (
-            Cell(self.k, self.side, self.cosines),
-            Charges(points, self.k, self.side, self.gap),
-        )
+        cell = Cell(self.k, self.side, self.cosines)
+        charges = Charges(points, self.k, self.side, self.gap)
         return CubeLeaves(cell, charges, diagonal, self.basis_tolerance)
 
     def tighter(self, factor: float = TIGHTER) -> "CubeRecipe":
-        """The error of interpolating goes as the fourth power of the gap."""
-        gap = self.gap / factor**0.25
-        return self._with_gap(
-            self.k, self.side, gap, self.basis_tolerance / factor, self.tolerance / factor
-        )
+        """Return it with errors that `factor` smaller. The gap's goes as its fourth power."""
+        gap, basis = self.gap / factor**0.25, self.basis_tolerance / factor
+        return self._with_gap(self.k, self.side, gap, basis, self.tolerance / factor)
 
     @classmethod
     def _with_gap(
         cls, k: float, side: float, gap: float, basis: float, tolerance: float
     ) -> "CubeRecipe":
         cosines = 4 * math.ceil(_GAP_FOLDS / gap * side / math.pi / 4)
-        return cls(k, side, gap, cosines, basis, tolerance, GROWTH)
+        return cls(k, side, gap, cosines, basis, tolerance)
 
 
 def _quiet_side(side: float, k: float) -> float:
-    """Near `side`. The empty leaf resonates where (k side / π)² is a sum of three squares."""
+    """Return a side near `side` at which (k side / π)² is no sum of three squares, a resonance."""
     tried = side * np.linspace(1 - _LEEWAY, 1 + _LEEWAY, 401)
     squares = np.arange(k * tried[-1] / math.pi + 2) ** 2
     resonances = np.unique(squares[:, None, None] + squares[:, None] + squares)

@@ -14,13 +14,12 @@ from fmmgas.solvers.preconditioners.thinned.protocol import Key, LeafMaker
 
 # A mode is followed so many e-folds under the tolerance, which keeps the walls' products definite.
 _SPARE_FOLDS = 3
-# In an outlet, a mode whose rate is under this share of its neighbours' is damped, or it would
-# ring.
+# In an outlet, a mode whose rate is under this share of its neighbours' is damped, lest it ring.
 _NEAR_CUTOFF = 0.5
 
 
 class SquareLeaves(LeafMaker):
-    """A wall's basis leaves out the fluxes whose energy is under `tolerance`."""
+    """Makes the squares. A wall's basis leaves out fluxes whose energy is under `tolerance`."""
 
     dim = 2
 
@@ -41,7 +40,7 @@ class SquareLeaves(LeafMaker):
         cutoff = _NEAR_CUTOFF * math.sqrt(modes.k)
         rates[np.abs(rates) < cutoff] = cutoff * np.exp(-0.25j * np.pi)
         self._outlet = modes.low_scales**2 / rates
-        self.ports = int(np.sum(self._outlet.imag > 0))
+        self.exits = int(np.sum(self._outlet.imag > 0))
 
     def wall(self, key: Key, axis: int) -> tuple[Reals, int]:
         (i, j), grid = self._place(key), self._grid
@@ -61,11 +60,11 @@ class SquareLeaves(LeafMaker):
             matrix[:top, :top] = self._cell.leaf(points, diagonal.real, walls, n, n)
         if diagonal.imag.any():
             matrix[range(n), range(n)] += 1j * diagonal.imag
-        for _, span, ports in outlets:
+        for _, span, exits in outlets:
             # A high mode has the same energy on both sides of its wall.
             own = np.append(self._outlet.real, np.ones(span.stop - span.start - self._modes.low))
             np.einsum("ii->i", matrix[span, span])[:] += own
-            np.fill_diagonal(matrix[span, ports], np.sqrt(self._outlet.imag[: self.ports]))
+            np.fill_diagonal(matrix[span, exits], np.sqrt(self._outlet.imag[: self.exits]))
         return ThinnedBox(matrix, unknowns)
 
     def _place(self, key: Key) -> tuple[int, int]:

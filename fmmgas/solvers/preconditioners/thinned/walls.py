@@ -27,19 +27,21 @@ _WAVE_SIZE = 0.4
 _LEAST_WAVENUMBER = 1.5
 # A charge within so many gaps of the wall is sampled twice as finely, for what the cosines miss.
 _SHARP = 2.2
+# The far ones are drawn from so many times as many, and their fluxes are kept to tolerance / this.
+_CANDIDATES, _FAR_MARGIN = 20, 5
 
 
 class Wall(NamedTuple):
     basis: Singles
-    """By the product of cosines, and by unknown. It is orthonormal in energy, about."""
+    """A row for each product of cosines, a column for each unknown; about orthonormal in energy."""
     scatterers: Indices
-    """The near ones in the two leaves."""
+    """The near scatterers in the two leaves."""
     energies: Singles
-    """Between those: the energy of what the basis leaves out."""
+    """The energy of what the basis leaves out, between each two of those scatterers."""
 
 
 class Walls:
-    """A basis leaves out the fluxes whose energy's root is under `tolerance`."""
+    """Makes walls' bases, which leave out the fluxes whose energy's root is under `tolerance`."""
 
     def __init__(self, cell: Cell, charges: Charges, tolerance: float) -> None:
         self._cell, self._charges, self._tolerance = cell, charges, tolerance
@@ -48,45 +50,35 @@ class Walls:
         self._far = self._far_fluxes(wavenumber)
 
     def wall(self, leaf: Key, axis: int) -> Wall:
-        """The one where that leaf begins, on that axis."""
+        """Return the wall where that leaf begins, on that axis."""
         charges, side = self._charges, self._cell.side
         order = [axis, *(i for i in range(3) if i != axis)]
         x, y, z = leaf
-        near = charges.around(
-            (x - 1, y - 1, z - 1), (x + (axis != 0), y + (axis != 1), z + (axis != 2))
-        )
+        last = x + (axis != 0), y + (axis != 1), z + (axis != 2)
+        near = charges.around((x - 1, y - 1, z - 1), last)
         corner = side * np.array(leaf)
         places = (charges.scatterers[near] - corner)[:, order]
         apart = _from_wall(places, side)
         sharp = apart < _SHARP * charges.gap
         near = np.append(near[sharp], near[~sharp & (apart < NEAR)])
         points, weights, owners = charges.of(near)
-        basis, energies = self._wall.fit(
-            (points - corner)[:, order],
-            weights,
-            owners,
-            len(near),
-            int(sharp.sum()),
-            self._far,
-            self._tolerance**2,
-        )
+        sources = (points - corner)[:, order], weights, owners, len(near), int(sharp.sum())
+        basis, energies = self._wall.fit(*sources, self._far, self._tolerance**2)
         sides = np.array([charges.held(near, key) for key in (beside(leaf, axis, -1), leaf)])
         own = np.flatnonzero(sides.any(axis=0))
         # What the others lose is spread over these, which keeps the mean.
-        others = np.trace(energies) - energies[own, own].sum()
-        energies = energies[own][:, own] + np.eye(len(own), dtype=np.float32) * (
-            others / max(len(own), 1)
-        )
+        share = (np.trace(energies) - energies[own, own].sum()) / max(len(own), 1)
+        energies = energies[own][:, own] + np.eye(len(own), dtype=np.float32) * share
         # A flux has its energy on both sides of the wall. Two leaves that hold a pair share its.
         on_wall = sides[0, own] & sides[1, own]
         return Wall(basis, near[own], energies * (2 - np.outer(on_wall, on_wall)))
 
     def _far_fluxes(self, wavenumber: float) -> Singles:
-        """The principal ones, each as strong as a gas of unit amplitudes would drive it."""
+        """Return the far gas's principal fluxes, each as strong as unit amplitudes drive it."""
         rng, side, count = np.random.default_rng(0), self._cell.side, self._cell.count
         # Both sides drive the same fluxes. Those at the edge of the near zone differ the most.
         sizes = np.array([_FAR, side + 2 * _FAR, side + 2 * _FAR])
-        drawn = rng.random((20 * _DRAWN, 3)) * sizes - [0, _FAR, _FAR]
+        drawn = rng.random((_CANDIDATES * _DRAWN, 3)) * sizes - [0, _FAR, _FAR]
         apart = _from_wall(drawn, side)
         chances = (apart > NEAR) * (NEAR / np.maximum(apart, NEAR)) ** 3
         chances = np.minimum(chances * _DRAWN / chances.sum(), 1)
@@ -96,21 +88,18 @@ class Walls:
         waves = rng.normal(size=(3, _DRAWN // 2, 1, 1))
         waves *= self._cell.k / np.linalg.norm(waves, axis=0)
         t = (np.arange(count) + 0.5) * side / count
-        fluxes = np.cos(
-            waves[0] * t[:, None] + waves[1] * t + rng.uniform(0, 2 * np.pi, waves[0].shape)
-        )
+        phases = rng.uniform(0, 2 * np.pi, waves[0].shape)
+        fluxes = np.cos(waves[0] * t[:, None] + waves[1] * t + phases)
         fluxes *= _WAVE_SIZE * wavenumber / math.sqrt(len(fluxes))
         rows = np.concatenate([points, fluxes.reshape(-1, count**2)], dtype=np.float32)
         self._wall.transform(rows[len(points) :])
         # The smaller of the two Gram matrices serves.
-        wide = len(rows) < count**2
-        values, vectors = linalg.eigh(
-            rows @ rows.T if wide else rows.T @ rows,
-            subset_by_value=((self._tolerance / 5) ** 2, np.inf),
-        )
+        wide, least = len(rows) < count**2, (self._tolerance / _FAR_MARGIN) ** 2
+        gram = rows @ rows.T if wide else rows.T @ rows
+        values, vectors = linalg.eigh(gram, subset_by_value=(least, np.inf))
         return np.ascontiguousarray(vectors.T @ rows if wide else (vectors * np.sqrt(values)).T)
 
 
 def _from_wall(places: Reals, side: float) -> Reals:
-    """For places across the wall, and along its two directions."""
+    """Return each place's distance from a wall. Its first coordinate is across the wall."""
     return np.asarray(np.linalg.norm(places - np.clip(places, 0, [0, side, side]), axis=1))
