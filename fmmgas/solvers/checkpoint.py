@@ -20,7 +20,8 @@ _STAMPED = ("gas", "k", "model", "source", "tol")
 
 
 def claim(folder: Path, problem: Problem, tol: float) -> str:
-    """Labels a new folder, or checks an old one. Returns the stamp that its files must carry."""
+    """Label a new folder, or check an old one. Return the stamp that its files must carry."""
+    is_point = problem.is_unit_point
     wanted = {
         "format": FORMAT,
         "version": VERSION,
@@ -28,9 +29,7 @@ def claim(folder: Path, problem: Problem, tol: float) -> str:
         "sketch": fingerprint.sketch(problem.points),
         "k": problem.k,
         "model": _model(problem),
-        "source": problem.origin.tolist()
-        if problem.is_unit_point
-        else record_of(problem.source, problem.dim),
+        "source": problem.origin.tolist() if is_point else record_of(problem.source, problem.dim),
         "tol": tol,
     }
     label = folder / "problem.json"
@@ -49,7 +48,7 @@ def claim(folder: Path, problem: Problem, tol: float) -> str:
 
 
 def _model(problem: Problem) -> object:
-    """Lossless points of one kind are known by their detuning."""
+    """Return the label's entry for the model. Lossless points of one kind have their detuning."""
     if problem.matrix.diagonal.is_uniform and not problem.matrix.diagonal.has_loss:
         return float(f"{problem.matrix.diagonal.offsets.real + 0.0:.13e}")
     return problem.matrix.mixture.recorded()
@@ -77,7 +76,7 @@ def _compare(label: Path, wanted: dict[str, Any]) -> dict[str, Any]:
 
 
 def write_file(path: Path, **arrays: Any) -> None:
-    """An NPZ file of the folder, whole or not at all."""
+    """Write an NPZ file of the folder, whole or not at all."""
     try:
         # A run that was killed while it wrote has left a file as large as the next.
         for stale in path.parent.glob(".*.partial"):
@@ -90,7 +89,7 @@ def write_file(path: Path, **arrays: Any) -> None:
 
 
 def read_file(path: Path, parse: Callable[[Any], T], remedy: str) -> T:
-    """`parse` takes its arrays by name. `remedy` says what to do if the file is damaged."""
+    """Return `parse` of an NPZ file's arrays. `remedy` says what to do if the file is damaged."""
     try:
         with path.open("rb") as stream, np.load(stream) as file:
             # A reader checks the sum of an entry only if it gets to the entry's end.

@@ -26,7 +26,7 @@ class Surroundings(NamedTuple):
     """The gas as the source sees it."""
 
     reach: float
-    """How far it extends in every direction."""
+    """How far the gas extends in every direction."""
     rate: float
     """1/ξ, or 0 where no decay was seen."""
 

@@ -26,6 +26,8 @@ from fmmgas.sums.engines import ENGINES
 _SMALL = 2000
 # The pairs of so few scatterers stay in the cache, and serve both the factors and the residual.
 _CACHED = 200
+# Bytes that pivoted LU needs for an entry: a complex number's 16, and one to spare.
+_PIVOTED_BYTES = 17
 
 
 class Dense(PlainMethod):
@@ -79,7 +81,8 @@ class DenseInverse:
 
     def strengthen(self) -> bool:
         points, k = self._system.points, self._system.matrix.k
-        self.out_of_memory = not self._pivoted and 17 * len(points) ** 2 > available_memory()
+        needed = _PIVOTED_BYTES * len(points) ** 2
+        self.out_of_memory = not self._pivoted and needed > available_memory()
         if self._pivoted or self.out_of_memory:
             return False
         from scipy import linalg

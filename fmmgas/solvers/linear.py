@@ -1,17 +1,14 @@
 """A map of blocks as a SciPy operator."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from fmmgas.runtime.arrays import Block, Complexes
-
-Map = Callable[[Block], Block]
+from fmmgas.runtime.arrays import Complexes
+from fmmgas.solvers.krylov.gmres import Map
 
 
 class Linear(LinearOperator):  # type: ignore[misc]
-    """`transposed` applies the transpose of `apply`. It can be pickled if those two can."""
+    """The operator of `apply`, with the transpose `transposed`. It pickles if those two do."""
 
     def __init__(self, n: int, apply: Map, transposed: Map) -> None:
         super().__init__(np.complex128, (n, n))

@@ -54,7 +54,7 @@ class Job:
     checkpoint: PathLike | None = None
     needs_factors: bool = False
     watched: Indices = dataclasses.field(default_factory=lambda: NOBODY)
-    """Ascending: point scatterers whose amplitudes are wanted along with the far field."""
+    """The point scatterers, ascending, whose amplitudes are wanted along with the far field."""
     reserved: float = 0.0
     """Bytes that will be needed beside the method's own, while its factors are held."""
     _scouted: list[Surroundings] = dataclasses.field(default_factory=list, init=False)
@@ -81,7 +81,7 @@ class Job:
         return 0.0 if is_quick else _BEST_FAST_EPS[self.problem.dim]
 
     def reserving(self, memory: float) -> "Job":
-        """A copy that shares what this one has found."""
+        """Return a copy that reserves that `memory`, and shares what this job has found."""
         other = copy.copy(self)
         other.reserved = memory
         return other
@@ -103,14 +103,14 @@ class Job:
 
 
 class Price(NamedTuple):
-    """Seconds are those of one core of the reference machine."""
+    """A method's predicted cost. Seconds are those of one core of the reference machine."""
 
     engine: str
     memory: float
     seconds: float
-    """For the first source."""
+    """The time for the first source."""
     further_seconds: float
-    """For each further one."""
+    """The time for each further source."""
     refusal: str = ""
     """Why the method cannot be used, if the reason is its own."""
     least_error: float = 0.0
@@ -129,11 +129,11 @@ class Solver(abc.ABC):
 
     @abc.abstractmethod
     def solve(self, problems: list[Problem]) -> list[Outcome]:
-        """For the first, and for as many of the next as go along with it."""
+        """Return the outcomes of the first problem, and of the next ones that go along with it."""
 
 
 class ReusableSolver(Solver):
-    """One that serves any source, and so is worth keeping."""
+    """A solver that serves any source, and so is worth keeping."""
 
     # A wider one runs no faster.
     widest_block = 32
@@ -141,10 +141,10 @@ class ReusableSolver(Solver):
 
     @abc.abstractmethod
     def precondition(self, vectors: Block, transposed: bool) -> Block:
-        """About the inverse of M/I0, or the transpose of that map."""
+        """Apply a map that is about the inverse of M/I0, or the transpose of that map."""
 
     def improved(self, outcome: Outcome) -> Outcome:
-        """What it makes of an outcome of the solver from which it went on."""
+        """Return what it makes of an outcome of the solver from which it went on."""
         return outcome
 
 
@@ -152,7 +152,7 @@ class Method(abc.ABC):
     """One way to do one job."""
 
     name: ClassVar[str]
-    """As users ask for it."""
+    """The name by which users ask for it."""
     title: str
     keeps_digits: ClassVar[bool] = False
     """Whether it resolves a far field that is far under the rounding of the largest amplitude."""
@@ -180,19 +180,19 @@ class Method(abc.ABC):
 
     @property
     def preconditioner(self) -> str | None:
-        """The name of the one that it would use."""
+        """The name of the preconditioner that it would use."""
         return None
 
     def refusal(self) -> str:
-        """Why it does not apply to the job; empty if it does."""
+        """Return why it does not apply to the job, or else an empty text."""
         return ""
 
     def has_begun(self) -> bool:
-        """Whether the job's checkpoint holds its work. Raises if that is another problem's."""
+        """Return whether the job's checkpoint holds its work. Raise if it is another problem's."""
         return False
 
     def onward(self, solver: Solver) -> ReusableSolver | None:
-        """If it `goes_on`: a solver that uses that one's factors, if it can."""
+        """Return a solver that uses that one's factors, if this method `goes_on` and can."""
         return None
 
     @abc.abstractmethod
@@ -203,8 +203,8 @@ class Method(abc.ABC):
 
 
 def shortage(memory: float) -> str:
-    """Empty if so many bytes are free."""
+    """Return why so many bytes cannot be had, or an empty text if they are free."""
     if memory > _SURELY_FREE and _MEMORY_MARGIN * memory > (free := machine.available_memory()):
-        margin = f", which leaves no margin of {_MEMORY_MARGIN - 1:.0%}" * (memory < free)
+        margin = f", which leaves no margin of {_MEMORY_MARGIN - 1:.0%}" if memory < free else ""
         return f"only {wording.size(free)} of memory are free{margin}"
     return ""

@@ -88,5 +88,5 @@ class _Product:
             return [self._matrix.emission * one for one in self._system.products(amplitudes)]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """An engine's plan lives in C++, so a copy makes its own."""
+        """Pickle it as its arguments. An engine's plan lives in C++, so a copy makes its own."""
         return _Product, self._arguments

@@ -35,15 +35,15 @@ class Obstacle(enum.Enum):
 class Outcome(NamedTuple):
     wave: Wave
     moments: Moments
-    """Of the wave's far field, at its scale."""
+    """The moments of the wave's far field, at its scale."""
     error: float
     iterations: int
     residual: float
     obstacle: Obstacle
     engine: str | None
-    """The one that did the sums, if one did them all."""
+    """The engine that did the sums, if one did them all."""
     absorbed: float = 0.0
-    """In the unit of the flux, with no scale."""
+    """The absorbed power, in the unit of the flux, with no scale."""
     watched: Complexes | None = None
     """The amplitudes of the job's watched scatterers."""
     watched_errors: Reals | None = None
@@ -53,7 +53,7 @@ class Outcome(NamedTuple):
     preconditioner: str | None = None
 
     def is_lost(self, tol: float) -> bool:
-        """Whether rounding alone keeps it from that tol."""
+        """Return whether rounding alone keeps it from that tol."""
         return self.error > tol and self.obstacle is Obstacle.FLOOR
 
     def with_truncation(self, error: float, tol: float) -> "Outcome":

@@ -46,7 +46,7 @@ class Responder(abc.ABC):
 
 
 class Answerer(Responder):
-    """`watched` are scatterers whose amplitudes each outcome has, as in a `Job`."""
+    """Answers by the cache. Each outcome has the amplitudes of the `watched` scatterers."""
 
     def __init__(self, matrix: Matrix, choices: Choices, watched: Indices = NOBODY) -> None:
         self.choices, self.cache = choices, FactorCache(matrix, choices, watched)

@@ -39,7 +39,7 @@ class Kept(NamedTuple):
 
 
 class FactorCache:
-    """`watched` are scatterers whose amplitudes each outcome has, as in a `Job`."""
+    """Keeps one matrix's factors. Each outcome has the amplitudes of the `watched` scatterers."""
 
     def __init__(self, matrix: Matrix, choices: Choices, watched: Indices) -> None:
         self.matrix, self._choices, self._watched = matrix, choices, watched

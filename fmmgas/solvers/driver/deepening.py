@@ -20,17 +20,16 @@ _LOOSEST_TOL = 1e-6
 
 
 def deepened(wave: Wave) -> Wave | None:
-    """None if the relay cannot run here. It factors anew, since a solution keeps no factors."""
+    """Return the wave solved anew with more stages, or None if the relay cannot run here."""
+    # A solution keeps no factors, so the matrix is factored again.
     standing = wave.standing
     tol = standing.tol if standing.tol < _LOOSEST_TOL else _LOOSEST_TOL
     with wave.on_threads() as threads, bars.as_asked(standing.progress):
-        job = Job(wave.problem, "auto", tol, threads, scout)
+        job = Job(wave.problem, engine="auto", tol=tol, threads=threads, scout=scout)
         plan = Plan.of(relay := Relay(job, plain_methods, fewest_stages=2))
         logger.info("some values lie in the noise; resolving them by the %s", plan)
         with contextlib.suppress(AccuracyError, CapacityError, MemoryError):
             if not plan.refusal:
-                deeper = relay.prepare(plan.engine).everywhere()
-                return deeper.with_standing(
-                    standing._replace(deepen=None, tol=max(tol, standing.tol))
-                )
+                final = standing._replace(deepen=None, tol=max(tol, standing.tol))
+                return relay.prepare(plan.engine).everywhere().with_standing(final)
     return None

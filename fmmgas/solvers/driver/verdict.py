@@ -6,7 +6,7 @@ from fmmgas.runtime import machine
 from fmmgas.runtime.errors import AccuracyError, CapacityError
 from fmmgas.solution.report import Report
 from fmmgas.solution.solution import Solution
-from fmmgas.solution.waves.protocol import Standing, free_flux, log_stray
+from fmmgas.solution.waves.protocol import Standing, free_flux, log_far_field_error
 from fmmgas.solvers.driver.cache import Solved
 from fmmgas.solvers.driver.deepening import deepened
 from fmmgas.solvers.method import Choices
@@ -57,7 +57,7 @@ def solution_of(solved: Solved, choices: Choices) -> Solution:
         excited_share=0.0 if (levels := problem.matrix.levels) and not len(levels.atoms) else None,
     )
     tol, threads, progress = choices.tol, choices.threads, choices.progress
-    log_error = log_stray(error, log_flux)
+    log_error = log_far_field_error(error, log_flux)
     standing = Standing(tol, log_error, outcome.absorbed, threads, progress, deepened)
     return Solution(wave.with_standing(standing), report)
 
@@ -89,7 +89,8 @@ def failure(solved: Solved, solution: Solution, choices: Choices) -> AccuracyErr
         advice.append("widen the narrowest gaps")
     if obstacle in (Obstacle.STALL, Obstacle.LIMIT, Obstacle.PASSES):
         named = [x for x in ("method", "preconditioner") if getattr(choices, x) != "auto"]
-        advice[:0] = [f"use {' and '.join(named)} auto"] * bool(named)
+        if named:
+            advice.insert(0, f"use {' and '.join(named)} auto")
     size = f"is about {error:.1e}" if error < _NO_DIGIT else "leaves no digit"
     remedy = ", or ".join(advice or ["take a smaller gas"])
     kind = CapacityError if obstacle is Obstacle.MEMORY else AccuracyError

@@ -42,15 +42,13 @@ class _Space:
 
     @property
     def share(self) -> float:
-        """Of the digits that are to be gained."""
+        """The share that it has gained of the digits that it needs."""
         left = abs(self._goal[-1])
         return math.log(self._first / left) / math.log(self._first / self._target)
 
     def extend(self, direction: Complexes, image: Complexes) -> None:
-        pages, size = (
-            [*self._pages[:-1], self._pages[-1][: self.iterations % _PAGE + 1]],
-            norm(image),
-        )
+        pages = [*self._pages[:-1], self._pages[-1][: self.iterations % _PAGE + 1]]
+        size = norm(image)
         if not 0 < size < math.inf:
             self.open = False
             return
@@ -93,11 +91,9 @@ class _Space:
 def gmres(
     products: Map, precondition: Map | None, rhs: Block, targets: list[float], restart: int
 ) -> tuple[Block, list[int]]:
-    """Until each residual's norm is under its target, or for `restart` iterations."""
-    spaces = [
-        _Space(one, target, min(restart, len(one)) or 1)
-        for one, target in zip(rhs, targets, strict=True)
-    ]
+    """Return solutions and iteration counts. Each stops at its target residual, or at `restart`."""
+    pairs = zip(rhs, targets, strict=True)
+    spaces = [_Space(one, target, min(restart, len(one)) or 1) for one, target in pairs]
     while active := [space for space in spaces if space.open]:
         progress.report("iterating", min(space.share for space in active))
         directions = [space.newest for space in active]

@@ -19,6 +19,9 @@ logger = logging.getLogger(__name__)
 _ONE_DIGIT = 0.03
 # A whole cycle that leaves more than this share of its residual has stalled.
 _STALLED = 0.03
+# The share of its target at which a cycle aims; and the most of its residual that it may leave, if
+# another cycle is to follow with the same preconditioner.
+_TARGET_SHARE, _MOST_LEFT = 0.5, 0.5
 # A cycle aims so many times under the share of its residual that the rough sum has last left.
 _PAST_REACH = 2.5
 
@@ -40,9 +43,8 @@ class KrylovInverse:
         self._inner = preconditioner.apply if preconditioner else None
         system.expect_many_products()
         fits = pyamg_gmres.serves(len(system.points), cycle.restart)
-        self._gmres = (
-            pyamg_gmres.gmres if fits and ENGINES[system.sum.name].runs_on_pyamg else gmres
-        )
+        on_pyamg = fits and ENGINES[system.sum.name].runs_on_pyamg
+        self._gmres = pyamg_gmres.gmres if on_pyamg else gmres
 
     @property
     def out_of_memory(self) -> bool:
@@ -74,7 +76,7 @@ class KrylovInverse:
 
 
 class RoughInverse(KrylovInverse):
-    """Its iterations use a rough sum, and the system's own gives each cycle's residual.
+    """GMRES whose iterations use a rough sum. The system's own gives each cycle's residual.
 
     The rough sum's error is a share of the solution. A source's solution is about as large as its
     right-hand side, so the first cycle aims at that share. A residual drives the resonances too, so
@@ -97,34 +99,24 @@ class RoughInverse(KrylovInverse):
         while residuals:
             gain = max(gain, self._reach)
             sizes = {i: norm(residual) for i, residual in residuals.items()}
-            goals = [max(0.5 * targets[i], gain * size) for i, size in sizes.items()]
+            goals = [max(_TARGET_SHARE * targets[i], gain * size) for i, size in sizes.items()]
             steps, spent = self._cycle([*residuals.values()], goals)
             for i, step, count in zip(sizes, steps, spent, strict=True):
                 solutions[i] += step
                 counts[i] += count
-            logger.info(
-                "%d iterations from the residual %.1e",
-                max(spent),
-                max(sizes[i] / (norm(rhs[i]) or 1) for i in sizes),
-            )
-            unfinished = {
-                i for i, count in zip(sizes, spent, strict=True) if count >= self._restart
-            }
-            going = [
-                i
-                for i in sizes
-                if (targets[i] < gain * sizes[i] or i in unfinished) and counts[i] < self.limit
-            ]
+            worst = max(sizes[i] / (norm(rhs[i]) or 1) for i in sizes)
+            logger.info("%d iterations from the residual %.1e", max(spent), worst)
+            unfinished = {i for i, n in zip(sizes, spent, strict=True) if n >= self._restart}
+            short = (i for i in sizes if targets[i] < gain * sizes[i] or i in unfinished)
+            going = [i for i in short if counts[i] < self.limit]
             products = zip(going, self._exact.products([solutions[i] for i in going]), strict=True)
             left = {i: rhs[i] - product for i, product in products}
             if shares := [norm(left[i]) / sizes[i] for i in set(going) - unfinished]:
                 aim = min(min(shares), _STALLED) / _PAST_REACH
                 self._reach = aim if aim > self._gain else 0.0
             stalled = any(norm(left[i]) > _STALLED * sizes[i] for i in unfinished & set(going))
-            ceiling = np.inf if stalled and self.strengthen() else 0.5
-            residuals = {
-                i: one for i, one in left.items() if targets[i] < norm(one) < ceiling * sizes[i]
-            }
+            ceiling = np.inf if stalled and self.strengthen() else _MOST_LEFT
+            residuals = {i: x for i, x in left.items() if targets[i] < norm(x) < ceiling * sizes[i]}
             gain = self._gain
         return solutions, counts
 

@@ -19,7 +19,7 @@ class PlainMethod(Method):
     def inverse(self, system: System) -> Inverse: ...
 
     def basis_vectors(self) -> int:
-        """How many a source's Krylov space holds at most."""
+        """Return how many vectors a source's Krylov space holds at most."""
         return 0
 
     def calls_blas(self, engine: str) -> bool:
@@ -50,7 +50,7 @@ class PlainSolver(ReusableSolver):
 
     @contextlib.contextmanager
     def at_its_finest(self) -> Iterator[None]:
-        """For work of the caller's own on `system` and `inverse`, with the engine's finest sum."""
+        """Give `system` the engine's finest sum, for the caller's own work on it and `inverse`."""
         before = self.system.planned
         try:
             with own_threads(self.system.threads):

@@ -21,7 +21,7 @@ def serves(n: int, restart: int) -> bool:
 def gmres(
     products: Map, precondition: Map | None, rhs: Block, targets: list[float], restart: int
 ) -> tuple[Block, list[int]]:
-    """One right-hand side after another. Its flag is not read: the caller checks the residual."""
+    """Solve as our `gmres` does, in turn. pyamg's flag is not read: callers check the residual."""
     from pyamg.krylov import fgmres
     from scipy.sparse.linalg import LinearOperator
 
@@ -40,18 +40,10 @@ def gmres(
             # It raises if its basis is singular or not finite, which leaves the residual as it is.
             broken = contextlib.suppress(ValueError, np.linalg.LinAlgError)
             with warnings.catch_warnings(action="ignore"), broken:
-                solution = (
-                    size
-                    * fgmres(
-                        operator(products),
-                        load / size,
-                        tol=target / size,
-                        restart=min(restart, len(load)),
-                        maxiter=1,
-                        M=precondition and operator(precondition),
-                        residuals=history,
-                    )[0]
-                )
+                limits = {"tol": target / size, "restart": min(restart, len(load)), "maxiter": 1}
+                matrix, inverse = operator(products), precondition and operator(precondition)
+                found, _ = fgmres(matrix, load / size, M=inverse, residuals=history, **limits)
+                solution = size * found
         solutions.append(solution)
         counts.append(max(len(history) - 1, 0))
     return solutions, counts

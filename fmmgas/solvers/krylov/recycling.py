@@ -39,7 +39,7 @@ class Recycler:
     def cycle(
         self, products: Map, precondition: Map, rhs: Block, targets: list[float], restart: int
     ) -> tuple[Block, list[int]]:
-        """As `gmres`, outside the kept directions. It keeps more of them."""
+        """Solve as `gmres` does, but outside the kept directions, and keep more of them."""
         if not len(self._images):
             return gmres(products, precondition, rhs, targets, restart)
         known = self._count
@@ -60,9 +60,9 @@ class Recycler:
         return [one - start for one, start in zip(steps, starts, strict=True)], counts
 
     def _project(self, directions: Block, images: Block, kept: slice) -> Complexes:
-        """Takes those kept images out of these, and the same mix out of their directions.
+        """Take the `kept` images out of these, and the same mix out of their `directions`.
 
-        It returns that mix of the tracers.
+        Both change in place. Return that mix of the tracers.
         """
         if not len(self._images[kept]):
             return np.zeros((len(images), _TRACERS), dtype=complex)
@@ -84,15 +84,13 @@ class Recycler:
         return np.asarray(scales[:, None] * (weights @ self._tracers[kept]))
 
     def _keep(self, directions: Block, images: Block, tracers: Block, known: int) -> None:
-        """What is new in these images, which lie outside the first `known` ones."""
+        """Keep what is new in these images, which lie outside the first `known` kept ones."""
         sizes = [norm(one) for one in images]
         own = [i for i, size in enumerate(sizes) if 0 < size < math.inf]
         if not (own := own[: len(self._images) - self._count]):
             return
-        rows = [
-            np.array([x[i] / sizes[i] for i in own], np.complex64)
-            for x in (directions, images, tracers)
-        ]
+        blocks = directions, images, tracers
+        rows = [np.array([block[i] / sizes[i] for i in own], np.complex64) for block in blocks]
         # After the first pass, single precision has left them leaning a little towards the others.
         for first in (known, 0):
             rows[2] -= self._project([*rows[0]], [*rows[1]], slice(first, self._count))

@@ -23,6 +23,10 @@ _BEST_EPS = 1e-14
 _LEAST_FIRST_GOAL, LEAST_GOAL = 1e-14, 1e-15
 # As SAFETY, without its allowance for a random sample.
 TRUNCATION_SAFETY = 4.0
+# The same for the amplitudes' error; and the share of tol under which a bound on an error will do.
+_AMPLITUDE_SAFETY, _NEGLIGIBLE = 3, 1e-5
+# A residual within this factor of the noise has met it. A pass aims so far past what tol needs.
+_AT_NOISE, _OVERSHOOT = 10, 10
 
 
 class _Attempt:
@@ -42,59 +46,58 @@ class _Attempt:
         self.iterations, self._first = self.iterations + iterations, False
 
     def fault(self, product: Complexes, system: System) -> Complexes:
-        """The probe's right-hand side."""
+        """Take the residual from the amplitudes' `product`; return the probe's right-hand side."""
         self.residual = self.rhs - product
         noise = system.noise(self.amplitudes, self._rounding, self._problem.radius)
         self._left, self._unseen = norm(self.residual), norm(noise)
         return self.residual + noise * random_phases(len(noise))
 
     def judge(self, probe: Complexes, exhausted: bool, threads: int) -> bool:
-        """Whether there is more to do."""
+        """Estimate the error from the `probe`, and return whether there is more to do."""
         problem, tol, off = self._problem, self._tol, norm(probe)
         feed_points, feed = problem.places, problem.charges
         far_field = far_field_of(problem, np.concatenate([feed_points, problem.points]), threads)
         self._moments = moments = far_field.moments(np.concatenate([feed, self.amplitudes]))
         self._keeps_digits = far_field.keeps_digits
         # Cauchy and Schwarz bound the probe's far field, which will do where it is negligible.
-        stray = math.sqrt(problem.n) * off
-        if not stray < 1e-5 * tol * math.sqrt(moments.flux):
-            stray = far_field.size(np.concatenate([0 * feed, probe]))
+        far_field_error = math.sqrt(problem.n) * off
+        if not far_field_error < _NEGLIGIBLE * tol * math.sqrt(moments.flux):
+            far_field_error = far_field.size(np.concatenate([0 * feed, probe]))
         self._absorbed = problem.matrix.diagonal.absorbed(self.amplitudes)
         # One random sample of the absorption could be small by chance, so this is its bound.
         absorbed = 2 * math.sqrt(self._absorbed * problem.matrix.diagonal.absorbed(probe))
-        error = moments.error + SAFETY * self._effect(stray, absorbed)
+        error = moments.error + SAFETY * self._effect(far_field_error, absorbed)
         self._error = error if math.isfinite(error) else math.inf
         self._probe, self._floor = probe, off / math.sqrt(problem.n or 1)
         # The amplitudes are results too.
-        self._miss = max(error, 3 * off / (norm(self.amplitudes) or 1)) / tol
+        self._miss = max(error, _AMPLITUDE_SAFETY * off / (norm(self.amplitudes) or 1)) / tol
         self.obstacle = Obstacle.LIMIT if exhausted else Obstacle.STALL
-        if self._left < 10 * self._unseen:
+        if self._left < _AT_NOISE * self._unseen:
             self.obstacle = Obstacle.FLOOR
         return not (self._miss <= 1 or exhausted)
 
     def add_truncation(self, sample: Truncation, probe: Complexes, threads: int) -> None:
-        """`probe` solves the sample's load, and is an error in any phase."""
+        """Count the truncation. `probe` solves the sample's load, and is an error in any phase."""
         problem = self._problem
         if self._keeps_digits:
             # A part of the probe only screens what the moved charges send out. In a deep gas,
             # either alone would outshine the answer.
-            points = np.concatenate(
-                [problem.points, *(problem.points + x for x, _ in sample.after)]
-            )
+            moved = (problem.points + x for x, _ in sample.after)
+            far_field = far_field_of(problem, np.concatenate([problem.points, *moved]), threads)
             charges = np.concatenate([probe - sample.before, *(q for _, q in sample.after)])
-            stray = math.sqrt(far_field_of(problem, points, threads).moments(charges).flux)
+            far_field_error = math.sqrt(far_field.moments(charges).flux)
         else:
-            stray = far_field_of(problem, problem.points, threads).size(probe)
+            far_field_error = far_field_of(problem, problem.points, threads).size(probe)
         changed = (problem.matrix.diagonal.absorbed(self.amplitudes - z * probe) for z in (1, 1j))
         absorbed = math.hypot(*(one - self._absorbed for one in changed))
-        error = TRUNCATION_SAFETY * self._effect(stray, absorbed)
+        error = TRUNCATION_SAFETY * self._effect(far_field_error, absorbed)
         error += problem.matrix.diagonal.unsampled(self.amplitudes, probe)
         self._truncation, self._probe = error, self._probe + probe
 
-    def _effect(self, stray: float, absorbed: float) -> float:
-        """The relative error of an amplitude, from those in the far field and in the absorption."""
+    def _effect(self, far_field_error: float, absorbed: float) -> float:
+        """Return an amplitude's relative error, from those of the far field and the absorption."""
         flux = self._moments.flux
-        leaving = stray / math.sqrt(flux) if flux else 0
+        leaving = far_field_error / math.sqrt(flux) if flux else 0
         return max(leaving, absorbed and absorbed / (2 * (self._absorbed + flux)))
 
     @property
@@ -102,9 +105,9 @@ class _Attempt:
         return self._left < self._unseen or not self._left < 0.5 * self.previous
 
     def aim(self, changed: bool) -> None:
-        """Sets the next target. `changed`: the sum or the inverse is a better one now."""
+        """Set the next target. `changed` says that the sum or the inverse is a better one now."""
         self.previous = math.inf if changed else self._left
-        target = max(self._left / (10 * self._miss), 0 if changed else 0.1 * self._unseen)
+        target = max(self._left / (_OVERSHOOT * self._miss), 0 if changed else 0.1 * self._unseen)
         if not math.isfinite(target):
             self._first, self.residual, target = True, self.rhs, 0
         self.target = max(target, LEAST_GOAL * self._scale)
@@ -127,7 +130,7 @@ class _Attempt:
 def refine(
     problems: list[Problem], system: System, inverse: Inverse, tol: float, watched: Indices = NOBODY
 ) -> list[Outcome]:
-    """The problems differ in their sources alone, and go through each step as a block."""
+    """Return the outcomes of problems that differ only in their sources, solved as a block."""
     # A finer sum may be far slower, and the next source may not need it.
     before = system.planned
     try:
@@ -138,7 +141,7 @@ def refine(
 
 
 def probes_of(system: System, inverse: Inverse, faults: Block) -> Block:
-    """Return their solutions, with about one digit."""
+    """Return the solutions of those `faults`, with about one digit."""
     if system.diagonal.faintest_drive == 1:
         return inverse.estimate(faults)
     # A preconditioner may have a sharp resonance in the wrong place, and would not show it.
@@ -160,11 +163,8 @@ def _refine(
         products = zip(active, system.products([a.amplitudes for a in active]), strict=True)
         faults = [a.fault(product, system) for a, product in products]
         probes = probes_of(system, inverse, faults)
-        active = [
-            a
-            for a, probe in zip(active, probes, strict=True)
-            if a.judge(probe, a.iterations >= inverse.limit, system.threads)
-        ]
+        pairs, limit = zip(active, probes, strict=True), inverse.limit
+        active = [a for a, probe in pairs if a.judge(probe, a.iterations >= limit, system.threads)]
         active = active and _go_on(active, system, inverse)
 
     def residuals(moves: Reals, charges: Block) -> Block:
@@ -175,17 +175,16 @@ def _refine(
 
     if samples := system.diagonal.truncations([a.amplitudes for a in attempts], residuals):
         # Their far field is far smaller than their charges, so one digit would not do.
-        targets = [
-            min(a.target, _aim(system, s.load)) for a, s in zip(attempts, samples, strict=True)
-        ]
-        probes = inverse.solve([one.load for one in samples], targets)[0]
+        loads = [one.load for one in samples]
+        targets = [min(a.target, _aim(system, x)) for a, x in zip(attempts, loads, strict=True)]
+        probes = inverse.solve(loads, targets)[0]
         for attempt, sample, probe in zip(attempts, samples, probes, strict=True):
             attempt.add_truncation(sample, probe, system.threads)
     return attempts
 
 
 def _go_on(active: list[_Attempt], system: System, inverse: Inverse) -> list[_Attempt]:
-    """Those that still gain, or that a better sum or a stronger inverse may now help."""
+    """Return the attempts that still gain, or that a better sum or inverse may now help."""
     stuck = {attempt.obstacle for attempt in active if attempt.stuck}
     mended = set()
     if Obstacle.FLOOR in stuck and system.sum.error > _BEST_EPS and system.sharpen():

@@ -15,10 +15,11 @@ DENSE_STAGES = "dense stages"
 
 
 def plain_methods(job: Job) -> list[PlainMethod]:
-    """Return those that the job's preconditioner allows. A named one rules out the dense method."""
+    """Return the plain methods that the job's preconditioner allows. Dense needs "auto"."""
     name = checks.choice("preconditioner", job.preconditioner, catalogue.NAMES)
     kinds = (kind for kind in catalogue.PRECONDITIONERS if name in ("auto", kind.name))
-    return [*[Dense(job)] * (name == "auto"), *(Iterative(job, kind) for kind in kinds)]
+    iterative: list[PlainMethod] = [Iterative(job, kind) for kind in kinds]
+    return [Dense(job), *iterative] if name == "auto" else iterative
 
 
 def offered(job: Job, name: str) -> list[Method]:

@@ -20,7 +20,7 @@ class Plan(NamedTuple):
     method: Method
     engine: str
     seconds: float
-    """For all the job's sources."""
+    """The time for all the job's sources."""
     memory: float
     refusal: str = ""
     """Why it cannot be used."""
@@ -35,7 +35,7 @@ class Plan(NamedTuple):
         far_fields = 2 * moments_seconds(problem.dim, problem.n, problem.k * problem.radius)
         speed = job.threads**_SCALING
         first = (price.seconds + far_fields) / speed
-        further = price.further_seconds + far_fields * method.sums_far_field
+        further = price.further_seconds + (far_fields if method.sums_far_field else 0)
         seconds = first + (job.sources - 1) * further / speed
         slow = "too slow to start" if first > MOST_SECONDS else ""
         refusal = price.refusal or shortage(price.memory) or slow
@@ -47,12 +47,12 @@ class Plan(NamedTuple):
 
     def __str__(self) -> str:
         time, size = wording.duration(self.seconds), wording.size(self.memory + BASE_MEMORY)
-        remark = self.refusal or "tol is near its rounding" * (self.doubt > 1) or self.remark
-        return f"{self.method.title}: about {time} and {size}" + f"; {remark}" * bool(remark)
+        remark = self.refusal or ("tol is near its rounding" if self.doubt > 1 else self.remark)
+        return f"{self.method.title}: about {time} and {size}" + (f"; {remark}" if remark else "")
 
 
 def quickest(plans: list[Plan]) -> Plan | None:
-    """Of those that can be used."""
+    """Return the quickest of the plans that can be used, if there is one."""
     usable = (plan for plan in plans if not plan.refusal)
     return min(usable, key=_rank, default=None)
 

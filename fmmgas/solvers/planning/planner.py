@@ -54,7 +54,7 @@ class Planner:
             )
 
     def resume(self) -> None:
-        """Begins with the method whose work the job's checkpoint holds, if it holds any."""
+        """Begin with the method whose work the job's checkpoint holds, if it holds any."""
         self.check_checkpoint()
         self._begun = [one.identity for one in self._methods() if one.has_begun()]
 
@@ -62,11 +62,11 @@ class Planner:
         if self._is_small:
             method = self._allowed[0]
             unpriced = self.job.engine == "auto" and not plans
-            return Plan(method, "direct", _AT_ONCE, 0) if unpriced else Plan.of(method)
+            return Plan(method, "direct", _AT_ONCE, memory=0) if unpriced else Plan.of(method)
         return self.best(plans or self.candidates())
 
     def shallow_candidates(self) -> list[Plan]:
-        """The plans that are weighed if the wave does not decay, which takes no scouting."""
+        """Return the plans to weigh if the wave does not decay, which takes no scouting."""
         return [Plan.of(self._allowed[0])] if self._is_small else self._shallow(self._methods())
 
     def candidates(self) -> list[Plan]:
@@ -100,20 +100,19 @@ class Planner:
         )
 
     def rescue(self, failed: list[object], obstacles: list[Obstacle]) -> Plan | None:
-        """Another plan that the user allowed, for methods that the gas took by surprise."""
+        """Return another plan that the user allowed, after the `failed` methods, if one is left."""
         untried = [one for one in self._applying() if one.identity not in failed]
         if Obstacle.FLOOR in obstacles:
             # One that goes on from the first method's floor has had its turn.
-            untried = [
-                one for one in untried if not one.goes_on or obstacles[0] is not Obstacle.FLOOR
-            ]
+            if obstacles[0] is Obstacle.FLOOR:
+                untried = [one for one in untried if not one.goes_on]
             plans = [Plan.of(one) for one in untried if one.keeps_digits]
         else:
             plans = [plan for plan in self._weighed(untried) if plan.method.dependable]
         return quickest([plan for plan in plans if plan.doubt < _HOPELESS])
 
     def onward(self, plan: Plan, solver: Solver) -> tuple[Plan, ReusableSolver] | None:
-        """An allowed method that goes on from that solver's floor without factoring again."""
+        """Return an allowed plan and solver that go on from that solver's factors, if any do."""
         for method in self._applying():
             if following := method.onward(solver):
                 return plan._replace(method=method), following
@@ -129,7 +128,7 @@ class Planner:
         return len(self._applying()) > 1
 
     def unused_deep_methods(self) -> list[str]:
-        """The names of those that would keep the digits, but that the user ruled out."""
+        """Return the names of the methods that would keep the digits, but that are ruled out."""
         allowed = {method.name for method in self._allowed}
         others = (one for one in offered(self.job, "auto") if one.name not in allowed)
         return [one.name for one in others if one.keeps_digits and not one.refusal()]
@@ -147,30 +146,25 @@ class Planner:
         return [method for method in offered(self.job, self._name) if not method.refusal()]
 
     def _methods(self) -> list[Method]:
-        """Return those of them to begin with."""
+        """Return the methods that apply, or only those whose work the checkpoint holds."""
         return [one for one in self._applying() if not self._begun or one.identity in self._begun]
 
     def _nearest(self) -> str:
-        """The nearest thing that would work."""
+        """Return a sentence on the nearest thing that would work."""
         job, problem = self.job, self.job.problem
         if {self._name, job.engine, job.preconditioner} != {"auto"}:
             free = Planner(dataclasses.replace(job, engine="auto", preconditioner="auto"), "auto")
             if plan := quickest(free.candidates()):
                 return f"With method, preconditioner and engine auto it would work, by {plan}."
-        n, order = (
-            len(problem.matrix.gas),
-            distances(problem.matrix.gas.positions, problem.matrix.extent.middle).argsort(),
-        )
-        part = problem
+        positions = problem.matrix.gas.positions
+        order = distances(positions, problem.matrix.extent.middle).argsort()
+        part, n = problem, len(problem.matrix.gas)
         while part.n > _NOT_WORTH_PRICING and n > 1:
             n = int(float(f"{_SMALLER * n:.1e}"))
-            gas = gas_of(problem.matrix.gas.positions[order[:n]], None)
+            gas = gas_of(positions[order[:n]], None)
             model = problem.matrix.mixture.part(order[:n]).model()
             part = Problem(Matrix(gas, problem.k, model, job.tol), problem.source)
-            if quickest(
-                Planner(
-                    dataclasses.replace(job, problem=part, preconditioner="auto"), "auto"
-                ).shallow_candidates()
-            ):
+            smaller = dataclasses.replace(job, problem=part, preconditioner="auto")
+            if quickest(Planner(smaller, "auto").shallow_candidates()):
                 break
         return f"At this k and density, N up to about {n:.1e} would fit."

@@ -21,6 +21,8 @@ from fmmgas.solvers.system import System
 _FIRST, _LAST, _LARGEST_SHARE = 1500, {2: 24000, 3: 6000}, {2: 1 / 8, 3: 1 / 16}
 # Too few scatterers, or a rim too near the source, show no decay.
 _FEWEST, _FEWEST_ENCLOSED = 50, 20
+# Each ball holds so many times the scatterers of the last.
+_GROWTH = 4
 # The e-folds by which diffusion alone makes the amplitudes fall over a disk, and those past that
 # which leave no doubt of a decay.
 _DIFFUSION, _CLEAR = {2: 1.5, 3: 2.5}, 2.5
@@ -31,13 +33,12 @@ _ACCURACY, _RESOLVED = 1e-12, 1e-20
 
 
 def scout(job: Job) -> Surroundings:
-    """Solves ever larger balls until the decay is clearly too deep, or clearly harmless."""
+    """Return the decay, from ever larger balls, until it is clearly too deep or harmless."""
     problem, afforded = job.problem, plain_depth(job.tol)
     radii = distances(problem.points, problem.origin)
-    reach, order = (
-        profile.enclosed_radius(problem.points - problem.origin, radii),
-        np.argsort(radii),
-    )
+    reach = profile.enclosed_radius(problem.points - problem.origin, radii)
+    order = np.argsort(radii)
+    most = min(_LAST[problem.dim], _LARGEST_SHARE[problem.dim] * problem.n)
     radii, n = radii[order], min(_FIRST, problem.n)
     while True:
         radius = min(radii[n - 1], reach) if n else 0.0
@@ -50,13 +51,9 @@ def scout(job: Job) -> Surroundings:
         hidden = _HIDDEN + min(problem.k * problem.matrix.extent.spacing, _HIDDEN)
         harmless = (seen + hidden) * reach / radius < afforded
         clear = seen > _CLEAR and found.depth > afforded
-        if (
-            clear
-            or harmless
-            or 4 * n > min(_LAST[problem.dim], _LARGEST_SHARE[problem.dim] * problem.n)
-        ):
+        if clear or harmless or _GROWTH * n > most:
             return found
-        n *= 4
+        n *= _GROWTH
 
 
 def _decay_rate(

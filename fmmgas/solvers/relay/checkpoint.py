@@ -16,7 +16,7 @@ from fmmgas.solvers.checkpoint import claim, read_file, write_file
 
 
 class StageCheckpoint(NamedTuple):
-    """With no `folder` it keeps nothing."""
+    """Saves and loads the stages of one attempt. With no `folder` it keeps nothing."""
 
     folder: Path | None = None
     n: int = 0
@@ -31,7 +31,7 @@ class StageCheckpoint(NamedTuple):
 
     @property
     def begun(self) -> bool:
-        """The stages of format versions 1 and 2 count, though they hold nothing that serves."""
+        """Whether it has a stage. Those of formats 1 and 2 count, though they no longer serve."""
         names = "stage-0000.npz", self._name(0)
         return any(self.folder and (self.folder / name).exists() for name in names)
 
@@ -45,13 +45,10 @@ class StageCheckpoint(NamedTuple):
     def load(self, stage: int) -> Complexes | None:
         if not self.folder or not (path := self.folder / self._name(stage)).exists():
             return None
-        charges = read_file(
-            path,
-            lambda file: file["charges"].astype(complex),
-            "delete it to solve that stage again",
-        )
+        remedy = "delete it to solve that stage again"
+        charges = read_file(path, lambda file: file["charges"].astype(complex), remedy)
         return charges if charges.shape == (self.n,) and np.isfinite(charges).all() else None
 
     def _name(self, stage: int) -> str:
-        """Finite scatterers have more points once their orders are raised."""
+        """Return a stage's file name. It has n, which grows when finite scatterers' orders do."""
         return f"relay-{self.n}-{self.attempt}-{stage:04}.npz"

@@ -32,9 +32,8 @@ class Ledger:
         near = start.cut.body.grown() if start.cut else nowhere
         new = np.abs(charges[1, other._done == index])
         floor = float(np.median(new)) if len(new) else 0.0
-        stage = Stage(
-            start.log_scale, start.screen.only(0), near, charges[0, done], threshold, floor
-        )
+        screen = start.screen.only(0)
+        stage = Stage(start.log_scale, screen, near, charges[0, done], threshold, floor)
         other.stages, other._errors = [*self.stages, stage], self._errors.copy()
         scales = np.array([one.log_scale for one in other.stages])[other._done[done]]
         other._errors[done] += np.exp(start.log_scale - scales) * charges[1, done]
@@ -42,9 +41,8 @@ class Ledger:
 
     def wave(self, leaving: int) -> StagedWave:
         errors = np.abs(self._problem.matrix.diagonal.amplitudes(self._errors))
-        return StagedWave(
-            self._problem, self.stages, Rows(self._done, self._hidden, errors), leaving
-        )
+        rows = Rows(self._done, self._hidden, errors)
+        return StagedWave(self._problem, self.stages, rows, leaving)
 
     def absorbed_by_errors(self) -> float:
         """Return what the probe's charges would absorb, once every point is done."""

@@ -44,16 +44,16 @@ _STEPS, _STEP_PHASE, _STEP_SIDE = 6, 0.15, 1 / 16
 
 
 class Faces(NamedTuple):
-    """A row for each node."""
+    """The Gauss nodes on a body's faces, with a row for each node."""
 
     points: Reals
     axes: Indices
     areas: Reals
-    """With the sign of the normal, which points out of the body."""
+    """Each node's area, with the sign of the normal, which points out of the body."""
 
 
 def cell_side(problem: Problem, sizes: Reals, threshold: float, inward: bool) -> float:
-    """Return it from the decay length of the charges' `sizes` around the threshold."""
+    """Return a cell's side, from the decay length of the charges' `sizes` at the threshold."""
     from scipy.spatial import KDTree
 
     # Many points must be as bright as `high`, or the distances would be those to a single one.
@@ -83,7 +83,7 @@ def outward_core(bright: Reals, old: Region | None, side: float) -> Region | Non
 def inward_core(
     bright: Reals, dim: Reals, old: Region | None, side: float, is_lit: Callable[[Reals], Flags]
 ) -> Region | None:
-    """The same, with the cells that are lit, and all that lie far from the `dim` points."""
+    """Return as `outward_core`, with the lit cells too, and all far from the `dim` points."""
     reach = math.ceil(_SHADOW * np.ptp(dim, axis=0).max() / side)
     if not (box := _box(dim, side, _MARGIN + reach)):
         return None
@@ -103,7 +103,7 @@ def body_around(core: Region, left: Reals) -> Region:
 
 
 def faces_of(body: Region, k: float, error: float) -> Faces:
-    """With the nodes that leave that relative `error`."""
+    """Return the body's faces, with enough nodes to leave that relative `error`."""
     ellipses = np.linspace(1.1, _ELLIPSE, 50)
     # The product of two waves has up to twice their wavenumber, and grows off the real axis.
     folds = k * body.side * (ellipses - 1 / ellipses) / 2 - math.log(error)
@@ -122,7 +122,7 @@ def faces_of(body: Region, k: float, error: float) -> Faces:
 
 
 def huygens(faces: Faces, values: Complexes, slopes: Complexes, problem: Problem) -> Emitters:
-    """From a wave's values and its slopes over k along the nodes' axes, both by set and node."""
+    """Return a wave's emitters, from its values and its slopes over k, both by set and node."""
     strengths = np.zeros((len(values), 1 + problem.dim, len(faces.axes)), dtype=complex)
     weights = -problem.emission * problem.k * faces.areas
     strengths[:, 0] = weights * slopes
@@ -131,15 +131,14 @@ def huygens(faces: Faces, values: Complexes, slopes: Complexes, problem: Problem
 
 
 def regular_slopes(problem: Problem, faces: Faces, side: float) -> Complexes:
-    """Of φ without its point sources, over k. A user's function gives only values."""
+    """Return the slopes over k of φ less its point sources. A user's function has only values."""
     step = min(_STEP_PHASE / problem.k, _STEP_SIDE * side)
     # A power of two is added to a coordinate with no rounding, unless that gains a digit.
     step = 2.0 ** math.floor(math.log2(step))
     moves, slopes = step * np.eye(problem.dim)[faces.axes], np.zeros(len(faces.axes), complex)
     for j in range(1, _STEPS + 1):
-        weight = (
-            -((-1) ** j) * math.comb(2 * _STEPS, _STEPS + j) / math.comb(2 * _STEPS, _STEPS) / j
-        )
+        sign = 1 if j % 2 else -1
+        weight = sign * math.comb(2 * _STEPS, _STEPS + j) / math.comb(2 * _STEPS, _STEPS) / j
         ahead, behind = (problem.regular_field(faces.points + n * moves) for n in (j, -j))
         slopes += weight * (ahead - behind)
     return np.asarray(slopes / (problem.k * step), dtype=complex)

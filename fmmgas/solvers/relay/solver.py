@@ -16,14 +16,10 @@ from fmmgas.solvers.relay.march import March, relay
 
 
 class RelaySolver(ReusableSolver):
-    """`prepare` factors another job's matrix. `is_deep`: the job's own source will need stages."""
+    """`prepare` factors another job's matrix. `is_deep` says that this job will need stages."""
 
     def __init__(
-        self,
-        job: Job,
-        plain: PlainSolver,
-        prepare: Callable[[Job], PlainSolver],
-        is_deep: bool,
+        self, job: Job, plain: PlainSolver, prepare: Callable[[Job], PlainSolver], is_deep: bool
     ) -> None:
         self._job, self._plain, self._prepare, self._is_deep = job, plain, prepare, is_deep
         self.bytes_per_source = plain.bytes_per_source
