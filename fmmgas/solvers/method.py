@@ -55,6 +55,8 @@ class Job:
     needs_factors: bool = False
     watched: Indices = dataclasses.field(default_factory=lambda: NOBODY)
     """The point scatterers, ascending, whose amplitudes are wanted along with the far field."""
+    stages: int = 1
+    """How many times each source is expected to be solved to the last digit."""
     reserved: float = 0.0
     """Bytes that will be needed beside the method's own, while its factors are held."""
     _scouted: list[Surroundings] = dataclasses.field(default_factory=list, init=False)
@@ -80,10 +82,10 @@ class Job:
         is_quick = rates.PAIR * self.problem.n**2 / 2 < _QUICK_PAIRS
         return 0.0 if is_quick else _BEST_FAST_EPS[self.problem.dim]
 
-    def reserving(self, memory: float) -> "Job":
-        """Return a copy that reserves that `memory`, and shares what this job has found."""
+    def in_stages(self, stages: int, memory: float) -> "Job":
+        """Return a copy for the relay, which reserves that `memory`. They share their scouting."""
         other = copy.copy(self)
-        other.reserved = memory
+        other.stages, other.reserved = stages, memory
         return other
 
     def first_product(self, tabulated: bool = False) -> tuple[str, Cost]:

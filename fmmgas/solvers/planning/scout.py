@@ -64,7 +64,7 @@ def _decay_rate(
     if not problem.emits:
         # A push on the central scatterer stands for a source there.
         rhs[0] = 1
-    inverse = inverse_of(system, skeleton.SkeletonFactors(system), skeleton.CYCLE)
+    inverse = inverse_of(system, skeleton.SkeletonFactors(system, skeleton.FAST), skeleton.CYCLE)
     (amplitudes,), _ = inverse.solve([rhs], [_ACCURACY * norm(rhs)])
     rings, power = profile.radial_means(radii, np.abs(amplitudes) ** 2)
     resolved = np.logical_and.accumulate(power > _RESOLVED * power[0])

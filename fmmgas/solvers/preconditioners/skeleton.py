@@ -10,8 +10,9 @@ from typing import NamedTuple
 from fmmgas import _core
 from fmmgas.runtime import progress, rates
 from fmmgas.runtime.arrays import Block, side_by_side
+from fmmgas.runtime.forking import cached
 from fmmgas.runtime.machine import available_memory
-from fmmgas.solvers.method import Price
+from fmmgas.solvers.method import Price, shortage
 from fmmgas.solvers.preconditioners import skeleton_cost
 from fmmgas.solvers.preconditioners.protocol import Cycle, Preconditioner, Preconditioning
 from fmmgas.solvers.system import WORK_VECTORS, System
@@ -31,16 +32,29 @@ class Grade(NamedTuple):
 
 FAST = Grade(1e-4, 250)
 SAFE = Grade(3e-7, 0.0)
+# From so many stages of the relay on, this grade is quicker in 2D. At kς = 2 it saves a third of
+# the iterations, and its factors take so many times the time and the bytes.
+THOROUGH, _THOROUGH_FROM, _THOROUGH_COST = Grade(3e-6, 60), 5, 1.45
 
 
 class Skeleton(Preconditioning):
     name = "skeleton"
 
     def price(self) -> Price:
+        return self._price(_THOROUGH_COST if self._is_thorough else 1)
+
+    @cached
+    def _is_thorough(self) -> bool:
+        is_long = self.job.stages >= _THOROUGH_FROM and self.job.problem.dim == 2
+        return is_long and not shortage(self._price(_THOROUGH_COST).memory + self.job.reserved)
+
+    def _price(self, scale: float) -> Price:
+        """Return the price if the factors cost `scale` times as much as the fast ones."""
         (engine, product), matrix = self.job.first_product(tabulated=True), self.job.problem.matrix
         factors = skeleton_cost.factors(matrix.geometry.layout, matrix.k, matrix.extent.radius)
         if matrix.diagonal.has_loss:
             factors = factors.with_loss()
+        factors = factors._make(scale * part for part in factors)
         step = product.seconds + rates.SKELETON_BYTE * factors.stored
         solve = _PRODUCTS * step + rates.SKELETON_SOLVE
         vectors = 16.0 * matrix.geometry.layout.boxes[0].n * (2 * CYCLE.restart + WORK_VECTORS)
@@ -51,14 +65,14 @@ class Skeleton(Preconditioning):
         return CYCLE
 
     def build(self, system: System) -> Preconditioner:
-        return SkeletonFactors(system)
+        return SkeletonFactors(system, THOROUGH if self._is_thorough else FAST)
 
 
 class SkeletonFactors(Preconditioner):
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, grade: Grade) -> None:
         self._system = system
         self._factors: _core.Skeleton | None = None
-        self._factor(FAST)
+        self._factor(grade)
 
     def apply(self, vectors: Block) -> Block:
         # An interrupt may have left it between two factorizations.

@@ -96,7 +96,7 @@ class Relay(Method):
                 return True, price.memory
             return False, price.seconds + 2 * (self._stages - 1) * price.further_seconds
 
-        job = self.job.reserving(self._memory_for(self._stages))
+        job = self.job.in_stages(self._stages, self._memory_for(self._stages))
         is_named = job.preconditioner != "auto"
         methods = (one for one in self._plain_methods(job) if one.dependable or is_named)
         return min(((one, one.price()) for one in methods if not one.refusal()), key=rank)
