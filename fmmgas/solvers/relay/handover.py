@@ -71,7 +71,7 @@ class Sums(NamedTuple):
     eps: float
 
     def between(self, emitters: Emitters, targets: Reals, eps: float = 0.0) -> Sum:
-        """Plan one, which may have the larger error `eps`."""
+        """Plan the sum from those emitters to the targets. It may have the larger error `eps`."""
         k, threads = self.system.matrix.k, self.system.threads
         return make_sum(self.engine, emitters.points, targets, k, max(eps, self.eps), threads)
 

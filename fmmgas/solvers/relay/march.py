@@ -33,13 +33,15 @@ GROWTH = {2: 300.0, 3: 5000.0}
 # The error may reach this share of tol before the last stage. Past it, the last handover is made
 # again, for an error that is so many times smaller.
 ALLOWANCE, _SPARE = 0.5, 3
+# If that fails, the error may grow so many times more before the next step back.
+_FURTHER = 1.5
 # If tol is missed all the same, the run starts again with screens that are finer by the miss and by
 # this factor, up to so many times.
 _RETREAT, MOST_RETREATS = 10, 2
 # A stage gains at least the first factor, and a screen has at most the second error.
 LEAST_GAIN, _WORST_SCREEN = 30, 1e-5
 # A fault's far field lies between about these multiples of its norm.
-_LEAST_STRAY, _MOST_STRAY = 0.1, 3
+_LEAST_FAR, _MOST_FAR = 0.1, 3
 # An error comes from the earlier stages if theirs is so many times the last one's own.
 _CLEARLY = 3
 # A probe whose residual is this share of the stage's fault shows only what it has inherited.
@@ -83,11 +85,7 @@ def relay(
 
 class March:
     def __init__(
-        self,
-        job: Job,
-        solver: PlainSolver,
-        checkpoint: StageCheckpoint,
-        margin: float = 1.0,
+        self, job: Job, solver: PlainSolver, checkpoint: StageCheckpoint, margin: float = 1.0
     ) -> None:
         """Its screens are finer than usual by the factor `margin`."""
         self._job, self._solver, self._checkpoint = job, solver, checkpoint
@@ -101,41 +99,47 @@ class March:
         self._allowance = ALLOWANCE * job.tol
 
     def outwards(self, guess: Complexes | None) -> _Verdict:
-        """Stages from the sources, until one resolves the far field."""
+        """Take stages from the sources, until one resolves the far field."""
         tol, verdicts, before = self._job.tol, [], None
         while True:
-            solve, found = self._solved(guess, tol), None
-            inherited, guess = solve.inherited_probe(), None
-            if before and self._steps_back(solve, inherited, before):
-                self.iterations, before = self.iterations + solve.iterations, None
-                continue
-            if self._far * tol > SAFETY * _LEAST_STRAY * solve.unseen:
-                found = self._judged(solve, inherited)
-                if found.outcome.error > tol and not found.is_inherited and solve.converge(0):
-                    found = self._judged(solve, inherited := solve.inherited_probe())
-                if found.outcome.error > tol and found.is_inherited:
-                    # The probe's own residual may have passed for an inherited error.
-                    found = self._judged(solve, inherited := solve.inherited_probe(_CLEAN_PROBE))
-                verdicts.append(found)
+            solve, guess = self._solved(guess, tol), None
+            found, inherited = self._judged_if_near(solve)
             self.iterations += solve.iterations
-            is_over = found and (found.outcome.error <= tol or found.is_inherited)
+            if found and found.outcome.error <= tol:
+                return found
+            verdicts += [found] if found else []
+            if before and self._steps_back(solve, inherited, before):
+                before = None
+                continue
             if not before and self._start.cut:
                 # What one step back could not mend, another would not either.
-                self._allowance = max(self._allowance, _CLEARLY * self._grown(solve, inherited) / 2)
+                self._allowance = max(self._allowance, _FURTHER * self._grown(solve, inherited))
             before = _Ready(solve, inherited, self._ledger, self._far)
-            if is_over or not self._go_on(solve, inherited, inward=False):
+            if (found and found.is_inherited) or not self._go_on(solve, inherited, inward=False):
                 verdicts.append(found or self._judged(solve, inherited))
                 best = min(verdicts, key=lambda one: one.outcome.error)
                 return best._replace(is_inherited=verdicts[-1].is_inherited)
+
+    def _judged_if_near(self, solve: StageSolve) -> tuple[_Verdict | None, Complexes]:
+        """Return the stage's verdict, unless its noise hides the far field, and its probe."""
+        tol, inherited = self._job.tol, solve.inherited_probe()
+        if not self._far * tol > SAFETY * _LEAST_FAR * solve.unseen:
+            return None, inherited
+        found = self._judged(solve, inherited)
+        if found.outcome.error > tol and not found.is_inherited and solve.converge(0):
+            found = self._judged(solve, inherited := solve.inherited_probe())
+        if found.outcome.error > tol and found.is_inherited:
+            # The probe's own residual may have passed for an inherited error.
+            found = self._judged(solve, inherited := solve.inherited_probe(_CLEAN_PROBE))
+        return found, inherited
 
     def _grown(self, solve: StageSolve, inherited: Complexes) -> float:
         """Return the estimate as it stands, from the probe where the next screen would be."""
         assert self._start.cut
         sizes = np.abs(solve.charges)
         ahead = ~self._start.cut.done & (sizes > min(self._threshold(solve)))
-        return SAFETY * float(
-            np.median(np.abs(inherited[ahead]) / sizes[ahead]) if ahead.any() else 0
-        )
+        shares = np.abs(inherited[ahead]) / sizes[ahead]
+        return SAFETY * float(np.median(shares)) if len(shares) else 0.0
 
     def _steps_back(self, solve: StageSolve, inherited: Complexes, before: _Ready) -> bool:
         """If the error has passed its allowance, hand over again from the stage `before`."""
@@ -151,7 +155,7 @@ class March:
         return has_gone
 
     def everywhere(self) -> StagedWave:
-        """The same, and then stages into the pockets that are still dark, until none is left."""
+        """Take stages outwards, and then into the pockets that are dark, until none is left."""
         tol, leaving = self._job.tol, None
         while True:
             solve, index = self._solved(None, 0), len(self._ledger.stages)
@@ -170,7 +174,7 @@ class March:
         self._solves += 1
         guess = guess if saved is None else saved
         solve = StageSolve(self._problem, solver.system, solver.inverse, self._start, guess)
-        first, share = solver.inverse.first_goal * tol * solve.size, tol / (SAFETY * _MOST_STRAY)
+        first, share = solver.inverse.first_goal * tol * solve.size, tol / (SAFETY * _MOST_FAR)
         solve.converge(min(first, share * self._far) if tol else 0)
         while True:
             self._checkpoint.save(number, solve.charges)
@@ -211,7 +215,7 @@ class March:
         return True
 
     def _closed(self, solve: StageSolve, probe: Complexes) -> Ledger:
-        """With this stage as its last."""
+        """Return the ledger with this stage as its last."""
         everything, charges = np.ones(self._problem.n, dtype=bool), np.array([solve.charges, probe])
         threshold = min(self._threshold(solve))
         return self._ledger.after(self._start, charges, threshold, everything, everything)
@@ -223,9 +227,9 @@ class March:
             problem.origin, problem.k, job.threads
         )
         earlier = solve.far_size(solve.emitters(1, inherited))
-        stray = solve.far_size(Emitters.of(problem.points, own[None]))
+        latest = solve.far_size(Emitters.of(problem.points, own[None]))
         wave = (ledger := self._closed(solve, inherited + own)).wave(index)
-        effect = math.hypot(earlier, stray) / math.sqrt(moments.flux) if moments.flux else math.inf
+        effect = math.hypot(earlier, latest) / math.sqrt(moments.flux) if moments.flux else math.inf
         if absorbed := wave.absorbed:
             # One random sample of the absorption could be small by chance, so this is its bound.
             supplied = absorbed + moments.flux * math.exp(2 * wave.log_scale)
@@ -251,5 +255,6 @@ class March:
         # The inherited probe has a residual too, whose far field is up to about this stage's own.
         return _Verdict(
             outcome,
-            earlier > _CLEARLY * stray and SAFETY * earlier > job.tol * math.sqrt(moments.flux) / 2,
+            earlier > _CLEARLY * latest
+            and SAFETY * earlier > job.tol * math.sqrt(moments.flux) / 2,
         )

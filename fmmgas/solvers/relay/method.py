@@ -88,7 +88,7 @@ class Relay(Method):
 
     @cached
     def _plain(self) -> tuple[PlainMethod, Price]:
-        """The one that is quickest over all the stages, or else the smallest."""
+        """The plain method that is quickest over all the stages, or else the smallest."""
 
         def rank(pair: tuple[PlainMethod, Price]) -> tuple[bool, float]:
             price = pair[1]
@@ -102,12 +102,12 @@ class Relay(Method):
         return min(((one, one.price()) for one in methods if not one.refusal()), key=rank)
 
     def _memory_for(self, stages: int) -> float:
-        """Beside the plain method's. A handover plans one more of the engine's finest sums."""
+        """Return the bytes beside the plain method's. A handover plans one more fine sum."""
         n = self.job.problem.n
         own = self.job.product(self.job.finest_eps)[1].memory + n * (
             _WORK_BYTES + stages * _STAGE_BYTES
         )
-        return own * (stages > 1)
+        return own if stages > 1 else 0.0
 
     @cached
     def _stages(self) -> int:

@@ -37,7 +37,7 @@ class StageSolve:
         self._problem, self._system, self._inverse, self.start = problem, system, inverse, start
         self._load, self.iterations, self._is_stuck = start.loads[0], 0, False
         self.size = norm(self._load) or 1.0
-        """Of its load."""
+        """The norm of its load."""
         if start.cut:
             self._rounding = system.phase_rounding(problem.radius) * np.abs(self._load)
             self._feed = math.hypot(norm(start.screen.strengths[0].ravel()), norm(start.kept[0]))
@@ -58,7 +58,7 @@ class StageSolve:
         self.left, self.unseen = norm(self._residual), norm(self._noise)
 
     def converge(self, goal: float) -> bool:
-        """Bring the residual's norm to `goal` or the noise. Returns whether that took a step."""
+        """Bring the residual's norm to `goal` or the noise. Return whether that took a step."""
         inverse, began = self._inverse, self.iterations
         while self.left > max(goal, self.unseen) and not self._is_stuck:
             target, before = max(goal, self.unseen, LEAST_GOAL * self.size) / 2, self.left
