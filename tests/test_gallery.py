@@ -9,7 +9,7 @@ import pytest
 
 import fmmgas as fg
 
-GALLERY = runpy.run_path(str(Path(__file__).parents[1] / "studies/gallery.py"))
+GALLERY = runpy.run_path(str(Path(__file__).parents[1] / "studies/pictures/gallery.py"))
 CHECKS = {}
 
 
