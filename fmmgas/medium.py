@@ -228,7 +228,7 @@ class Medium:
         return f"<Medium of {len(self.gas)} scatterers at k = {self.k:g}{held}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A copy in another process factors for itself."""
+        """Pickle the physics and the choices alone: a copy factors for itself."""
         return functools.partial(Medium, **self._choices._asdict()), self._physics
 
     def _precondition(self, vectors: Block, transposed: bool = False) -> Block:
@@ -238,7 +238,7 @@ class Medium:
             return [one / cache.matrix.emission for one in solved]
 
     def _block(self, sources: list[Source], done: int) -> list[Answer]:
-        """For the source after those that are `done`, and as many of the next as go with it."""
+        """Answer the source after those that are `done`, and as many more as go with it."""
         try:
             with self._working:
                 answers = self._responder.answers(sources[done:])
@@ -351,7 +351,7 @@ def _delivered(answer: Answer) -> Solution:
 
 
 class _Working:
-    """One thread at a time, with its progress bars, and with a clear error if the memory ends."""
+    """It admits one thread at a time, shows its bars, and makes a MemoryError clear."""
 
     def __init__(self, progress: bool | None) -> None:
         self._lock, self._progress = Lock(), progress

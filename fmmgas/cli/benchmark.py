@@ -11,7 +11,7 @@ from fmmgas.cli import gases, physics, scatterers
 from fmmgas.cli import parser as values
 from fmmgas.cli.outputs import check_outputs
 from fmmgas.ensemble import scaling
-from fmmgas.ensemble.scaling import Point
+from fmmgas.ensemble.scaling import Timing
 from fmmgas.ensemble.settings import Settings
 from fmmgas.io import csv_file
 from fmmgas.plot import output
@@ -52,11 +52,9 @@ def run(options: argparse.Namespace) -> None:
     settings = Settings(
         model=scatterers.model(options),
         source=physics.source(options),
-        method="auto",
         engine=options.engine,
         preconditioner=options.preconditioner,
         tol=checks.tolerance(options.tol),
-        correlation=False,
         **drawing,
     )
     if options.plot is not None:
@@ -67,40 +65,41 @@ def run(options: argparse.Namespace) -> None:
     for method in methods:
         matrix = dataclasses.replace(settings, method=method).planner(case).job.problem.matrix
     remark_on_overlap(matrix.gas, matrix.mixture)
-    series: dict[str, list[Point]] = {method: [] for method in methods}
+    series: dict[str, list[Timing]] = {method: [] for method in methods}
     stream = sys.stderr if options.json else sys.stdout
     print(_LINE.format(*_HEADER), file=stream)
     try:
-        for method, points in series.items():
+        for method, timings in series.items():
             for n in sizes:
                 asked = dataclasses.replace(settings, method=method)
-                points.append(scaling.measure(asked, n, options.k, seed, threads))
-                print(_line(points[-1]), file=stream, flush=True)
+                timings.append(scaling.measure(asked, n, options.k, seed, threads))
+                print(_line(timings[-1]), file=stream, flush=True)
     finally:
         # Also on Ctrl-C: hours of measurement are not lost to the last size.
         _deliver(series, settings, {"k": options.k, "seed": seed, "threads": threads}, options)
-    if not any(point.seconds for points in series.values() for point in points):
+    if not any(timing.seconds for timings in series.values() for timing in timings):
         raise AccuracyError("no size could be solved")
 
 
-def _line(point: Point) -> str:
-    if point.failure:
-        return f"{point.method:<10} {point.n:>10,}  not solved: {point.failure}"
-    times = (wording.duration(x or 0) for x in (point.seconds, point.predicted_seconds))
-    sizes = (wording.size(x or 0) for x in (point.peak_memory_bytes, point.predicted_memory_bytes))
-    used = ", ".join(filter(None, [point.used_method, point.preconditioner, point.engine]))
-    return _LINE.format(point.method, f"{point.n:,}", used, *times, *sizes, point.iterations)
+def _line(timing: Timing) -> str:
+    if timing.failure:
+        return f"{timing.method:<10} {timing.n:>10,}  not solved: {timing.failure}"
+    times = (wording.duration(x or 0) for x in (timing.seconds, timing.predicted_seconds))
+    memories = timing.peak_memory_bytes, timing.predicted_memory_bytes
+    sizes = (wording.size(x or 0) for x in memories)
+    used = ", ".join(filter(None, [timing.used_method, timing.preconditioner, timing.engine]))
+    return _LINE.format(timing.method, f"{timing.n:,}", used, *times, *sizes, timing.iterations)
 
 
 def _deliver(
-    series: dict[str, list[Point]],
+    series: dict[str, list[Timing]],
     settings: Settings,
     facts: dict[str, float],
     options: argparse.Namespace,
 ) -> None:
-    fitted = {method: scaling.exponent(points) for method, points in series.items()}
+    fitted = {method: scaling.exponent(timings) for method, timings in series.items()}
     exponents = {method: None if math.isnan(x) else x for method, x in fitted.items()}
-    rows = [point._asdict() for points in series.values() for point in points]
+    rows = [timing._asdict() for timings in series.values() for timing in timings]
     facts = {"dim": settings.dim, **facts}
     if options.json:
         print(json.dumps(facts | {"time_exponents": exponents, "rows": rows}))

@@ -23,7 +23,7 @@ from fmmgas.ensemble.rows import Group
 from fmmgas.ensemble.settings import Settings
 from fmmgas.ensemble.statistics import Ensemble
 from fmmgas.ensemble.store import Store
-from fmmgas.ensemble.worker import Order, Task
+from fmmgas.ensemble.worker import Shipment, Task
 from fmmgas.problem import checks
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.matrix import remark_on_overlap
@@ -52,7 +52,7 @@ class Series(NamedTuple):
 
 
 class _Lack(NamedTuple):
-    """Those seeds of one group, of which `count` need work."""
+    """Some seeds of one group, of which `count` need work."""
 
     series: Series
     group: Group
@@ -69,7 +69,7 @@ class Forecast(NamedTuple):
     peak_memory_bytes: int
 
 
-# From the store, if there is one yet, and whether it may be written to.
+# It lists the gases, given the store, if there is one yet, and whether that may be written to.
 Enrol = Callable[[Store | None, bool], list[Series]]
 
 
@@ -106,7 +106,7 @@ class Campaign:
         self._remarks: list[Remark] = []
 
     def check(self, series: Series) -> None:
-        """Bad input, and a size that this machine cannot solve, stop the work before it starts.
+        """Refuse bad input, and a size that this machine cannot solve, before the work starts.
 
         The first gas of a size is priced for all of that size.
         """
@@ -148,7 +148,7 @@ class Campaign:
         return store
 
     def forecast(self) -> Forecast:
-        """It writes nothing."""
+        """Return what the work that is left would take. It writes nothing."""
         with tallied("rows") as tally:
             tally.note(self._remarks)
             store = self._existing(self._settings().recorded())
@@ -159,20 +159,20 @@ class Campaign:
 
     def run(self) -> Ensemble:
         settings, lease = self._settings(), Lease(self._out)
-        recorded = settings.recorded()
+        recorded, has_functions = settings.recorded(), bool(settings.functions())
         with tallied("rows") as tally, lease.held(), contextlib.ExitStack() as stack:
             tally.note(self._remarks)
             found = self._existing(recorded, lease)
             all_series = self.enrol(found, False)
             lacking = self._lacking(found, all_series, write=False)
-            if not lacking and found and not settings.functions():
+            if not lacking and found and not has_functions:
                 return Ensemble(self._out)
             pool = stack.enter_context(contextlib.closing(self._pool(lacking)))
             shared = recorded | {"spacing": (found.settings if found else recorded)["spacing"]}
-            order = Order(self._packed, shared, uuid.uuid4().hex)
+            shipment = Shipment(self._packed, shared, uuid.uuid4().hex)
             gases = {one.seeds[0]: one.gas for one in all_series if one.gas is not None}
-            examiner, tried = Examiner(pool, order, settings, gases), []
-            if settings.functions():
+            examiner, tried = Examiner(pool, shipment, settings, gases), []
+            if has_functions:
                 # The stores of a job array have no row in common, so a merge compares their trials.
                 is_first_of_part = self._part.total > 1 and not found
                 tried = examiner.try_out(self._trial(all_series), is_first_of_part)
@@ -187,10 +187,10 @@ class Campaign:
             if smallest.gas is not None and tried and (is_wider or not store.kept_gases()):
                 store.keep_gas(smallest.seeds[0], smallest.gas)
             add = functools.partial(examiner.add, store)
-            if settings.functions():
+            if has_functions:
                 add([])
                 trials.keep(store, tried, self._points)
-            dispatcher = Dispatcher(pool, order, add, tally, bool(settings.functions()))
+            dispatcher = Dispatcher(pool, shipment, add, tally, has_functions=has_functions)
             dispatcher.run(self._tasks(store, lacking, pool.threads), _seconds(lacking))
         if lacking and not store.query("SELECT 1 FROM solves WHERE NOT retry LIMIT 1"):
             warn(f"every solve failed: {store.query('SELECT failure FROM solves LIMIT 1')[0][0]}")
@@ -216,11 +216,9 @@ class Campaign:
         ]
 
     def _tasks(self, store: Store, lacking: list[_Lack], threads: int) -> Iterator[Task]:
-        """The first to be solved of each size and point call the user's functions twice."""
-        observe, is_new = (
-            tuple(self._given.observe),
-            not store.query("SELECT 1 FROM solves LIMIT 1"),
-        )
+        """Yield the tasks. The first of each size and point call the user's functions twice."""
+        observe = tuple(self._given.observe)
+        is_new = not store.query("SELECT 1 FROM solves LIMIT 1")
         counters: dict[tuple[int, int], Iterator[int]] = {}
         for (_, seeds, gas), group, values, cost, count in lacking:
             counter = counters.setdefault((group.n, group.point), itertools.count())
@@ -234,12 +232,12 @@ class Campaign:
                 yield task._replace(is_stored=is_stored, twice=next(counter) < threads)
 
     def _fitting(self, lacking: list[_Lack]) -> int:
-        """How many local workers there are."""
+        """Return how many local workers are asked for and fit this machine."""
         each = _HEADROOM * max((one.cost.memory for one in lacking), default=0) + BASE_MEMORY
         return max(min(self._workers, machine.cores(), int(machine.available_memory() / each)), 1)
 
     def _costs_of(self, n: int, place: int) -> list[SolveCost]:
-        """Return them by wavenumber. Where a function has failed, another point's stand in."""
+        """Return the costs by wavenumber. Where a function has failed, another point's stand in."""
         return self._costs.get((n, place)) or next(iter(self._costs.values()))
 
     def _lacking(self, store: Store | None, all_series: list[Series], write: bool) -> list[_Lack]:

@@ -14,30 +14,34 @@ from fmmgas.runtime.arrays import Reals, even_directions
 from fmmgas.solution.solution import Solution, wave_of
 from fmmgas.theory import ball_radius
 
-_EVEN, _CLOSE = 181, 120
+# There are so many even angles, and so many more over the first so many speckle grains.
+_EVEN, _CLOSE, _GRAINS = 181, 120, 30
+# The seconds of one C(τ): at any size, for each direction, and for each direction and scatterer up
+# to so many scatterers. No record of this fit is kept. It steers no result, only a sweep's plan.
+_START, _PER_DIRECTION, _PER_TERM, _MOST_TERMS = 5e-4, 1e-7, 4e-9, 3000
 # The largest kR by dimension, which takes some 1e7 and 1e6 directions.
 _LARGEST_SIZE = {2: 3e6, 3: 300}
 
 
 def angles(n: int, phase: float, dim: int) -> Reals:
-    """Every degree to π, and a finer grid over the first speckle grains, which are 1/kR wide.
+    """Return every degree to π, and a finer grid over the first speckle grains, each 1/kR wide.
 
     `phase` is kς.
     """
     size = phase * float(ball_radius(max(n, 1), dim))
-    close = np.linspace(0, min(np.pi, 30 / size), _CLOSE + 2)[1:-1]
+    close = np.linspace(0, min(np.pi, _GRAINS / size), _CLOSE + 2)[1:-1]
     return np.sort(np.concatenate([np.linspace(0, np.pi, _EVEN), close]))
 
 
 def correlation_seconds(problem: Problem) -> float:
-    """Predicted, for one gas. Raises ValueError for one that needs too many directions."""
+    """Predict one gas's time. Raise ValueError if it needs too many directions."""
     if (size := problem.k * problem.radius) > (largest := _LARGEST_SIZE[problem.dim]):
         raise ValueError(
             f"the angular correlation in {problem.dim}D is for kR up to {largest:g}, "
             f"and N = {problem.n} at k = {problem.k:g} has {size:.3g}"
         )
     directions = 4 * bandwidth(size) if problem.dim == 2 else 4 * bandwidth(size) ** 2
-    return 5e-4 + directions * (1e-7 + 4e-9 * min(problem.n, 3000))
+    return _START + directions * (_PER_DIRECTION + _PER_TERM * min(problem.n, _MOST_TERMS))
 
 
 def correlation(solution: Solution, tau: Reals) -> Reals:

@@ -23,7 +23,7 @@ def is_store(path: PathLike) -> bool:
 
 
 def check_new(path: PathLike) -> None:
-    """Before any work, for a store that is to be written."""
+    """Refuse a path at which no store can be written. This goes before any work."""
     if os.fspath(path) == ":memory:":
         raise ValueError("a store is a file, so that the sweep can go on after a stop: name one")
     check_writable(path, overwrite=True)
@@ -39,7 +39,7 @@ class Database:
 
     @contextlib.contextmanager
     def transaction(self, write: bool = False) -> Iterator[sqlite3.Connection]:
-        """No lock of SQLite's is held between calls, so a slow reader never blocks a sweep."""
+        """Yield a connection. No lock outlasts the block, so a slow reader blocks no sweep."""
         self._lease.check()
         try:
             with contextlib.closing(sqlite3.connect(self._file, timeout=120)) as db, db:

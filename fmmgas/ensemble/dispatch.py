@@ -10,16 +10,15 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, NamedTuple
 
 from fmmgas.ensemble.rows import Row
-from fmmgas.ensemble.worker import Order, Task, payload_of, solve_batch
+from fmmgas.ensemble.worker import Shipment, Task, payload_of, solve_batch
 from fmmgas.runtime import progress
 from fmmgas.runtime.errors import CapacityError
 from fmmgas.runtime.remarks import Tally
-from fmmgas.workers.pools import Pool, refuse_other_version
+from fmmgas.workers.pools import CHECK_SECONDS, Pool, result_of
 
 # Long enough to hide the cost of sending and storing a batch, and little to lose to a kill.
 _BATCH_SECONDS = 0.25
-_CHECK_SECONDS = 1.0
-# Of the batches under way, unless the threads need more to be busy.
+# The batches under way hold at most so many bytes, unless the threads need more to be busy.
 _MOST_BYTES = 2e8
 # After so many gases in a row have killed their workers, the fault is not the gases'.
 _MOST_KILLS = 5
@@ -33,24 +32,24 @@ class _Sent(NamedTuple):
 
 
 class Dispatcher:
-    """`add` stores rows, and `tally` counts their warnings."""
+    """It runs a sweep's tasks on the pool. `add` stores rows, and `tally` counts their warnings."""
 
     def __init__(
         self,
         pool: Pool,
-        order: Order,
+        shipment: Shipment,
         add: Callable[[Iterable[Row]], None],
         tally: Tally,
         has_functions: bool,
     ) -> None:
-        self._pool, self._order, self._add, self._tally = pool, order, add, tally
+        self._pool, self._shipment, self._add, self._tally = pool, shipment, add, tally
         self._running: dict[Future[Any], _Sent] = {}
         self._suspects: list[list[Task]] = []
         self._done, self._kills = 0.0, 0
         self._slowdown = math.inf if has_functions else 1.0
 
     def run(self, tasks: Iterator[Task], seconds: float) -> None:
-        """Only a window of batches is under way, so memory does not grow with the sweep."""
+        """Run the tasks, predicted to take `seconds`, a window at a time to bound the memory."""
         batches = _batches(tasks, self._batch_limit)
         while True:
             if self._suspects and not self._running:
@@ -61,7 +60,7 @@ class Dispatcher:
                 return
             progress.report("sweep", self._done / seconds)
             try:
-                while not wait(self._running, _CHECK_SECONDS, FIRST_COMPLETED).done:
+                while not wait(self._running, CHECK_SECONDS, FIRST_COMPLETED).done:
                     self._pool.check()
             finally:
                 # Also on Ctrl-C: what has finished is kept.
@@ -76,7 +75,7 @@ class Dispatcher:
             self._tally.count(row.remarks)
 
     def _batch_limit(self) -> float:
-        """In predicted seconds. A user's function may take far longer than its solve."""
+        """Return a batch's most predicted seconds. A user's function may far outlast its solve."""
         return _BATCH_SECONDS / self._slowdown
 
     def _has_room(self) -> bool:
@@ -86,15 +85,13 @@ class Dispatcher:
         return len(sent) <= self._pool.threads or sum(one.size for one in sent) < _MOST_BYTES
 
     def _send(self, tasks: list[Task], alone: bool) -> None:
-        payload = payload_of(self._order, tasks)
+        payload = payload_of(self._shipment, tasks)
         self._running[self._pool.submit(payload, solve_batch)] = _Sent(tasks, len(payload), alone)
 
     def _account(self, future: Future[Any], sent: _Sent) -> None:
         tasks, half = sent.tasks, len(sent.tasks) // 2
         if not self._pool.is_lost(future):
-            refuse_other_version(theirs := future.result(), ". The finished solves are kept")
-            if isinstance(theirs, Exception):
-                raise theirs
+            theirs = result_of(future, kept=". The finished solves are kept")
             self._kills, predicted = 0, sum(task.seconds for task in tasks)
             self._slowdown = max(sum(row.elapsed for row in theirs) / predicted, 1)
         elif not sent.alone or half:

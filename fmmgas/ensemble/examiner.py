@@ -7,18 +7,16 @@ all of them, since the change may lie in a branch that a few rows miss.
 
 import math
 from collections.abc import Iterable, Mapping
-from concurrent.futures import wait
 
 from fmmgas.ensemble import parameters, rows, witnesses
 from fmmgas.ensemble.rows import Row
 from fmmgas.ensemble.settings import Settings
 from fmmgas.ensemble.store import Store, Texts
-from fmmgas.ensemble.worker import Batch, Order, Task, Unrepeatable, payload_of, solve_batch
+from fmmgas.ensemble.worker import Batch, Shipment, Task, Unrepeatable, payload_of, solve_batch
 from fmmgas.problem.gas import Gas
 from fmmgas.runtime import functions, rates, wording
-from fmmgas.runtime.errors import CapacityError
 from fmmgas.workers import shipping
-from fmmgas.workers.pools import Pool, refuse_other_version
+from fmmgas.workers.pools import Pool, gather
 
 # A trial takes about so many seconds here. It leaves out the solves if one would take longer.
 TRIAL_SECONDS = 1.0
@@ -28,22 +26,19 @@ _LEAST_SECONDS, _SHARE = 2.0, 0.03
 _MOST_SECONDS = 120.0
 # A store that has no text of a function, as an earlier release's, is repeated whole within so many.
 _UNKNOWN_SECONDS = 10.0
-_CHECK_SECONDS = 1.0
 
 
 class Examiner:
-    """`gases` are those of a scan that are at hand, by their numbers in the store."""
+    """It tests the user's functions. `gases` are a scan's that are at hand, by their numbers."""
 
     def __init__(
-        self, pool: Pool, order: Order, settings: Settings, gases: Mapping[int, Gas]
+        self, pool: Pool, shipment: Shipment, settings: Settings, gases: Mapping[int, Gas]
     ) -> None:
-        self._pool, self._order, self._settings, self._gases = pool, order, settings, dict(gases)
+        self._pool, self._shipment = pool, shipment
+        self._settings, self._gases = settings, dict(gases)
         self._texts = {x: functions.text_digest(one) for x, one in settings.functions().items()}
-        self._solving = [
-            name
-            for name, one in settings.observe.items()
-            if "medium" in functions.open_arguments(one)
-        ]
+        asks = {name: functions.open_arguments(one) for name, one in settings.observe.items()}
+        self._solving = [name for name in asks if "medium" in asks[name]]
         self._seen: Texts = {}
         self._verified: set[str] = set()
 
@@ -59,7 +54,7 @@ class Examiner:
         tasks = [task._replace(is_optional=place > 0) for place, task in enumerate(tasks)]
         self._pool.start(solve_batch.__module__)
         with shipping.importing():
-            here = {row.key: row for row in Batch(self._order).solve(tasks, TRIAL_SECONDS)}
+            here = {row.key: row for row in Batch(self._shipment).solve(tasks, TRIAL_SECONDS)}
         tried = [x._replace(twice=True, is_optional=False) for x in tasks if x[:4] in here]
         last = first if must_solve and first.observe else tried[0]
         there = self._run([[*tried[1:], last]], math.inf)
@@ -87,7 +82,7 @@ class Examiner:
         self._seen = seen
 
     def add(self, store: Store, new: Iterable[Row]) -> None:
-        """Store them. If another sweep has brought functions meanwhile, look at its rows first."""
+        """Store the rows. If another sweep has brought functions meanwhile, verify it first."""
         listed = list(new)
         labels = {rows.observable_label(name) for row in listed for name in row.observed or ()}
         labels |= set(self._settings.makers()) if any(not row.retry for row in listed) else set()
@@ -132,16 +127,16 @@ class Examiner:
             label = rows.difference(old, new, self._solving)
             if not label and bool(new.failure) != (bool(old.failure) and new.key in solved):
                 # A failure before the sketches is the same one if the stored row has none either.
-                label = rows.SOLVE * (new.retry or not old.failure or new.key in solved)
+                label = rows.SOLVE if new.retry or not old.failure or new.key in solved else ""
             if label:
                 gas = store.names().get(new.seed) or f"seed {new.seed}"
                 where = parameters.described({"n": new.n, "k": new.k, **points[new.point]})
                 cause = new.failure or next(iter((new.faults or {}).values()), "")
+                where += f" ({cause})" if cause else ""
                 raise ValueError(
                     f"{self._blamed(label)} has changed since {store.path} got its rows, or "
-                    f"something that it uses has: it gives another result for {gas} at {where}"
-                    + f" ({cause})" * bool(cause)
-                    + ". Restore it, or name a new store"
+                    f"something that it uses has: it gives another result for {gas} at {where}. "
+                    "Restore it, or name a new store"
                 )
         return sum(row.elapsed for row in repeats)
 
@@ -150,18 +145,9 @@ class Examiner:
         return label if label != rows.SOLVE or not makers else makers
 
     def _run(self, batches: list[list[Task]], seconds: float) -> list[Row]:
-        payloads = (payload_of(self._order, tasks, seconds) for tasks in batches)
-        futures, found = [self._pool.submit(one, solve_batch) for one in payloads], []
-        while wait(futures, _CHECK_SECONDS).not_done:
-            self._pool.check()
-        for future in futures:
-            if self._pool.is_lost(future):
-                raise CapacityError(
-                    "a worker was killed while it tried out your functions, most likely for lack "
-                    "of memory. The finished solves are kept: repeat the command with more"
-                )
-            refuse_other_version(result := future.result())
-            if isinstance(result, Exception):
-                raise result
-            found += result
-        return found
+        payloads = (payload_of(self._shipment, tasks, seconds) for tasks in batches)
+        killed = (
+            "a worker was killed while it tried out your functions, most likely for lack "
+            "of memory. The finished solves are kept: repeat the command with more"
+        )
+        return gather(self._pool, payloads, solve_batch, killed)

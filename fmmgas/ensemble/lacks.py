@@ -14,10 +14,11 @@ def counts_done(
     store: Store, n: int, seeds: range, point: int, observe: Collection[str]
 ) -> dict[float, int]:
     """Return, by wavenumber, how many of those seeds need no further work."""
-    held = _held(store, "count(*)")
     statement = f"SELECT k, count(*) {_solved(store, n, seeds, point)}"
-    statement += f" AND (failure NOT NULL OR {held} = {len(observe):d})" * bool(observe)
-    return dict(store.query(f"{statement} GROUP BY k", *[json.dumps([*observe])] * bool(observe)))
+    if not observe:
+        return dict(store.query(f"{statement} GROUP BY k"))
+    statement += f" AND (failure NOT NULL OR {_held(store, 'count(*)')} = {len(observe):d})"
+    return dict(store.query(f"{statement} GROUP BY k", json.dumps([*observe])))
 
 
 def missing(

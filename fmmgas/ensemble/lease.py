@@ -17,7 +17,8 @@ from fmmgas.runtime.atomic import PathLike
 
 # A lease that is not renewed for so many seconds is that of a job that was killed.
 SECONDS = 30.0
-_RENEWALS, _POLL_SECONDS = 30, 0.1
+# A holder renews it so often in that time. Others poll it, and give up after so many such times.
+_RENEWALS, _POLL_SECONDS, _PATIENCE = 30, 0.1, 1.5
 
 
 class Lease:
@@ -29,7 +30,7 @@ class Lease:
 
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
-        """Hold it throughout the block, or share it with another process of this machine."""
+        """Hold the lease throughout the block, or share it with a process of this machine."""
         self._held = _lock(self._path)
         try:
             self.check()
@@ -54,7 +55,7 @@ class Lease:
         """Return once the lease is this machine's. That of a killed job is waited out."""
         import filelock
 
-        first, deadline = self._renewed(), time.monotonic() + 1.5 * SECONDS
+        first, deadline = self._renewed(), time.monotonic() + _PATIENCE * SECONDS
         while True:
             try:
                 lock.acquire(timeout=0)
@@ -95,6 +96,6 @@ def _lock(path: Path) -> Any:
 
 @functools.cache
 def _this_machine() -> str:
-    """Return its name as the library writes it into a lease."""
+    """Return this machine's name as the library writes it into a lease."""
     with tempfile.TemporaryDirectory() as folder, _lock(Path(folder, "lock")) as lock:
         return str(lock.owner.hostname)

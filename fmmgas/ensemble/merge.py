@@ -89,14 +89,14 @@ def _refuse_other(first: Store, other: Store) -> None:
 
 
 class _Intake:
-    """Copies one store into the merged one, under the merged one's numbers for points and gases."""
+    """It copies one store into the merged one, under that one's numbers for points and gases."""
 
     def __init__(self, merged: Store, source: Store) -> None:
         self._merged, self._source = merged, source
         self._compared: set[str] = set()
 
     def run(self, texts: Texts) -> None:
-        """`texts` are those of the stores before it, and this one's are added."""
+        """Copy the store. `texts` are those of the stores before it, and this one's are added."""
         merged, source = self._merged, self._source
         self._take_trials()
         own_texts, earlier = source.texts(), set(texts)
@@ -114,16 +114,11 @@ class _Intake:
                 listed = list(own)
                 distinct = sorted({row.k for row in listed})
                 stored = dict(zip(distinct, merged.as_stored(n, distinct), strict=True))
-                self._take(
-                    [
-                        row._replace(
-                            k=stored[row.k] or row.k,
-                            seed=seeds.get(row.seed, row.seed),
-                            point=numbers[row.point],
-                        )
-                        for row in listed
-                    ]
-                )
+                renumbered = []
+                for row in listed:
+                    k, seed = stored[row.k] or row.k, seeds.get(row.seed, row.seed)
+                    renumbered.append(row._replace(k=k, seed=seed, point=numbers[row.point]))
+                self._take(renumbered)
         if blind := sorted(earlier & theirs.keys() - self._compared):
             warn(
                 f"{source.path} has no solve and no trial in common with the stores before it. So "
@@ -176,9 +171,8 @@ class _Intake:
         names = (old.observed or {}).keys() & (new.observed or {}).keys()
         self._compared.update(map(rows.observable_label, names))
         for label, column in SKETCHES.items():
-            if any(
-                old.value(x) is not None and new.value(x) is not None for x in (column, "method")
-            ):
+            shown_by = column, "method"
+            if any(old.value(x) is not None and new.value(x) is not None for x in shown_by):
                 self._compared.add(label)
         # Which observables make solves of their own is not stored, so each gets their slack.
         return rows.difference(old, new._replace(faults=None), names)

@@ -28,7 +28,7 @@ def check_name(kind: str, name: object, taken: Collection[str]) -> str:
 
 
 def points(parameters: Mapping[str, Any] | None, taken: Collection[str]) -> list[Values]:
-    """Every combination. With no parameters there is one, which is empty."""
+    """Return every combination of the values. With no parameters there is one, which is empty."""
     if parameters is None:
         return [{}]
     if not isinstance(parameters, Mapping):
@@ -68,7 +68,7 @@ def rounded(value: Value) -> Value:
 
 
 def key(values: Values) -> tuple[tuple[str, Value], ...]:
-    """It is the same for points that are the same but for rounding."""
+    """Return a key that is the same for points that differ only by rounding."""
     return tuple((name, rounded(values[name])) for name in sorted(values))
 
 

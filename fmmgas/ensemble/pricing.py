@@ -7,7 +7,7 @@ from fmmgas.ensemble.settings import Case, Settings
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime import machine, rates
 from fmmgas.solution.radiation import check_series
-from fmmgas.solvers.planning.plan import Plan, quickest
+from fmmgas.solvers.planning.plan import quickest
 from fmmgas.solvers.planning.planner import Planner
 
 # A quicker plain solve is not worth a look at the wave's decay, which takes about a second.
@@ -20,16 +20,16 @@ class SolveCost(NamedTuple):
     seconds: float
     memory: float
     price: float = 0.0
-    """As the function `price` has it, in a sweep that has parts."""
+    """The result of the function `price`, in a sweep that has parts."""
 
 
 def cost(planner: Planner, settings: Settings, on_cluster: bool) -> SolveCost:
-    """Raises CapacityError for a solve that is out of this machine's reach, unless on a cluster."""
+    """Predict one solve. Raise CapacityError if this machine cannot do it, unless on a cluster."""
     extra = _extra_seconds(planner.job.problem, settings)
     plan = quickest(planner.shallow_candidates())
     if not plan or plan.seconds >= _WORTH_SCOUTING:
         plans = planner.candidates()
-        plan = min(plans, key=_seconds) if on_cluster else planner.best(plans)
+        plan = min(plans, key=lambda one: one.seconds) if on_cluster else planner.best(plans)
     return SolveCost(plan.seconds + extra, plan.memory)
 
 
@@ -38,12 +38,8 @@ def price(settings: Settings, case: Case) -> float:
     with machine.supposed_memory(_AMPLE_MEMORY):
         planner = settings.planner(case)
         plans = planner.shallow_candidates()
-    plan = quickest(plans) or min(plans, key=_seconds)
+    plan = quickest(plans) or min(plans, key=lambda one: one.seconds)
     return plan.seconds + _extra_seconds(planner.job.problem, settings)
-
-
-def _seconds(plan: Plan) -> float:
-    return plan.seconds
 
 
 def _extra_seconds(problem: Problem, settings: Settings) -> float:

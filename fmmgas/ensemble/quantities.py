@@ -17,7 +17,7 @@ from fmmgas.solution.solution import Solution, wave_of
 # A smaller gas has too few rings for a fit.
 _FEWEST_FOR_PROFILE = 300
 _SINGLE_DIGITS = 8
-# Of one observable of one gas. SQLite takes no value over a gigabyte.
+# The most that one observable of one gas may hold. SQLite takes no value over a gigabyte.
 _MOST_BYTES = 2**27
 
 Recorded = Mapping[str, Any]
@@ -26,11 +26,11 @@ Recorded = Mapping[str, Any]
 class Quantity(NamedTuple):
     name: str
     applies: Callable[[Recorded], object]
-    """From the store's settings."""
+    """It tells from the store's settings whether the sweep has this quantity."""
     of: Callable[[Solution, int, Recorded], Any] | None = None
-    """From the solution, the sweep's n and those settings. The default reads the report."""
+    """It takes the solution, the sweep's n and those settings. The default reads the report."""
     kind: str = "REAL"
-    """In SQL."""
+    """The type of its column in SQL."""
     is_averaged: bool = False
     """Whether the summary has its mean."""
     is_optional: bool = False
@@ -81,6 +81,8 @@ def _far_field(solution: Solution, n: int, settings: Recorded) -> bytes:
     return series.astype("<c8").tobytes()
 
 
+# Each kind of wave has one measure of absorption, so the two share a column.
+_ABSORBED: dict[str, Any] = {"is_averaged": True, "is_optional": True, "stored_as": "absorbed"}
 # In the order of the tables' columns, to which a release adds only at the end.
 QUANTITIES = (
     *map(_component, range(3)),
@@ -93,8 +95,8 @@ QUANTITIES = (
     Quantity("localization_length", _emits, _length, is_averaged=True),
     Quantity("correlation", lambda settings: settings["correlation"], _correlation, "BLOB"),
     Quantity("far_field", lambda settings: settings["far_field"], _far_field, "BLOB"),
-    Quantity("absorbed_share", _emits, None, "REAL", True, True, "absorbed"),
-    Quantity("absorption_cross_section", _receives, None, "REAL", True, True, "absorbed"),
+    Quantity("absorbed_share", _emits, **_ABSORBED),
+    Quantity("absorption_cross_section", _receives, **_ABSORBED),
     Quantity("excited_share", _always, is_averaged=True, is_optional=True),
 )
 # By the label of a user's function, the column for the sketch of what it has made.
@@ -104,23 +106,14 @@ COLUMNS |= dict.fromkeys(SKETCHES.values(), "REAL")
 # These cannot name a parameter or an observable.
 TAKEN = {
     *("n", "k", "dim", "seed", "gas", "failure", "solved", "failed", "localized", "quantity"),
-    *(
-        "skip_missing",
-        "panel",
-        "ax",
-        "against",
-        "self",
-        "flux",
-        "directions",
-        "w_distribution",
-        "flux_distribution",
-    ),
+    *("skip_missing", "panel", "ax", "against", "self"),
+    *("flux", "directions", "w_distribution", "flux_distribution"),
     *(quantity.name for quantity in QUANTITIES),
 }
 
 
 def as_observation(name: str, value: object) -> np.ndarray:
-    """What a user's function returned, as real or complex doubles."""
+    """Return a user's function's value as real or complex doubles, or else raise ValueError."""
     try:
         array = np.asarray(value) if not np.ma.isMaskedArray(value) else None
     except ValueError:

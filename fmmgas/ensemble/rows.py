@@ -31,9 +31,9 @@ class Row(NamedTuple):
     seed: int
     point: int = 0
     values: Mapping[str, Any] | None = None
-    """By column."""
+    """The quantities and the sketches, by column."""
     observed: Mapping[str, np.ndarray] | None = None
-    """By the name of the user's observable."""
+    """The user's observables, by name."""
     failure: str | None = None
     retry: bool = False
     """Whether the failure may be the machine's, and not the problem's."""
@@ -81,7 +81,7 @@ def difference(old: Row, new: Row, solving: Collection[str] = ()) -> str:
     if drift > _SOLVE_ESTIMATES * error + _SAME_ENTRY:
         return SOLVE
     for name, first in (old.observed or _NONE).items():
-        slack = slack_of(error) * (drift > 0 or name in solving)
+        slack = slack_of(error) if drift > 0 or name in solving else 0
         second = (new.observed or _NONE).get(name)
         if name in (new.faults or _NONE) or not (second is None or agree(first, second, slack)):
             return observable_label(name)
@@ -105,7 +105,7 @@ def agree(first: np.ndarray, second: np.ndarray, slack: float) -> bool:
         return False
     largest = np.abs(first[np.isfinite(first)]).max(initial=0)
     floor = (_SAME_LARGEST + slack) * largest
-    return bool(np.allclose(first, second, _SAME_ENTRY, floor, equal_nan=True))
+    return bool(np.allclose(first, second, rtol=_SAME_ENTRY, atol=floor, equal_nan=True))
 
 
 def packed(array: np.ndarray) -> tuple[str | None, float | bytes]:

@@ -14,6 +14,8 @@ from fmmgas.problem import checks
 from fmmgas.runtime.arrays import Indices, Reals
 
 _NUMBERS = {one.name: one for one in QUANTITIES if one.kind == "REAL"}
+# Two values of a variable that differ by this share differ by rounding alone.
+_SAME_VALUE = 2e-12
 
 
 def variables(store: Store) -> list[str]:
@@ -21,7 +23,7 @@ def variables(store: Store) -> list[str]:
 
 
 def selection(store: Store, asked: Mapping[str, Any]) -> dict[str, parameters.Value]:
-    """Those that were given, checked."""
+    """Return the variables in `asked` that have a value, after checking names and values."""
     found: dict[str, parameters.Value] = {}
     for name, value in asked.items():
         checks.choice("a parameter", name, variables(store))
@@ -32,14 +34,14 @@ def selection(store: Store, asked: Mapping[str, Any]) -> dict[str, parameters.Va
 
 
 def is_same(first: Any, second: Any) -> bool:
-    """But for rounding."""
+    """Return whether two values of a variable are the same but for rounding."""
     if isinstance(first, str) or isinstance(second, str):
         return bool(first == second)
-    return math.isclose(first, second, rel_tol=2e-12)
+    return math.isclose(first, second, rel_tol=_SAME_VALUE)
 
 
 def matching(store: Store, asked: Mapping[str, Any]) -> dict[Group, dict[str, Any]]:
-    """The groups with those values, of which there must be one; each with all its variables."""
+    """Return the groups with those values, each with all its variables. There must be one."""
     wanted, points, found = selection(store, asked), store.points(), {}
     if "n" in wanted and "k" in wanted and not store.settings["parameters"]:
         # A store may have very many wavenumbers, and its index finds one.
@@ -52,13 +54,13 @@ def matching(store: Store, asked: Mapping[str, Any]) -> dict[Group, dict[str, An
         if all(is_same(values.get(name, ""), value) for name, value in wanted.items()):
             found[group] = values
     if not found:
-        at = f" at {parameters.described(wanted)}" * bool(wanted)
+        at = f" at {parameters.described(wanted)}" if wanted else ""
         raise ValueError(f"the sweep has no solve{at}; summary() lists its points")
     return found
 
 
 def group_of(store: Store, asked: Mapping[str, Any]) -> Group:
-    """A variable with one value need not be named."""
+    """Return the one group with those values. A variable with one value need not be named."""
     refuse_several(found := matching(store, asked), variables(store))
     return next(iter(found))
 
@@ -71,7 +73,7 @@ def refuse_several(found: dict[Group, dict[str, Any]], names: list[str]) -> None
 
 
 def values_of(store: Store, name: str, group: Group) -> Iterator[np.ndarray | None]:
-    """In the order of the seeds, with None where a solve or the observable failed."""
+    """Return a quantity's values by seed, with None where a solve or the observable failed."""
     checks.choice("quantity", name, [*_NUMBERS, *store.settings["observe"]])
     if name not in _NUMBERS:
         return store.observations(name, group)
@@ -86,7 +88,8 @@ def scalars_of(store: Store, name: str, group: Group, skip_missing: bool) -> tup
     """Return the seeds that have a value of a real quantity, and those values."""
     checks.choice("a real quantity", name, [*_NUMBERS, *store.scalars()])
     is_own = name not in _NUMBERS
-    rows = store.table([] if is_own else [_NUMBERS[name].column], [name] * is_own, group)
+    columns, scalars = ([], [name]) if is_own else ([_NUMBERS[name].column], [])
+    rows = store.table(columns, scalars, group)
     applies = is_own or _NUMBERS[name].applies(store.settings)
     pairs = ((row[3], row[4] if applies and row[4] is not None else math.nan) for row in rows)
     table = np.fromiter(pairs, [("seed", np.intp), ("value", float)])
@@ -97,7 +100,7 @@ def scalars_of(store: Store, name: str, group: Group, skip_missing: bool) -> tup
 
 
 def stacked(values: Iterable[np.ndarray | None]) -> np.ndarray:
-    """With NaN for what is missing. Arrays of several shapes make an array of objects."""
+    """Stack the values, with NaN for what is missing. Several shapes make an array of objects."""
     listed = list(values)
     shapes = {one.shape for one in listed if one is not None}
     missing = np.full(next(iter(shapes)) if len(shapes) == 1 else (), math.nan)
@@ -123,7 +126,7 @@ class Uneven(ValueError):
 
 
 class Mean:
-    """By Welford's method, which holds no sample. Each entry leaves out its own NaNs.
+    """A mean by Welford's method, which holds no sample. Each entry leaves out its own NaNs.
 
     Of the `total` gases, so many have `failed`, and so many are `missing` in at least one entry.
     """

@@ -18,11 +18,16 @@ from fmmgas.solvers.planning.plan import BASE_MEMORY
 
 # A solve loads these when it first needs them, which would pass for a small gas's time.
 _LOADED_LATE = ("fmmgas.sums.multipole", "fmmgas.sums.mesh", "scipy.spatial", "psutil")
+# These fields of a `Timing` come from the solve's report, under the same names.
+_REPORTED = (
+    *("engine", "preconditioner", "iterations", "error_estimate"),
+    *("seconds", "peak_memory_bytes"),
+)
 
 
-class Point(NamedTuple):
+class Timing(NamedTuple):
     method: str
-    """As it was asked for."""
+    """The method that was asked for."""
     n: int
     used_method: str | None = None
     engine: str | None = None
@@ -36,7 +41,7 @@ class Point(NamedTuple):
     preconditioner: str | None = None
 
 
-def measure(settings: Settings, n: int, k: float, seed: int, threads: int) -> Point:
+def measure(settings: Settings, n: int, k: float, seed: int, threads: int) -> Timing:
     request = pickle.dumps((settings, n, k, seed, threads))
     # -P keeps the working folder off the child's import path.
     child = subprocess.run(
@@ -45,43 +50,35 @@ def measure(settings: Settings, n: int, k: float, seed: int, threads: int) -> Po
     if child.returncode:
         said = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         killed = "its process was killed, most likely for lack of memory"
-        return Point(settings.method, n, failure=said if child.returncode > 0 else killed)
-    return Point(**pickle.loads(child.stdout))
+        return Timing(settings.method, n, failure=said if child.returncode > 0 else killed)
+    return Timing(**pickle.loads(child.stdout))
 
 
-def exponent(points: list[Point]) -> float:
-    """Of the time in N, by least squares on logarithms. NaN without two solved sizes."""
-    solved = [(point.n, point.seconds) for point in points if point.seconds and point.n]
+def exponent(timings: list[Timing]) -> float:
+    """Return the least-squares exponent of the time in N, or NaN without two solved sizes."""
+    solved = [(timing.n, timing.seconds) for timing in timings if timing.seconds and timing.n]
     if len({n for n, _ in solved}) < 2:
         return math.nan
     sizes, seconds = np.log(solved).T
     return float(np.polyfit(sizes, seconds, 1)[0])
 
 
-def _here(settings: Settings, n: int, k: float, seed: int, threads: int) -> Point:
+def _here(settings: Settings, n: int, k: float, seed: int, threads: int) -> Timing:
     for name in _LOADED_LATE:
         importlib.import_module(name)
     thread_pools()
-    point = Point(settings.method, n)
+    timing = Timing(settings.method, n)
     try:
         case = settings.case(n, k, seed, {})
         plan = settings.planner(case, threads).choose()
         memory = round(plan.memory + BASE_MEMORY)
-        point = point._replace(predicted_seconds=plan.seconds, predicted_memory_bytes=memory)
+        timing = timing._replace(predicted_seconds=plan.seconds, predicted_memory_bytes=memory)
         del plan
         report = solve(*case, **settings.choices(threads)._asdict()).report
     except (AccuracyError, ValueError) as error:
-        return point._replace(failure=" ".join(str(error).split()))
-    names = (
-        "engine",
-        "preconditioner",
-        "seconds",
-        "peak_memory_bytes",
-        "iterations",
-        "error_estimate",
-    )
-    figures: dict[str, Any] = {name: getattr(report, name) for name in names}
-    return point._replace(used_method=report.method, **figures)
+        return timing._replace(failure=" ".join(str(error).split()))
+    figures: dict[str, Any] = {name: getattr(report, name) for name in _REPORTED}
+    return timing._replace(used_method=report.method, **figures)
 
 
 if __name__ == "__main__":

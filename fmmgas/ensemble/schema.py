@@ -36,23 +36,18 @@ _SINCE_VERSION_4 = (
 
 def create(db: sqlite3.Connection) -> None:
     db.execute("CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)")
-    for statement in (
-        _SOLVES,
-        _GASES,
-        *_SINCE_VERSION_3,
-        *_SINCE_VERSION_4,
-        f"PRAGMA application_id = {APPLICATION_ID}",
-    ):
+    for statement in (_SOLVES, _GASES, *_SINCE_VERSION_3, *_SINCE_VERSION_4):
         db.execute(statement)
+    db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
 
 
 def columns(db: sqlite3.Connection) -> list[str]:
-    """Those that the table of solves has."""
+    """Return the names of the columns that the table of solves has."""
     return [row[1] for row in db.execute("PRAGMA table_info(solves)")]
 
 
 def upgrade(db: sqlite3.Connection, version: int) -> None:
-    """Within the caller's transaction, so that it happens whole or not at all."""
+    """Upgrade a store of that version, in the caller's transaction and so whole or not at all."""
     if version < 2:
         db.execute(_GASES)
         db.execute(f"UPDATE solves SET retry = 1 WHERE {DOUBTFUL}")

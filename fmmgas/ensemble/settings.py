@@ -65,9 +65,8 @@ class Settings:
     def checked(self) -> "Settings":
         if self.make is not None:
             self._check_maker()
-        if not isinstance(observe := self.observe or {}, Mapping) or not all(
-            map(callable, observe.values())
-        ):
+        observe = self.observe or {}
+        if not isinstance(observe, Mapping) or not all(map(callable, observe.values())):
             raise ValueError(
                 'observe must map names to functions, as {"ldos": lambda s: s.ldos} does, not '
                 + wording.shown(observe)
@@ -111,7 +110,9 @@ class Settings:
 
     def choices(self, threads: int = 1) -> Choices:
         """Return how each gas is solved, on so many threads."""
-        return Choices(self.method, self.engine, self.tol, threads, None, self.preconditioner)
+        return Choices(
+            self.method, self.engine, self.tol, threads, preconditioner=self.preconditioner
+        )
 
     def planner(self, case: Case, threads: int = 1) -> Planner:
         """Return the planner of that case. Raise ValueError if these settings cannot solve it."""
@@ -119,13 +120,11 @@ class Settings:
         return Planner.of(problem, self.choices(threads))
 
     def case(self, n: int, k: float, seed: int, values: Values, gas: Gas | None = None) -> Case:
-        """`gas` is the user's own, or one that was drawn for another k."""
-        model, source = (
-            self._made(name, values, n=n, k=k, seed=seed) for name in ("model", "source")
-        )
-        return Case(
-            self.gas(n, seed, values, model, source) if gas is None else gas, k, model, source
-        )
+        """Return one solve's case. A given `gas` is the user's own, or was drawn for another k."""
+        model = self._made("model", values, n=n, k=k, seed=seed)
+        source = self._made("source", values, n=n, k=k, seed=seed)
+        gas = self.gas(n, seed, values, model, source) if gas is None else gas
+        return Case(gas, k, model, source)
 
     def _made(self, name: str, values: Values, **labels: float) -> Any:
         if not callable(given := getattr(self, name)):
@@ -135,9 +134,8 @@ class Settings:
 
     def gas(self, n: int, seed: int, values: Values, model: Model, source: Source) -> Gas:
         if self.make is not None:
-            made = functions.call(
-                "the gas function", self.make, n, seed, **functions.taken(self.make, values)
-            )
+            named = functions.taken(self.make, values)
+            made = functions.call("the gas function", self.make, n, seed, **named)
             if not isinstance(made, Gas):
                 raise ValueError(
                     "the gas function must return a Gas, such as Gas(positions), not "
@@ -150,7 +148,7 @@ class Settings:
         return Gas.random(n, self.dim, seed, source=source, **drawing)
 
     def fitted_to(self, case: Case) -> "Settings":
-        """With the dimension and the kind of wave of the first case."""
+        """Return these settings with the dimension and the kind of wave of that case."""
         if case.gas.dim != self.dim == 3:
             raise ValueError("dim is 3, and the gas function has made a 2D gas")
         emits = bool(len(incidence_of(case.source, case.gas.dim).charges))
@@ -161,7 +159,7 @@ class Settings:
         return dataclasses.replace(self, dim=case.gas.dim, emits=emits)
 
     def check_kind(self, case: Case) -> None:
-        """The store's columns depend on both."""
+        """Refuse another dimension or kind of wave, since the store's columns depend on both."""
         if case.gas.dim != self.dim:
             raise ValueError(f"it is {case.gas.dim}D, and the first gas is {self.dim}D")
         if callable(self.source) and self.fitted_to(case).emits != self.emits:
@@ -188,7 +186,7 @@ class Settings:
         return {quantities.SKETCHES[x]: fingerprint.blend(arrays[x]()) for x in self.makers()}
 
     def recorded(self) -> dict[str, Any]:
-        """As the store names them, in JSON values."""
+        """Return the settings as JSON values, under the names that the store gives them."""
         names = ["dim", *_DRAWING, "method", "engine", "preconditioner", "tol"]
         names += ["correlation", "far_field", "spacing"]
         model, source, name_of = self.model, self.source, functions.name_of

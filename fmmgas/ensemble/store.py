@@ -38,6 +38,7 @@ _PAGE, _ARRAYS_AT_ONCE, _BYTES_AT_ONCE = 5000, 100, 2**22
 # Two grids differ by rounding in a wavenumber that they share.
 _SAME_K = 1e-12
 _KEY = ("n", "k", "seed", "point")
+_WHOLE_ROW = (*_KEY, *COLUMNS, "failure", "retry")
 # SQL for a row of another table, called o, that belongs to the row of `solves` at hand.
 SAME_ROW = " AND ".join(f"o.{name} = solves.{name}" for name in _KEY)
 _AT_KEY = " AND ".join(f"{name} = ?" for name in _KEY)
@@ -47,7 +48,7 @@ Texts = dict[str, str | None]
 
 
 class Store(Database):
-    """Opens an existing store; with `settings`, one for those settings, made if need be."""
+    """An existing store; or with `settings`, one for those settings, which is made if need be."""
 
     def __init__(
         self, path: PathLike, settings: dict[str, Any] | None = None, lease: Lease | None = None
@@ -70,9 +71,8 @@ class Store(Database):
                 raise ValueError(
                     f"{path} is damaged or cut short; copy it again, or name a new store"
                 )
-            self.settings: dict[str, Any] = (
-                _DEFAULTS | {"emits": "position" in stored["source"]} | stored
-            )
+            defaults = _DEFAULTS | {"emits": "position" in stored["source"]}
+            self.settings: dict[str, Any] = defaults | stored
             if settings is not None:
                 self.refuse_other(settings)
                 schema.upgrade(db, version)
@@ -85,7 +85,7 @@ class Store(Database):
         self._version, self._has_points = version, "point" in self._columns
 
     def differing_setting(self, settings: dict[str, Any]) -> str | None:
-        """Return the first in which those differ. Functions are not told apart here."""
+        """Return the first setting in which those differ. Functions are not told apart here."""
         free = ("spacing", "observe", "fmmgas_version")
         names = [name for name in ("shape", *settings) if name not in free]
         return next((x for x in names if unnamed(self.settings[x]) != unnamed(settings[x])), None)
@@ -118,7 +118,7 @@ class Store(Database):
         )
 
     def scalars(self) -> list[str]:
-        """The user's observables that are one real number for every gas."""
+        """Return the user's observables that are one real number for every gas."""
         if not (observed := self.settings["observe"]):
             return []
         found = self.query("SELECT name FROM observables WHERE is_scalar")
@@ -130,7 +130,7 @@ class Store(Database):
         return [name for name in self.settings["observe"] if (name,) in found]
 
     def texts(self, labels: Collection[str] | None = None) -> Texts:
-        """Return those of the functions with these labels, or of all."""
+        """Return the digests of the texts of the functions with these labels, or of all."""
         with self.transaction() as db:
             return _texts(db, labels) if self.has_table("functions") else {}
 
@@ -145,16 +145,14 @@ class Store(Database):
         With `expected` labels and texts, nothing is stored unless those functions still have those
         texts. Returns whether that was so.
         """
-        names = [*_KEY, *COLUMNS, "failure", "retry"]
         solves, observations, faults = [], [], []
         for row in rows:
             solves.append([*row[:4], *map((row.values or {}).get, COLUMNS), row.failure, row.retry])
             observations += [(x, *row[:4], *packed(one)) for x, one in (row.observed or {}).items()]
             faults += [(name, *row[:4], cause) for name, cause in (row.faults or {}).items()]
-        news = ", ".join(f"{name} = excluded.{name}" for name in names[len(_KEY) :])
-        statement = (
-            f"INSERT INTO solves ({', '.join(names)}) VALUES ({', '.join('?' * len(names))})"
-        )
+        news = ", ".join(f"{name} = excluded.{name}" for name in _WHOLE_ROW[len(_KEY) :])
+        marks = ", ".join("?" * len(_WHOLE_ROW))
+        statement = f"INSERT INTO solves ({', '.join(_WHOLE_ROW)}) VALUES ({marks})"
         # A row that awaits a retry gives way, and so does a failure to a solution.
         statement += f" ON CONFLICT (n, k, point, seed) DO UPDATE SET {news}"
         statement += " WHERE solves.retry OR (solves.failure NOT NULL AND excluded.failure IS NULL)"
@@ -181,7 +179,7 @@ class Store(Database):
 
     def rows(self, keys: Iterable[Key]) -> list[Row]:
         """Return those of the rows that the store has, whole."""
-        listed = ", ".join(map(self.selected, (*_KEY, *COLUMNS, "failure", "retry")))
+        listed = ", ".join(map(self.selected, _WHOLE_ROW))
         at = " AND ".join(f"{self.selected(name)} = ?" for name in _KEY)
         with self.transaction() as db:
             found = (db.execute(f"SELECT {listed} FROM solves WHERE {at}", x) for x in keys)
@@ -189,7 +187,7 @@ class Store(Database):
 
     def all_rows(self) -> Iterator[list[Row]]:
         """Yield every row, whole, in pages of a bounded size."""
-        listed = ", ".join(map(self.selected, (*_KEY, *COLUMNS, "failure", "retry")))
+        listed = ", ".join(map(self.selected, _WHOLE_ROW))
         statement = f"SELECT {listed}, rowid FROM solves WHERE rowid > ? ORDER BY rowid LIMIT ?"
         last = 0
         while True:
@@ -219,13 +217,13 @@ class Store(Database):
         return Row(n, k, seed, point, named, observed, failure, bool(retry), faults)
 
     def points(self) -> dict[int, Values]:
-        """The parameters' values, by the number of their point."""
+        """Return the parameters' values, by the number of their point."""
         if not self.settings["parameters"]:
             return {0: {}}
         return {number: json.loads(text) for number, text in self.query("SELECT * FROM points")}
 
     def number(self, points: list[Values], write: bool = True) -> list[int]:
-        """Of those points. A new one gets the next number."""
+        """Return the numbers of those points. A new one gets the next number."""
         if not self.settings["parameters"]:
             return [0] * len(points)
         with self.transaction(write) as db:
@@ -235,9 +233,8 @@ class Store(Database):
                 if (key := parameters.key(values)) not in known:
                     known[key] = len(known)
                     if write:
-                        db.execute(
-                            "INSERT INTO points VALUES (?, ?)", (known[key], json.dumps(values))
-                        )
+                        entry = known[key], json.dumps(values)
+                        db.execute("INSERT INTO points VALUES (?, ?)", entry)
         return [known[parameters.key(values)] for values in points]
 
     def enrol(self, gases: Sequence[tuple[Any, ...]], write: bool = True) -> list[int]:
@@ -260,9 +257,8 @@ class Store(Database):
                     )
                 if number is None:
                     number = len(names)
-                    name = name or next(
-                        label for i in itertools.count(number) if (label := f"gas {i}") not in names
-                    )
+                    labels = (f"gas {i}" for i in itertools.count(number))
+                    name = name or next(label for label in labels if label not in names)
                     entry = number, name, n, json.dumps(sketch)
                     if write:
                         db.execute("INSERT INTO gases VALUES (?, ?, ?, ?)", entry)
@@ -272,12 +268,9 @@ class Store(Database):
         return numbers
 
     def names(self) -> dict[int, str]:
-        """Of a scan's gases, by number."""
-        return (
-            dict(self.query("SELECT number, name FROM gases ORDER BY number"))
-            if self.is_scan
-            else {}
-        )
+        """Return the names of a scan's gases, by number."""
+        statement = "SELECT number, name FROM gases ORDER BY number"
+        return dict(self.query(statement)) if self.is_scan else {}
 
     def gases(self) -> list[tuple[int, str, int, list[float]]]:
         """Return the number, the name, n and the sketch of each gas of a scan."""
@@ -299,11 +292,11 @@ class Store(Database):
         }
 
     def groups(self) -> list[Group]:
-        statement = f"SELECT DISTINCT n, k{', point' * self._has_points} FROM solves"
+        statement = f"SELECT DISTINCT n, k{', point' if self._has_points else ''} FROM solves"
         return sorted(Group(*row) for row in self.query(statement))
 
     def as_stored(self, n: int, wavenumbers: list[float]) -> list[float | None]:
-        """For each, the stored one that is the same but for rounding, if there is one."""
+        """Return for each wavenumber the stored one that is the same but for rounding, or None."""
         low, high = min(wavenumbers) * (1 - _SAME_K), max(wavenumbers) * (1 + _SAME_K)
         statement = "SELECT DISTINCT k FROM solves WHERE n = ? AND k BETWEEN ? AND ? ORDER BY k"
         stored = [k for (k,) in self.query(statement, n, low, high)]
@@ -342,13 +335,13 @@ class Store(Database):
         return name if name in self._columns else "0" if name == "point" else "NULL"
 
     def blobs(self, column: str, group: Group) -> Iterator[tuple[int, bytes | None]]:
-        """With their seeds."""
+        """Yield each seed of the group, with its value in that column."""
         listed = [self.selected(name) for name in ("n", "k", "point", "seed", column)]
         for page in self._pages(listed, (), group, lambda: _ARRAYS_AT_ONCE):
             yield from (row[3:] for row in page)
 
     def observations(self, name: str, group: Group) -> Iterator[np.ndarray | None]:
-        """In the order of the seeds, with None where there is none. Few are held at a time."""
+        """Yield an observable's arrays by seed, or None for none. Few are held at a time."""
         listed, size = ["n", "k", "point", "seed"], 1
         listed += [_beside(x, "observations") for x in ("1", "layout", "value")]
 
@@ -364,7 +357,7 @@ class Store(Database):
     def _pages(
         self, listed: list[str], values: Sequence[str], group: Group | None, size: Callable[[], int]
     ) -> Iterator[list[Any]]:
-        """`listed` begins with the key, and has a place for each of the `values`."""
+        """Yield pages of the `listed` columns, which start with the key. `values` fill its ?s."""
         key = [0, 1, 2, 3] if self._has_points else [0, 1, 3]
         names, marks = [listed[i] for i in key], ["?"] * len(key)
         statement = f"SELECT {', '.join(listed)} FROM solves"
@@ -372,9 +365,8 @@ class Store(Database):
         statement += f" AND ({', '.join(names[:-1])}) <= ({', '.join(marks[:-1])})"
         statement += f" ORDER BY {', '.join(names)} LIMIT ?"
         last, end = (*(group or (-1, 0.0, 0)), -1), group or (2**62, 0.0, 0)
-        while page := self.query(
-            statement, *values, *(last[i] for i in key), *end[: len(key) - 1], size()
-        ):
+        until = end[: len(key) - 1]
+        while page := self.query(statement, *values, *(last[i] for i in key), *until, size()):
             yield page
             last = page[-1]
 

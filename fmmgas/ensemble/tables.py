@@ -25,13 +25,12 @@ class Table(dict[str, np.ndarray]):
     def _repr_html_(self) -> str:
         rows = list(itertools.islice(zip(*self.values(), strict=True), _MOST_SHOWN + 1))
         cells = [[f"{x:.4g}" if isinstance(x, float) else x for x in row] for row in rows]
-        return wording.html_table(
-            cells[:_MOST_SHOWN] + [["…"]] * (len(rows) > _MOST_SHOWN), list(self)
-        )
+        more = [["…"]] if len(rows) > _MOST_SHOWN else []
+        return wording.html_table(cells[:_MOST_SHOWN] + more, list(self))
 
 
 def shown(store: Store) -> list[Quantity]:
-    """The quantities that its tables have."""
+    """Return the quantities that the store's tables have."""
     return [
         one
         for one in QUANTITIES
@@ -45,7 +44,7 @@ def main_name(store: Store) -> str:
 
 
 def column_names(store: Store) -> list[str]:
-    """A release adds columns only at the end."""
+    """Return the columns of the table of solves. A release adds columns only at the end."""
     found = shown(store)
     return [
         *("n", "dim", "k", "gas" if store.is_scan else "seed"),
@@ -59,12 +58,12 @@ def column_names(store: Store) -> list[str]:
 
 
 def solves(store: Store) -> Iterator[dict[str, Any]]:
-    """With None where a value does not exist."""
+    """Yield each solve's values by column, with None where a value does not exist."""
     names, gases, points = column_names(store), store.names(), store.points()
     found, scalars, faulty = shown(store), store.scalars(), store.faulty()
     read = ["n", "k", "point", "seed", "failure", *(one.name for one in found), *scalars]
     read += [f"{name}_failure" for name in faulty]
-    for row in store.table(["failure", *(one.column for one in found)], scalars, None, faulty):
+    for row in store.table(["failure", *(one.column for one in found)], scalars, faulty=faulty):
         values = dict(zip(read, row, strict=True)) | points.get(row[2], {})
         values |= {"dim": store.settings["dim"], "gas": gases.get(row[3])}
         yield {name: values.get(name) for name in names}
@@ -123,7 +122,7 @@ def summary_rows(store: Store) -> Iterator[dict[str, Any]]:
 
 
 def _quantiles(values: np.ndarray) -> dict[str, float]:
-    """As np.quantile has them, at a tenth of its cost for a few values."""
+    """Return the quantiles as np.quantile has them, at a tenth of its cost for a few values."""
     if not len(values):
         return dict.fromkeys(_QUANTILES, math.nan)
     places = [share * (len(values) - 1) for share in _QUANTILES.values()]

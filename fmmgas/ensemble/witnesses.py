@@ -30,7 +30,7 @@ class Witness(NamedTuple):
 
 
 def choose(store: Store, settings: Settings, seeds: Collection[int] | None) -> list[Witness]:
-    """Return some for each function. For a scan, `seeds` are the numbers of the gases at hand."""
+    """Return rows to repeat for each function. A scan's `seeds` number the gases at hand."""
     asked = [[name] for name in settings.observe if name in store.settings["observe"]]
     lists = [_few(store, [], seeds)] if settings.makers() else []
     lists += [_few(store, names, seeds) for names in asked]
@@ -66,18 +66,15 @@ def _few(store: Store, observe: list[str], seeds: Collection[int] | None) -> lis
             f"to see that {label} did not change, a gas that {store.path} already holds must be "
             "solved again: give one of them along with the new ones"
         )
-    return [
-        _witness(row, observe, place >= len(cheapest))
-        for place, row in enumerate(cheapest + kinds + others)
-    ]
+    required = [_witness(row, observe, is_optional=False) for row in cheapest]
+    return required + [_witness(row, observe, is_optional=True) for row in kinds + others]
 
 
 def extent(store: Store, observe: list[str]) -> tuple[int, float, set[int]]:
     """Return how many rows `everything` gives, their solves' time, and their gases in a scan."""
     source, solves = _selection(store, observe)[1], "1" if observe else _unsketched(store)
-    ((count, seconds),) = store.query(
-        f"SELECT count(*), total(seconds * ({solves})) {source}", *observe
-    )
+    statement = f"SELECT count(*), total(seconds * ({solves})) {source}"
+    ((count, seconds),) = store.query(statement, *observe)
     gases = store.query(f"SELECT DISTINCT seed {source}", *observe) if store.is_scan else []
     return count, seconds, {seed for (seed,) in gases}
 
@@ -88,7 +85,7 @@ def everything(store: Store, observe: list[str]) -> Iterator[list[Witness]]:
     statement = f"{listed} {source} AND solves.rowid > ? ORDER BY solves.rowid LIMIT ?"
     last, size = 0, _FIRST_PAGE
     while page := store.query(statement, *observe, last, size):
-        yield [_witness(row, observe, False) for row in page]
+        yield [_witness(row, observe, is_optional=False) for row in page]
         last, size = page[-1][-1], min(2 * size, _PAGE)
 
 
@@ -105,5 +102,5 @@ def _selection(store: Store, observe: list[str]) -> tuple[str, str]:
 
 def _witness(row: tuple[Any, ...], observe: list[str], is_optional: bool) -> Witness:
     solves = bool(observe or row[5])
-    seconds = rates.SWEEP_ROW + solves * (row[4] or 0)
+    seconds = rates.SWEEP_ROW + ((row[4] or 0) if solves else 0)
     return Witness(row[:4], seconds, tuple(observe), solves, is_optional)

@@ -42,7 +42,7 @@ class Task(NamedTuple):
     """The store's number for the parameters' `values`."""
     values: Values
     seconds: float
-    """As predicted."""
+    """The predicted time."""
     gas: Gas | None = None
     """The user's own, of which `seed` is the number."""
     observe: tuple[str, ...] = ()
@@ -57,11 +57,11 @@ class Task(NamedTuple):
     """Whether it is left out once the batch's time is up."""
 
 
-class Order(NamedTuple):
+class Shipment(NamedTuple):
     """What all batches of one sweep carry."""
 
     settings: bytes
-    """As `shipping` has packed them."""
+    """The `Settings`, as `shipping` has packed them."""
     recorded: dict[str, Any]
     job: str
     """A name that no other sweep has."""
@@ -79,17 +79,17 @@ class Unrepeatable(ValueError):
         )
 
 
-def payload_of(order: Order, tasks: list[Task], seconds: float = math.inf) -> bytes:
+def payload_of(shipment: Shipment, tasks: list[Task], seconds: float = math.inf) -> bytes:
     """Return the argument of `solve_batch`. Optional tasks are done within so many `seconds`."""
-    return pickle.dumps((order, tasks, seconds))
+    return pickle.dumps((shipment, tasks, seconds))
 
 
 def solve_batch(payload: bytes) -> list[Row] | Unrepeatable:
-    """An error is handed back, since the pool takes one that is raised for a broken worker."""
-    order, tasks, seconds = pickle.loads(payload)
+    """Return the rows, or the error: the pool takes one that is raised for a broken worker."""
+    shipment, tasks, seconds = pickle.loads(payload)
     try:
-        with shipping.importing(order.job), memory_allowance(_dask_limit()):
-            found = (batch := Batch(order)).solve(tasks, seconds)
+        with shipping.importing(shipment.job), memory_allowance(_dask_limit()):
+            found = (batch := Batch(shipment)).solve(tasks, seconds)
     except Unrepeatable as error:
         return error
     for module in batch.copy.doubled():
@@ -106,7 +106,7 @@ def solve_batch(payload: bytes) -> list[Row] | Unrepeatable:
 
 
 def _dask_limit() -> float:
-    """What this process may hold. The worker's other threads will want their shares of the rest."""
+    """Return the bytes that this process may hold, less its other Dask threads' shares."""
     if "distributed" not in sys.modules:
         return math.inf
     import distributed
@@ -128,16 +128,14 @@ def _cause(error: Exception) -> str:
 
 
 class Batch:
-    """Solves tasks in this process, with a fresh copy of the user's functions."""
+    """It solves tasks in this process, with a fresh copy of the user's functions."""
 
-    def __init__(self, order: Order) -> None:
-        self.copy, self._recorded = shipping.unpacked(order.settings), order.recorded
-        fitted = {name: order.recorded[name] for name in ("dim", "emits")}
+    def __init__(self, shipment: Shipment) -> None:
+        self.copy, self._recorded = shipping.unpacked(shipment.settings), shipment.recorded
+        fitted = {name: shipment.recorded[name] for name in ("dim", "emits")}
         self._settings: Settings = dataclasses.replace(self.copy.thing, **fitted)
-        self._asks = {
-            name: functions.open_arguments(function)
-            for name, function in self._settings.observe.items()
-        }
+        observe = self._settings.observe
+        self._asks = {name: functions.open_arguments(one) for name, one in observe.items()}
 
     def solve(self, tasks: list[Task], seconds: float) -> list[Row]:
         found, deadline = [], time.perf_counter() + seconds
@@ -153,7 +151,7 @@ class Batch:
         return found
 
     def _attempt(self, task: Task) -> Row:
-        """A failure is final only if it is the gas's own, and so the same on any machine."""
+        """Return the task's row. A failure is final only if it is the gas's own, on any machine."""
         values: dict[str, Any] = {}
         try:
             case, values = self._case(task)
@@ -164,7 +162,7 @@ class Batch:
             own = isinstance(error, AccuracyError | GasError)
             retry = not own or isinstance(error, CapacityError)
             faults = dict.fromkeys(task.observe if task.is_stored else (), _cause(error))
-            return Row(*task[:4], values, None, _cause(error), retry, faults)
+            return Row(*task[:4], values, failure=_cause(error), retry=retry, faults=faults)
 
     def _case(self, task: Task) -> tuple[Case, dict[str, Any]]:
         settings = self._settings
@@ -225,7 +223,7 @@ class Batch:
     ) -> np.ndarray:
         function, label = self._settings.observe[name], rows.observable_label(name)
         named = {key: x for key, x in offered.items() if key in self._asks[name]}
-        slack = rows.slack_of(2 * solution.report.error_estimate) * ("medium" in named)
+        slack = rows.slack_of(2 * solution.report.error_estimate) if "medium" in named else 0
         named |= functions.taken(function, task.values)
         return self._repeated(
             label,
@@ -239,7 +237,7 @@ class Batch:
 
 @contextlib.contextmanager
 def _repeating(label: str) -> Iterator[None]:
-    """A function that has just worked must work again."""
+    """Raise Unrepeatable if a function that has just worked fails in this block."""
     try:
         yield
     except functions.FunctionError as error:

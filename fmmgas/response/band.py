@@ -29,10 +29,15 @@ _COARSEST = 1e-2
 _RESONANCES, _SOLVES_FOR_EACH = 8, 5
 # Workers take about so many seconds to start.
 _WORTH_WORKERS = 4.0
+# Each number of a sample is allowed the bytes of two complex doubles.
+_BYTES_PER_NUMBER = 32.0
 
 
 def first_edge(packet: Packet, tol: float) -> float:
-    """A narrow packet ends later, since one resonance beside it may outweigh it by k/bandwidth."""
+    """Return the packet's relative amplitude at the ends of the first band that is tried.
+
+    A narrow packet ends later, since one resonance beside it may outweigh it by k/bandwidth.
+    """
     return _EDGE_SHARE * min(tol, math.sqrt(_EDGE_SHARE * tol * packet.bandwidth / packet.k))
 
 
@@ -54,7 +59,7 @@ class Band(NamedTuple):
         return min(half_width(self.packet, self.edge), _WIDEST * self.packet.k)
 
     def share_met(self, pieces: list[Piece]) -> float:
-        """Of the fits' usual error. A fit may be far finer than it was asked to be."""
+        """Return the pieces' worst error over the usual aim, which a fit may far surpass."""
         return max(piece.error for piece in pieces) / (_FIT_SHARE * self.tol)
 
     def resolved(
@@ -66,9 +71,9 @@ class Band(NamedTuple):
         tally: Tally,
         share: float = 1,
     ) -> list[Piece]:
-        """A sample has `size` numbers, whose phases come from within the distance `reach`.
+        """Return the sampler's response over the band, fitted to that `share` of the usual error.
 
-        The fits aim at that `share` of their usual error.
+        A sample has `size` numbers, whose phases come from within the distance `reach`.
         """
         packet, half = self.packet, self.half
         first = self.experiment.answerer(packet.k).cache
@@ -79,10 +84,9 @@ class Band(NamedTuple):
         count = min(states * 2 * half / packet.k, matrix.n) + 2 * half * reach / math.pi
         solves = spectrum.FIRST_SAMPLES + _SOLVES_FOR_EACH * count
         plan = first.planner(self.experiment.source_at(packet.k)).choose()
-        workers = self.workers or (
-            machine.default_threads() if plan.seconds * solves > _WORTH_WORKERS else 1
-        )
-        if refusal := shortage(memory := 32.0 * solves * size):
+        seconds = plan.seconds * solves
+        workers = self.workers or (machine.default_threads() if seconds > _WORTH_WORKERS else 1)
+        if refusal := shortage(memory := _BYTES_PER_NUMBER * solves * size):
             fitting = packet.bandwidth * machine.available_memory() / (2 * memory)
             raise CapacityError(
                 f"the pulse needs {wording.size(memory)} for some {solves:.0f} solves, and "
@@ -90,12 +94,10 @@ class Band(NamedTuple):
             )
         if not self.scheduler:
             workers = min(workers, max(int(machine.available_memory() / (2 * plan.memory + 1)), 1))
-            columns.refuse_slow(
-                plan.seconds * solves, workers, "the pulse", "a bandwidth", packet.bandwidth
-            )
+            columns.refuse_slow(seconds, workers, "the pulse", "a bandwidth", packet.bandwidth)
 
         def goal(low: float, high: float) -> float:
-            """A piece in the packet's tail may be coarser, by the root of its amplitude."""
+            """Return a piece's allowed error, larger in the tail by the root of the amplitude."""
             z = max(low - packet.k, packet.k - high, 0) / packet.bandwidth
             return min(share * _FIT_SHARE * self.tol * math.exp(z**2 / 4), _COARSEST)
 

@@ -29,7 +29,7 @@ _TABLES = 4
 
 
 def block_seconds(matrix: Matrix, basis: Basis, choices: Choices) -> float:
-    """On one core. 0 for a small gas; infinite where the block does not apply, or does not fit."""
+    """Return the time on one core: 0 for a small gas, inf if it does not apply or fit."""
     n = matrix.n
     allowed = choices.method in ("auto", "dense") and choices.preconditioner == "auto"
     allowed &= choices.engine == "auto" or ENGINES[choices.engine].takes_pairs
@@ -50,7 +50,7 @@ class Sampled(NamedTuple):
 class DenseBlock:
     def __init__(self, matrix: Matrix, basis: Basis, pool: ThreadPool) -> None:
         self._matrix, self._threads = matrix, pool.threads
-        self._system = System(matrix, matrix.points, "direct", 0, pool.threads)
+        self._system = System(matrix, matrix.points, "direct", eps=0, threads=pool.threads)
         report = functools.partial(progress.report, "factoring")
         self._factors = _core.SymmetricFactor(
             matrix.points, matrix.k, matrix.diagonal.native, pool.threads, report
@@ -60,14 +60,14 @@ class DenseBlock:
         self.waves = np.vstack(pool.map(basis.waves, [part for part in parts if len(part)]))
 
     def outgoing(self) -> Sampled:
-        """X."""
+        """Return X, with samples of its error."""
         loads = self.waves.conj()
         values = self._solve(loads)
         mixtures = _mixtures(loads.shape[1])
         return Sampled(values, self._errors(loads @ mixtures, values @ mixtures))
 
     def diagonal(self, rows: Indices) -> tuple[Complexes, Reals]:
-        """Of the inverse, with the error of each entry's whole row, which bounds its own."""
+        """Return those entries of the inverse's diagonal, and their rows' errors as bounds."""
         errors = self._errors(loads := _mixtures(self._matrix.n), self._solve(loads))
         return self._factors.inverse_diagonal(rows, self._threads), row_sizes(errors[rows])
 
@@ -75,7 +75,7 @@ class DenseBlock:
         return self._factors.solve(loads, self._threads)
 
     def _errors(self, loads: Complexes, values: Complexes) -> Complexes:
-        """The residual, and the noise that it cannot show, are solved for as in a plain solve."""
+        """Return the errors of `values`, by solving for the residual and the noise it hides."""
         radius, faults = self._matrix.extent.radius, []
         rounding = phase_rounding(self._matrix.k * radius) * row_sizes(loads)
         columns = list(np.ascontiguousarray(values.T))

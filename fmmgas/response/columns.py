@@ -17,14 +17,14 @@ from fmmgas.solvers.planning.plan import MOST_SECONDS
 
 
 def seconds_for(answerer: Answerer, first: Source, count: int) -> float:
-    """For so many sources, on one core."""
+    """Return the predicted time on one core for `count` sources like the `first`."""
     return answerer.cache.planner(first, count).choose().seconds * answerer.choices.threads
 
 
 def refuse_slow(
     seconds: float, threads: int, work: str, name: str, size: float, power: float = 1
 ) -> None:
-    """The time grows as that power of the `size`."""
+    """Raise CapacityError for work that is too slow. Its time grows as that `power` of `size`."""
     if (excess := seconds / threads / MOST_SECONDS) > 1:
         raise CapacityError(
             f"{work} would take {wording.duration(seconds / threads)}. With {name} up to about "
@@ -44,7 +44,7 @@ def each_solved(answerer: Answerer, sources: list[Source], task: str) -> Iterato
 
 
 def far_values(outcome: Outcome, basis: Basis) -> Complexes:
-    """At the basis's directions, with phases from the gas's centre, over the wave's scale."""
+    """Return the far field at the basis's directions, from the gas's centre, over its scale."""
     problem, directions = outcome.wave.problem, basis.directions
     centre = problem.matrix.centre - problem.anchor
     if outcome.series is None:

@@ -23,7 +23,8 @@ _SLOPE, _FOURTH = np.array([1, -8, 8, -1]) / 12, np.array([1, -4, -4, 1])
 _FINER, _LEAST_TOL = 1e-3, 1e-10
 # The fourth difference magnifies the noise of S by this factor.
 _NOISE_GAIN = math.sqrt(70)
-_TRIES = 6
+# So many steps are tried. Each goes past what the last miss asks for, by one of these margins.
+_TRIES, _LONGER, _SHORTER = 6, 4, 0.5
 
 
 class Delays(NamedTuple):
@@ -76,8 +77,10 @@ def delays_of(matrix: Matrix, basis: Basis, choices: Choices) -> Delays:
         if tried[step] <= tol:
             return Delays(np.where(np.abs(lengths) > error, lengths, 0), vectors, error)
         # The truncation grows as the step's cube, and the noise as its inverse.
-        is_noise = norm(fourth.ravel()) < _NOISE_GAIN * noise
-        step *= 4 * tried[step] / tol if is_noise else min(math.cbrt(tol / tried[step]), 1) / 2
+        if norm(fourth.ravel()) < _NOISE_GAIN * noise:
+            step *= _LONGER * tried[step] / tol
+        else:
+            step *= _SHORTER * min(math.cbrt(tol / tried[step]), 1)
     raise AccuracyError(
         f"the delays have a relative error of about {min(tried.values(), default=1):.1e}, and tol "
         f"is {tol:g}: k lies on a narrow resonance, or tol is too near the noise of S. What to "

@@ -39,9 +39,8 @@ class Exciter(Responder):
     def __init__(self, matrix: Matrix, choices: Choices) -> None:
         assert matrix.levels
         self._matrix, self._levels, self._choices = matrix, matrix.levels, choices
-        self._slow = Matrix(
-            matrix.gas, matrix.levels.slow_k, matrix.mixture.without_levels().model()
-        )
+        model = matrix.mixture.without_levels().model()
+        self._slow = Matrix(matrix.gas, matrix.levels.slow_k, model)
         self._unpaid, self._share = 0.0, _SLOW_SHARE
 
     @cached
@@ -59,9 +58,8 @@ class Exciter(Responder):
         atoms, squares, waves = self._levels.atoms, self._levels.couplings**2, self._waves
         shifts = -squares * (waves.diagonal.real + 1j * waves.diagonal.imag.clip(max=0))
         shifted = self._matrix.shifted(atoms, shifts, squares * waves.doubts)
-        return Answerer(
-            shifted, self._choices._replace(tol=_ELASTIC_SHARE * self._choices.tol), atoms
-        )
+        finer = self._choices._replace(tol=_ELASTIC_SHARE * self._choices.tol)
+        return Answerer(shifted, finer, watched=atoms)
 
     def elastic(self) -> Answerer:
         return self._elastic
@@ -70,7 +68,7 @@ class Exciter(Responder):
         Answerer(self._matrix, self._choices, self._levels.atoms).check(source)
 
     def foresee(self, sources: list[Source]) -> None:
-        """A bad source is refused before the slow waves are found."""
+        """Refuse a bad first source before the slow waves are found."""
         for source in sources[:1]:
             self.check(source)
 
@@ -102,17 +100,16 @@ class Exciter(Responder):
         if elastic.report.error_estimate > tol:
             return verdict.failure(solved, solution, self._choices)
         size = f"the error is about {error:.1e}" if error < 1 else "the error leaves no digit"
+        advice = "" if self._choices.method == "auto" else ", or use method auto"
         return AccuracyError(
             f"{size}, and tol is {tol:g}: the waves that leave with an atom excited are not "
-            "resolved. What to try: accept a larger tol"
-            + ", or use method auto" * (self._choices.method != "auto")
-            + ".",
+            f"resolved. What to try: accept a larger tol{advice}.",
             solution,
         )
 
 
 def slow_solution(elastic: Wave, atom: int, source: ExcitedAtom) -> Solution:
-    """The excited atom's wave is that of a point source in its place, among the other atoms."""
+    """Solve for an excited atom's wave: a point source in its place, among the other atoms."""
     matrix, standing = elastic.problem.matrix, elastic.standing
     assert matrix.levels
     others = np.delete(np.arange(matrix.n), atom)

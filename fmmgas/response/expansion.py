@@ -31,10 +31,8 @@ def expanded(problem: Problem, basis: Basis, tol: float) -> Complexes:
     radii = np.array([radius, radius - min(math.pi / (2 * k), radius / 4)])
     wider = Basis(basis.dim, basis.order + _SPARE_DEGREES)
     values = [problem.right_hand_side(centre + one * wider.directions) for one in radii]
-    series, kept = (
-        problem.emission * wider.series(np.transpose(values)),
-        wider.degrees <= basis.order,
-    )
+    series = problem.emission * wider.series(np.transpose(values))
+    kept = wider.degrees <= basis.order
     if (rest := norm(series[~kept, 0]) / (norm(series[:, 0]) or 1)) > tol:
         raise AccuracyError(
             f"the channels leave out {rest:.1e} of that wave on the gas, and tol is {tol:g}: it "

@@ -25,17 +25,17 @@ _ENTRIES_AT_ONCE = 2**21
 
 
 class Panels(NamedTuple):
-    """They are even in ω. Their arrays are by panel and by node."""
+    """The panels of one piece, each of which is even in ω. Arrays are by panel and by node."""
 
     frequencies: Reals
-    """In the middle of each."""
+    """The ω in the middle of each."""
     halves: Reals
     """Half of each one's range of ω."""
     k: Reals
     slopes: Reals
     """dk/dω, times `halves`."""
     shares: Complexes
-    """Of each value of the piece's support, on a last axis."""
+    """The share of each value of the piece's support, on a last axis."""
 
 
 class Packet(NamedTuple):
@@ -44,7 +44,7 @@ class Packet(NamedTuple):
     is_particle: bool
 
     def amplitude(self, k: Reals) -> Reals:
-        """g, whose integral is 1."""
+        """Return the packet's weight g at each k. Its integral is 1."""
         z = (k - self.k) / self.bandwidth
         return np.asarray(np.exp(-(z**2) / 2) / (math.sqrt(2 * math.pi) * self.bandwidth))
 
@@ -74,18 +74,18 @@ class Packet(NamedTuple):
         return Panels(starts + halves, halves, k, halves[:, None] / self.speed(k), shares)
 
     def powers(self, panels: Panels) -> Reals:
-        """The weight of each node in a power that is summed over all times."""
+        """Return the weight of each node in a power that is summed over all times."""
         weights = 2 * math.pi * _WEIGHTS * panels.slopes
         return np.asarray(weights * self.amplitude(panels.k) ** 2 / self.speed(panels.k))
 
     def amplitudes(self, panels: Panels) -> Reals:
-        """The weight of each node in the wave."""
+        """Return the weight of each node in the wave."""
         return np.asarray(_WEIGHTS * panels.slopes * self.amplitude(panels.k))
 
     def in_time(
         self, piece: Piece, times: Reals, factor: Callable[[Reals], Reals] = np.ones_like
     ) -> Complexes:
-        """The share of each value of the support in the integral of g `factor` f exp(-iωt) dk."""
+        """Return each support value's share in ∫ g `factor` f exp(-iωt) dk, with a row a time."""
         panels = self.panels(piece)
         weights = panels.slopes * self.amplitude(panels.k) * factor(panels.k)
         series = np.einsum("tn,pns->tps", _TO_SERIES, weights[..., None] * panels.shares)
@@ -95,8 +95,7 @@ class Packet(NamedTuple):
             # The integral of P_n(x) exp(izx) from -1 to 1 is 2 i^n j_n(z).
             phases = -own * panels.halves
             terms = Basis(3, _TERMS - 1).radial(np.abs(phases).ravel()).reshape(-1, *phases.shape)
-            terms = np.where(phases < 0, terms.conj(), terms) * np.exp(
-                -1j * own * panels.frequencies
-            )
+            carriers = np.exp(-1j * own * panels.frequencies)
+            terms = np.where(phases < 0, terms.conj(), terms) * carriers
             found[top : top + step] = 2 * np.tensordot(terms, series, ((0, 2), (0, 1)))
         return found

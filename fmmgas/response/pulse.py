@@ -43,6 +43,11 @@ from fmmgas.solvers.planning.methods import NAMES
 _SOLVE_SHARE, _LEAST_TOL = 0.01, 1e-12
 # A pulse is fitted so many times at most, and no band goes on to where the power would underflow.
 _ROUNDS, _FAINTEST_EDGE = 3, 1e-100
+# The next round mends the tails, and the fits, if they are over these shares of tol. It aims under
+# what their miss asks for by this margin.
+_TAILS_SHARE, _FITS_SHARE, _MARGIN = 0.25, 0.5, 4
+# Each value of a field is allowed the bytes of three complex doubles.
+_BYTES_PER_VALUE = 48.0
 
 
 def pulse(
@@ -107,7 +112,7 @@ def pulse(
     is_particle = checks.choice("dispersion", dispersion, ("wave", "particle")) == "particle"
     packet = Packet(matrix.k, bandwidth, is_particle)
     _check_band(packet, tol)
-    choices = Choices(checks.choice("method", method, NAMES), "auto", _solve_tol(tol), 1)
+    choices = Choices(checks.choice("method", method, NAMES), tol=_solve_tol(tol), threads=1)
     experiment = Experiment(gas, matrix.model, source, choices)
     workers = workers if workers is None else checks.whole("workers", workers, 1)
     band = Band(packet, experiment, tol, workers, scheduler, first_edge(packet, tol))
@@ -180,10 +185,8 @@ class Pulse:
         for _ in range(_ROUNDS):
             phase = (band.packet.k + band.half) * reach
             order = Basis.reaching(problem.dim, phase, band.experiment.choices.tol).order
-            sampler, size = (
-                FarSampler(band.experiment, order, problem.emits),
-                node_count(problem.dim, order),
-            )
+            sampler = FarSampler(band.experiment, order, problem.emits)
+            size = node_count(problem.dim, order)
             with bars.as_asked(progress):
                 pieces = band.resolved(sampler, size, path, "pulse", tally, share)
             self._band, self._pieces = band, pieces
@@ -192,12 +195,12 @@ class Pulse:
             if self.error_estimate <= band.tol:
                 return
             tried = band.half, share
-            if totals.tails > band.tol / 4:
-                edge = band.edge * math.sqrt(band.tol / totals.tails) / 4
+            if totals.tails > _TAILS_SHARE * band.tol:
+                edge = band.edge * math.sqrt(band.tol / totals.tails) / _MARGIN
                 band = band._replace(edge=max(edge, _FAINTEST_EDGE))
-            if totals.error > band.tol / 2:
+            if totals.error > _FITS_SHARE * band.tol:
                 share = min(share, band.share_met(self._pieces))
-                share = max(share * band.tol / totals.error / 4, _LEAST_TOL / band.tol)
+                share = max(share * band.tol / totals.error / _MARGIN, _LEAST_TOL / band.tol)
                 # No fit is finer than its solves.
                 finer = band.experiment.choices._replace(tol=_solve_tol(share * band.tol))
                 band = band._replace(experiment=band.experiment._replace(choices=finer))
@@ -290,15 +293,12 @@ class Pulse:
         >>> print(abs(packet.field([30, 0], [18, 30])).round(4))
         [0.     0.0021]
         """
-        problem, given, array = (
-            self._problem,
-            self._times(times),
-            checks.real_array("points", points),
-        )
+        problem, given = self._problem, self._times(times)
+        array = checks.real_array("points", points)
         if array.shape[-1:] != (problem.dim,):
             raise ValueError(f"points must have the shape (..., {problem.dim}), not {array.shape}")
         flat, matrix = array.reshape(-1, problem.dim), problem.matrix
-        if refusal := shortage(memory := 48.0 * given.size * len(flat)):
+        if refusal := shortage(memory := _BYTES_PER_VALUE * given.size * len(flat)):
             raise ValueError(f"so many points and times need {wording.size(memory)}, and {refusal}")
         poles = matrix.gas.positions[matrix.radii == 0]
         if not scattered:
@@ -346,7 +346,7 @@ class Pulse:
         from fmmgas.plot import animation
 
         def field(points: Reals, frames: Reals) -> Complexes:
-            """What is under the noise is far under the colour scale, and is drawn as dark."""
+            """Return the field, with 0 for what is under the noise and so the colour scale."""
             with collecting() as remarks:
                 values = self.field(points, frames)
             for remark in remarks:
@@ -369,9 +369,9 @@ class Pulse:
         with bars.as_asked(self._progress), tallied("solves") as tally:
             sampler = FieldSampler(band.experiment, points, bool(scattered))
             pieces = band.resolved(sampler, len(points), reach, "the pulse's field", tally)
-        stray, size = self._noise(pieces, with_ends=False)
-        if not stray <= band.tol * size:
-            raise self._miss("the pulse's field", stray / size)
+        error, size = self._noise(pieces, with_ends=False)
+        if not error <= band.tol * size:
+            raise self._miss("the pulse's field", error / size)
         return pieces
 
     def _noise(
@@ -381,18 +381,18 @@ class Pulse:
         with_ends: bool = True,
     ) -> tuple[float, float]:
         """Return bounds on the norm of the error of `_summed` at any time, and on its own norm."""
-        packet, stray, size, typical = self._band.packet, 0.0, 0.0, []
+        packet, error, size, typical = self._band.packet, 0.0, 0.0, []
         for piece in pieces:
             panels, mixing = packet.panels(piece), np.asarray(np.linalg.qr(piece.parts[0].T, "r"))
             shares = panels.shares.reshape(-1, len(piece.noise))
             sizes, factors = np.linalg.norm(shares @ mixing.T, axis=1), factor(panels.k).ravel()
             weights = packet.amplitudes(panels).ravel() * factors
-            stray += weights @ (sizes * errors_at(piece, shares, sizes))
+            error += weights @ (sizes * errors_at(piece, shares, sizes))
             size += weights @ sizes
             typical.append(np.median(sizes * factors))
         # The band's ends cut off the packet's tails.
         cut = math.erfc(self._band.half / (math.sqrt(2) * packet.bandwidth))
-        return stray + with_ends * cut * max(typical), size
+        return (error + cut * max(typical) if with_ends else error), size
 
     def _summed(
         self, pieces: list[Piece], times: Reals, factor: Callable[[Reals], Reals] = np.ones_like

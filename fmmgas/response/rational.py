@@ -18,18 +18,18 @@ class Rational(NamedTuple):
     weights: Complexes
 
     def shares(self, k: Reals) -> Complexes:
-        """Of each support's value in the value at each k."""
+        """Return the share of each support's value in the value at each k."""
         return self.shares_at(k[:, None] - self.support)
 
     def shares_at(self, gaps: Reals) -> Complexes:
-        """The same, from the differences k - k_i."""
+        """Return the `shares`, given the differences k - k_i."""
         hit = gaps == 0
         terms = self.weights / np.where(hit, 1, gaps)
         terms = np.where(hit.any(axis=1, keepdims=True), hit, terms)
         return np.asarray(terms / terms.sum(axis=1, keepdims=True))
 
     def doubt(self, k: Reals) -> Reals:
-        """The error grows as this does, between the samples."""
+        """Return a figure for each k between the samples, which grows as the error does."""
         return np.asarray(1 / np.abs((self.weights / (k[:, None] - self.support)).sum(axis=1)))
 
     def poles(self) -> Complexes:
@@ -43,7 +43,7 @@ class Rational(NamedTuple):
 def fitted(
     k: Reals, values: Complexes, allowed: Reals, begun: Indices
 ) -> tuple[Indices, Complexes]:
-    """The places of the support among the samples, and its weights.
+    """Return the places of the support among the samples, and its weights.
 
     `values` have a row for each k, and `allowed` has the error of each entry. The support starts
     from those that are `begun`, and leaves a few samples out, which set the weights.
@@ -60,9 +60,8 @@ def fitted(
         weights = scales * np.linalg.svd(loewner * scales, len(loewner) < len(own))[2][-1].conj()
         weights /= np.linalg.norm(weights)
         with np.errstate(divide="ignore", invalid="ignore"):
-            misses = np.nan_to_num(
-                np.abs(gaps @ weights).max(axis=1) / np.abs(cauchy @ weights), nan=np.inf
-            )
+            ratios = np.abs(gaps @ weights).max(axis=1) / np.abs(cauchy @ weights)
+            misses = np.nan_to_num(ratios, nan=np.inf)
         if misses.max() <= 1 or len(rest) <= 2 + len(k) // 4:
             return own, weights
         chosen[rest[misses.argmax()]] = True

@@ -6,7 +6,6 @@ import math
 import pickle
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import wait
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ from fmmgas.response.spectrum import Sample
 from fmmgas.runtime import functions
 from fmmgas.runtime.arrays import Complexes, Reals, norm
 from fmmgas.runtime.blas import serial_blas
-from fmmgas.runtime.errors import CapacityError, Remark, collecting
+from fmmgas.runtime.errors import Remark, collecting
 from fmmgas.runtime.remarks import Tally
 from fmmgas.solution.noise import SAFETY as NOISE_SAFETY
 from fmmgas.solution.radiation import scaled_far_field
@@ -32,9 +31,8 @@ from fmmgas.solvers.driver.answerer import Answerer
 from fmmgas.solvers.method import Choices
 from fmmgas.solvers.outcome import SAFETY
 from fmmgas.workers import shipping
-from fmmgas.workers.pools import Cluster, Local, Pool, refuse_other_version
+from fmmgas.workers.pools import Cluster, Local, Pool, gather
 
-_CHECK_SECONDS = 1.0
 # Each thread of a pool gets so many batches of a round.
 _BATCHES = 2
 
@@ -56,7 +54,7 @@ class Experiment(NamedTuple):
         return Answerer(Matrix(self.gas, k, self.model, self.choices.tol), self.choices)
 
     def solved(self, k: float) -> tuple[Wave, float]:
-        """The wave, and the relative error of its far field."""
+        """Return the wave, and the relative error of its far field."""
         answerer, sources = self.answerer(k), [self.source_at(k)]
         answerer.foresee(sources)
         solution = verdict.solution_of(answerer.solved(sources)[0], self.choices)
@@ -65,7 +63,7 @@ class Experiment(NamedTuple):
 
 @dataclasses.dataclass
 class FarSampler:
-    """Its parts are the far field on a quadrature; and, for point sources, their own fields.
+    """It samples the far field on a quadrature; and, for point sources, their own fields.
 
     A narrow resonance may carry much of a point source's flux and hardly show in the far field
     beside it. It always shows in the field that comes back to the source, whose imaginary part is
@@ -85,8 +83,9 @@ class FarSampler:
         far = scaled_far_field(wave, directions, problem.origin) * np.sqrt(weights)
         parts = [far * math.exp(wave.log_scale)]
         if problem.emits:
+            places = problem.places
             with wave.on_threads() as threads:
-                back, scales = wave.field(problem.places, problem.places, True, threads)
+                back, scales = wave.field(places, places, scattered=True, threads=threads)
             echo = np.vdot(problem.charges, back * np.exp(scales)) / problem.emission
             # The free flux stands beside it, so that the part's norm never vanishes.
             parts.append(np.array([echo, free_flux(problem)[0]]))
@@ -117,7 +116,7 @@ def _remarked(sampler: Sampler, k: float) -> _Remarked:
 
 
 def sample_batch(payload: bytes) -> list[_Remarked] | Exception:
-    """An error is handed back, since the pool takes one that is raised for a broken worker."""
+    """Return the samples, or the error: the pool takes one that is raised for a broken worker."""
     (packed, job), wavenumbers = pickle.loads(payload)
     with shipping.importing(job), serial_blas():
         sampler = shipping.unpacked(packed).thing
@@ -131,7 +130,7 @@ def sample_batch(payload: bytes) -> list[_Remarked] | Exception:
 def solving(
     sampler: Sampler, workers: int, scheduler: str | None, tally: Tally
 ) -> Iterator[Callable[[list[float]], list[Sample]]]:
-    """One worker is this process itself. The solves' warnings go into the `tally`."""
+    """Yield a function that samples wavenumbers, here if `workers` is 1. It tallies warnings."""
 
     def counted(found: list[_Remarked]) -> list[Sample]:
         for _, remarks in found:
@@ -142,22 +141,13 @@ def solving(
         yield lambda wavenumbers: counted([_remarked(sampler, k) for k in wavenumbers])
         return
     packed = shipping.packed(sampler, {"the source function": sampler.experiment.source})
-    order = packed, uuid.uuid4().hex
+    shipment = packed, uuid.uuid4().hex
     with contextlib.closing(Cluster(scheduler) if scheduler else Local(workers)) as pool:
-        yield lambda wavenumbers: counted(_on_pool(pool, order, wavenumbers))
+        yield lambda wavenumbers: counted(_on_pool(pool, shipment, wavenumbers))
 
 
-def _on_pool(pool: Pool, order: tuple[bytes, str], wavenumbers: list[float]) -> list[_Remarked]:
+def _on_pool(pool: Pool, shipment: tuple[bytes, str], wavenumbers: list[float]) -> list[_Remarked]:
     batches = np.array_split(wavenumbers, min(_BATCHES * pool.threads, len(wavenumbers)) or 1)
-    futures = [pool.submit(pickle.dumps((order, own.tolist())), sample_batch) for own in batches]
-    while wait(futures, _CHECK_SECONDS).not_done:
-        pool.check()
-    samples = []
-    for future in futures:
-        if pool.is_lost(future):
-            raise CapacityError("a worker was killed, most likely for lack of memory: take fewer")
-        refuse_other_version(result := future.result())
-        if isinstance(result, Exception):
-            raise result
-        samples += result
-    return samples
+    payloads = (pickle.dumps((shipment, own.tolist())) for own in batches)
+    killed = "a worker was killed, most likely for lack of memory: take fewer"
+    return gather(pool, payloads, sample_batch, killed)

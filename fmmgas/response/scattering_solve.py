@@ -33,6 +33,8 @@ _FAINTER = 1e-3
 # A resonance along the rim scatters a channel in full, however little of that reaches the gas. But
 # its width is the square of that little, so under this accuracy it is lost in the rounding of k.
 _LOOSEST = 1e-8
+# The first basis leaves out waves that are so many times under tol.
+_UNDER_TOL = 10
 _LEAST_TOL = 1e-13
 
 
@@ -44,7 +46,7 @@ class Scattering(NamedTuple):
 
 def scattering_of(matrix: Matrix, responder: Responder, choices: Choices) -> Scattering:
     tol, phase = choices.tol, matrix.k * matrix.reach
-    for accuracy in np.array([1, _FAINTER]) * min(tol / 10, _LOOSEST):
+    for accuracy in np.array([1, _FAINTER]) * min(tol / _UNDER_TOL, _LOOSEST):
         basis = Basis.reaching(matrix.dim, phase, accuracy)
         _check_size(matrix, basis, choices)
         found = in_basis(responder.elastic().cache.matrix, basis, choices)
@@ -55,9 +57,10 @@ def scattering_of(matrix: Matrix, responder: Responder, choices: Choices) -> Sca
             return Scattering(basis, np.eye(basis.size) + found.values, error)
         if found.error > tol / 2:
             break
+    advice = "" if choices.method == "auto" else ", or use method auto"
     raise AccuracyError(
         f"the scattering matrix has an error of about {error:.1e}, and tol is {tol:g}. What to "
-        "try: accept a larger tol" + ", or use method auto" * (choices.method != "auto") + "."
+        f"try: accept a larger tol{advice}."
     )
 
 
@@ -71,9 +74,8 @@ def in_basis(matrix: Matrix, basis: Basis, choices: Choices) -> Scattering:
     seconds = block_seconds(matrix, basis, choices)
     if seconds and seconds > _seconds_for_plane_waves(matrix, basis, choices):
         return _by_plane_waves(matrix, basis, choices)
-    if (
-        found := _by_block(matrix, basis, choices.threads if seconds else 1)
-    ).error <= choices.tol / 2:
+    found = _by_block(matrix, basis, choices.threads if seconds else 1)
+    if found.error <= choices.tol / 2:
         return found
     refined = _by_plane_waves(matrix, basis, choices._replace(method="dense"))
     return min(found, refined, key=lambda one: one.error)
@@ -103,23 +105,22 @@ def _by_block(matrix: Matrix, basis: Basis, threads: int) -> Scattering:
         block = DenseBlock(matrix, basis, pool)
         solved, errors = block.outgoing()
         parts = pool.map(lambda own: own @ block.waves, np.array_split(solved.T, threads))
-        strays = 2 * block.waves.T @ errors
-    error = _SAFETY * norm(strays.ravel()) / math.sqrt(strays.shape[1])
+        channel_errors = 2 * block.waves.T @ errors
+    error = _SAFETY * norm(channel_errors.ravel()) / math.sqrt(channel_errors.shape[1])
     scattered = -2j * np.vstack(parts)
     error += phase_rounding(basis.order) * math.sqrt(basis.size) * min(norm(scattered.ravel()), 1)
     return Scattering(basis, scattered, error)
 
 
 def _by_plane_waves(matrix: Matrix, basis: Basis, choices: Choices) -> Scattering:
-    """The errors of all the columns may add up in one wave, as they do at a resonance."""
+    """Return S - 1. All columns' errors may add up in one wave, as they do at a resonance."""
     directions, weights = quadrature(basis.dim, basis.order)
     finer = choices._replace(tol=max(choices.tol / (2 * math.sqrt(basis.size)), _LEAST_TOL))
     matrix = matrix.for_tol(finer.tol)
     sources: list[Source] = list(map(PlaneWave, directions))
     far, errors = np.zeros((len(sources),) * 2, dtype=complex), np.zeros(len(sources))
-    for place, solved in enumerate(
-        columns.each_solved(Answerer(matrix, finer), sources, "channels")
-    ):
+    answerer = Answerer(matrix, finer)
+    for place, solved in enumerate(columns.each_solved(answerer, sources, "channels")):
         outcome = solved.outcome
         far[place] = columns.far_values(outcome, basis) * math.exp(outcome.wave.log_scale)
         errors[place] = _SAFETY / SAFETY * outcome.error

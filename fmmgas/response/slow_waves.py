@@ -26,14 +26,16 @@ _LEAST_TOL = 1e-12
 _LEFT_OUT = 0.01
 # The directions and the tables of harmonics take the memory of about so many atoms' far fields.
 _SPARE_FIELDS = 2
+# Each value of a far field is allowed the bytes of three complex doubles.
+_BYTES_PER_VALUE = 48.0
 
 
 def slow_waves(slow: Matrix, atoms: Indices, choices: Choices, share: float) -> SlowWaves:
-    """Solves aim at that `share` of the user's tol."""
+    """Return the atoms' slow waves, from solves that aim at that `share` of the user's tol."""
     finer = choices._replace(tol=max(share * choices.tol, _LEAST_TOL))
     left_out = max(_LEFT_OUT * choices.tol, _LEAST_TOL)
     basis = Basis.reaching(slow.dim, slow.k * slow.extent.radius, left_out)
-    memory = 48.0 * (len(atoms) + _SPARE_FIELDS) * node_count(slow.dim, basis.order)
+    memory = _BYTES_PER_VALUE * (len(atoms) + _SPARE_FIELDS) * node_count(slow.dim, basis.order)
     if refusal := shortage(memory):
         raise CapacityError(
             f"the far fields of {len(atoms)} atoms at k'R = {slow.k * slow.extent.radius:.3g} need "
@@ -46,9 +48,8 @@ def slow_waves(slow: Matrix, atoms: Indices, choices: Choices, share: float) -> 
     found = _by_block(slow, atoms, basis, choices.threads if seconds else 1)
     # The block does not refine, and does not keep the digits of a faint far field.
     if (missed := found.errors > choices.tol / 2).any():
-        for array, better in zip(
-            found[1:], _by_pushes(slow, atoms[missed], basis, finer)[1:], strict=True
-        ):
+        refined = _by_pushes(slow, atoms[missed], basis, finer)
+        for array, better in zip(found[1:], refined[1:], strict=True):
             array[missed] = better
     return found
 
@@ -85,5 +86,5 @@ def _by_pushes(slow: Matrix, atoms: Indices, basis: Basis, choices: Choices) -> 
 
 
 def _beyond(basis: Basis, series: np.ndarray) -> np.ndarray:
-    """What the series of unit norm leave out. The degrees fall so fast that the last bounds it."""
+    """Bound what each series of unit norm leaves out by its last degree, since they fall fast."""
     return np.asarray(np.linalg.norm(series[:, basis.degrees == basis.order], axis=1))

@@ -33,7 +33,7 @@ class Sample(NamedTuple):
     k: float
     parts: list[Complexes]
     error: float
-    """Relative, of the solve."""
+    """The solve's relative error."""
 
 
 class Piece(NamedTuple):
@@ -43,7 +43,7 @@ class Piece(NamedTuple):
     parts: list[Complexes]
     """Each has a row for each k of the support."""
     error: float
-    """Of the fit. `noise` has that of each solve of the support."""
+    """The fit's relative error. `noise` has that of each solve of the support."""
     noise: Reals
 
 
@@ -54,7 +54,7 @@ class _Open:
         self._piece: Piece | None = None
 
     def wanted(self, goal: float) -> list[float]:
-        """Fits the samples, and returns the wavenumbers that test the fit."""
+        """Fit the samples, if there are enough, and return the wavenumbers to solve next."""
         taken = np.array([one.k for one in self.samples])
         if len(taken) < FIRST_SAMPLES:
             nodes = np.polynomial.chebyshev.chebpts1(FIRST_SAMPLES)
@@ -85,7 +85,7 @@ class _Open:
         return function
 
     def judged(self, tests: list[Sample], goal: float) -> Piece | None:
-        """Takes those samples, and returns its piece if that has foretold them."""
+        """Add those samples, and return the fitted piece if it has foretold them."""
         self.samples += tests
         if not (piece := self._piece):
             return None
@@ -117,7 +117,7 @@ class _Open:
 
 
 def _scaled(values: Complexes) -> Complexes:
-    """To a size whose square cannot underflow."""
+    """Return the values over the largest, so that its square cannot underflow."""
     return np.asarray(values / (np.abs(values).max() or 1))
 
 
@@ -131,15 +131,14 @@ def resolved(
     goal: Callable[[float, float], float],
     task: str,
 ) -> list[Piece]:
-    """`goal` gives the error that a piece may have, from its ends."""
+    """Return fitted pieces that cover the `edges`. One may have the error `goal(low, high)`."""
     pieces, opened = [], [_Open(low, high, []) for low, high in itertools.pairwise(edges.tolist())]
     while opened:
         wanted = [one.wanted(goal(one.low, one.high)) for one in opened]
         samples, left = iter(solve(list(itertools.chain(*wanted)))), []
         for one, own in zip(opened, wanted, strict=True):
-            if piece := one.judged(
-                list(itertools.islice(samples, len(own))), goal(one.low, one.high)
-            ):
+            tests = list(itertools.islice(samples, len(own)))
+            if piece := one.judged(tests, goal(one.low, one.high)):
                 pieces.append(piece)
             else:
                 left += one.halves()

@@ -9,13 +9,15 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from collections.abc import Callable, Iterable
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
 from typing import Any
 
 from fmmgas.runtime.errors import CapacityError
 from fmmgas.runtime.version import VERSION
 
+# While it waits, a pool is checked once in so many seconds.
+CHECK_SECONDS = 1.0
 # Batches under way for each thread, so that none waits for its next one.
 _QUEUED = 3
 # Workers may join a cluster later, so many batches wait at its scheduler.
@@ -32,7 +34,7 @@ class Pool(abc.ABC):
     """How many batches may be under way."""
 
     def submit(self, payload: bytes, work: Callable[[bytes], object]) -> Future[Any]:
-        """Its result is that of `work`, a function of this package, or the worker's version."""
+        """Start `work(payload)`, a function of this package, on a worker. See `result_of`."""
 
         # A nested function travels as code, so it runs whatever the worker has installed.
         def run(version: str, module: str, name: str, payload: bytes) -> object:
@@ -57,11 +59,11 @@ class Pool(abc.ABC):
 
     @abc.abstractmethod
     def is_lost(self, future: Future[Any]) -> bool:
-        """Whether that ended batch went down with its worker. Any other failure is raised."""
+        """Return whether that ended batch died with its worker. Any other failure is raised."""
 
     @abc.abstractmethod
     def check(self) -> None:
-        """Raises if the batches under way may never end."""
+        """Raise an error if the batches under way may never end."""
 
     @abc.abstractmethod
     def close(self) -> None: ...
@@ -71,16 +73,32 @@ def _load(module: bytes) -> None:
     importlib.import_module(module.decode())
 
 
-def refuse_other_version(result: object, kept: str = "") -> None:
-    if isinstance(result, str):
+def result_of(future: Future[Any], kept: str = "") -> Any:
+    """Return a batch's result. Raise the error that it handed back, or refuse its version."""
+    if isinstance(result := future.result(), str):
         raise ValueError(
             f"a worker has {result} of fmmgas, and this is {VERSION}; install the same "
             f"everywhere{kept}"
         )
+    if isinstance(result, Exception):
+        raise result
+    return result
+
+
+def gather(pool: Pool, payloads: Iterable[bytes], work: Callable[..., object], killed: str) -> list:
+    """Join the lists that `work` makes of the payloads. `killed` is the message for a lost one."""
+    futures, found = [pool.submit(payload, work) for payload in payloads], []
+    while wait(futures, CHECK_SECONDS).not_done:
+        pool.check()
+    for future in futures:
+        if pool.is_lost(future):
+            raise CapacityError(killed)
+        found += result_of(future)
+    return found
 
 
 def _follow(parent: int) -> None:
-    """Ctrl-C is the parent's to handle, and a worker must not outlive a parent that is killed."""
+    """Leave Ctrl-C to the parent, and end this worker if the parent is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
@@ -92,7 +110,7 @@ def _follow(parent: int) -> None:
 
 
 def _start_deaf(pool: Executor) -> None:
-    """The workers inherit a blocked SIGINT, which covers their imports, before `_follow` runs."""
+    """Start the workers with SIGINT blocked, which covers their imports before `_follow` runs."""
     from multiprocessing import resource_tracker
 
     # Its start would unblock the signal.
@@ -134,7 +152,7 @@ class Local(Pool):
         return _failed_by(future, BrokenExecutor)
 
     def check(self) -> None:
-        """loky ends every batch of a pool that breaks."""
+        """Do nothing, since loky ends every batch of a pool that breaks."""
 
     def close(self) -> None:
         if self._pool:
@@ -160,10 +178,8 @@ class Cluster(Pool):
             raise ValueError(
                 f"no Dask scheduler answers at {address}; start one with dask scheduler"
             ) from None
-        self._executor, self._killed = (
-            self._client.get_executor(pure=False),
-            distributed.KilledWorker,
-        )
+        self._executor = self._client.get_executor(pure=False)
+        self._killed = distributed.KilledWorker
         self.threads = max(sum(self._client.nthreads().values()), 1)
         self.window = max(_CLUSTER_WINDOW, _QUEUED * self.threads)
         self._due = 0.0
@@ -193,7 +209,7 @@ class Cluster(Pool):
             self._due = time.monotonic() + _VERSIONS_INTERVAL
 
     def _refuse_other_python(self) -> None:
-        """Work travels as code, on which another minor version exits without an answer."""
+        """Refuse another minor version, which exits without an answer on the code that we send."""
         try:
             versions: Any = self._client.get_versions()
         except Exception:

@@ -51,7 +51,7 @@ class _Module:
 
 
 def packed(thing: object, functions: Mapping[str, object]) -> bytes:
-    """Pickle it. `functions` are the user's within it, by the names that an error gives them."""
+    """Pickle `thing`. `functions` are the user's within it, by the names that an error gives."""
     try:
         return _round_trip(thing)
     except Exception as error:
