@@ -16,6 +16,8 @@ from fmmgas.spectra.family import Family
 _BEND, _SURPRISE = 1.5, 0.4
 # In steps: the distance over which a slope is taken. In sides: the least step.
 _NUDGE, _LEAST_STEP = 1e-4, 1e-9
+# For the least step, a border counts as no shorter than this share of |k|.
+_SHORTEST_BORDER = 1e-2
 _FIRST_STEPS = 4
 
 
@@ -34,20 +36,18 @@ class Rectangle(NamedTuple):
     def holds(
         self, k: Complexes, slack: np.ndarray | float = 0.0, upright: np.ndarray | None = None
     ) -> np.ndarray:
-        """With that `slack` on every side, or with `upright` on the top and the bottom."""
+        """Return which k lie within, with `slack` on every side or `upright` at top and bottom."""
         upright = np.asarray(slack if upright is None else upright)
         across = (k.real >= self.low.real - slack) & (k.real <= self.high.real + slack)
-        return np.asarray(
-            across & (k.imag >= self.low.imag - upright) & (k.imag <= self.high.imag + upright)
-        )
+        up = (k.imag >= self.low.imag - upright) & (k.imag <= self.high.imag + upright)
+        return np.asarray(across & up)
 
     def halves(self, share: float = 0.5) -> tuple["Rectangle", "Rectangle"]:
-        """Across its longer side."""
+        """Return the two parts of a cut across the longer side, at that `share` of it."""
         sides = self.high - self.low
         along = sides.real if sides.real >= sides.imag else 1j * sides.imag
-        return Rectangle(self.low, self.high - (1 - share) * along), Rectangle(
-            self.low + share * along, self.high
-        )
+        first = Rectangle(self.low, self.high - (1 - share) * along)
+        return first, Rectangle(self.low + share * along, self.high)
 
 
 class _Sample(NamedTuple):
@@ -57,44 +57,37 @@ class _Sample(NamedTuple):
 
 
 def count(family: Family, box: Rectangle, pool: ThreadPool) -> int | None:
-    """None if a zero lies on the border."""
-    corners = [
-        box.low,
-        complex(box.high.real, box.low.imag),
-        box.high,
-        complex(box.low.real, box.high.imag),
-    ]
-    sides = [(a, (b - a) / _FIRST_STEPS) for a, b in itertools.pairwise([*corners, box.low])]
+    """Return the number of zeros in the box, or None if one lies on the border."""
+    low, high = box
+    corners = [low, complex(high.real, low.imag), high, complex(low.real, high.imag)]
+    sides = [(a, (b - a) / _FIRST_STEPS) for a, b in itertools.pairwise([*corners, low])]
     length = 2 * sum(abs(step) for _, step in sides[:2]) * _FIRST_STEPS
 
     def sampled(place: tuple[complex, complex]) -> _Sample:
         k, step = place
         value, beside = family.regular_log_det(k), k + _NUDGE * step
-        return _Sample(
-            k, value, _wrapped(family.regular_log_det(beside) - value) / (beside - k or 1)
-        )
+        slope = _wrapped(family.regular_log_det(beside) - value) / (beside - k or 1)
+        return _Sample(k, value, slope)
 
-    samples = pool.map(
-        sampled, [(start + i * step, step) for start, step in sides for i in range(_FIRST_STEPS)]
-    )
+    places = [(start + i * step, step) for start, step in sides for i in range(_FIRST_STEPS)]
+    samples = pool.map(sampled, places)
     steps, turned, done = list(itertools.pairwise([*samples, samples[0]])), 0.0, 0.0
     while steps:
         rough = []
         for a, b in steps:
-            step = b.k - a.k
+            step, border = b.k - a.k, max(length, _SHORTEST_BORDER * abs(a.k))
             foretold = step * (a.slope + b.slope) / 2
             surprise = _wrapped(b.value - a.value - foretold)
             if abs(step * (b.slope - a.slope)) < _BEND and abs(surprise) < _SURPRISE:
                 turned, done = turned + (foretold + surprise).imag, done + abs(step)
-            elif abs(step) > _LEAST_STEP * max(length, 1e-2 * abs(a.k)) and np.isfinite(surprise):
+            elif abs(step) > _LEAST_STEP * border and np.isfinite(surprise):
                 rough.append((a, b))
             else:
                 return None
         progress.report("counting", done / length)
         middles = pool.map(sampled, [((a.k + b.k) / 2, (b.k - a.k) / 2) for a, b in rough])
-        steps = [
-            pair for (a, b), m in zip(rough, middles, strict=True) for pair in ((a, m), (m, b))
-        ]
+        halved = zip(rough, middles, strict=True)
+        steps = [pair for (a, b), middle in halved for pair in ((a, middle), (middle, b))]
     return round(turned / (2 * math.pi))
 
 

@@ -34,7 +34,7 @@ _COPIES = 5
 
 class Family:
     def __init__(self, gas: Gas, model: Model, threads: int, purpose: str) -> None:
-        """`purpose` names what is asked for, in a refusal."""
+        """Check the gas and the model. `purpose` names what is asked for, in a refusal."""
         if not isinstance(gas, Gas):
             raise ValueError(f"gas must be a Gas, such as Gas(positions), not {type(gas).__name__}")
         self.gas, self.mixture = gas, Mixture.of(model)
@@ -52,10 +52,9 @@ class Family:
         self._widest = 2 * float(np.max(self.mixture.hard_radii, initial=0))
         self.diameter = max(float(2 * geometry.extent.radius), self._widest)
         """The longest way that a wave takes in one step."""
-        self.seconds = (
-            8 / 3 * self.n**3 * rates.FLOP + rates.COMPLEX_ENTRY * self.n**2 + rates.COMPLEX_CALL
-        )
-        """For one factorization."""
+        factoring = 8 / 3 * self.n**3 * rates.FLOP
+        self.seconds = factoring + rates.COMPLEX_ENTRY * self.n**2 + rates.COMPLEX_CALL
+        """The predicted time of one factorization."""
         remark_on_overlap(gas, self.mixture)
 
     def useful(self, threads: int) -> int:
@@ -87,15 +86,14 @@ class Family:
         return 0.25 if self.dim == 2 else k / (4 * math.pi)
 
     def matrix(self, k: complex, slope: bool = False, threads: int = 1) -> Complexes:
-        """M, or dM/dk."""
+        """Return M at k, or with `slope` dM/dk."""
         entries = green.between(self.points, self.points, k, self.span, slope, threads)
         diagonal = np.empty(self.n, dtype=complex)
         for kind, members, values in self.mixture.points():
             value, rise = kind.inverse_amplitude(self.dim, k, *values)
             value = value + 1j * self.losses()[members]
-            diagonal[members] = self.emission(k) * (
-                rise + value * (self.dim - 2) / k if slope else value
-            )
+            own = rise + value * (self.dim - 2) / k if slope else value
+            diagonal[members] = self.emission(k) * own
         np.fill_diagonal(entries, diagonal)
         return entries
 
@@ -104,7 +102,7 @@ class Family:
         return complex(size, np.angle(sign))
 
     def regular_log_det(self, k: complex) -> complex:
-        """Times the factors that cancel the poles of 1/F, which leaves only det M's zeros."""
+        """Return the log of det M times the factors that cancel the poles of 1/F."""
         total = self.log_det(k)
         for kind, members, values in self.mixture.points():
             own = kind.log_regulator(self.dim, k, *values)
@@ -112,7 +110,7 @@ class Family:
         return total
 
     def own_poles(self) -> Complexes:
-        """The zeros of the scatterers' 1/F. Each has a pole of the gas nearby, if it is narrow."""
+        """Return the zeros of the scatterers' 1/F. A narrow one has a pole of the gas nearby."""
         return np.broadcast_to(self.mixture.columns.get("pole", 0j), self.n)
 
     def losses(self) -> Reals:

@@ -130,7 +130,8 @@ def density_of_states(
     """
 
     def density(family: Family, k: complex, threads: int) -> float:
-        ratio = np.linalg.solve(family.matrix(k, False, threads), family.matrix(k, True, threads))
+        matrix = family.matrix(k, threads=threads)
+        ratio = np.linalg.solve(matrix, family.matrix(k, slope=True, threads=threads))
         return float(-np.trace(ratio).imag / np.pi)
 
     refuse_acausal(Mixture.of(model), "a density of states")

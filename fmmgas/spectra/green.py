@@ -25,9 +25,8 @@ _TO_POWERS = np.array(
 def wave(dim: int, k: complex, r: Reals, slope: bool) -> Complexes:
     if dim == 3:
         return np.asarray(np.exp(1j * k * r) * (1j if slope else 1 / r) / (4 * np.pi))
-    return np.asarray(
-        0.25j * (-r * special.hankel1(1, k * r) if slope else special.hankel1(0, k * r))
-    )
+    hankel = -r * special.hankel1(1, k * r) if slope else special.hankel1(0, k * r)
+    return np.asarray(0.25j * hankel)
 
 
 def between(
@@ -38,7 +37,7 @@ def between(
     slope: bool = False,
     threads: int = 1,
 ) -> Complexes:
-    """All distances but 0 lie within `span`. A point with itself gets 0."""
+    """Return -G or its slope for each pair, or 0 at no distance. Other distances lie in `span`."""
     unit, dim = _PHASE_PER_CELL / abs(k), sources.shape[1]
     first, last = _cell(span[0] / unit) - 1, _cell(span[1] / unit) + 1
     if _TERMS * (last - first) > len(targets) * len(sources):
@@ -48,11 +47,8 @@ def between(
     octaves = np.minimum(cells // 4, 2)
     places = (4 + cells - 4 * octaves + (1 + _NODES) / 2) * 2.0 ** (octaves - 2)
     # In two steps: one matrix from values to powers would round a thousand times as much.
-    powers = np.einsum(
-        "cs,sp->cp",
-        np.einsum("cn,ns->cs", wave(dim, k, unit * places, slope), _TO_SERIES),
-        _TO_POWERS,
-    )
+    series = np.einsum("cn,ns->cs", wave(dim, k, unit * places, slope), _TO_SERIES)
+    powers = np.einsum("cs,sp->cp", series, _TO_POWERS)
     return _core.tabulate(targets, sources, powers, unit, first, threads)
 
 

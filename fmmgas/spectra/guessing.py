@@ -21,8 +21,10 @@ NODES = 32
 _PHASE, _SHARE = 4.0, 1 / 3
 # The right-hand sides at first, and the moments that a gas with fewer scatterers uses at most.
 PROBES, _MOST_MOMENTS = 48, 4
-# Of the size of M⁻¹: what counts as a pole, unless rounding is larger.
-_FAINTEST = 1e-9
+# A pole counts if it is over this share of the size of M⁻¹, and over so many times its rounding.
+_FAINTEST, _OVER_ROUNDING = 1e-9, 10
+# Past this share of its full rank, a pencil may have had no room for some poles.
+_FULL_RANK = 0.9
 # A circle takes its own zeros, and those this share of its radius past its rectangle.
 _SLACK = 1e-3
 # A rectangle is not halved under this share of |k|.
@@ -50,20 +52,16 @@ def cover(family: Family, box: Rectangle, widest: float) -> Iterator[Rectangle]:
 def guesses(family: Family, box: Rectangle, pool: ThreadPool, probes: int = PROBES) -> list[Guess]:
     width = min(probes, family.n)
     depth = min(max(2, -(-2 * probes // width)), _MOST_MOMENTS)
-    loads = (
-        np.random.default_rng(0).standard_normal((family.n, width))
-        if width < family.n
-        else np.eye(width)
-    )
+    rng = np.random.default_rng(0)
+    loads = rng.standard_normal((family.n, width)) if width < family.n else np.eye(width)
     nodes = np.exp(2j * np.pi * (np.arange(NODES) + 0.5) / NODES)
     moments, sizes = np.zeros((2 * depth, family.n, width), dtype=complex), []
+
+    def solved_at(node: complex) -> np.ndarray:
+        return np.linalg.solve(family.matrix(box.centre + box.radius * node).T, loads)
+
     for part in np.array_split(nodes, max(NODES // (4 * pool.threads), 1)):
-        solved = np.array(
-            pool.map(
-                lambda z: np.linalg.solve(family.matrix(box.centre + box.radius * z).T, loads),
-                part.tolist(),
-            )
-        )
+        solved = np.array(pool.map(solved_at, part.tolist()))
         moments += np.tensordot(part ** np.arange(1, 2 * depth + 1)[:, None] / NODES, solved, 1)
         sizes += np.linalg.norm(solved, axis=(1, 2)).tolist()
     plain, shifted = (
@@ -72,16 +70,13 @@ def guesses(family: Family, box: Rectangle, pool: ThreadPool, probes: int = PROB
     )
     left, values, right = np.linalg.svd(plain, full_matrices=False)
     growth = math.exp(max(box.radius - box.centre.imag, 0) * family.diameter)
-    rank = int(np.sum(values > max(_FAINTEST, 10 * ROUNDING * growth) * np.median(sizes)))
-    if rank > 0.9 * len(values) and box.radius > _FINEST * abs(box.centre):
+    faintest = max(_FAINTEST, _OVER_ROUNDING * ROUNDING * growth) * np.median(sizes)
+    rank = int(np.sum(values > faintest))
+    if rank > _FULL_RANK * len(values) and box.radius > _FINEST * abs(box.centre):
         # More probes part a cluster, such as that around a narrow scatterer's own pole.
-        return [
-            one
-            for half in box.halves()
-            for one in guesses(family, half, pool, min(3 * probes // 2, max(family.n, probes)))
-        ]
-    places, mixes = np.linalg.eig(
-        left[:, :rank].conj().T @ shifted @ right[:rank].conj().T / values[:rank]
-    )
+        more = min(3 * probes // 2, max(family.n, probes))
+        return [one for half in box.halves() for one in guesses(family, half, pool, more)]
+    pencil = left[:, :rank].conj().T @ shifted @ right[:rank].conj().T / values[:rank]
+    places, mixes = np.linalg.eig(pencil)
     k, modes = box.centre + box.radius * places, (left[: family.n, :rank] @ mixes).T
     return [Guess(k[i], modes[i]) for i in np.flatnonzero(box.holds(k, _SLACK * box.radius))]

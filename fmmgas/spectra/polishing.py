@@ -19,6 +19,8 @@ _ALIKE = 1e-3
 _MOST_STEPS = 8
 # An error estimate is this many times a typical rounding error.
 _SAFETY = 10.0
+# An entry of M, and a pole itself, are taken to carry so many roundings; a far field, so many.
+_ROUNDINGS, _FAR_ROUNDINGS = 4, 2
 # A width is sought from the flux if it is under so many of the pole's errors.
 _NARROW = 1e5
 # One sample of a mode's mixing with others could be small by chance.
@@ -33,7 +35,7 @@ class Pole(NamedTuple):
 
 
 def groups(found: Sequence[Guess | Pole]) -> list[list[int]]:
-    """The places of those that are close to each other."""
+    """Return the places in `found` of each cluster of zeros that lie close together."""
     k = np.array([one.k for one in found], dtype=complex)
     reach = _CLOSE * np.abs(k) + np.array([getattr(one, "error", 0) for one in found])
     result: list[list[int]] = []
@@ -51,16 +53,15 @@ def groups(found: Sequence[Guess | Pole]) -> list[list[int]]:
 
 
 def polished(family: Family, group: Sequence[Guess | Pole], leash: float) -> list[Pole]:
-    """As many as their modes span. None if they do not settle, or would move more than `leash`."""
-    left, values, _ = np.linalg.svd(
-        np.transpose([one.mode / norm(one.mode) for one in group]), full_matrices=False
-    )
+    """Return as many poles as the modes span, or none unless they settle within `leash`."""
+    first_modes = np.transpose([one.mode / norm(one.mode) for one in group])
+    left, values, _ = np.linalg.svd(first_modes, full_matrices=False)
     basis = left[:, values > _ALIKE]
     k = start = complex(np.mean([one.k for one in group]))
     for _ in range(_MOST_STEPS):
         matrix, slope = family.matrix(k), family.matrix(k, slope=True)
         # Each entry carries the rounding of its value, and of its phase.
-        blur = ROUNDING * (4 * np.abs(matrix) + abs(k) * np.abs(slope))
+        blur = ROUNDING * (_ROUNDINGS * np.abs(matrix) + abs(k) * np.abs(slope))
         factors = _factored(matrix, blur)
         basis = np.linalg.qr(linalg.lu_solve(factors, slope @ basis, check_finite=False))[0]
         # M is symmetric, so this quotient is stationary.
@@ -70,26 +71,22 @@ def polished(family: Family, group: Sequence[Guess | Pole], leash: float) -> lis
         modes = basis @ (mixes / np.linalg.norm(mixes, axis=0))
         leverage = np.linalg.norm(np.linalg.pinv(modes.T @ slope @ modes), axis=1)
         powers = np.abs(modes) ** 2
-        errors = _SAFETY * np.sqrt(
-            np.sum(powers * (blur**2 @ powers), axis=0)
-        ) * leverage + 4 * ROUNDING * abs(k)
+        felt_blur = np.sqrt(np.sum(powers * (blur**2 @ powers), axis=0))
+        errors = _SAFETY * felt_blur * leverage + _ROUNDINGS * ROUNDING * abs(k)
         if abs(steps.mean()) <= errors.max():
             errors += np.abs(steps) ** 2 * (family.diameter + 1 / abs(k))
-            poles = [
-                Pole(k + step, mode, error, error)
-                for step, mode, error in zip(steps, modes.T, errors, strict=True)
-            ]
-            blends = _blends(matrix, modes, steps, leverage * (4 + abs(k) * family.diameter))
+            gains = leverage * (_ROUNDINGS + abs(k) * family.diameter)
+            found = zip(steps, modes.T, errors, _blends(matrix, modes, steps, gains), strict=True)
             return [
-                _narrowed(family, one, factors, blur, basis, blend)
-                for one, blend in zip(poles, blends, strict=True)
+                _narrowed(family, Pole(k + step, mode, error, error), factors, blur, basis, blend)
+                for step, mode, error, blend in found
             ]
         k += steps.mean()
     return []
 
 
 def _blends(matrix: Complexes, modes: Complexes, steps: Complexes, gains: Reals) -> Complexes:
-    """For each mode, a few samples of what rounding may have mixed into it from the others.
+    """Return for each mode a few samples of what rounding may have mixed in from the others.
 
     `gains` turn the relative rounding of M's entries into a shift of each pole.
     """
@@ -118,14 +115,14 @@ def _narrowed(
     basis: Complexes,
     blends: Complexes,
 ) -> Pole:
-    """With Im k as the power that the mode loses, over the energy that it holds.
+    """Return the pole with Im k as its mode's lost power over its energy, if that is sharper.
 
     The far field is found as an amplitude, so its square reaches twice as far down as rounding.
     """
     if abs(pole.k.imag) > _NARROW * pole.error:
         return pole
     k, mode, extent = pole.k.real, pole.mode, family.diameter
-    far = FarField(family.points, family.points.mean(axis=0), extent, k, 1)
+    far = FarField(family.points, family.points.mean(axis=0), extent, k, threads=1)
     emission, slope = family.emission(k).real, family.matrix(k, slope=True)
     energy = np.vdot(mode, slope @ mode).real
 
@@ -136,16 +133,13 @@ def _narrowed(
     # What rounding adds to the mode. The part along the mode itself would swamp the rest.
     rng = np.random.default_rng(0)
     noise = np.sqrt(blur**2 @ np.abs(mode) ** 2) * rng.standard_normal(family.n)
-    stray = linalg.lu_solve(factors, noise - basis.conj() @ (basis.T @ noise), check_finite=False)
-    stray -= basis @ (basis.conj().T @ stray)
-    size, off = amplitude(mode), _SAFETY * (amplitude(stray) + ROUNDING * (2 + k * extent))
-    width = emission * size**2 / energy
-    error = (
-        emission
-        / abs(energy)
-        * (off * (2 * size + off) + (width * np.abs(mode).sum()) ** 2 * (extent + 1 / k) ** 2)
-    )
-    error += abs(width) * pole.error * (extent + 1 / k)
+    added = linalg.lu_solve(factors, noise - basis.conj() @ (basis.T @ noise), check_finite=False)
+    added -= basis @ (basis.conj().T @ added)
+    size = amplitude(mode)
+    off = _SAFETY * (amplitude(added) + ROUNDING * (_FAR_ROUNDINGS + k * extent))
+    width, length = emission * size**2 / energy, extent + 1 / k
+    power_error = off * (2 * size + off) + (width * np.abs(mode).sum()) ** 2 * length**2
+    error = emission / abs(energy) * power_error + abs(width) * pole.error * length
     # A mode that is half another one shows half the difference of their widths.
     others = (emission * amplitude(x) ** 2 / np.vdot(x, slope @ x).real for x in mode + blends)
     error += 2 * max((abs(other - width) for other in others), default=0)

@@ -59,16 +59,12 @@ class Resonances:
 
     def field(self, index: int, points: ArrayLike) -> Complexes:
         """The wave of that mode at `points`, of shape (..., dim). It is infinite on a scatterer."""
-        place, array, sources = (
-            self._place(index),
-            checks.real_array("points", points),
-            self.gas.positions,
-        )
+        place, array = self._place(index), checks.real_array("points", points)
         if array.shape[-1:] != (self.gas.dim,):
             raise ValueError(f"points must have the shape (..., {self.gas.dim}), not {array.shape}")
         from scipy.spatial import KDTree
 
-        flat = array.reshape(-1, self.gas.dim)
+        flat, sources = array.reshape(-1, self.gas.dim), self.gas.positions
         nearest, values = KDTree(sources).query(flat)[0], np.full(len(flat), np.inf + 0j)
         clear, centre = np.flatnonzero(nearest), sources.mean(axis=0)
         if -self._poles[place].imag * nearest.max(initial=0) > MOST_FOLDS:
@@ -76,18 +72,11 @@ class Resonances:
                 "a mode grows as exp(|Im k| r), and this one overflows: keep the points within "
                 f"{MOST_FOLDS / -self._poles[place].imag:.3g} of the gas"
             )
-        for part in (
-            np.array_split(clear, len(clear) * len(sources) // _ENTRIES_AT_ONCE + 1)
-            if len(clear)
-            else ()
-        ):
-            span = (
-                nearest[part].min(),
-                distances(flat[part], centre).max() + distances(sources, centre).max(),
-            )
-            values[part] = (
-                -green.between(flat[part], sources, self._poles[place], span) @ self.modes[place]
-            )
+        parts = len(clear) * len(sources) // _ENTRIES_AT_ONCE + 1
+        for part in np.array_split(clear, parts) if len(clear) else ():
+            farthest = distances(flat[part], centre).max() + distances(sources, centre).max()
+            k, span = self._poles[place], (nearest[part].min(), farthest)
+            values[part] = -green.between(flat[part], sources, k, span) @ self.modes[place]
         return values.reshape(array.shape[:-1])
 
     def plot(self, mode: int | None = None, ax: Axes | None = None) -> Figure:
@@ -116,7 +105,7 @@ def rectangle(low: object, high: object) -> Rectangle:
 
 
 def checked_family(gas: Gas, box: Rectangle, model: Model, threads: int, gases: int = 1) -> Family:
-    """Raises unless so many `gases` like this one can be searched."""
+    """Return the gas's family, or raise an error unless so many `gases` like it can be searched."""
     family = Family(gas, model, threads, "a search for resonances")
     family.check(np.array([*box, box.low.real + 1j * box.high.imag]))
     search.check_time(family, box, family.useful(threads), gases)
@@ -162,9 +151,8 @@ def resonances(
     family = checked_family(gas, box, model, threads)
     with thread_pool(family.useful(threads)) as pool:
         poles = search.Search(family, pool).within(box) if family.n else []
-    found = Resonances(
-        gas, model if family.mixture.name != "mixed" else family.mixture.model(), *box, poles
-    )
+    model = family.mixture.model() if family.mixture.name == "mixed" else model
+    found = Resonances(gas, model, *box, poles)
     if lost := np.isnan(found.k.imag).sum():
         warn(
             f"{lost} of {len(poles)} widths have no digit, and so Im k is NaN. They are only known "
