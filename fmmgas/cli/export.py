@@ -50,10 +50,8 @@ def run(options: argparse.Namespace) -> None:
     if is_store(options.file):
         if options.table not in _OF_SWEEPS or options.samples is not None:
             raise ValueError(f"{options.file} is a sweep, which takes --summary or --correlation")
-        ensemble, name = Ensemble(options.file), options.observable
-        rows = (
-            _OF_SWEEPS[options.table](ensemble) if name is None else sweep_csv.means(ensemble, name)
-        )
+        sweep, name = Ensemble(options.file), options.observable
+        rows = _OF_SWEEPS[options.table](sweep) if name is None else sweep_csv.means(sweep, name)
         csv_file.write(rows, options.csv)
     elif options.observable is not None:
         raise ValueError(f"--observable is for a sweep, and {options.file} is not one's store")

@@ -44,19 +44,15 @@ def add_drawing(group: argparse._ActionsContainer, on_seed: str) -> None:
     group.add_argument(
         "--aspect", type=values.number, metavar="A", help="length along x over width (default: 1)"
     )
-    group.add_argument(
-        "--jitter",
-        type=values.number,
-        metavar="J",
-        help="move a lattice's sites by up to J spacings",
-    )
+    text = "move a lattice's sites by up to J spacings"
+    group.add_argument("--jitter", type=values.number, metavar="J", help=text)
     for flag, place in (("source", "around the source"), ("pair", "between scatterers")):
         text = f"the least distance {place} (default: 0, or clear of each radius)"
         group.add_argument(f"--{flag}-exclusion", type=values.number, metavar="R", help=text)
 
 
 def drawing(options: argparse.Namespace) -> dict[str, Any]:
-    """Those that were given, as arguments of Gas.random and of sweep."""
+    """Return the flags of a random gas that were given, as arguments of Gas.random and sweep."""
     if getattr(options, "columns", None) is not None:
         raise ValueError("--columns goes with --positions")
     given = {name: getattr(options, name) for name in ("dim", *_OF_RANDOM_GASES)}
@@ -64,7 +60,7 @@ def drawing(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def recorded(options: argparse.Namespace) -> dict[str, Any]:
-    """What `--json` says of the gas, besides its size, dimension and seed."""
+    """Return what `--json` says of the gas, besides its size, dimension and seed."""
     if options.positions is not None:
         return {"shape": "own", "positions": options.positions, "columns": options.columns}
     given = {name: x for name, x in drawing(options).items() if name not in ("dim", "seed")}
@@ -88,7 +84,7 @@ def loaded(path: str, options: argparse.Namespace) -> Gas:
 
 
 def one_gas(options: argparse.Namespace, model: Model, source: Source) -> tuple[Gas, str]:
-    """And where it is from, in words."""
+    """Return the gas that the flags name, and where it is from in words."""
     if options.positions is not None:
         return loaded(options.positions, options), f"from {options.positions}"
     given = drawing(options)

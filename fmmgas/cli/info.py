@@ -42,6 +42,7 @@ def run(options: argparse.Namespace) -> None:
         print(_of_file(options.file, options.json))
         return
     pools = blas.thread_pools().info()
+    extras = [name for name, one in (("fmm2d", fmm2d), ("fmm3d", fmm3d)) if one.installed()]
     facts = {
         "fmmgas": VERSION,
         "python": platform.python_version(),
@@ -49,7 +50,7 @@ def run(options: argparse.Namespace) -> None:
         "scipy": version("scipy"),
         "blas": ", ".join(sorted({f"{pool['internal_api']} {pool['version']}" for pool in pools})),
         "instructions": _core.instruction_sets()[0],
-        "engines": "direct, native" + ", fmm2d" * fmm2d.installed() + ", fmm3d" * fmm3d.installed(),
+        "engines": ", ".join(["direct", "native", *extras]),
     }
     cores, memory = machine.default_threads(), machine.available_memory()
     if options.json:

@@ -34,10 +34,8 @@ def main(arguments: list[str] | None = None) -> int:
     except MemoryError:
         return _fail("the machine ran out of memory", OUT_OF_REACH)
     except OSError as error:
-        return _fail(
-            f"{error.filename or 'file error'}: {error.strerror}" if error.errno else str(error),
-            BAD_INPUT,
-        )
+        named = f"{error.filename or 'file error'}: {error.strerror}"
+        return _fail(named if error.errno else str(error), BAD_INPUT)
     return 0
 
 
@@ -60,7 +58,7 @@ def _run(arguments: list[str]) -> None:
 
 @contextlib.contextmanager
 def _no_backend() -> Iterator[None]:
-    """Pictures go to files. A notebook's MPLBACKEND may name a package that is not here."""
+    """Hide MPLBACKEND, which a notebook may set to a package that is absent: we draw to files."""
     backend = os.environ.pop("MPLBACKEND", None)
     try:
         yield
@@ -84,7 +82,7 @@ def _log_lines(level: int) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _plain_interrupts() -> Iterator[None]:
-    """Ctrl-C during a library's import can come out as any error. This makes it Ctrl-C again."""
+    """Turn Ctrl-C back into itself, since during an import it can come out as any error."""
     pressed = []
 
     def interrupt(*_: object) -> None:

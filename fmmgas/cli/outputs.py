@@ -6,7 +6,7 @@ from fmmgas.runtime.atomic import check_writable
 
 
 def check_outputs(outputs: list[str | None], others: list[str | None], overwrite: bool) -> None:
-    """`others` are the paths that the command uses besides."""
+    """Refuse outputs that cannot be written, or that clash with the command's `others` paths."""
     if "-" in outputs:
         raise ValueError("an output cannot go to stdout: name a file in place of -")
     paths = [os.path.realpath(path) for path in (*outputs, *others) if path is not None]

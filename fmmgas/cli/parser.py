@@ -35,7 +35,7 @@ class Parser(argparse.ArgumentParser):
         return self.parse_args(arguments)
 
     def prepared(self, arguments: list[str]) -> list[str]:
-        """With each negative value tied to its flag, where argparse would take it for another."""
+        """Return the arguments with negative values tied to flags, lest they pass for flags."""
         flags = [flag for action in self._actions for flag in action.option_strings]
         result: list[str] = []
         for word in arguments:
@@ -54,7 +54,7 @@ Commands = argparse._SubParsersAction
 
 
 def count(text: str) -> int:
-    """A whole number, also as 1e6."""
+    """Return the whole number in the text, which may be written as 1e6."""
     try:
         if text.lstrip("+-").isdecimal():
             return int(text)
@@ -88,7 +88,7 @@ def numbers(text: str) -> list[float]:
 
 
 def _listed(text: str) -> list[str]:
-    """No one writes a list's entry as 000 or 05: that comma was meant to be inside a number."""
+    """Split a list at its commas. Refuse an entry like 000 or 05, which was part of a number."""
     if re.search(r",0\d", text):
         raise argparse.ArgumentTypeError(
             f"commas separate the values in {text!r}; write a number without them, as 1000 or 1.05"

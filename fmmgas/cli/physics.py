@@ -19,18 +19,12 @@ def add_flags(parser: argparse.ArgumentParser, several_methods: bool = False) ->
     group = parser.add_argument_group("physics")
     scatterers.add_flags(group)
     source = group.add_mutually_exclusive_group()
-    source.add_argument(
-        "--source", type=values.vector, metavar="X,Y", help="the point source (default: the origin)"
-    )
-    source.add_argument(
-        "--plane-wave",
-        type=values.vector,
-        metavar="DX,DY",
-        help="a plane wave along this direction",
-    )
-    source.add_argument(
-        "--beam", type=values.vector, metavar="DX,DY", help="a Gaussian beam along this direction"
-    )
+    for flag, metavar, text in (
+        ("--source", "X,Y", "the point source (default: the origin)"),
+        ("--plane-wave", "DX,DY", "a plane wave along this direction"),
+        ("--beam", "DX,DY", "a Gaussian beam along this direction"),
+    ):
+        source.add_argument(flag, type=values.vector, metavar=metavar, help=text)
     group.add_argument("--waist", type=values.number, metavar="W", help="the beam's half width")
     group.add_argument(
         "--focus", type=values.vector, metavar="X,Y", help="the beam's (default: the origin)"
@@ -43,13 +37,8 @@ def add_flags(parser: argparse.ArgumentParser, several_methods: bool = False) ->
     group.add_argument(
         "--preconditioner", default="auto", metavar="P", help=", ".join(catalogue.NAMES)
     )
-    group.add_argument(
-        "--tol",
-        type=values.number,
-        default=1e-6,
-        metavar="T",
-        help="the error accepted in w, and relative in the flux or cross section (default: 1e-6)",
-    )
+    text = "the error accepted in w, and relative in the flux or cross section (default: 1e-6)"
+    group.add_argument("--tol", type=values.number, default=1e-6, metavar="T", help=text)
 
 
 def add_running_flags(group: argparse._ActionsContainer) -> None:
@@ -61,7 +50,9 @@ def add_running_flags(group: argparse._ActionsContainer) -> None:
 def choices(options: argparse.Namespace) -> Choices:
     """Return how one gas is to be solved."""
     tol, threads = checks.tolerance(options.tol), checks.thread_count(options.threads)
-    return Choices(options.method, options.engine, tol, threads, None, options.preconditioner)
+    return Choices(
+        options.method, options.engine, tol, threads, preconditioner=options.preconditioner
+    )
 
 
 def source(options: argparse.Namespace) -> Source:

@@ -26,14 +26,9 @@ from fmmgas.spectra.counting import Rectangle
 from fmmgas.spectra.family import Family
 from fmmgas.spectra.resonances import Resonances, checked_family, rectangle, resonances
 
-_COLUMNS = (
-    "seed",
-    "k_real",
-    "k_imag",
-    "error_estimate",
-    "width_error_estimate",
-    "participation_ratio",
-)
+# These columns are arrays of `Resonances`, under the same names.
+_ARRAYS = ("error_estimate", "width_error_estimate", "participation_ratio")
+_COLUMNS = ("seed", "k_real", "k_imag", *_ARRAYS)
 _MOST_LISTED = 40
 
 
@@ -46,23 +41,13 @@ def register(commands: values.Commands) -> None:
     )
     parser.set_defaults(run=run)
     group = gases.add_one_gas(parser)
-    group.add_argument(
-        "--configs",
-        type=values.count,
-        default=1,
-        metavar="C",
-        help="random gases, of the seeds from --seed on",
-    )
+    text = "random gases, of the seeds from --seed on"
+    group.add_argument("--configs", type=values.count, default=1, metavar="C", help=text)
     group = parser.add_argument_group("physics")
     scatterers.add_flags(group)
-    for name, text in (("low", "lower left corner, as in 1.5-0.2j"), ("high", "upper right one")):
-        group.add_argument(
-            f"--{name}",
-            type=values.pole,
-            required=True,
-            metavar="K",
-            help=f"the rectangle's {text}",
-        )
+    for name, corner in (("low", "lower left corner, as in 1.5-0.2j"), ("high", "upper right one")):
+        text = f"the rectangle's {corner}"
+        group.add_argument(f"--{name}", type=values.pole, required=True, metavar="K", help=text)
     group = parser.add_argument_group("running and output")
     physics.add_running_flags(group)
     group.add_argument("--csv", metavar="FILE.csv", help="write a row for each pole")
@@ -75,17 +60,14 @@ def register(commands: values.Commands) -> None:
 
 def run(options: argparse.Namespace) -> None:
     model, box = scatterers.model(options), rectangle(options.low, options.high)
-    count, threads = (
-        checks.whole("--configs", options.configs, 1),
-        checks.thread_count(options.threads),
-    )
+    count = checks.whole("--configs", options.configs, 1)
+    threads = checks.thread_count(options.threads)
     if count > 1 and options.positions is not None:
         raise ValueError("--configs is for random gases, and does not go with --positions")
     for path in filter(None, (options.plot, options.plot_mode)):
         output.picture_format(path)
-    check_outputs(
-        [options.csv, options.plot, options.plot_mode], [options.positions], options.overwrite
-    )
+    outputs = [options.csv, options.plot, options.plot_mode]
+    check_outputs(outputs, [options.positions], options.overwrite)
     gas, origin = gases.one_gas(options, model, PointSource())
     found: list[Resonances] = []
     try:
@@ -104,7 +86,7 @@ def run(options: argparse.Namespace) -> None:
 def _several(
     first: Gas, box: Rectangle, model: Model, count: int, threads: int, options: argparse.Namespace
 ) -> Iterator[Resonances]:
-    """Each gas has a depth of its own that it allows, so all are checked before the work."""
+    """Yield each gas's resonances. All are checked first, since each allows its own depth."""
     checked_family(first, box, model, threads, count)
     seeds = range(first.seed or 0, (first.seed or 0) + count)
 
@@ -129,30 +111,17 @@ def _several(
 
 
 def _deliver(found: list[Resonances], origin: str, options: argparse.Namespace) -> None:
-    rows: list[tuple[Any, ...]] = [
-        (one.gas.seed, k.real, k.imag, *rest)
-        for one in found
-        for k, *rest in zip(
-            *(
-                x.tolist()
-                for x in (
-                    one.k,
-                    one.error_estimate,
-                    one.width_error_estimate,
-                    one.participation_ratio,
-                )
-            ),
-            strict=True,
-        )
-    ]
+    rows: list[tuple[Any, ...]] = []
+    for one in found:
+        arrays = (getattr(one, name).tolist() for name in ("k", *_ARRAYS))
+        rows += [(one.gas.seed, k.real, k.imag, *rest) for k, *rest in zip(*arrays, strict=True)]
     gas = found[0].gas
     if options.json:
         listed = [dict(zip(_COLUMNS, map(summary.finite, row), strict=True)) for row in rows]
-        text = json.dumps(
-            {"n": len(gas), "dim": gas.dim, "gases": len(found), "resonances": listed}
-        )
+        facts = {"n": len(gas), "dim": gas.dim, "gases": len(found), "resonances": listed}
+        text = json.dumps(facts)
     else:
-        more = f", and the next {len(found) - 1} seeds" * (len(found) > 1)
+        more = f", and the next {len(found) - 1} seeds" if len(found) > 1 else ""
         text = f"{len(rows)} resonances of {len(gas):,} scatterers in {gas.dim}D, {origin}{more}"
         text += f"\n{_table(rows)}" if rows else ""
     try:
@@ -182,17 +151,15 @@ def _write(
 
 
 def _widths(found: Resonances) -> np.ndarray:
-    """One that has no digit counts as 0."""
+    """Return |Im k| of each pole, with 0 for one that has no digit."""
     return np.asarray(np.abs(np.nan_to_num(found.k.imag)))
 
 
 def _table(rows: list[tuple[Any, ...]]) -> str:
-    """The narrowest, with no more digits than their errors support."""
+    """Return a table of the narrowest poles, with no more digits than their errors support."""
     lines = [["seed", "Re k", "Im k", "error", "participation"]]
-    for seed, real, imaginary, error, width_error, ratio in sorted(
-        sorted(rows, key=lambda row: abs(np.nan_to_num(row[2])))[:_MOST_LISTED],
-        key=lambda row: row[1],
-    ):
+    narrowest = sorted(rows, key=lambda row: abs(np.nan_to_num(row[2])))[:_MOST_LISTED]
+    for seed, real, imaginary, error, width_error, ratio in sorted(narrowest, key=lambda x: x[1]):
         imaginary = np.nan_to_num(imaginary)
         first, second = (
             min(math.floor(math.log10(abs(x) / e + 1e-9)), 12)
@@ -203,16 +170,7 @@ def _table(rows: list[tuple[Any, ...]]) -> str:
             if second > 0
             else f"within {abs(imaginary) + width_error:.0e}"
         )
-        lines.append(
-            [
-                "" if seed is None else str(seed),
-                f"{real:.{max(first, 1)}g}",
-                width,
-                f"{error:.0e}",
-                f"{ratio:.3g}",
-            ]
-        )
-    rest = f"\nand {len(rows) - _MOST_LISTED} wider ones; --csv writes all" * (
-        len(rows) > _MOST_LISTED
-    )
-    return summary.table(lines) + rest
+        gas, place = "" if seed is None else str(seed), f"{real:.{max(first, 1)}g}"
+        lines.append([gas, place, width, f"{error:.0e}", f"{ratio:.3g}"])
+    wider = len(rows) - len(narrowest)
+    return summary.table(lines) + (f"\nand {wider} wider ones; --csv writes all" if wider else "")

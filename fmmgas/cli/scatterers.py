@@ -33,7 +33,7 @@ def model(options: argparse.Namespace) -> Model:
         named = "maximal" if options.detuning is None and "detuning" not in columns else "detuned"
     kind = MODELS[checks.choice("--model", named, MODELS)]
     own = [column.name for column in kind.columns]
-    allowed = own + ["loss"] * issubclass(kind, PointModel)
+    allowed = [*own, "loss"] if issubclass(kind, PointModel) else own
     if halved := "diameter" in columns:
         if "radius" in columns:
             raise ValueError("--from-columns takes the radius or the diameter, not both")
@@ -43,9 +43,7 @@ def model(options: argparse.Namespace) -> Model:
             f"the column {columns['radius'][0]} seems to hold diameters: pass diameter="
             f"{columns['radius'][0]}, or give its number if it holds radii"
         )
-    given: dict[str, Any] = {
-        name: x for name in PARAMETERS if (x := getattr(options, name)) is not None
-    }
+    given = {name: x for name in PARAMETERS if (x := getattr(options, name)) is not None}
     for name in PARAMETERS:
         if name in given and name in columns:
             raise ValueError(f"--{name} and --from-columns both give the {name}")
@@ -66,7 +64,7 @@ def _asked_columns(words: list[str]) -> dict[str, list[str]]:
     for name, _, text in (word.partition("=") for word in words):
         checks.choice("a name in --from-columns", name, [*PARAMETERS, "diameter"])
         is_complex = name in PARAMETERS and PARAMETERS[name].is_complex
-        if not text or name in columns or text.count(",") > is_complex:
+        if not text or name in columns or text.count(",") > (1 if is_complex else 0):
             raise ValueError(
                 f"--from-columns needs one column for {name}, by name or from 1, as in radius=4; "
                 "a complex number may have two, as in index=5,6"

@@ -45,9 +45,8 @@ def run(options: argparse.Namespace) -> None:
     choices = physics.choices(options)
     if options.plot is not None:
         output.picture_format(options.plot)
-    check_outputs(
-        [options.out, options.plot], [options.positions, options.checkpoint], options.overwrite
-    )
+    others = [options.positions, options.checkpoint]
+    check_outputs([options.out, options.plot], others, options.overwrite)
     if options.out is not None:
         remark_on_name(options.out, "an HDF5")
     if options.checkpoint is not None and options.n is not None and options.seed is None:
@@ -63,11 +62,10 @@ def run(options: argparse.Namespace) -> None:
         named = choices._asdict() | {"checkpoint": options.checkpoint}
         solution = solve(gas, options.k, model, source, **named)
     # The figures come first, so that a full disk cannot lose them.
-    text = (
-        json.dumps(summary.fields(solution) | gases.recorded(options))
-        if options.json
-        else summary.describe(solution, origin)
-    )
+    if options.json:
+        text = json.dumps(summary.fields(solution) | gases.recorded(options))
+    else:
+        text = summary.describe(solution, origin)
     try:
         print(text, flush=True)
     finally:

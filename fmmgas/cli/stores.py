@@ -8,11 +8,11 @@ from fmmgas.cli import summary
 from fmmgas.ensemble import tables
 from fmmgas.ensemble.statistics import Ensemble, store_of
 
-Columns = dict[str, np.ndarray]
+Table = dict[str, np.ndarray]
 
 
-def fields(ensemble: Ensemble, table: Columns) -> dict[str, Any]:
-    """`table` is its summary."""
+def fields(ensemble: Ensemble, table: Table) -> dict[str, Any]:
+    """Return what `--json` prints of a sweep, whose summary is `table`."""
     settings = dict(store_of(ensemble).settings)
     rows = zip(*(column.tolist() for column in table.values()), strict=True)
     return {
@@ -23,17 +23,16 @@ def fields(ensemble: Ensemble, table: Columns) -> dict[str, Any]:
     }
 
 
-def means(ensemble: Ensemble, table: Columns) -> str:
+def means(ensemble: Ensemble, table: Table) -> str:
     store = store_of(ensemble)
     name, others = tables.main_name(store), store.settings["parameters"]
     header = "".join(f" {x:>10}" for x in others) + f" {'solved':>8} {'failed':>7}"
     lines = [f"{'n':>9} {'k':>10}{header}  mean {name} +- standard error"]
     keys = "n", "k", "solved", "failed", f"{name}_mean", f"{name}_stderr", *others
-    for n, k, solved, failed, mean, error, *rest in zip(
-        *(table.get(x, ()) for x in keys), strict=True
-    ):
+    columns = [table.get(key, ()) for key in keys]
+    for n, k, solved, failed, mean, error, *rest in zip(*columns, strict=True):
         values = "".join(f" {x:10.4g}" if isinstance(x, float) else f" {x!s:>10}" for x in rest)
-        spread = f" +- {error:.2g}" * bool(solved > 1)
+        spread = f" +- {error:.2g}" if solved > 1 else ""
         lines.append(f"{n:9} {k:10.4g}{values} {solved:8} {failed:7}  {mean:.4g}{spread}")
     total = sum(table.get("solved", ())) + sum(table.get("failed", ()))
     for own in store.settings["observe"] if table else ():
@@ -41,8 +40,8 @@ def means(ensemble: Ensemble, table: Columns) -> str:
     return "\n".join(lines)
 
 
-def describe(ensemble: Ensemble, table: Columns) -> str:
-    """The settings that are in use, and the means."""
+def describe(ensemble: Ensemble, table: Table) -> str:
+    """Return the settings that are in use, and the means, as text."""
     facts = fields(ensemble, table)
     del facts["summary"], facts["emits"], facts["spacing"]
     rows = [(name, _text(x)) for name, x in facts.items() if x or name in ("solved", "failed")]

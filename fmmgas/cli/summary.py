@@ -13,7 +13,7 @@ from fmmgas.solution.solution import Solution, wave_of
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:
-    """In aligned columns. A short row's last cell may run over the later columns."""
+    """Return the rows in aligned columns. A short row's last cell may run over the later ones."""
     count = max(map(len, rows))
     widths = [max(len(row[i]) for row in rows if i < len(row) - 1) for i in range(count - 1)]
     return "\n".join(
@@ -22,7 +22,7 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 
 
 def fields(solution: Solution) -> dict[str, Any]:
-    """What `--json` prints."""
+    """Return what `--json` prints of a solution."""
     given = dataclasses.asdict(solution.report)
     result = {key: value for key, value in given.items() if value is not None or key == "seed"}
     if "absorption_cross_section" in result:
@@ -40,7 +40,7 @@ def fields(solution: Solution) -> dict[str, Any]:
 
 
 def finite(value: object) -> object:
-    """JSON has no NaN."""
+    """Return the value, or None for a NaN or an infinity, which JSON lacks."""
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

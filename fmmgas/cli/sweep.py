@@ -59,13 +59,8 @@ def register(commands: values.Commands) -> None:
     group = parser.add_argument_group("gases")
     gas = group.add_mutually_exclusive_group(required=True)
     gas.add_argument("-n", type=values.counts, metavar="N,N", help="the sizes of random gases")
-    gas.add_argument(
-        "--positions",
-        nargs="+",
-        action="extend",
-        metavar="FILE",
-        help="your own gases, a file each",
-    )
+    text = "your own gases, a file each"
+    gas.add_argument("--positions", nargs="+", action="extend", metavar="FILE", help=text)
     gases.add_columns(group)
     group.add_argument(
         "--configs", type=values.count, metavar="C", help="random gases for each n and k"
@@ -84,16 +79,13 @@ def register(commands: values.Commands) -> None:
     physics.add_flags(parser)
     group = parser.add_argument_group("running and output")
     group.add_argument("--out", required=True, metavar="STORE", help="an SQLite file")
-    group.add_argument(
-        "--correlation", action="store_true", help="keep the angular correlation too"
-    )
-    group.add_argument(
-        "--far-field", action="store_true", help="in 2D, keep each gas's far field too"
-    )
-    group.add_argument("--json", action="store_true", help="print one JSON object")
-    group.add_argument(
-        "--dry-run", action="store_true", help="print the work that is left, and stop"
-    )
+    for flag, text in (
+        ("--correlation", "keep the angular correlation too"),
+        ("--far-field", "in 2D, keep each gas's far field too"),
+        ("--json", "print one JSON object"),
+        ("--dry-run", "print the work that is left, and stop"),
+    ):
+        group.add_argument(flag, action="store_true", help=text)
     group.add_argument(
         "--part", type=_part, metavar="I/N", help="this job's share of the solves; see fmmgas merge"
     )
@@ -109,14 +101,12 @@ def _planned(options: argparse.Namespace) -> Campaign:
     if options.positions is None:
         if options.configs is None:
             raise ValueError("-n needs --configs, the number of gases of each size")
-        return planned_sweep(
-            options.n, options.k, options.configs, **shared, **gases.drawing(options)
-        )
+        drawing = gases.drawing(options)
+        return planned_sweep(options.n, options.k, options.configs, **shared, **drawing)
     if options.configs is not None:
         raise ValueError("--configs is for random gases, and does not go with --positions")
-    return planned_scan(
-        {path: gases.loaded(path, options) for path in options.positions}, options.k, **shared
-    )
+    named = {path: gases.loaded(path, options) for path in options.positions}
+    return planned_scan(named, options.k, **shared)
 
 
 def _print_forecast(forecast: Forecast, as_json: bool) -> None:
@@ -136,11 +126,10 @@ def run(options: argparse.Namespace) -> None:
             return
         ensemble = campaign.run()
     table = ensemble.summary()
-    print(
-        json.dumps(stores.fields(ensemble, table))
-        if options.json
-        else stores.means(ensemble, table)
-    )
+    if options.json:
+        print(json.dumps(stores.fields(ensemble, table)))
+    else:
+        print(stores.means(ensemble, table))
     if failed := sum(table.get("failed", ())):
         message = f"{failed} solves failed, and the means lack them; fmmgas export lists the causes"
         if not table["solved"].any():

@@ -72,9 +72,8 @@ def run(options: argparse.Namespace) -> None:
     if options.json:
         facts = {"n": report.n, "dim": report.dim, "k": report.k, "seed": report.seed, "tol": tol}
         listed = [{key: summary.finite(x) for key, x in row._asdict().items()} for row in rows]
-        print(
-            json.dumps(facts | {"passed": not failed, "dense_resolved": not cause, "rows": listed})
-        )
+        verdicts = {"passed": not failed, "dense_resolved": not cause, "rows": listed}
+        print(json.dumps(facts | verdicts))
     else:
         if not cause:
             print(summary.describe(reference, origin), end="\n\n")
@@ -150,40 +149,28 @@ def _compared(problem: Problem, way: Choices, reference: Solution, asked: str) -
 
 
 def _distance(solution: Solution, reference: Solution) -> float:
-    """In the terms of tol."""
+    """Return how far a solution is from the reference, in the terms of tol."""
     if reference.report.w is None:
-        scattered = abs(solution.cross_section - reference.cross_section) / (
-            reference.cross_section or 1
-        )
+        scattered = abs(solution.cross_section - reference.cross_section)
+        scattered /= reference.cross_section or 1
         absorbed = abs(solution.absorption_cross_section - reference.absorption_cross_section)
         return max(scattered, absorbed / (reference.extinction_cross_section or 1))
     flux = abs(solution.log10_flux - reference.log10_flux) * math.log(10)
     share = abs(solution.absorbed_share - reference.absorbed_share)
-    share += np.abs(solution.excitation_probabilities - reference.excitation_probabilities).max(
-        initial=0
-    )
+    excited = np.abs(solution.excitation_probabilities - reference.excitation_probabilities)
+    share += excited.max(initial=0)
     return float(np.max([flux, share, *np.abs(solution.directionality - reference.directionality)]))
 
 
 def _table(rows: list[_Row], tol: float) -> str:
-    lines = [
-        [
-            "method",
-            "preconditioner",
-            "engine",
-            "from dense",
-            "estimate",
-            "time",
-            f"at tol = {tol:g}",
-        ]
-    ]
+    header = ["method", "preconditioner", "engine", "from dense", "estimate", "time"]
+    lines = [[*header, f"at tol = {tol:g}"]]
     for row in rows:
         figures = ["", "", ""]
         if row.seconds is not None:
             apart = "" if row is rows[0] else f"{row.distance:.1e}"
             figures = [apart, f"{row.error_estimate:.1e}", wording.duration(row.seconds)]
         remark = f": {row.cause}" if row.cause and row.verdict != "refused" else ""
-        lines.append(
-            [row.method, row.preconditioner or "", row.engine, *figures, row.verdict + remark]
-        )
+        way = row.method, row.preconditioner or "", row.engine
+        lines.append([*way, *figures, row.verdict + remark])
     return summary.table(lines)

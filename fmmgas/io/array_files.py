@@ -32,7 +32,7 @@ def recognizes(start: bytes) -> bool:
 
 
 def parse(data: bytes, columns: Columns | None, limit: int) -> tuple[Reals, list[int]]:
-    """The positions, and the columns that they came from."""
+    """Return the positions, and the columns that they came from."""
     names = [] if columns is None else column_words(columns)
     names = [] if all(map(str.isdecimal, names)) else names
     arrays = _arrays(data, limit, names)
@@ -76,7 +76,7 @@ def parse(data: bytes, columns: Columns | None, limit: int) -> tuple[Reals, list
 
 
 def vector(data: bytes, name: str, count: int, limit: int) -> Numbers | None:
-    """The array or the field of that name, if there is one: `count` numbers, or one for all."""
+    """Return the array or field of that name as `count` numbers, or None. One may stand for all."""
     arrays = _arrays(data, limit, [name])
     named = list(arrays.items())
     if place_of(name, list(arrays)) is None:
@@ -95,7 +95,7 @@ def check_size(size: int, limit: int) -> None:
 
 
 def _arrays(data: bytes, limit: int, wanted: list[str]) -> dict[str, np.ndarray]:
-    """It may leave out what stands beside `positions`, unless its name is `wanted`."""
+    """Return the arrays by name. Those beside `positions` may be left out, unless `wanted`."""
     if foreign_arrays.recognizes(data):
         return foreign_arrays.read(data, limit, wanted)
     try:
@@ -141,7 +141,7 @@ def _choose(arrays: dict[str, np.ndarray]) -> np.ndarray:
 
 def _listed(arrays: dict[str, np.ndarray]) -> str:
     shown = ", ".join(wording.cut(name, 40) for name in list(arrays)[:_MOST_LISTED])
-    more = f" and {len(arrays) - _MOST_LISTED:,} more" * (len(arrays) > _MOST_LISTED)
+    more = f" and {len(arrays) - _MOST_LISTED:,} more" if len(arrays) > _MOST_LISTED else ""
     return shown + more or "no array of numbers outside a struct or a cell"
 
 
@@ -172,11 +172,11 @@ def _guess(named: dict[str, np.ndarray]) -> np.ndarray | None:
 
 
 def _is_axis(array: np.ndarray) -> bool:
-    """Whether it is a vector, or varies along one axis alone, as meshgrid's arrays do."""
+    """Return whether it is a vector, or varies along one axis alone, as meshgrid's arrays do."""
     return sum(bool(np.diff(array, axis=axis).any()) for axis in range(array.ndim)) <= 1
 
 
 def _gas_length(array: np.ndarray) -> int | None:
-    """The number of scatterers, if the array's shape could be that of more than three."""
+    """Return the number of scatterers, if the array's shape could be that of more than three."""
     could = array.ndim == 2 and min(array.shape) in (2, 3) and max(array.shape) > 3
     return max(array.shape) if could else None

@@ -21,12 +21,12 @@ _THREE = r"(?:\s+[-+.\deE]+){3}"
 class StructureFormat(NamedTuple):
     title: str
     name: str
-    """ASE's."""
+    """ASE's name for it."""
     mark: str
     """A pattern that its first lines have, and that no plain table has."""
     options: dict[str, Any] = {}  # noqa: RUF012
     unit: float = 1.0
-    """The file's, in ASE's ångströms."""
+    """The file's unit of length, in ASE's ångströms."""
 
 
 _FORMATS = (
@@ -75,9 +75,8 @@ def parse(text: Text, kind: StructureFormat, columns: Columns | None) -> Reals:
         # It warns of what does not matter here, such as an element that it has to guess.
         with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
             # Some of its readers take only a file's name.
-            with (path := Path(folder, "gas")).open(
-                "w", encoding="ascii", errors="replace"
-            ) as copy:
+            path = Path(folder, "gas")
+            with path.open("w", encoding="ascii", errors="replace") as copy:
                 copy.writelines(block.text for block in text.blocks())
             frames: Any = ase.io.read(path, ":", kind.name, **kind.options)
     except MemoryError:

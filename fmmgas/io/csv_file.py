@@ -16,12 +16,12 @@ _NOT_TEXT = re.compile(
 
 
 def as_text(name: str) -> str:
-    """With the apostrophe that keeps a spreadsheet from taking it for a formula or a number."""
-    return "'" * bool(_NOT_TEXT.match(name)) + name.replace("\r", "\\r")
+    """Return the name, after an apostrophe if a spreadsheet would see a formula or a number."""
+    return ("'" if _NOT_TEXT.match(name) else "") + name.replace("\r", "\\r")
 
 
 def rows_of(columns: Mapping[str, np.ndarray]) -> Iterator[Sequence[object]]:
-    """With the header first."""
+    """Yield the header, and then each row of the columns."""
     yield list(columns)
     for top in range(0, max(map(len, columns.values()), default=0), _ROWS_AT_ONCE):
         parts = (column[top : top + _ROWS_AT_ONCE].tolist() for column in columns.values())

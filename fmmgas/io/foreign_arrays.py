@@ -24,7 +24,7 @@ def recognizes(start: bytes) -> bool:
 
 
 def read(data: bytes, limit: int, wanted: list[str]) -> dict[str, np.ndarray]:
-    """`limit` is on the bytes that they unpack to.
+    """Return the file's arrays by name. `limit` is on the bytes that they unpack to.
 
     Scalars, the fields of structs and the groups beside `positions` are left out, unless their
     names are `wanted`. A wanted path keeps its groups in its name.
@@ -48,12 +48,12 @@ def read(data: bytes, limit: int, wanted: list[str]) -> dict[str, np.ndarray]:
 
 
 def _is_hdf5(start: bytes) -> bool:
-    """MATLAB's -v7.3 puts 512 bytes of its own first."""
+    """Return whether the bytes start an HDF5 file. MATLAB's -v7.3 puts 512 of its own first."""
     return any(start.startswith(_HDF5, at) for at in (0, 512, 1024, 2048))
 
 
 def _is_version_4(start: bytes) -> bool:
-    """It has no signature, but starts with a matrix's type, shape, complex flag and name."""
+    """Return whether it is MATLAB 4: no signature, but a type, shape, complex flag and name."""
     for order, machine in ("<", 0), (">", 1):
         kind, rows, columns, imaginary, length = struct.unpack(f"{order}5i", start[:20].ljust(20))
         if kind // 100 == 10 * machine and min(rows, columns) >= 0 and imaginary in (0, 1):
@@ -66,7 +66,7 @@ class _RefusedError(Exception):
 
 
 def _is_wanted(path: str, wanted: list[str]) -> bool:
-    """A name may lack its groups, its case and its unit."""
+    """Return whether a wanted name means that path. It may lack the groups, case and unit."""
     forms = (path.lower(), path.lower().rpartition("/")[2])
     return any(form.startswith(name.lower().lstrip("/")) for form in forms for name in wanted)
 
@@ -105,12 +105,8 @@ def _of_hdf5(data: bytes, limit: int, wanted: list[str]) -> dict[str, np.ndarray
             )
         # Data that lie in other files are never opened.
         ours = isinstance(node, h5py.Dataset) and not node.is_virtual and not node.external
-        if (
-            ours
-            and (node.shape or (node.shape == () and _is_wanted(path, wanted)))
-            and not path.startswith("#")
-            and _is_numeric(node)
-        ):
+        has_values = ours and (node.shape or (node.shape == () and _is_wanted(path, wanted)))
+        if has_values and not path.startswith("#") and _is_numeric(node):
             # H5MD keeps an array that changes with time under this name.
             found[path.removesuffix("/value")] = node
 
@@ -157,7 +153,7 @@ def _values(dataset: Any) -> np.ndarray:
 
 
 def _main() -> None:
-    """Writes a series of NPY arrays: the names, then each one's values."""
+    """Read a file from stdin, and write NPY arrays to stdout: the names, then each one's values."""
     data = sys.stdin.buffer.read()
     try:
         limit, wanted = int(sys.argv[1]), json.loads(sys.argv[2])

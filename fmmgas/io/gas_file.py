@@ -61,7 +61,7 @@ def _write_text(points: Reals, suffix: str, file: IO[bytes]) -> None:
         header, start = f"{len(points)}\nfmmgas", "X "
     else:
         # NumPy's loadtxt and gnuplot skip a comment, and a spreadsheet wants a plain header.
-        header = "# " * (delimiter == " ") + delimiter.join(names)
+        header = ("# " if delimiter == " " else "") + delimiter.join(names)
     file.write(f"{header}\n".encode())
     for top in range(0, len(points), _ROWS_AT_ONCE):
         rows = points[top : top + _ROWS_AT_ONCE].tolist()

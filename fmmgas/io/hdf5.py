@@ -12,17 +12,17 @@ from fmmgas.runtime.atomic import PathLike, check_writable, remark_on_name, repl
 from fmmgas.runtime.version import VERSION
 
 T = TypeVar("T")
-Store = Callable[[str, np.ndarray], None]
+StoreArray = Callable[[str, np.ndarray], None]
 
 
 class Format(NamedTuple):
     name: str
-    """Of what it holds."""
+    """The name of what it holds."""
     version: int
 
     @contextlib.contextmanager
-    def writing(self, path: PathLike, overwrite: bool) -> Iterator[tuple[Any, Store]]:
-        """The file, and a function that stores an array in it."""
+    def writing(self, path: PathLike, overwrite: bool) -> Iterator[tuple[Any, StoreArray]]:
+        """Yield the file, and a function that stores an array in it."""
         import h5py
 
         check_writable(path, overwrite)
@@ -43,7 +43,7 @@ class Format(NamedTuple):
             temporary.write_bytes(image.getbuffer())
 
     def read(self, path: PathLike, parse: Callable[[Any, int], T]) -> T:
-        """`parse` takes the file and its version."""
+        """Return what `parse` makes of the open file and its version."""
         if not Path(path).is_file():
             raise ValueError(f"cannot read {path}: there is no such file")
         try:
@@ -71,7 +71,7 @@ class Format(NamedTuple):
 
 
 def _opened(path: PathLike) -> Any:
-    """Without a lock, which a cluster's file system may lack; or as the user has it open."""
+    """Open the file without a lock, which a cluster may lack; or as the user has it open."""
     import h5py
 
     try:

@@ -35,7 +35,7 @@ def load(
 
 
 def read(path: PathLike, columns: Columns | None = None, dim: int | None = None) -> Reals:
-    """`dim` settles whether a file whose z are all equal is a 2D gas, as `columns` would."""
+    """Return the positions. If all z are equal, `dim` or `columns` says whether the gas is 2D."""
     positions, chosen = _parsed(path, columns)
     is_flat = positions.shape[1] == 3 and len(positions) > 1 and not np.ptp(positions[:, 2])
     if is_flat and columns is None and dim is None:
@@ -50,7 +50,7 @@ def read(path: PathLike, columns: Columns | None = None, dim: int | None = None)
 def other_columns(
     path: PathLike, columns: Columns | None, others: list[tuple[str, bool]]
 ) -> list[Numbers]:
-    """Of a file whose coordinates are `columns`, with a value for each of its scatterers.
+    """Return the `others`, for each scatterer of a file whose coordinates are `columns`.
 
     Each of the `others` is a column or an array, with whether it holds lengths.
     """
@@ -71,11 +71,10 @@ def _other_column(
             labels = text_table.labels(stream)
             stream.seek(0)
             table, (*_, place) = text_table.parse(stream, asked, str(path), complex)
-        elif (
-            own := array_files.vector(data := stream.read(), name, count, LARGEST_FILE)
-        ) is not None:
-            return own
         else:
+            data = stream.read()
+            if (own := array_files.vector(data, name, count, LARGEST_FILE)) is not None:
+                return own
             labels, (table, (*_, place)) = [], array_files.parse(data, asked, LARGEST_FILE)
         if place in chosen or len(table) != count:
             raise ValueError("that is a coordinate. Name the coordinates with --columns")
@@ -86,18 +85,14 @@ def _other_column(
 
 def _parsed(path: PathLike, columns: Columns | None) -> tuple[Reals, list[int]]:
     with _reading(path) as stream:
-        return _table(stream, columns, path)
-
-
-def _table(stream: IO[bytes], columns: Columns | None, path: PathLike) -> tuple[Reals, list[int]]:
-    if array_files.recognizes(_start(stream)):
-        return array_files.parse(stream.read(), columns, LARGEST_FILE)
-    return text_table.parse(stream, columns, str(path))
+        if array_files.recognizes(_start(stream)):
+            return array_files.parse(stream.read(), columns, LARGEST_FILE)
+        return text_table.parse(stream, columns, str(path))
 
 
 @contextlib.contextmanager
 def _reading(path: PathLike, purpose: str = "") -> Iterator[IO[bytes]]:
-    """Any fault of the file becomes a ValueError that names it."""
+    """Yield the file's content. Any fault of the file becomes a ValueError that names it."""
     try:
         with contextlib.ExitStack() as stack:
             yield _opened(Path(path), stack)
@@ -109,7 +104,7 @@ def _reading(path: PathLike, purpose: str = "") -> Iterator[IO[bytes]]:
 
 
 def _opened(path: Path, stack: contextlib.ExitStack) -> IO[bytes]:
-    """The unpacked content, as a stream that can be read twice."""
+    """Return the unpacked content, as a stream that can be read twice."""
     array_files.check_size(path.stat().st_size, LARGEST_FILE)
     if path.is_char_device():
         raise ValueError("it is a device, not a file")
@@ -133,7 +128,7 @@ def _start(stream: IO[bytes]) -> bytes:
 
 
 def _drain(stream: IO[bytes], copy: IO[bytes] | None) -> None:
-    """Reads a stream of unknown size to its end, or to the limit."""
+    """Read a stream of unknown size to its end, into any `copy`. Refuse one over the limit."""
     size = 0
     while piece := stream.read(_PIECE_BYTES):
         if (size := size + len(piece)) > LARGEST_FILE:

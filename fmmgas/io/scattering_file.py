@@ -42,16 +42,13 @@ def read(path: PathLike) -> ScatteringMatrix:
 
 
 def _parsed(file: Any, version: int) -> ScatteringMatrix:
-    matrix, attributes = (
-        stored_scatterers.read(file, gas_of(file["positions"][()], None)),
-        file.attrs,
-    )
+    attributes = file.attrs
+    matrix = stored_scatterers.read(file, gas_of(file["positions"][()], None))
     basis, values = Basis(matrix.dim, int(attributes["order"])), file["matrix"][()].astype(complex)
     shapes, delays = [values.shape], None
     if "delays" in file:
-        delays = Delays(
-            file["delays"][()], file["delay_waves"][()], float(attributes["delay_error"])
-        )
+        lengths, vectors = file["delays"][()], file["delay_waves"][()]
+        delays = Delays(lengths, vectors, float(attributes["delay_error"]))
         shapes += [2 * delays.lengths.shape, delays.vectors.shape]
     if set(shapes) != {(basis.size,) * 2}:
         raise ValueError("its arrays do not match its channels")

@@ -12,7 +12,7 @@ from fmmgas.runtime.atomic import PathLike, check_writable
 from fmmgas.solution import grids
 from fmmgas.solution.solution import Solution, remark_on_miss, wave_of
 
-Columns = dict[str, Reals]
+Table = dict[str, Reals]
 
 _MOST_ROWS = 2e7
 
@@ -33,11 +33,11 @@ def write(
     csv_file.write(csv_file.rows_of(make(solution, samples)), path)
 
 
-def _coordinates(points: Reals) -> Columns:
+def _coordinates(points: Reals) -> Table:
     return dict(zip("xyz", points.T, strict=False))
 
 
-def _wave(name: str, logarithms: Complexes) -> Columns:
+def _wave(name: str, logarithms: Complexes) -> Table:
     with np.errstate(invalid="ignore"):
         values = np.exp(logarithms)
     return {
@@ -48,16 +48,16 @@ def _wave(name: str, logarithms: Complexes) -> Columns:
     }
 
 
-def _positions(solution: Solution, _: int | None) -> Columns:
+def _positions(solution: Solution, _: int | None) -> Table:
     return _coordinates(solution.gas.positions)
 
 
-def _amplitudes(solution: Solution, _: int | None) -> Columns:
+def _amplitudes(solution: Solution, _: int | None) -> Table:
     values = _wave("a", solution.log_amplitudes) | {"a_noise": solution.amplitude_noise}
     return _coordinates(solution.gas.positions) | values
 
 
-def _angular(solution: Solution, samples: int | None) -> Columns:
+def _angular(solution: Solution, samples: int | None) -> Table:
     angles, directions = grids.sky(wave_of(solution).problem, samples)
     columns = {name: angle.ravel() for name, angle in angles.items()}
     if solution.report.w is None:
@@ -66,13 +66,13 @@ def _angular(solution: Solution, samples: int | None) -> Columns:
     return columns | {"angular_pdf": solution.angular_pdf(directions).ravel()}
 
 
-def _field(solution: Solution, samples: int | None) -> Columns:
+def _field(solution: Solution, samples: int | None) -> Table:
     points = grids.plane(wave_of(solution).problem, samples or 200).reshape(-1, solution.gas.dim)
     values = _wave("psi", solution.log_field(points)) | {"psi_noise": solution.field_noise(points)}
     return _coordinates(points) | values
 
 
-TABLES: dict[str, Callable[[Solution, int | None], Columns]] = {
+TABLES: dict[str, Callable[[Solution, int | None], Table]] = {
     "positions": _positions,
     "amplitudes": _amplitudes,
     "angular": _angular,

@@ -26,7 +26,7 @@ from fmmgas.solution.solution import (
 )
 from fmmgas.solution.tiling import Interior, Tiling
 from fmmgas.solution.waves.plain import plain_wave
-from fmmgas.solution.waves.protocol import Shell, Standing, Wave, log_stray
+from fmmgas.solution.waves.protocol import Shell, Standing, Wave, log_far_field_error
 from fmmgas.solution.waves.shells import ShellWave
 from fmmgas.solution.waves.tiles import TileWave
 from fmmgas.solvers.driver.deepening import deepened
@@ -53,6 +53,7 @@ def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
         "source": _SIMPLE.get(kind, kind),
         "report": json.dumps({name: getattr(report, name) for name in _REPORT + _OPTIONAL}),
     }
+    vector = getattr(solution.source, kind, None) if kind in _SIMPLE else None
     with FORMAT.writing(path, overwrite) as (file, store):
         remark_on_miss(solution)
         file.attrs.update(
@@ -61,11 +62,7 @@ def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
             absorbed=wave.absorbed,
             amplitude_noise=wave.floor,
             **{name: np.bytes_(text) for name, text in texts.items()},
-            **{
-                name: vector
-                for name in _SIMPLE
-                if (vector := getattr(solution.source, name, None)) and kind == name
-            },
+            **({kind: vector} if vector else {}),
         )
         store("positions", solution.gas.positions)
         if kind not in _SIMPLE:
@@ -89,7 +86,7 @@ def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
 
 
 def written_by(path: PathLike) -> str:
-    """The release."""
+    """Return the release of fmmgas that wrote the file."""
     return FORMAT.read(path, lambda file, _: str(file.attrs["fmmgas_version"].decode()))
 
 
@@ -115,7 +112,7 @@ def _solution(file: Any, version: int) -> Solution:
     wave = _wave(file, problem, shells, floor)
     tol = math.nan if version == 1 else float(attributes["tol"])
     absorbed = float(attributes["absorbed"]) if version > 2 else None
-    log_error = log_stray(report.error_estimate, log_flux_of(Solution(wave, report)))
+    log_error = log_far_field_error(report.error_estimate, log_flux_of(Solution(wave, report)))
     standing = Standing(tol, log_error, absorbed, deepen=deepened)
     solution = Solution(wave.with_standing(standing), report)
     return stored_excitations.read(file, solution) if "excitations" in file else solution
@@ -144,12 +141,10 @@ def _wave(file: Any, problem: Problem, shells: list[Shell], floor: float) -> Wav
 
 
 def _interior(file: Any, problem: Problem) -> Interior:
-    tilings = [
-        Tiling(
-            one.attrs["corner"], float(one.attrs["side"]), one["amplitudes"][()], one["proxies"][()]
-        )
-        for one in (file["tilings/0"], file["tilings/1"])
-    ]
+    tilings = []
+    for one in file["tilings/0"], file["tilings/1"]:
+        corner, side = one.attrs["corner"], float(one.attrs["side"])
+        tilings.append(Tiling(corner, side, one["amplitudes"][()], one["proxies"][()]))
     watched, amplitudes = file["watched"][()], file["watched_amplitudes"][()]
     fitting = [watched.shape == amplitudes.shape, ((watched >= 0) & (watched < problem.n)).all()]
     for tiling in tilings:
@@ -162,7 +157,7 @@ def _interior(file: Any, problem: Problem) -> Interior:
 
 
 def _shell(group: Any, n: int, floor: float | None) -> Shell:
-    """Version 1 has only the `floor`: the rms noise of a plain solve, or 0."""
+    """Read one shell. Version 1 has only the `floor`: the rms noise of a plain solve, or 0."""
     arrays = {name: group[name][()] for name in _SHELL_ARRAYS if name != "noise" or floor is None}
     if floor is None:
         spill = float(group.attrs["spill"])
@@ -173,9 +168,7 @@ def _shell(group: Any, n: int, floor: float | None) -> Shell:
     if any(arrays[name].dtype.kind != kind for name, kind in _SHELL_ARRAYS.items()):
         raise ValueError("an array has the wrong type")
     shell = Shell(log_scale=float(group.attrs["log_scale"]), spill=spill, **arrays)
-    if (
-        not shell.members.shape == shell.charges.shape == shell.noise.shape
-        or (shell.members >= n).any()
-    ):
+    is_aligned = shell.members.shape == shell.charges.shape == shell.noise.shape
+    if not is_aligned or (shell.members >= n).any():
         raise ValueError("its amplitudes do not match its positions")
     return shell

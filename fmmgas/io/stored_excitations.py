@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fmmgas.harmonics.basis import Basis
-from fmmgas.io.hdf5 import Store
+from fmmgas.io.hdf5 import StoreArray
 from fmmgas.response.excitations import slow_solution
 from fmmgas.solution.excited import Excitations, ExcitedSolution, SlowWaves
 from fmmgas.solution.solution import Solution, wave_of
@@ -14,7 +14,7 @@ from fmmgas.solution.solution import Solution, wave_of
 _WHOLE = "w", "w2", "log10_flux", "cross_section", "error_estimate", "excited_share"
 
 
-def write(file: Any, store: Store, solution: ExcitedSolution) -> None:
+def write(file: Any, store: StoreArray, solution: ExcitedSolution) -> None:
     waves, amplitudes, errors = solution.excitations
     arrays = {name: getattr(waves, name) for name in SlowWaves._fields[1:]}
     arrays |= {"amplitudes": amplitudes, "amplitude_errors": errors}
@@ -29,13 +29,10 @@ def read(file: Any, elastic: Solution) -> ExcitedSolution:
     if "shifts" not in file:
         raise ValueError("its atoms lack their shifts")
     group, matrix = file["excitations"], wave_of(elastic).problem.matrix
-    basis, count = (
-        Basis(matrix.dim, int(group.attrs["order"])),
-        len(matrix.levels.atoms) if matrix.levels else -1,
-    )
-    arrays = [
-        group[name][()] for name in (*SlowWaves._fields[1:], "amplitudes", "amplitude_errors")
-    ]
+    basis = Basis(matrix.dim, int(group.attrs["order"]))
+    count = len(matrix.levels.atoms) if matrix.levels else -1
+    names = *SlowWaves._fields[1:], "amplitudes", "amplitude_errors"
+    arrays = [group[name][()] for name in names]
     waves = SlowWaves(basis, *arrays[:-2])
     if waves.series.shape != (count, basis.size) or any(len(array) != count for array in arrays):
         raise ValueError("its excitations do not match its atoms")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fmmgas.io.hdf5 import Store
+from fmmgas.io.hdf5 import StoreArray
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.mixture import COLUMNS, NAMES, Mixture
@@ -13,7 +13,7 @@ from fmmgas.problem.mixture import COLUMNS, NAMES, Mixture
 _ANY_TOL = 0.5
 
 
-def write(file: Any, store: Store, matrix: Matrix) -> None:
+def write(file: Any, store: StoreArray, matrix: Matrix) -> None:
     file.attrs["model"] = np.bytes_(matrix.mixture.name)
     for name, column in matrix.mixture.columns.items():
         if np.ndim(column):
@@ -47,19 +47,13 @@ def read(file: Any, gas: Gas) -> Matrix:
         from fmmgas.problem.finite.rings import Rings
 
         groups = [file[f"rings/{place}"] for place in range(len(file["rings"]))]
-        if not np.array_equal(
-            np.sort(np.concatenate([one["members"] for one in groups])), bodies.members
-        ):
+        members = np.sort(np.concatenate([one["members"] for one in groups]))
+        if not np.array_equal(members, bodies.members):
             raise ValueError("its rings do not match its scatterers")
-        matrix.on_rings(
-            [
-                Rings(
-                    bodies,
-                    np.searchsorted(bodies.members, one["members"]),
-                    Patterns.on(int(one.attrs["order"]), one["directions"][()], one["weights"][()]),
-                    one["radii"][()],
-                )
-                for one in groups
-            ]
-        )
+        rings = []
+        for one in groups:
+            places, order = np.searchsorted(bodies.members, one["members"]), int(one.attrs["order"])
+            patterns = Patterns.on(order, one["directions"][()], one["weights"][()])
+            rings.append(Rings(bodies, places, patterns, one["radii"][()]))
+        matrix.on_rings(rings)
     return matrix

@@ -15,7 +15,7 @@ def _safe(row: Sequence[object]) -> list[object]:
 
 
 def solves(ensemble: Ensemble) -> Iterator[Sequence[object]]:
-    """A failed solve has no results, and its cause in the column `method`."""
+    """Yield the header and a row for each solve. A failed one has its cause under `method`."""
     store = store_of(ensemble)
     yield (names := [name for name in tables.column_names(store) if name != "failure"])
     for row in tables.solves(store):
@@ -38,7 +38,7 @@ def correlations(ensemble: Ensemble) -> Iterator[Sequence[object]]:
 
 
 def means(ensemble: Ensemble, name: str) -> Iterator[Sequence[object]]:
-    """Of a user's observable: a row for each entry, whose indices are separated by spaces."""
+    """Yield the header and each entry of an observable's mean, with spaces between its indices."""
     store = store_of(ensemble)
     if not store.settings["observe"]:
         raise ValueError("this sweep has no observables of your own")

@@ -21,7 +21,7 @@ _NAT = re.compile(r"\s*(\d+)(?:\s[-+.\deE\s]*)?=\s*NAT")
 _LAMMPS_SUFFIXES = ("", "u", "s", "su")
 
 
-class _Format(NamedTuple):
+class _DeclaredTable(NamedTuple):
     table: TextTable
     declared: int
     """The number of rows, as the file gives it."""
@@ -31,7 +31,7 @@ class _Format(NamedTuple):
 
 
 def parse(text: Text, columns: Columns | None, name: str) -> tuple[Reals, list[int]] | None:
-    """The positions and their columns, or None if the text is in no such format."""
+    """Return the positions and their columns, or None if the text is in no such format."""
     if saved := next(filter(None, (_LORENT.match(line) for _, line in text.head)), None):
         return _lorent_positions(saved[1]), [0, 1]
     found = _lammps(text.head) or _ddscat(text.head, columns) or _xyz(text.head, name)
@@ -54,7 +54,7 @@ def parse(text: Text, columns: Columns | None, name: str) -> tuple[Reals, list[i
 
 
 def _lorent_positions(listing: str) -> Reals:
-    """The save file of Balorent/multi_scattering_2022-2023 holds the printed form of a list."""
+    """Return the positions in the printed list that Balorent/multi_scattering_2022-2023 saves."""
     try:
         rows = json.loads(re.sub(r"np\.float64\(([^()]*)\)", r"\1", listing))
         return np.array(rows, dtype=np.float64).reshape(len(rows), 2)
@@ -71,8 +71,8 @@ def _leading_numbers(line: str, count: int) -> list[float]:
     return list(map(value, cells))
 
 
-def _lammps(head: list[Line]) -> _Format | None:
-    """A dump of the styles atom and custom."""
+def _lammps(head: list[Line]) -> _DeclaredTable | None:
+    """Return the table of a LAMMPS dump of the style atom or custom, or None for another text."""
     if not head or not head[0][1].startswith("ITEM:"):
         return None
     lines = [line for _, line in head[:100]]
@@ -95,11 +95,11 @@ def _lammps(head: list[Line]) -> _Format | None:
         box = item("BOX BOUNDS", 3)
         cell = _partly_scaled(*_lammps_cell(lines[box], lines[box + 1 : box + 4]), scaled)
     table = TextTable(head[atoms][0] + 1, None, len(header), header)
-    return _Format(table, int(count) if count.isdecimal() else -1, axes, cell)
+    return _DeclaredTable(table, int(count) if count.isdecimal() else -1, axes, cell)
 
 
 def _partly_scaled(origin: Reals, sides: Reals, scaled: list[bool]) -> tuple[Reals, Reals]:
-    """The cell for rows that hold a fraction of the box on the `scaled` axes, and else a length."""
+    """Return the cell for rows with fractions of the box on the `scaled` axes, and else lengths."""
     count, lengths = len(scaled), ~np.array(scaled)
     origin, sides, unit = origin[:count], sides[:count, :count], np.eye(count)
     try:
@@ -122,8 +122,8 @@ def _lammps_cell(title: str, lines: list[str]) -> tuple[Reals, Reals]:
     return low, np.diag(high - low) + np.array([[0, 0, 0], [xy, 0, 0], [xz, yz, 0]])
 
 
-def _ddscat(head: list[Line], columns: Columns | None) -> _Format | None:
-    """A shape file. Its sites are whole numbers, on a lattice of the spacings that it gives."""
+def _ddscat(head: list[Line], columns: Columns | None) -> _DeclaredTable | None:
+    """Return the table of a DDSCAT shape file, or None. Its sites are whole numbers of spacings."""
     count = next((i for i, (_, s) in enumerate(head[:2]) if _NAT.match(s)), None)
     if count is None:
         return None
@@ -137,12 +137,13 @@ def _ddscat(head: list[Line], columns: Columns | None) -> _Format | None:
         offset = _leading_numbers(lines[4], 3) if names > 4 else [0, 0, 0]
         cell = spacings * offset, np.diag(spacings)
     start, top = head[count + names + 1]
-    table = TextTable(start, None, len(parted(top).split()), ["ja", "ix", "iy", "iz"], True)
-    return _Format(table, int(lines[0].partition("=")[0].split()[0]), [1, 2, 3], cell)
+    width = len(parted(top).split())
+    table = TextTable(start, None, width, ["ja", "ix", "iy", "iz"], fixed_width=True)
+    return _DeclaredTable(table, int(lines[0].partition("=")[0].split()[0]), [1, 2, 3], cell)
 
 
-def _xyz(head: list[Line], name: str) -> _Format | None:
-    """A count, a comment, and rows of an element and x, y, z, or of what the comment lists."""
+def _xyz(head: list[Line], name: str) -> _DeclaredTable | None:
+    """Return an XYZ file's table, or None: element, x, y and z, or what its comment line lists."""
     rows = [line for line in head[:3] if line[0] == 3]
     if not rows or head[0][0] != 1 or not head[0][1].strip().isdecimal():
         return None
@@ -153,9 +154,9 @@ def _xyz(head: list[Line], name: str) -> _Format | None:
         for label, size in zip(words[::3], map(int, words[2::3]), strict=False):
             if label.lower() == "pos":
                 axes = list(range(len(header), len(header) + min(size, 3)))
-            header += (
-                [*"xyz"[:size], *[label] * (size - 3)] if label.lower() == "pos" else [label] * size
-            )
+                header += [*"xyz"[:size], *[label] * (size - 3)]
+            else:
+                header += [label] * size
         axes = axes or [header.index(axis) for axis in "xyz" if axis in header]
     elif len(top) < 4 or not all(map(is_number, top[1:4])):
         return None
@@ -166,4 +167,4 @@ def _xyz(head: list[Line], name: str) -> _Format | None:
         # Only the file's name tells an atomic number from a coordinate.
         return None
     width = len(header) if listed else len(top)
-    return _Format(TextTable(3, None, width, header), int(head[0][1]), axes)
+    return _DeclaredTable(TextTable(3, None, width, header), int(head[0][1]), axes)

@@ -17,12 +17,14 @@ _WORD = re.compile(r"""("[^"]*"|[^\s(\[]+)((?:\s*(?:\([^)]*\)|\[[^\]]*\]))*)""")
 _PROSE = {"and", "in", "of", "the", "are", "is", "for", "with", "vs", "as", "then"}
 _UNDER_NAMES = re.compile(rf"\s*(?:[-=+: ]*|{UNIT}|[(\[].*[)\]])\s*", re.I)
 _SPOILED = re.compile(r"\s*(?:[-+.]?\d|#|\*{3}|(?:n/?a|null|none)\s*$)", re.I)
+# A row that is parted by spaces has a number in at least one of so many cells.
+_CELLS_PER_NUMBER = 3
 
 
 def divide(
     lines: list[Line], delimiter: str | None, chosen: bool
 ) -> tuple[list[str] | None, list[Line]]:
-    """The header, if any, and the rows. `chosen`: the user has said which columns to take."""
+    """Return the header or None, and the rows. `chosen` says if the user has named the columns."""
     content = [line for line in lines if not is_comment(line[1])]
     first = next((i for i, (_, text) in enumerate(content) if _is_data(text, delimiter)), None)
     if first is None:
@@ -54,11 +56,11 @@ def _is_data(line: str, delimiter: str | None) -> bool:
     cells = split(line, delimiter)
     numbers = sum(map(is_number, cells))
     # With spaces between the cells, a title would pass a weaker test.
-    return numbers >= 2 and (delimiter is not None or 3 * numbers >= len(cells))
+    return numbers >= 2 and (delimiter is not None or _CELLS_PER_NUMBER * numbers >= len(cells))
 
 
 def _names(line: str, delimiter: str | None) -> list[str]:
-    """A header, above all in a comment, may have a label and a delimiter of its own."""
+    """Return a line's column names. A header may have a label and a delimiter of its own."""
     if delimiter and not is_comment(line) and named_axes(cells := split(line, delimiter)):
         return cells
     line = _LABEL.sub("", line)
@@ -75,7 +77,7 @@ def _names(line: str, delimiter: str | None) -> list[str]:
 def _aligned(
     line: Line, names: list[str], rows: list[Line], delimiter: str | None, chosen: bool
 ) -> list[str] | None:
-    """A name for each column, or None for a title that only mentions x and y."""
+    """Return a name for each column, or None for a title that only mentions x and y."""
     top = split(rows[0][1], delimiter)
     axes, width = named_axes(names) or [], len(top)
     if not _PROSE & {name.lower() for name in names}:
@@ -98,7 +100,7 @@ def _aligned(
 def _refuse_damaged_row(
     line: Line, cells: list[str], width: int, above: list[Line], delimiter: str | None
 ) -> None:
-    """To skip a damaged first row as a title would lose a scatterer."""
+    """Refuse a line that may be a damaged row: to skip it as a title would lose a scatterer."""
     if all(map(_UNDER_NAMES.fullmatch, cells)) or named_axes(_names(line[1], delimiter)):
         return
     count = len(cells) == 1 and cells[0].strip().isdecimal()

@@ -21,7 +21,7 @@ Line = tuple[int, str]
 
 
 def filled_lines(text: str, first: int) -> list[Line]:
-    """With their numbers from `first` on, and without the brackets of a printed list."""
+    """Return the lines that are not empty, numbered from `first`, without a list's brackets."""
     return [
         (number, line.strip("()[]{},; \t") if _BRACKETED.match(line) else line)
         for number, line in enumerate(text.split("\n"), first)
@@ -38,38 +38,33 @@ def is_number(cell: str) -> bool:
 
 
 def complex_value(cell: str) -> complex | None:
-    """Of 1.5+0.01j, as Python, pandas, MATLAB, R, Julia or Mathematica write it."""
+    """Return 1.5+0.01j as Python, pandas, MATLAB, R, Julia or Mathematica write it, or None."""
     if not (parts := _COMPLEX.fullmatch(cell.strip().strip("()").replace(" ", "")[:200])):
         return None
     return complex(value(parts[1] or "0"), value(parts[2]))
 
 
 def plain_number(cell: str) -> str:
-    """Mathematica writes 4.*^-3 for 4.e-3, and may put the precision after a backtick."""
+    """Return the cell with Mathematica's 4.*^-3 as 4.e-3, and without a backtick's precision."""
     if ("^" in cell or "`" in cell) and (parts := _MATHEMATICA.fullmatch(cell)):
         return f"{parts[1]}e{parts[2] or 0}"
     return cell
 
 
 def as_numbers(rows: list[Line], delimiter: str | None) -> Reals:
-    """The cells of the rows that are as wide as the first, with NaN for text."""
+    """Return the cells of the rows that are as wide as the first, with NaN for text."""
     table = [split(text, delimiter) for _, text in rows]
-    return np.array(
-        [
-            [value(cell) if is_number(cell) else np.nan for cell in cells]
-            for cells in table
-            if len(cells) == len(table[0])
-        ]
-    )
+    full = [cells for cells in table if len(cells) == len(table[0])]
+    return np.array([[value(x) if is_number(x) else np.nan for x in cells] for cells in full])
 
 
 def value(cell: str) -> float:
-    """Of a cell that is a number."""
+    """Return the value of a cell that is a number."""
     return float(plain_number(cell).lower().replace("d", "e").replace(",", "."))
 
 
 def delimiter_of(lines: list[str]) -> str | None:
-    """None stands for spaces."""
+    """Return the mark that parts the cells of these lines, or None for spaces."""
     sample = [_NOTE.sub("", line).strip().removesuffix(";") for line in lines]
     for mark in ";\t|":
         if 2 * sum(mark in line for line in sample) >= len(sample):
@@ -77,7 +72,7 @@ def delimiter_of(lines: list[str]) -> str | None:
     # In "1,5 2,5" the commas are decimal.
     spaced = sum(bool(re.search(r"[\d.] +[-+\d.]", line)) for line in sample)
     commas = sum("," in line for line in sample)
-    return "," if 2 * commas >= len(sample) and spaced < commas / 2 + 0.25 else None
+    return "," if 2 * commas >= len(sample) and 2 * spaced <= commas else None
 
 
 def split(line: str, delimiter: str | None) -> list[str]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmmgas.io.text_lines import Line, complex_value, is_comment, is_number, quote, split, value
-from fmmgas.io.text_stream import Block, Text
+from fmmgas.io.text_stream import Text, TextBlock
 from fmmgas.runtime.arrays import Reals
 
 _SUMMARY = re.compile(
@@ -46,12 +46,8 @@ class TextRows:
         self._marks: dict[str, int] = {}
 
     def read(self) -> Reals:
-        result: Reals
-        result, done, start = (
-            np.empty((self._count, len(self._wanted)), self._text.kind),
-            0,
-            self._table.start,
-        )
+        result: Reals = np.empty((self._count, len(self._wanted)), self._text.kind)
+        done, start = 0, self._table.start
         for block in self._text.blocks():
             if self._table.fixed_width:
                 block = block._replace(text=parted(block.text))
@@ -68,15 +64,16 @@ class TextRows:
             )
         return result[:done]
 
-    def _at_once(self, block: Block) -> Reals | None:
-        """By NumPy's parser, which is ten times as fast. None if a row needs a closer look."""
+    def _at_once(self, block: TextBlock) -> Reals | None:
+        """Read a block by NumPy, ten times as fast. Return None if a row needs a closer look."""
         delimiter, top = self._table.delimiter, block.text.partition("\n")[0]
         numeric = [is_number(cell) for cell in top.split(delimiter)]
         if len(numeric) != self._table.width or not all(numeric[i] for i in self._wanted):
             return None
         fields = np.dtype([("", "f8" if number else "U16") for number in numeric])
         try:
-            rows = np.loadtxt(io.StringIO(block.text), fields, None, delimiter, ndmin=1)
+            stream = io.StringIO(block.text)
+            rows = np.loadtxt(stream, fields, comments=None, delimiter=delimiter, ndmin=1)
         except ValueError:
             return None
         labels = (rows[f"f{i}"].tolist() for i, number in enumerate(numeric) if not number)
@@ -88,7 +85,7 @@ class TextRows:
         return part
 
     def _row(self, line: Line) -> list[complex]:
-        """Empty for a comment."""
+        """Return the wanted numbers of a line, or none for a comment."""
         if is_comment(line[1]):
             if _FRAME.search(line[1]) and _form(line[1]) in self._preamble:
                 raise FramesError(line)
@@ -138,10 +135,10 @@ class TextRows:
 
 
 def parted(text: str) -> str:
-    """With a space before each minus sign."""
+    """Return the text with a space before each minus sign."""
     return text.replace("-", " -")
 
 
 def _form(line: str) -> str:
-    """What a line shares with its twin in the next frame."""
+    """Return what a line shares with its twin in the next frame."""
     return " ".join(_DIGITS.sub("0", line[:200]).split())

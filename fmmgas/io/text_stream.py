@@ -21,7 +21,7 @@ _BETWEEN_ROWS = re.compile(r"[})\]][\s,]*[{(\[]")
 _NOT_A_ROW = re.compile(r'[#%!/"(\[{]|\n[ \t,;|\]]*\n')
 
 
-class Block(NamedTuple):
+class TextBlock(NamedTuple):
     first: int
     """The number of its first line."""
     text: str
@@ -44,12 +44,12 @@ class Text:
 
     def __init__(self, stream: IO[bytes], kind: type = float) -> None:
         self.kind = kind
-        """Of the numbers that its cells may hold: float or complex."""
+        """The type of the numbers that its cells may hold: float or complex."""
         # Numbers are the same in every code page; a byte that is not UTF-8 can only spoil a label.
         self._text = io.TextIOWrapper(stream, json.detect_encoding(stream.read(4)), "replace")
         self.head: list[Line] = []
         """The first lines, which hold all that stands above a table."""
-        self.row_count, last = 0, [Block(1, "")]
+        self.row_count, last = 0, [TextBlock(1, "")]
         for block in self.blocks():
             # The head goes on for one block past the first that has a row.
             if self.row_count < 2 or len(last) < 3:
@@ -60,20 +60,20 @@ class Text:
         """The last rows."""
 
     def __del__(self) -> None:
-        """The stream stays its owner's to close."""
+        """Let go of the stream, which stays its owner's to close."""
         with contextlib.suppress(ValueError, AttributeError):
             self._text.detach()
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[TextBlock]:
         first, rest = 1, ""
         for piece in self._unnested():
             whole, end, after = piece.rpartition("\n")
             if end:
-                yield Block(first, rest + whole + end)
+                yield TextBlock(first, rest + whole + end)
                 first, rest = first + whole.count("\n") + 1, ""
             rest += after
         if rest:
-            yield Block(first, rest + "\n")
+            yield TextBlock(first, rest + "\n")
 
     def _pieces(self) -> Iterator[str]:
         self._text.seek(0)
@@ -89,7 +89,7 @@ class Text:
                 return
 
     def _unnested(self) -> Iterator[str]:
-        """With a line for each row of a list of lists, as Mathematica and JSON write them."""
+        """Yield the text, with a line for each row of a Mathematica or JSON list of lists."""
         pieces = self._pieces()
         piece = next(pieces)
         if not (nested := _NESTED.match(piece)):

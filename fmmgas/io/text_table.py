@@ -14,7 +14,7 @@ from fmmgas.runtime.arrays import Reals
 def parse(
     stream: IO[bytes], columns: Columns | None, name: str, kind: type = float
 ) -> tuple[Reals, list[int]]:
-    """The positions, and the columns that they came from. `kind` may be complex."""
+    """Return the positions, and the columns that they came from. `kind` may be complex."""
     text = Text(stream, kind)
     if known := text_formats.parse(text, columns, name):
         return known
@@ -47,7 +47,7 @@ def parse(
 
 
 def labels(stream: IO[bytes]) -> list[list[str]]:
-    """The header, and any other row of words over the columns, such as one of units."""
+    """Return the header, and any other row of words over the columns, such as one of units."""
     try:
         table = _under_header(text := Text(stream), chosen=True)[0]
     except ValueError:
@@ -84,7 +84,7 @@ def _one_frame(text: Text, table: TextTable, top: Line, chosen: list[int]) -> Re
 
 
 def _refuse_two_countings(table: TextTable, top: Line, chosen: list[int]) -> None:
-    """Spaces within a cell may part two columns, or two halves of a label such as a date."""
+    """Refuse columns that depend on whether spaces part a cell, which could also hold a date."""
     if table.delimiter == "\t" and max(chosen) < len(whole := top[1].split("\t")):
         cells, by_tabs = split(top[1], "\t"), [whole[i].strip() for i in chosen]
         parted = [cells[i].strip() for i in chosen if i < len(cells)]
@@ -98,7 +98,7 @@ def _refuse_two_countings(table: TextTable, top: Line, chosen: list[int]) -> Non
 def _read(
     text: Text, table: TextTable, rows: list[Line], columns: Columns | None
 ) -> tuple[Reals, list[int]]:
-    """`rows` are the table's first."""
+    """Return the positions and their columns. `rows` are the table's first."""
     if columns is not None:
         chosen = names.asked_columns(columns, table.header, table.width)
         _refuse_two_countings(table, rows[0], chosen)

@@ -36,7 +36,7 @@ def selected(table: Table, values: dict[str, Any]) -> Table:
 
 
 class Curves:
-    """`asked` has the values of some variables. The horizontal one's is not heeded."""
+    """A sweep's curves at the values in `asked`, of which the horizontal one's is not heeded."""
 
     def __init__(
         self, store: Store, summary: Table, against: str | None, asked: dict[str, Any]
@@ -54,9 +54,8 @@ class Curves:
 
     def label(self, name: str, value: Any) -> str:
         text = f"{value:.4g}" if isinstance(value, float) else labels.literal(str(value))
-        return f"{self._symbols.get(name, labels.literal(name))} = " + (
-            f"{value:,}" if name == "n" else text
-        )
+        symbol = self._symbols.get(name, labels.literal(name))
+        return f"{symbol} = {value:,}" if name == "n" else f"{symbol} = {text}"
 
     def has(self, name: str) -> bool:
         return bool(np.isfinite(self._summary.get(f"{name}_mean", [])).any())
@@ -71,7 +70,7 @@ class Curves:
             # Else a tail would lie flat on the axis.
             axes.set_ylim(means.min() / 3, means.max() * 3)
             make_logarithmic(axes, "y")
-        unit = " (per length unit)" * (self._store.is_scan and self._x == "k")
+        unit = " (per length unit)" if self._store.is_scan and self._x == "k" else ""
         axes.set(xlabel=self._symbols.get(self._x, labels.literal(self._x)) + unit, ylabel=label)
         if name == "w2":
             self._draw_theory(axes)
@@ -82,21 +81,20 @@ class Curves:
         for gas in self._store.names().values():
             k, values = (rows[key][rows["gas"] == gas] for key in ("k", name))
             if np.isfinite(values).any():
-                marker = "o" * (len(k) <= _MOST_MARKED)
+                marker = "o" if len(k) <= _MOST_MARKED else ""
                 axes.plot(k, values, marker=marker, markersize=3, label=labels.literal(gas))
         return rows[name]
 
     def _groups(self) -> list[tuple[dict[str, Any], Any]]:
-        """The values of the other variables, each with its colour."""
+        """Return the values of the other variables, each with its colour."""
         columns = (self._summary[name].tolist() for name in self._others)
         distinct = set(zip(*columns, strict=True))
         ordered = sorted(distinct, key=lambda one: [(isinstance(x, str), x) for x in one])
         values = [dict(zip(self._others, one, strict=True)) for one in ordered]
         if len(values) <= MOST_NAMED:
             return [(value, f"C{index}") for index, value in enumerate(values)]
-        return list(
-            zip(values, colormaps["viridis"](np.linspace(0, 0.9, len(values))), strict=True)
-        )
+        colours = colormaps["viridis"](np.linspace(0, 0.9, len(values)))
+        return list(zip(values, colours, strict=True))
 
     def _draw_means(self, name: str, axes: Axes) -> np.ndarray:
         table, groups = self._summary, self._groups()
@@ -109,17 +107,16 @@ class Curves:
             if not np.isfinite(mean).any():
                 continue
             x = np.array([labels.literal(str(one)) for one in x]) if x.dtype == object else x
-            label = ", ".join(self.label(*pair) for pair in values.items())
             listed = index % -(-len(groups) // MOST_NAMED) == 0
-            marker = "o" * (len(x) <= _MOST_MARKED)
-            axes.plot(x, mean, marker=marker, markersize=3, color=colour, label=label * listed)
+            label = ", ".join(self.label(*pair) for pair in values.items()) if listed else ""
+            marker = "o" if len(x) <= _MOST_MARKED else ""
+            axes.plot(x, mean, marker=marker, markersize=3, color=colour, label=label)
             axes.vlines(x, mean - error, mean + error, color=colour, alpha=1 if marker else 0.3)
             if f"{name}_q1" in rows and np.isfinite(error).any():
-                axes.fill_between(
-                    x, rows[f"{name}_q1"], rows[f"{name}_q3"], color=colour, alpha=0.15, linewidth=0
-                )
-        title = "Mean and standard error" + "; band: quartiles" * (f"{name}_q1" in table)
-        lines = [title] * bool(np.isfinite(table[f"{name}_stderr"]).any())
+                low, high = rows[f"{name}_q1"], rows[f"{name}_q3"]
+                axes.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
+        title = "Mean and standard error" + ("; band: quartiles" if f"{name}_q1" in table else "")
+        lines = [title] if np.isfinite(table[f"{name}_stderr"]).any() else []
         total = (table["solved"] + table["failed"]).sum()
         axes.set_title("\n".join([*lines, labels.counted(table[f"{name}_count"].sum(), total)]))
         return table[f"{name}_mean"]
@@ -130,8 +127,8 @@ class Curves:
         papers = _PAPERS | {"model": {"name": "maximal"}, "source": {"position": [0] * dim}}
         if settings["parameters"] or not papers.items() <= settings.items() or x.min() == x.max():
             return
-        grid, limits = np.geomspace(max(x.min(), self._x == "n"), x.max(), 200), axes.get_ylim()
-        shown = set()
+        grid = np.geomspace(max(x.min(), 1) if self._x == "n" else x.min(), x.max(), 200)
+        limits, shown = axes.get_ylim(), set()
         for values, colour in self._groups():
             n, k = (grid, values["k"]) if self._x == "n" else (max(values["n"], 1), grid)
             radius, path = theory.ball_radius(n, dim), theory.mean_free_path(k, dim=dim)

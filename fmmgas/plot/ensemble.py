@@ -42,15 +42,13 @@ def draw(
             table[name][shallow] = np.nan
     curves = Curves(store, table, against, asked)
     unit = "length units" if store.is_scan else r"$\varsigma$"
-    area = unit + "$^2$" * (store.settings["dim"] == 3)
+    area = f"{unit}$^2$" if store.settings["dim"] == 3 else unit
+    length = rf"$\xi$ ({unit}), of the gases over $3\xi$ deep"
     listed = {
         "w2": ("w2", "$w^2$"),
         "cross_section": ("cross_section", rf"$\sigma$ ({area})"),
         "flux": ("log10_flux", _FLUX),
-        "localization_length": (
-            "localization_length",
-            rf"$\xi$ ({unit}), of the gases over $3\xi$ deep",
-        ),
+        "localization_length": ("localization_length", length),
         "excited_share": ("excited_share", "probability of an excitation"),
     } | {name: (name, labels.literal(name)) for name in store.scalars()}
     panels = {
@@ -62,7 +60,7 @@ def draw(
     title = ", ".join(curves.label(name, value) for name, value in point.items())
     if emits and solved:
         is_free = len(selected(table, asked)["n"]) > 1
-        heading = "At the largest mean $w^2$: " * is_free + title
+        heading = f"At the largest mean $w^2$: {title}" if is_free else title
         panels |= _distributions(ensemble, point, heading, panel is not None or solved >= _FEWEST)
     for name in store.settings["observe"]:
         if name not in panels and solved:
@@ -76,7 +74,7 @@ def draw(
 
 
 def _best(store: Store, table: Table) -> tuple[dict[str, Any], int]:
-    """The point with the largest mean among those with enough gases, and how many it has."""
+    """Return the point with the largest mean among those with enough gases, and how many it has."""
     enough = table["solved"] >= min(_FEWEST, table["solved"].max())
     means = np.nan_to_num(table[f"{tables.main_name(store)}_mean"], nan=-1)
     best = np.argmax(np.where(enough, means, -2))
@@ -92,16 +90,17 @@ def _title(store: Store) -> str:
     elif settings["gas"]:
         gases = "Gases from a function,"
     else:
-        shape = settings["shape"] + f" of aspect {settings['aspect']:g}" * (settings["aspect"] != 1)
-        shape += f" with jitter {settings['jitter']:g}" * bool(settings["jitter"])
-        shape = f" {shape}," * ("shape" not in settings["parameters"])
+        aspect = f" of aspect {settings['aspect']:g}" if settings["aspect"] != 1 else ""
+        jitter = f" with jitter {settings['jitter']:g}" if settings["jitter"] else ""
+        is_fixed = "shape" not in settings["parameters"]
+        shape = f" {settings['shape']}{aspect}{jitter}," if is_fixed else ""
         gases = rf"Random gases,{shape} of mean spacing $\varsigma$,"
     physics = labels.of_recorded_model(settings["model"]), labels.of_source(settings["source"])
     return f"{gases} in {settings['dim']}D\n{'; '.join(physics)}"
 
 
 def _draw_array(store: Store, name: str, point: dict[str, Any], title: str, axes: Axes) -> None:
-    """A user's observable. One of more than two dimensions is flattened."""
+    """Draw the mean of a user's observable. One of more than two dimensions is flattened."""
     group = samples.group_of(store, point)
     try:
         found = samples.Mean(name, store.observations(name, group))
@@ -118,13 +117,13 @@ def _draw_array(store: Store, name: str, point: dict[str, Any], title: str, axes
         axes.set(xlabel="column", ylabel="row", title=title)
         return
     mean, error, places = mean.ravel(), found.error.ravel(), np.arange(mean.size)
-    axes.plot(places, mean, marker="o" * (mean.size == 1))
+    axes.plot(places, mean, marker="o" if mean.size == 1 else "")
     axes.fill_between(places, mean - error, mean + error, alpha=0.3)
     axes.set(xlabel="index", ylabel=label, title=title)
 
 
 def _draw_each(name: str, arrays: Iterable[np.ndarray | None], title: str, axes: Axes) -> None:
-    """An observable whose shape varies has no mean, so the first gases are drawn one by one."""
+    """Draw the first gases one by one, since an observable whose shape varies has no mean."""
     shown = list(itertools.islice((x for x in arrays if x is not None), _MOST_CURVES))
     is_complex, label = any(map(np.iscomplexobj, shown)), labels.literal(name)
     for array in shown:

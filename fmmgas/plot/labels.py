@@ -22,10 +22,8 @@ def of_recorded_model(recorded: dict[str, Any]) -> str:
         return "model from a function"
     if recorded["name"] == "mixed":
         return "mixed models"
-    parts = [
-        f", {_SYMBOLS.get(key, key)} {_value(x)}" for key, x in recorded.items() if key != "name"
-    ]
-    return f"{recorded['name']} model{''.join(parts)}"
+    parts = [f"{_SYMBOLS.get(x, x)} {_value(recorded[x])}" for x in recorded if x != "name"]
+    return ", ".join([f"{recorded['name']} model", *parts])
 
 
 def _value(text: str) -> str:
@@ -41,6 +39,6 @@ def counted(count: int, total: int) -> str:
 
 
 def literal(name: str) -> str:
-    """A user's name for a gas, which matplotlib must not read as a formula, nor hide."""
+    """Return a user's name in a form that matplotlib neither reads as a formula nor hides."""
     short = name if len(name) <= 40 else "…" + name[-39:]
-    return " " * short.startswith("_") + short.replace("$", r"\$")
+    return (" " if short.startswith("_") else "") + short.replace("$", r"\$")

@@ -16,7 +16,7 @@ _MOST_ARROWS = 8
 
 
 def mark_sources(problem: Problem, axes: Axes) -> None:
-    """A star for each point source, and an arrow from the side that each wave comes from."""
+    """Draw a star for each point source, and an arrow from the side that each wave comes from."""
     shown = list(grids.plane_axes(problem))
     places = (problem.places + problem.anchor)[:, shown]
     axes.plot(*places.T, "*", color="white", markeredgecolor="black", markersize=9)

@@ -1,5 +1,6 @@
 """Figures made of panels, any one of which can be drawn on the user's own axes."""
 
+import io
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -16,21 +17,19 @@ _INCHES, _DPI, _MOST_COLUMNS = (5.4, 4.7), 110, 3
 class Panel(NamedTuple):
     draw: Callable[[Axes], None]
     projection: str | None = None
-    """The one that it prefers. It must draw on plain axes too."""
+    """The projection that it prefers. It must draw on plain axes too."""
 
 
 class _Picture(Figure):
     def _repr_png_(self) -> bytes:
-        """A notebook shows it even if pyplot was never imported."""
-        import io
-
+        """Return a PNG, so that a notebook shows the figure even without pyplot."""
         stream = io.BytesIO()
         self.savefig(stream, format="png")
         return stream.getvalue()
 
 
 def make_logarithmic(axes: Axes, name: str) -> None:
-    """The axis x or y, once it has its data. Under two decades, ticks are at 1, 2 and 5."""
+    """Make axis x or y logarithmic, once it has data. Under two decades, tick 1, 2 and 5."""
     axes.set(**{f"{name}scale": "log"})
     axis = getattr(axes, f"{name}axis")
     low, high = axis.get_view_interval()
@@ -43,7 +42,7 @@ def make_logarithmic(axes: Axes, name: str) -> None:
 def figure_of(
     panels: Mapping[str, Panel], title: str, name: str | None, axes: Axes | None
 ) -> Figure:
-    """Of all the panels; or of one, which is the first if only `axes` is given."""
+    """Return a figure of all the panels, or of the one named, or of the first on given `axes`."""
     if axes is not None and not isinstance(axes, Axes):
         raise ValueError(f"ax must be a matplotlib Axes, not {type(axes).__name__}")
     if name is not None:

@@ -53,11 +53,8 @@ def draw(
 def _draw_map(solution: Solution, bounds: Reals, axes: Axes) -> None:
     wave = wave_of(solution)
     problem, (left, right, bottom, top) = wave.problem, bounds
-    points, centre, (across, up) = (
-        grids.plane(problem, _PIXELS, bounds),
-        problem.position,
-        grids.plane_axes(problem),
-    )
+    points, centre = grids.plane(problem, _PIXELS, bounds), problem.position
+    across, up = grids.plane_axes(problem)
     hidden = np.zeros(points.shape[:2], dtype=bool)
     if problem.is_known:
         sample = sample_field(wave, points)
@@ -79,7 +76,7 @@ def _draw_map(solution: Solution, bounds: Reals, axes: Axes) -> None:
         vmin=low,
         vmax=high,
     )
-    label = r"$\log_{10}|\psi|^2$" + " (grey: under the solve's noise)" * bool(lost.any())
+    label = r"$\log_{10}|\psi|^2$" + (" (grey: under the solve's noise)" if lost.any() else "")
     axes.figure.colorbar(image, ax=axes, label=label, shrink=0.9)
     mark_scatterers(problem, axes)
     mark_sources(problem, axes)
@@ -88,12 +85,12 @@ def _draw_map(solution: Solution, bounds: Reals, axes: Axes) -> None:
     plane = f" in the plane ${'xyz'[normal]}$ = {centre[normal]:.3g}" if problem.dim == 3 else ""
     xlabel, ylabel = (f"${'xyz'[axis]}$ (length units)" for axis in (across, up))
     title = "Intensity" if problem.is_known else "Scattered intensity"
-    title += " of the elastic wave" * (solution.report.excited_share is not None)
+    title += " of the elastic wave" if solution.report.excited_share is not None else ""
     axes.set(xlabel=xlabel, ylabel=ylabel, title=title + plane)
 
 
 def _draw_excitations(solution: Solution, bounds: Reals, axes: Axes) -> None:
-    """In 3D the atoms are projected on the map's plane, with the likeliest in front."""
+    """Draw each atom's probability. In 3D they are projected, with the likeliest in front."""
     problem, shares = wave_of(solution).problem, solution.excitation_probabilities
     order, shown = np.argsort(shares)[np.sum(shares == 0) :], list(grids.plane_axes(problem))
     decades = np.log10(shares[order])
@@ -114,13 +111,13 @@ def _draw_excitations(solution: Solution, bounds: Reals, axes: Axes) -> None:
 
 
 def _angular_law(solution: Solution, directions: Reals) -> tuple[Reals, str, str]:
-    """The values to draw, their label, and the answer. A forward peak takes a logarithm."""
+    """Return the values to draw, their label, and the answer. A forward peak takes a logarithm."""
     report, angle = solution.report, "rad" if solution.report.dim == 2 else "sr"
     if report.w2 is not None:
         answer = f"$|w|$ = {math.sqrt(report.w2):.3f}, $w^2$ = {report.w2:.3f}"
         return solution.angular_pdf(directions), rf"$dP/d\Omega$ (1/{angle})", answer
     values = np.log10(solution.differential_cross_section(directions) + 1e-300)
-    unit = "length units" + "$^2$" * (report.dim == 3)
+    unit = "length units$^2$" if report.dim == 3 else "length units"
     label = rf"$\log_{{10}} d\sigma/d\Omega$ ({unit}/{angle})"
     answer = rf"$\sigma$ = {report.cross_section:.5g} {unit}"
     return np.maximum(values, values.max() - _DECADES_SHOWN), label, answer
@@ -135,9 +132,8 @@ def _draw_angles(solution: Solution, axes: Axes) -> None:
     axes.plot(scale * angles, values, linewidth=0.8)
     axes.set_title(f"{label}\n{answer}" if polar else answer)
     if not polar:
-        axes.set(
-            xlabel=r"$\theta$ (degrees)", ylabel=label, xlim=(0, 360), xticks=range(0, 361, 90)
-        )
+        ticks = range(0, 361, 90)
+        axes.set(xlabel=r"$\theta$ (degrees)", ylabel=label, xlim=(0, 360), xticks=ticks)
     axes.yaxis.set_major_locator(ticker.MaxNLocator(4, prune="upper" if polar else None))
     if w is None:
         for x, y in wave_of(solution).problem.directions[:1]:
@@ -166,7 +162,7 @@ def _legend(axes: Axes) -> None:
 
 
 def _draw_sky(solution: Solution, axes: Axes) -> None:
-    """By longitude from +x and latitude towards +z; on axes of our own, at equal areas."""
+    """Draw the 3D pattern by longitude and latitude; on axes of our own, at equal areas."""
     values, label, answer = _angular_law(solution, grids.sky(wave_of(solution).problem)[1])
     (rings, count), plain = values.shape, axes.name == "rectilinear"
     scale = 180 / np.pi if plain else 1
@@ -186,10 +182,9 @@ def _draw_sky(solution: Solution, axes: Axes) -> None:
     axes.set_yticks(scale * np.radians([-60, -30, 0, 30, 60]))
     axes.grid(color="white", alpha=0.4, linewidth=0.5)
     if not plain:
+        outline = [patheffects.withStroke(linewidth=2, foreground="k")]
         for tick in axes.get_xticklabels():
-            tick.set(
-                color="white", path_effects=[patheffects.withStroke(linewidth=2, foreground="k")]
-            )
+            tick.set(color="white", path_effects=outline)
     axes.set(xlabel="longitude from $+x$ towards $+y$", ylabel="latitude towards $+z$")
     axes.set_title(answer, pad=14)
 
