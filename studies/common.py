@@ -1,4 +1,4 @@
-"""What the ensemble studies share: their folders, and how they keep a table."""
+"""What the studies share: their folders, and how they keep a table."""
 
 import argparse
 import csv
@@ -17,27 +17,31 @@ Table = dict[str, np.ndarray]
 
 
 def make_parser(description: str | None) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(description=description)
+    parser = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("--quick", metavar="FOLDER", help="a few small gases, written there")
     return parser
 
 
-def chosen_parts(description: str | None, known: list[str]) -> tuple["Folders", list[str]]:
+def chosen_parts(
+    study: Path, description: str | None, known: list[str]
+) -> tuple["Folders", list[str]]:
     """From the command line of a study whose parts can be run alone."""
     parser = make_parser(description)
     parser.add_argument("parts", nargs="*", help=f"{' or '.join(known)}; default: all")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(known):
         parser.error(f"there is no part {unknown.pop()}")
-    return Folders.chosen(options.quick), options.parts or known
+    return Folders.chosen(study, options.quick), options.parts or known
 
 
-def run_parts(description: str | None, parts: Callable, examples: str) -> "Folders":
+def run_parts(study: Path, description: str | None, parts: Callable, examples: str) -> "Folders":
     """Solves the parts that the command line names, of those that `parts(folders)` gives."""
     parser = make_parser(description)
     parser.add_argument("parts", nargs="*", help=f"such as {examples}")
     options = parser.parse_args()
-    known = parts(folders := Folders.chosen(options.quick))
+    known = parts(folders := Folders.chosen(study, options.quick))
     names = list(known) if folders.quick or options.parts == ["all"] else options.parts
     if unknown := set(names) - set(known):
         parser.error(f"there is no part {unknown.pop()}, only {', '.join(known)}")
@@ -54,14 +58,14 @@ class Folders(NamedTuple):
     results: Path
 
     @classmethod
-    def chosen(cls, quick: str | None) -> "Folders":
+    def chosen(cls, study: Path, quick: str | None) -> "Folders":
+        """Return those of the study in the folder `study`, or the folder `quick` for all."""
         if quick:
             folders = cls(True, Path(quick), Path(quick), Path(quick))
         else:
-            folders = cls(
-                False, ROOT / "studies/work", ROOT / "docs/figures", ROOT / "studies/results"
-            )
+            folders = cls(False, ROOT / "studies/work", ROOT / "docs/figures", study / "results")
         folders.work.mkdir(exist_ok=True)
+        folders.results.mkdir(exist_ok=True)
         return folders
 
     def keep(self, name: str, columns: Mapping[str, ArrayLike]) -> None:

@@ -1,0 +1,14 @@
+"""The independent truths of the tests, which import each other from their own folder."""
+
+import sys
+
+from studies.common import ROOT
+
+sys.path.append(str(ROOT / "tests"))
+
+import extended
+import truth
+import wide_multipoles
+import winding
+
+__all__ = ["extended", "truth", "wide_multipoles", "winding"]

@@ -1,0 +1,6 @@
+"""The work is in check.py, since spawned processes cannot import a package's `__main__`."""
+
+from studies.validation.weak_places.check import main
+
+if __name__ == "__main__":
+    main()
