@@ -28,7 +28,7 @@ class Basis(NamedTuple):
 
     @classmethod
     def reaching(cls, dim: int, phase: float, accuracy: float) -> "Basis":
-        """Further regular waves stay under `accuracy` within kr = `phase`."""
+        """Return the basis past which regular waves stay under `accuracy` within kr = `phase`."""
         return cls(dim, bandwidth(phase, max(-math.log10(accuracy), 1)))
 
     @property
@@ -43,23 +43,23 @@ class Basis(NamedTuple):
 
     @property
     def azimuthal(self) -> Indices:
-        """m."""
+        """Each channel's m."""
         centres = self.order if self.dim == 2 else self.degrees * (self.degrees + 1)
         return np.arange(self.size) - centres
 
     @property
     def directions(self) -> Reals:
-        """Where `series` needs a function's values."""
+        """The directions in which `series` needs a function's values."""
         return quadrature(self.dim, self.order)[0]
 
     def series(self, values: Complexes) -> Complexes:
-        """Of each column."""
+        """Return each column's harmonic coefficients, from its values in the `directions`."""
         if self.dim == 2:
             return np.asarray(np.fft.fft(values, axis=0, norm="forward")[self.azimuthal])
         return spherical.analysed(values, self.order)
 
     def harmonics(self, vectors: Reals) -> Complexes:
-        """By vector and by channel. The vectors may have any length."""
+        """Return the harmonics, by vector and by channel. The vectors may have any length."""
         if self.dim == 3:
             return spherical.harmonics(self.order, vectors)
         x, y = vectors.T
@@ -78,12 +78,12 @@ class Basis(NamedTuple):
         return power
 
     def waves(self, offsets: Reals) -> Complexes:
-        """The regular waves, by point and by channel. `offsets` are k times the points."""
+        """Return the regular waves, by point and by channel. `offsets` are k times the points."""
         radial = self.radial(np.linalg.norm(offsets, axis=1))
         return np.asarray(radial[self.degrees].T * self.harmonics(offsets))
 
     def radial(self, z: Reals) -> Complexes:
-        """i^l J_l(z) in 2D, and i^l j_l(z) in 3D, by degree. Their ratios are stable downwards."""
+        """Return i^l J_l(z), or in 3D i^l j_l(z), by degree. Their ratios are stable downwards."""
         from scipy import special
 
         bessel, top = special.jv if self.dim == 2 else special.spherical_jn, max(self.order, 1)
@@ -100,12 +100,12 @@ class Basis(NamedTuple):
         return np.asarray(POWERS_OF_I[np.arange(top + 1) % 4, None] * values)[: self.order + 1]
 
     def parts(self, count: int) -> Iterator[slice]:
-        """Of so many points, each with a small table of waves."""
+        """Return slices of `count` points, so short that each one's table of waves is small."""
         step = _ENTRIES_AT_ONCE // self.size + 1
         return (slice(top, top + step) for top in range(0, count, step))
 
     def moments(self, series: Complexes) -> Reals:
-        """The mean of Ω|A|², with a row for each column A."""
+        """Return the mean of Ω|A|², with a row for each column A."""
         if self.dim == 2:
             across = np.sum(series[1:].conj() * series[:-1], axis=0)
             return np.column_stack([across.real, across.imag])

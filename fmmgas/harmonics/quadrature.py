@@ -7,11 +7,15 @@ import numpy as np
 
 from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals, even_directions
 
+# The orders past z that J_m(z) needs: the factor of its Airy layer, the z under which that
+# layer counts as no thinner, and the further orders for each digit.
+_LAYER, _LEAST_Z, _PER_DIGIT = 1.8, 0.3, 0.25
+
 
 @functools.lru_cache(maxsize=16)
 def bandwidth(z: float, digits: float = 16) -> int:
-    """An order past which J_m(z) is under 10^-digits."""
-    return math.ceil(z + 1.8 * math.cbrt(digits**2 * max(z, 0.3)) + 0.25 * digits)
+    """Return an order past which J_m(z) is under 10^-digits."""
+    return math.ceil(z + _LAYER * math.cbrt(digits**2 * max(z, _LEAST_Z)) + _PER_DIGIT * digits)
 
 
 def node_count(dim: int, order: int) -> int:
@@ -20,7 +24,7 @@ def node_count(dim: int, order: int) -> int:
 
 @functools.lru_cache(maxsize=16)
 def quadrature(dim: int, order: int) -> tuple[Reals, Reals]:
-    """Directions and weights for the mean of |A|² and Ω|A|², with A of harmonics up to `order`."""
+    """Return directions and weights that average |A|² and Ω|A|², for A of degrees to `order`."""
     circle = even_directions(2 * order + 2)
     if dim == 2:
         return circle, np.full(len(circle), 1 / len(circle))
@@ -33,7 +37,7 @@ def quadrature(dim: int, order: int) -> tuple[Reals, Reals]:
 
 
 def fourier_series(coefficients: Complexes, angles: Reals) -> Complexes:
-    """Σ c_m exp(imθ), with m = 0 in the middle."""
+    """Return Σ c_m exp(imθ) at the angles, with m = 0 in the middle."""
     import finufft
 
     # An angle's rounding is multiplied by m, and finufft refuses a tolerance under that.

@@ -36,12 +36,8 @@ def _legendre(top: int, polar: Reals) -> Iterator[tuple[int, Reals]]:
         for rise in range(len(table)):
             if rise % _RESCALED_AFTER == 0:
                 shift = np.frexp(np.maximum(np.abs(here), np.abs(before)))[1]
-                here, before, powers = (
-                    np.ldexp(here, -shift),
-                    np.ldexp(before, -shift),
-                    powers + shift,
-                )
-                scales = np.ldexp(1.0, powers)
+                here, before = np.ldexp(here, -shift), np.ldexp(before, -shift)
+                scales = np.ldexp(1.0, powers := powers + shift)
             np.multiply(here, scales, out=table[rise])
             degree = m + rise
             back = np.sqrt((degree**2 - m**2) / np.abs(4.0 * degree**2 - 1))
@@ -52,7 +48,7 @@ def _legendre(top: int, polar: Reals) -> Iterator[tuple[int, Reals]]:
 
 
 def _by_order(top: int, polar: Reals) -> Iterator[tuple[int, Indices, Reals]]:
-    """Yield the same for orders of both signs, each with its rows in a series."""
+    """Yield each order m of either sign, its rows in a series, and `_legendre`'s functions."""
     for m, functions in _legendre(top, polar):
         degrees = np.arange(m, top + 1)
         yield m, degrees * (degrees + 1) + m, functions

@@ -11,7 +11,7 @@ Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Singles = NDArray[np.float32]
 Numbers = NDArray[Any]
-"""Real or complex."""
+"""An array that is real or complex."""
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 Size = TypeVar("Size", float, Reals)
@@ -19,6 +19,8 @@ Block = list[Complexes]
 """Vectors of one length, which go through the sums and the factors together."""
 
 ROUNDING = 2.0**-53
+# The typical error of a wave, in roundings: from its value, and from each radian of its phase.
+_VALUE_ROUNDINGS, _RADIAN_ROUNDINGS = 2, 0.7
 NOBODY: Indices = np.zeros(0, dtype=np.intp)
 
 
@@ -31,20 +33,20 @@ def rms(vector: Complexes) -> float:
 
 
 def side_by_side(work: Callable[[Complexes], Complexes], vectors: Block) -> Block:
-    """For a `work` that takes one vector, or several as the columns of an array."""
+    """Return `work` of each vector. It must take one vector, or several as an array's columns."""
     if len(vectors) == 1:
         return [work(vectors[0])]
     return list(np.ascontiguousarray(work(np.ascontiguousarray(np.transpose(vectors))).T))
 
 
 def in_single(columns: Complexes) -> tuple[NDArray[np.complex64], Reals]:
-    """Single precision has a narrow range, so each column is divided by its scale."""
+    """Return the columns in single precision, each over its scale to fit, and those scales."""
     scales = np.maximum(np.abs(columns).max(axis=0, initial=0), np.finfo(float).tiny)
     return (columns / scales).astype(np.complex64), scales
 
 
 def times(matrix: Numbers, columns: Numbers) -> Numbers:
-    """The columns are complex, or their parts side by side. A real matrix takes half the work."""
+    """Return the product with complex columns, or their parts. A real matrix halves the work."""
     product = matrix @ np.ascontiguousarray(columns).view(matrix.dtype)
     return np.asarray(product).view(columns.dtype)
 
@@ -55,7 +57,7 @@ def distances(points: Reals, origin: Reals) -> Reals:
 
 
 def bounds(points: Reals) -> tuple[Reals, Reals]:
-    """The corners of the bounding box. NumPy reduces a narrow array's first axis slowly."""
+    """Return the bounding box's corners. NumPy reduces a narrow array's first axis slowly."""
     columns = np.ascontiguousarray(points.T)
     return columns.min(axis=1), columns.max(axis=1)
 
@@ -69,12 +71,12 @@ def even_directions(count: int) -> Reals:
 
 
 def phase_rounding(phase: Size) -> Size:
-    """The typical relative error of a wave whose phase kr is rounded, and whose value is too."""
-    return ROUNDING * (2 + 0.7 * phase)
+    """Return the typical relative error of a wave whose phase kr and value are both rounded."""
+    return ROUNDING * (_VALUE_ROUNDINGS + _RADIAN_ROUNDINGS * phase)
 
 
 def aligned(values: Reals) -> Reals:
-    """A copy that starts on a line of the cache."""
+    """Return a copy that starts on a line of the cache."""
     room = np.empty(values.size + 8)
     copy = room[-room.ctypes.data % 64 // 8 :][: values.size].reshape(values.shape)
     copy[...] = values

@@ -36,7 +36,7 @@ def check_writable(path: PathLike, overwrite: bool, how: str = "overwrite=True")
 
 
 def remark_on_name(path: PathLike, kind: str) -> None:
-    """For a file of that `kind` whose name promises another."""
+    """Warn if the name of a file of that `kind` promises another kind."""
     if (suffix := Path(path).suffix.lower()) in _OTHER_KINDS:
         warn(
             f"{path} will be {kind} file, whatever its {suffix} says; "
@@ -50,7 +50,7 @@ def _temporary(target: Path) -> Path:
 
 @contextlib.contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """A temporary file that takes the place of `path` if the block ends well."""
+    """Yield a temporary file, which takes the place of `path` if the block ends well."""
     target = Path(path).resolve()
     temporary = _temporary(target)
     try:

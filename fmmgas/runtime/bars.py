@@ -58,7 +58,7 @@ def progress_bars() -> Iterator[None]:
 
 
 def as_asked(wanted: bool | None) -> contextlib.AbstractContextManager[None]:
-    """For the argument `progress`. By default a notebook has bars, and a script has none."""
+    """Return a context with bars or with none. For None, a notebook has them and a script not."""
     if wanted is None:
         unclaimed = _in_notebook() and not progress.has_listener()
         return progress_bars() if unclaimed else contextlib.nullcontext()

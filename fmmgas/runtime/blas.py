@@ -21,7 +21,7 @@ ROUTINES = (
 
 
 def numpys_routines() -> dict[str, int] | None:
-    """The addresses in the library that NumPy's wheels bring. It is loaded already."""
+    """Return the routines' addresses in the library of NumPy's wheels, which is loaded already."""
     try:
         library = ctypes.CDLL(sys.modules[f"{np.linalg.__name__}._umath_linalg"].__file__)
         return {name: _address(library[f"scipy_{name}_64_"]) for name in ROUTINES}
@@ -30,7 +30,7 @@ def numpys_routines() -> dict[str, int] | None:
 
 
 def scipys_routines() -> dict[str, int]:
-    """Any build of SciPy has them, but its import takes as long as ten small solves."""
+    """Return their addresses in any build of SciPy, whose import takes ten small solves' time."""
     from scipy.linalg import cython_blas, cython_lapack
 
     capsules = cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__
@@ -51,14 +51,14 @@ def _link() -> None:
 
 
 def thread_pools() -> Any:
-    """Links the C++ to BLAS, and returns the controller of the thread pools that are loaded."""
+    """Link the C++ to BLAS, and return the controller of the thread pools that are loaded."""
     _link()
     return _pools("scipy.linalg" in sys.modules)
 
 
 @functools.cache
 def _pools(with_scipy: bool) -> Any:
-    """SciPy brings a pool of its own, so they are looked up again once it is imported."""
+    """Return that controller. The cache goes by `with_scipy`, since SciPy brings its own pool."""
     from threadpoolctl import ThreadpoolController
 
     pools = ThreadpoolController().select(user_api="blas")
@@ -68,7 +68,7 @@ def _pools(with_scipy: bool) -> Any:
 
 
 def _own_thread_setter(library: Any) -> Any:
-    """The C function that limits the library on the calling thread, if it counts by thread."""
+    """Return the C function that limits the library on the calling thread alone, or None."""
     if library.internal_api == "mkl":
         return getattr(library.dynlib, "MKL_Set_Num_Threads_Local", None)
     if getattr(library, "threading_layer", None) == "openmp":
@@ -77,7 +77,7 @@ def _own_thread_setter(library: Any) -> Any:
 
 
 class _SharedLimit:
-    """Of the libraries that have one count for the process. The last of its holders lifts it."""
+    """A limit on the libraries that have one count for the process. Its last holder lifts it."""
 
     def __init__(self) -> None:
         self.reset()
@@ -99,7 +99,7 @@ def _set_shared(library: Any, count: int) -> None:
 
 
 def limit_this_thread() -> list[tuple[Any, int]]:
-    """Returns the setters that it called, each with the count that undoes the call."""
+    """Hold BLAS to one thread on this one. Return each setter, with the count that undoes it."""
     undo = []
     for library in thread_pools().lib_controllers:
         if setter := _own_thread_setter(library):
@@ -136,6 +136,6 @@ def serial_blas() -> Iterator[None]:
 
 @contextlib.contextmanager
 def own_threads(count: int) -> Iterator[None]:
-    """For work that runs on `count` threads of ours, and on none of BLAS's."""
+    """Let the block run on `count` threads of ours, and on none of BLAS's."""
     with seats.taken(count), serial_blas():
         yield

@@ -25,14 +25,13 @@ _BUFFER_BYTES = 129 << 20
 def _libraries() -> list[Any]:
     from threadpoolctl import ThreadpoolController
 
-    return [
-        one.dynlib for one in ThreadpoolController().select(internal_api="openblas").lib_controllers
-    ]
+    pools = ThreadpoolController().select(internal_api="openblas")
+    return [one.dynlib for one in pools.lib_controllers]
 
 
 @functools.cache
 def _seats() -> int:
-    """The least MAX_THREADS of the libraries. A table has twice as many buffers."""
+    """Return the least MAX_THREADS of the libraries. A table has twice as many buffers."""
     # SciPy's wheels may be loaded later, and have this limit.
     limits = [64]
     for library in _libraries():
@@ -44,12 +43,12 @@ def _seats() -> int:
 
 
 def seated(threads: int) -> int:
-    """As many of those as may call BLAS at once."""
+    """Return how many of so many threads may call BLAS at once."""
     return threads if threads <= _ALWAYS_SEATED else min(threads, _seats())
 
 
 class Seats:
-    """Those that all calls of this process hold. A call within another shares its seats."""
+    """The seats that all calls of this process hold. A call within another shares its seats."""
 
     def __init__(self) -> None:
         self.reset()
@@ -60,7 +59,7 @@ class Seats:
 
     @contextlib.contextmanager
     def taken(self, threads: int) -> Iterator[None]:
-        """Waits until so many are free."""
+        """Wait until so many seats are free, and hold them during the block."""
         if (caller := threading.get_ident()) in self._held:
             yield
             return
@@ -85,11 +84,10 @@ _mapped: dict[str, int] = {}
 
 
 def _map_buffers(count: int) -> None:
-    """Raises MemoryError where the library would end the process. It keeps what it has mapped."""
+    """Have each library map `count` buffers for good. Raise MemoryError where it would abort."""
     for library in _libraries():
-        if _mapped.get(name := repr(library).split("'")[1], 0) >= count:
-            continue
-        if not hasattr(library, "blas_memory_alloc"):
+        name = repr(library).split("'")[1]
+        if _mapped.get(name, 0) >= count or not hasattr(library, "blas_memory_alloc"):
             continue
         library.blas_memory_alloc.restype = ctypes.c_void_p
         buffers = []
@@ -104,7 +102,7 @@ def _map_buffers(count: int) -> None:
 
 
 def require_address_space(size: int) -> None:
-    """Raises MemoryError unless so many bytes could be mapped now."""
+    """Raise MemoryError unless so many bytes could be mapped now."""
     try:
         mmap.mmap(-1, size, mmap.MAP_PRIVATE, 0).close()
     except OSError:

@@ -33,7 +33,7 @@ def collecting() -> Iterator[list[Remark]]:
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """The warning points at the user's line that called the package."""
+    """Give a warning that points at the user's calling line, or hold it if `collecting`."""
     if (remarks := _collected.get()) is not None:
         remarks.append(Remark(message, category))
         return

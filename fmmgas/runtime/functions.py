@@ -21,7 +21,7 @@ class FunctionError(ValueError):
 
 
 def call(name: str, function: Callable[..., Any], /, *values: Any, **named: Any) -> Any:
-    """Its error is raised again with the function's `name`, and the user's innermost line."""
+    """Call a user's function. Raise its error again with `name`, and the user's innermost line."""
     try:
         return function(*values, **named)
     except (FunctionError, MemoryError):
@@ -45,7 +45,7 @@ def taken(
     offered: Mapping[str, Any],
     by_name: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """Those of the keywords that it takes. Its **kwargs get the `offered` ones, and no others."""
+    """Return the keywords that the function takes. Its **kwargs get the `offered` ones alone."""
     if not offered and not by_name:
         return {}
     arguments = _arguments(function)
@@ -111,7 +111,7 @@ def _code_of(function: Any) -> types.CodeType | None:
 
 
 def _definition(code: types.CodeType) -> _Definition | None:
-    """Find it in its file. A line may hold several lambdas, and the call that they go into."""
+    """Return the code's node in its file, or None. A line may hold several lambdas, and a call."""
     # The file may have been edited and loaded again.
     linecache.checkcache(code.co_filename)
     try:

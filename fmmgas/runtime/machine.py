@@ -16,6 +16,8 @@ _NETWORK_FILE_SYSTEMS = (
     *("nfs", "lustre", "gpfs", "beegfs", "ceph", "glusterfs", "panfs", "wekafs", "afs"),
     *("cifs", "smb", "sshfs", "9p"),
 )
+# Threads and BLAS reserve about so many bytes of address space, which they hardly use.
+_RESERVED = 300_000_000
 _allowance: ContextVar[float] = ContextVar("allowance", default=math.inf)
 _supposed: ContextVar[int | None] = ContextVar("supposed memory", default=None)
 
@@ -33,7 +35,7 @@ def _entry(path: Path, key: str) -> int:
 
 
 def _control_groups(controller: str) -> Iterator[Path]:
-    """This process's control group and those above it, in either version of the interface."""
+    """Yield this process's control group and those above it, in either version of cgroups."""
     for line in _words(Path("/proc/self/cgroup")):
         _, controllers, group = [*line.split(":", 2), "", ""][:3]
         if controllers == "" or controller in controllers.split(","):
@@ -58,14 +60,14 @@ def cores() -> int:
 
 
 def default_threads() -> int:
-    """The cores, or fewer if OMP_NUM_THREADS says so. Its first entry is the outermost level's."""
+    """Return the cores, or fewer if the first, outermost entry of OMP_NUM_THREADS says so."""
     asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     return min(int(asked), cores()) if asked.isdecimal() and int(asked) else cores()
 
 
 @contextlib.contextmanager
 def memory_allowance(size: float) -> Iterator[None]:
-    """For a limit that only the caller knows: the process is to stay under `size` bytes."""
+    """Keep the process under `size` bytes during the block: a limit that only the caller knows."""
     token = _allowance.set(size)
     try:
         yield
@@ -75,7 +77,7 @@ def memory_allowance(size: float) -> Iterator[None]:
 
 @contextlib.contextmanager
 def supposed_memory(size: int) -> Iterator[None]:
-    """For a prediction that must be the same on every machine: `size` bytes count as free."""
+    """Count `size` bytes as free during the block, so that every machine predicts the same."""
     token = _supposed.set(size)
     try:
         yield
@@ -84,7 +86,7 @@ def supposed_memory(size: int) -> Iterator[None]:
 
 
 def _room_in(group: Path) -> float:
-    """Past memory.high a process is not killed, but it is throttled to a crawl."""
+    """Return the bytes left in a control group. Past memory.high a process slows to a crawl."""
     names = "memory.max", "memory.high", "memory.limit_in_bytes"
     limits = [int(word) for name in names for word in _words(group / name) if word.isdigit()]
     if not limits:
@@ -96,7 +98,7 @@ def _room_in(group: Path) -> float:
 
 
 def available_memory() -> int:
-    """Bytes that this process can still take."""
+    """Return the bytes that this process can still take."""
     import psutil
 
     if (supposed := _supposed.get()) is not None:
@@ -106,19 +108,18 @@ def available_memory() -> int:
         room.append(allowance - psutil.Process().memory_info().rss)
     cap = resource.getrlimit(resource.RLIMIT_AS)[0]
     if cap != resource.RLIM_INFINITY:
-        # Threads and BLAS reserve address space that they hardly use.
-        room.append(cap - psutil.Process().memory_info().vms - 300_000_000)
+        room.append(cap - psutil.Process().memory_info().vms - _RESERVED)
     return max(int(min(room)), 0)
 
 
 def release_memory() -> None:
-    """glibc keeps freed blocks for reuse, and until it gives them back they count as taken."""
+    """Have glibc give back the freed blocks that it keeps for reuse, which count as taken."""
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)
 
 
 def peak_memory() -> int:
-    """The most bytes that this process has held."""
+    """Return the most bytes that this process has held."""
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     if sys.platform == "darwin":
         return peak
@@ -138,7 +139,7 @@ def _file_system(path: Path) -> str:
 
 
 def network_file_system(path: Path) -> str | None:
-    """The kind of file system that holds `path`, if other machines share it."""
+    """Return the kind of file system that holds `path`, if other machines share it."""
     kind = _file_system(path)
     return kind if kind.removeprefix("fuse.").startswith(_NETWORK_FILE_SYSTEMS) else None
 

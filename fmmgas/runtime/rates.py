@@ -1,8 +1,8 @@
 """The machine's rates, on which every predicted time rests.
 
 Each is in seconds, on one core of the reference machine, a Skylake at 2 GHz. Only their ratios
-steer the choice of a method. `python studies/calibrate.py rates` times the work that each group
-prices, and prints it over the prediction.
+steer the choice of a method. `python -m studies.performance.calibrate rates` times the work that
+each group prices, and prints it over the prediction.
 """
 
 # An operation in a matrix product: in double precision, in single precision, and in the small and

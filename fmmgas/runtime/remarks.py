@@ -32,8 +32,8 @@ class Tally:
     def say(self, noun: str) -> None:
         """Give each warning, with the number of solves that had it. `noun` names those."""
         for kind, (message, category) in self._first.items():
-            count = self._counts[kind]
-            warn(f"in {count:,} of {self._total:,} {noun}: " * bool(count) + message, category)
+            share = f"in {self._counts[kind]:,} of {self._total:,} {noun}: "
+            warn(share + message if self._counts[kind] else message, category)
 
 
 @contextlib.contextmanager

@@ -63,7 +63,7 @@ class Spill:
 def shortage(size: float, place: PathLike | None = None) -> str:
     """Return why a file of that size would not take so much off the memory, or else ""."""
     where = folder() if place is None else place
-    advice = ": set TMPDIR to a folder on a larger disk" * (place is None)
+    advice = ": set TMPDIR to a folder on a larger disk" if place is None else ""
     if machine.is_in_memory(Path(where)):
         return f"{where} is in memory, and not on a disk{advice}"
     if (free := shutil.disk_usage(where).free) < size:

@@ -17,7 +17,7 @@ class ThreadPool:
         self.threads, self._helpers = threads, helpers
 
     def map(self, work: Callable[[A], B], items: Sequence[A]) -> list[B]:
-        """The calling thread works too. After a failure, or Ctrl-C, no further item is begun."""
+        """Return `work` of each item, on this thread too. None begins after an error or Ctrl-C."""
         results: dict[int, B] = {}
         places, failed = itertools.count(), False
 

@@ -25,7 +25,7 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
 
 
 def shown(value: object) -> str:
-    """A user's value on one short line."""
+    """Return a user's value on one short line."""
     if shape := getattr(value, "shape", None):
         return f"an array of the shape {shape}"
     return reprlib.repr(value)
@@ -36,7 +36,7 @@ def cut(text: str, width: int = 200) -> str:
 
 
 def html_table(rows: Iterable[Iterable[object]], header: Iterable[str] = ()) -> str:
-    """For a notebook."""
+    """Return the rows as an HTML table, for a notebook."""
     import html
 
     def line(tag: str, cells: Iterable[object]) -> str:

@@ -137,7 +137,6 @@ def _j0_integral(x: Reals) -> Reals:
     z, weights = _gauss_rule(np.minimum(x, _FAR))
     far = np.maximum(x, _FAR)
     u = far**-2
-    tail = special.j0(far) / far * (1 - 3 * u + 45 * u**2) - special.j1(far) * (
-        1 - u + 9 * u**2 - 225 * u**3
-    )
+    of_j0, of_j1 = 1 - 3 * u + 45 * u**2, 1 - u + 9 * u**2 - 225 * u**3
+    tail = special.j0(far) / far * of_j0 - special.j1(far) * of_j1
     return np.asarray(np.where(x < _FAR, (weights * special.j0(z)).sum(axis=-1), 1 - tail))

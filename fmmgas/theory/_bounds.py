@@ -7,7 +7,7 @@ from fmmgas.runtime.errors import warn
 
 
 def possible(values: Reals, name: str) -> Reals:
-    """Return them, with NaN for those outside the range from 0 to 1. `name` is the formula's."""
+    """Return the values, with NaN for those outside 0 to 1. `name` is the formula's."""
     if (outside := (values < 0) | (values > 1)).any():
         warn(
             f"the {name} formula is so far outside its range that it gives a ⟨w²⟩ which is not "

@@ -16,6 +16,8 @@ from fmmgas.runtime.arrays import Reals
 
 # The trapezoid rule in ln t has converged at this step, and its integrand so far past its ends.
 _STEP, _TAIL = 0.3, 30.0
+# Degrees leak up to kR, plus so many of its cube roots, and so many more.
+_CUBE_ROOTS, _MORE_DEGREES = 10, 4
 _SMALLEST, _LARGEST = 1e-20, 1e4
 
 
@@ -50,7 +52,7 @@ def cavity_w2(kr: ArrayLike, dim: int = 2) -> Reals:
 def _mean(size: float, dim: int) -> float:
     from scipy import special
 
-    degrees = np.arange(size + 10 * np.cbrt(size) + 4)
+    degrees = np.arange(size + _CUBE_ROOTS * np.cbrt(size) + _MORE_DEGREES)
     # Each harmonic's flux, over the monopole's, and how many harmonics a degree has.
     leaks = np.abs(special.hankel1(degrees + dim / 2 - 1, size)) ** -2.0
     wronskian, leaks = 2 / (np.pi * size) * leaks[0], leaks / leaks[0]

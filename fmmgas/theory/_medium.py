@@ -38,7 +38,7 @@ def ball_radius(n: ArrayLike, dim: int = 2, spacing: float = 1.0) -> Reals:
 
 
 def _self_energy(k: Reals, model: Model, dim: int, spacing: float) -> Complexes:
-    """nF"""
+    """Return nF, the density times one scatterer's amplitude, at each wavenumber."""
     density = checks.positive("spacing", spacing) ** -checks.dimension(dim)
     if (mixture := Mixture.of(model)).widest or not mixture.is_uniform:
         raise ValueError("this closed form is for point scatterers of one kind")
