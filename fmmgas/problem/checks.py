@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from fmmgas.runtime.arrays import Complexes, Reals
 from fmmgas.runtime.buffers import seated
+from fmmgas.runtime.errors import GasError
 from fmmgas.runtime.machine import cores, default_threads
 from fmmgas.runtime.wording import suggestion
 
@@ -58,28 +59,26 @@ def tolerance(value: object) -> float:
 
 
 def thread_count(value: object) -> int:
-    """More threads than cores would only slow the work, and BLAS has a limit of its own."""
+    """Return how many threads to use: no more than the cores, nor than may call BLAS at once."""
     return seated(default_threads() if value is None else min(whole("threads", value, 1), cores()))
 
 
 def choice(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        listed = ", ".join(choices)
-        raise ValueError(
-            f"{name} must be one of {listed}, not {value!r}{suggestion(value, choices)}"
-        )
+        listed, hint = ", ".join(choices), suggestion(value, choices)
+        raise ValueError(f"{name} must be one of {listed}, not {value!r}{hint}")
     return value
 
 
 def refuse_masked(name: str, values: object) -> None:
-    """np.asarray would drop the mask, and use the numbers under it."""
+    """Raise ValueError for masked entries, whose hidden numbers np.asarray would use."""
     rows = values if isinstance(values, list | tuple) else [values]
     if any(hasattr(row, "recordmask") and np.ma.is_masked(row) for row in rows):
         raise ValueError(f"{name} has masked entries: leave those rows out, or fill them")
 
 
 def real_array(name: str, values: ArrayLike) -> Reals:
-    """A C-ordered copy in double precision."""
+    """Return a C-ordered copy in double precision."""
     refuse_masked(name, values)
     try:
         given = np.asarray(values)
@@ -90,13 +89,16 @@ def real_array(name: str, values: ArrayLike) -> Reals:
     return bounded(name, np.array(given, dtype=np.float64, order="C"))
 
 
+def is_complex(values: ArrayLike) -> bool:
+    try:
+        return bool(np.iscomplexobj(values))
+    except ValueError:
+        return False
+
+
 def complex_array(name: str, values: ArrayLike) -> Complexes:
     refuse_masked(name, values)
-    try:
-        is_complex = np.iscomplexobj(values)
-    except ValueError:
-        is_complex = False
-    if not is_complex:
+    if not is_complex(values):
         return real_array(name, values).astype(complex)
     return np.asarray(real_array(name, np.real(values)) + 1j * real_array(name, np.imag(values)))
 
@@ -119,7 +121,7 @@ def positive_array(name: str, values: ArrayLike, or_zero: bool = False) -> Reals
 
 
 def direction(name: str, values: ArrayLike) -> tuple[float, ...]:
-    """Of unit length."""
+    """Return the vector of 2 or 3 components, scaled to unit length."""
     given = vector(name, values)
     if not (length := math.hypot(*given)):
         raise ValueError(f"{name} must not be zero")
@@ -131,3 +133,16 @@ def vector(name: str, values: ArrayLike) -> tuple[float, ...]:
     if array.shape not in ((2,), (3,)):
         raise ValueError(f"{name} must have 2 or 3 components, not the shape {array.shape}")
     return tuple(array.tolist())
+
+
+def in_space(name: str, vector: tuple[float, ...] | None, dim: int) -> Reals:
+    """Return the vector, which must have `dim` components, as an array. None is the origin."""
+    if vector is not None and len(vector) != dim:
+        raise ValueError(f"{name} has {len(vector)} components, but the gas is {dim}D")
+    return np.array(vector or (0.0,) * dim)
+
+
+def refuse_faint(name: str, values: Complexes) -> None:
+    """Raise GasError if a wave's values are so small that every power would underflow."""
+    if len(values) and np.abs(values).max() < 1 / LARGEST:
+        raise GasError(f"{name} is under {1 / LARGEST:g} on every scatterer: it misses the gas")

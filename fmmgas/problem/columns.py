@@ -40,7 +40,7 @@ def _without_unit(name: str) -> str:
 
 
 def place_of(word: str, header: Sequence[str]) -> int | None:
-    """Of the column of that name. A unit is passed over, and then case, only if no name fits."""
+    """Return the place of the column of that name, or None. Units, and then case, may differ."""
     for form in (_bare, _without_unit, _plain, lambda name: _without_unit(name).lower()):
         wanted = _bare(word) if form in (_bare, _without_unit) else _plain(word)
         places = [place for place, name in enumerate(header) if form(name) == wanted]
@@ -53,12 +53,12 @@ def place_of(word: str, header: Sequence[str]) -> int | None:
 
 
 def frame_columns(header: Sequence[str]) -> list[int]:
-    """Those that say to which frame of a trajectory a row belongs."""
+    """Return the columns that say to which frame of a trajectory a row belongs."""
     return [place for place, name in enumerate(header) if _FRAME.fullmatch(_plain(name))]
 
 
 def refuse_frames(name: str, values: ArrayLike) -> None:
-    """For the values of such a column."""
+    """Raise ValueError if the `values` of a column that counts frames are not all the same."""
     if (array := np.ravel(values)).size and (array != array[0]).any():
         raise ValueError(
             f"its column {name.strip()!r} counts several frames. A gas is one frame: "
@@ -71,7 +71,7 @@ def flag(columns: Sequence[int]) -> str:
 
 
 def advice(rows: Reals) -> str:
-    """Flags that would read a table with these first `rows`, in which text is NaN.
+    """Return advice on the flags that would read a table with these first `rows`. Text is NaN.
 
     The 3D reading comes first: to drop a coordinate gives a plausible wrong gas.
     """
@@ -95,7 +95,7 @@ def advice(rows: Reals) -> str:
 
 
 def named_axes(header: list[str]) -> list[int] | None:
-    """The columns named x, y and perhaps z, in any case, with or without a unit."""
+    """Return the columns named x, y and perhaps z, in any case, with or without a unit."""
     found: dict[str, int] = {}
     for column, name in enumerate(header):
         # Beside a column z, one named Z is something else, such as the atomic number.
@@ -113,7 +113,7 @@ def names_an_index(header: list[str]) -> bool:
 
 
 def refuse_mixed_units(labels: list[str]) -> None:
-    """`labels` are the axes' names, or their cells in a row of units."""
+    """Raise ValueError if the axes' names, or their cells in a row of units, differ in unit."""
     matches = (_METRIC.search(_plain(label)[-40:]) for label in labels)
     prefixes = {re.sub("micron|µ|μ", "u", "".join(m.groups(""))) for m in matches if m}
     if len(prefixes) > 1:
@@ -122,7 +122,7 @@ def refuse_mixed_units(labels: list[str]) -> None:
 
 
 def header_columns(header: list[str]) -> list[int] | None:
-    """The named axes. Names that leave the meaning in doubt are refused."""
+    """Return the columns that a header names as axes, or None. Refuse names that leave doubt."""
     axes, names = named_axes(header), [_plain(name)[:40] for name in header]
     if axes and len(axes) == 2 and (third := next(filter(_MAYBE_Z.fullmatch, names), None)):
         raise ValueError(
@@ -178,7 +178,7 @@ def pick_columns(
         return [0, 1, 2]
     if width < 2:
         raise ValueError(f"{where}: there is one column, and a position needs 2 or 3")
-    rows = "; if each row is a coordinate, save a row per scatterer" * (len(table) in (2, 3))
+    rows = "; if each row is a coordinate, save a row per scatterer" if len(table) in (2, 3) else ""
     raise ValueError(
         f"{where}: there are {width} columns, and none are named x and y{rows}. "
         + advice(table[:SAMPLE_ROWS])

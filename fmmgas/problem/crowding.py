@@ -6,7 +6,7 @@ from fmmgas.runtime.arrays import Reals
 
 
 def closer_than(points: Reals, distance: float) -> tuple[int, int] | None:
-    """Two points that differ, but by less than `distance` in every coordinate."""
+    """Return two points that differ, but by under `distance` in every coordinate; or None."""
     gaps = (np.diff(np.sort(axis)) for axis in points.T)
     if not any(((gap > 0) & (gap < distance)).any() for gap in gaps):
         return None
@@ -29,7 +29,7 @@ def least_distance(points: Reals) -> float:
 
 
 def deepest_overlap(points: Reals, radii: Reals) -> tuple[float, float]:
-    """Among spheres and their nearest ones: a distance, and the sum of those two radii."""
+    """Return the distance and the summed radii of the nearest neighbours that overlap most."""
     from scipy.spatial import KDTree
 
     points, radii = points[radii > 0], radii[radii > 0]

@@ -28,7 +28,7 @@ class Truncation(NamedTuple):
     load: Complexes
     before: Complexes
     after: list[tuple[Reals, Complexes]]
-    """Each has a move of every point, and the charges there."""
+    """Pairs of a move of every point, and the charges there."""
 
 
 class Diagonal:
@@ -53,12 +53,11 @@ class Diagonal:
     def part(self, members: Indices) -> "Diagonal":
         if self.is_uniform:
             return self
-        return Diagonal(
-            self.offsets[members], None if self.doubts is None else self.doubts[members]
-        )
+        doubts = None if self.doubts is None else self.doubts[members]
+        return Diagonal(self.offsets[members], doubts)
 
     def sampled(self, seed: int) -> Parameter:
-        """The offsets, moved by one random sample of their doubts.
+        """Return the offsets, moved by one random sample of their doubts.
 
         No loss turns into gain, and a point that has none gets none.
         """
@@ -76,44 +75,44 @@ class Diagonal:
         return self.offsets + 1j
 
     def write(self, entries: Complexes) -> None:
-        """Turns the matrix of h between distinct points into M/I0."""
+        """Turn the matrix of h between distinct points into M/I0, in place."""
         np.fill_diagonal(entries, self.values)
 
     def equations(self, fields: Complexes, charges: Complexes) -> Complexes:
-        """Turns the sum of h over the other points into M/I0 times the charges."""
+        """Turn the sum of h over the other points into M/I0 times the charges, and return it."""
         fields += self.values * charges
         return fields
 
     def weighted(self, fields: Complexes) -> Complexes:
-        """An incident wave, as the right-hand side of those equations."""
+        """Return an incident wave's values as the right-hand side of the equations."""
         return fields
 
     def truncations(self, charges: Block, residuals: Residuals) -> list[Truncation]:
-        """One for each solve, if anything is truncated."""
+        """Return a `Truncation` for each solve's charges, or none if nothing is truncated."""
         return []
 
     def unsampled(self, charges: Complexes, sample: Complexes) -> float:
-        """The relative error that the far field of a truncation's `sample` may hide."""
+        """Return the relative error that the far field of a truncation's `sample` may hide."""
         return 0.0
 
     def sharp_resonance(self) -> str:
-        """In words, if one scatterer has one that magnifies rounding."""
+        """Return, in words, a scatterer's resonance that magnifies rounding; or else ""."""
         return ""
 
     def absorbed(self, charges: Complexes) -> float:
-        """In the unit of the mean of |A|²."""
+        """Return the power that the scatterers absorb, in the unit of the mean of |A|²."""
         return float(np.sum(self.offsets.imag * np.abs(charges) ** 2)) if self.has_loss else 0.0
 
     def amplitudes(self, charges: Complexes) -> Complexes:
-        """By scatterer: the factor of G in the wave that it sends out."""
+        """Return, for each scatterer, the factor of G in the wave that it sends out."""
         return charges
 
     def firsts(self, values: np.ndarray) -> np.ndarray:
-        """By scatterer: the value on its first point."""
+        """Return, for each scatterer, the value on its first point."""
         return values
 
     def whole_scatterers(self, flags: Flags) -> Flags:
-        """By point: whether any point of its scatterer is flagged."""
+        """Return, for each point, whether any point of its scatterer is flagged."""
         return flags
 
     @cached
@@ -130,6 +129,6 @@ class Diagonal:
     def strength(self) -> float:
         """The mean cross section of a point, over the largest that one can have."""
         shares = self.values.imag / self.magnitudes**2
-        return float(
-            shares if self.is_uniform else shares.sum() / len(shares) if len(shares) else 1
-        )
+        if self.is_uniform:
+            return float(shares)
+        return float(shares.sum() / len(shares)) if len(shares) else 1.0

@@ -32,17 +32,17 @@ def exclusions(
     pair_exclusion: float = 0,
     source_exclusion: float = 0,
 ) -> dict[str, Any]:
-    """As arguments of Gas.random. One that is not given keeps finite scatterers clear."""
+    """Return the exclusions for Gas.random. One not given keeps finite scatterers clear."""
     if widest := Mixture.of(model).widest:
-        emits = len(incidence_of(source, dim).places) > 0
-        source_exclusion = source_exclusion or (1 + _GAP) * widest * emits
+        clearance = (1 + _GAP) * widest if len(incidence_of(source, dim).places) else 0.0
+        source_exclusion = source_exclusion or clearance
     if widest and not pair_exclusion and shape != "lattice":
         pair_exclusion = (2 + _GAP) * widest
         if pair_exclusion > (room := _WIDEST[checks.dimension(dim)]):
+            most = math.floor(1000 * room / (2 + _GAP)) / 1000
             raise ValueError(
                 f"a random gas of mean spacing 1 has no room for the radius {widest:g}; take at "
-                f"most {math.floor(1000 * room / (2 + _GAP)) / 1000}, a lattice, or your own "
-                "positions"
+                f"most {most}, a lattice, or your own positions"
             )
     return {"pair_exclusion": pair_exclusion, "source_exclusion": source_exclusion}
 
@@ -78,7 +78,7 @@ class Exclusion(NamedTuple):
         return cls(between, around, sources, rounds)
 
     def fill(self, draw: Callable[[], Reals]) -> Reals:
-        """As many points as one `draw` has. Each further draw offers points for the gaps."""
+        """Return as many points as one `draw` has. Further draws offer points for the gaps."""
         offered = draw()
         n, kept = len(offered), offered[:0]
         for rounds_left in reversed(range(self.rounds)):

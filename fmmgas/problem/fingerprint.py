@@ -20,12 +20,12 @@ _SLACK = 16 * ROUNDING
 
 
 def digest(points: Reals) -> str:
-    """Of the exact bits."""
+    """Return a digest of the coordinates' exact bits."""
     return hashlib.sha256(points.astype("<f8").tobytes()).hexdigest()
 
 
 def sketch(points: Reals) -> list[float]:
-    """The count of coordinates, their norm, and a few sums of them under irregular weights."""
+    """Return the count of coordinates, their norm, and a few sums under irregular weights."""
     values = points.ravel()
     return [len(values), norm(values), *(_weighted(values, step) for step in _STEPS)]
 
@@ -39,10 +39,8 @@ def blend(arrays: Iterable[ArrayLike]) -> float:
     for array in arrays:
         values = np.ascontiguousarray(array, complex if np.iscomplexobj(array) else float)
         size = norm(values.ravel()) or 1.0
-        figures += [math.log(size), math.log1p(values.size)]
-        figures += [
-            _weighted(part.ravel(), _STEPS[0]) / size for part in (values.real, values.imag)
-        ]
+        sums = [_weighted(part.ravel(), _STEPS[0]) / size for part in (values.real, values.imag)]
+        figures += [math.log(size), math.log1p(values.size), *sums]
     return _weighted(np.array(figures), _STEPS[1])
 
 
@@ -51,7 +49,7 @@ def _weighted(values: Reals, step: float) -> float:
 
 
 def alike(first: list[float], second: list[float]) -> bool:
-    """Whether two sketches are those of one gas."""
+    """Return whether two sketches are those of one gas."""
     if len(first) != len(second) or first[0] != second[0]:
         return False
     return bool(np.abs(np.subtract(first[2:], second[2:])).max() <= _SLACK * first[1])

@@ -23,6 +23,9 @@ from fmmgas.runtime.errors import CapacityError
 from fmmgas.runtime.forking import cached
 from fmmgas.runtime.machine import available_memory
 
+# No solve gets by on less than this for each scatterer.
+_LEAST_BYTES = 250.0
+
 
 class Geometry:
     """What the solvers read of a gas."""
@@ -79,7 +82,8 @@ class Gas:
         try:
             array = _table(positions, columns)
         except ValueError as error:
-            raise ValueError(_for_python(str(error))) from None
+            in_python = re.sub(r"--columns (\d[\d,]*\d)", r'columns="\1"', str(error))
+            raise ValueError(in_python) from None
         self._geometry = Geometry(array)
         self._seed: int | None = None
 
@@ -142,11 +146,10 @@ class Gas:
         draw = shapes.drawing(shape, aspect, jitter)
         spacing = checks.positive("spacing", spacing)
         seed = secrets.randbits(32) if seed is None else checks.whole("seed", seed)
-        # No solve gets by on less than this per scatterer.
-        if n > 1e6 and (needed := 250.0 * min(n, 10**15)) > (free := available_memory()):
+        if n > 1e6 and (needed := _LEAST_BYTES * min(n, 10**15)) > (free := available_memory()):
             raise CapacityError(
                 f"so large a gas needs at least {wording.size(needed)}, "
-                f"and {wording.size(free)} are free: take N under {free / 250:.1e}"
+                f"and {wording.size(free)} are free: take N under {free / _LEAST_BYTES:.1e}"
             )
         offer = functools.partial(draw, Stream(seed), n, dim, spacing)
         if pair_exclusion == 0 and source_exclusion == 0:
@@ -235,7 +238,7 @@ class Gas:
 
 
 def gas_of(points: Reals, seed: int | None, kind: type[Gas] = Gas) -> Gas:
-    """A gas that takes `points` as its own, with no copy and no remark on their shape."""
+    """Return a gas that takes `points` as its own, with no copy and no remark on their shape."""
     gas = kind.__new__(kind)
     points = _shaped(checks.bounded("positions", np.ascontiguousarray(points, float)))
     gas._geometry, gas._seed = Geometry(points), seed
@@ -263,18 +266,12 @@ def _table(positions: Any, columns: Columns | None) -> Reals:
 
 
 def _shaped(array: Reals) -> Reals:
-    if array.shape == (0,):
+    if (shape := array.shape) == (0,):
         return array.reshape(0, 2)
-    if array.ndim != 2 or array.shape[1] not in (2, 3):
+    if array.ndim != 2 or shape[1] not in (2, 3):
         turned = "; transpose it" if array.ndim == 2 and len(array) in (2, 3) else ""
-        raise ValueError(
-            f"positions must have the shape (N, 2) or (N, 3), not {array.shape}{turned}"
-        )
+        raise ValueError(f"positions must have the shape (N, 2) or (N, 3), not {shape}{turned}")
     return array
-
-
-def _for_python(message: str) -> str:
-    return re.sub(r"--columns (\d[\d,]*\d)", r'columns="\1"', message)
 
 
 def _refuse_coincident(positions: Reals) -> None:

@@ -39,7 +39,7 @@ class TreeBox(NamedTuple):
 
 class Layout(NamedTuple):
     boxes: tuple[TreeBox, ...]
-    """From the whole gas down. Smaller ones are those of an even gas in the last."""
+    """A box of each level, from the whole gas down. Smaller ones are as if the last were even."""
     spacing: float
     """ς around a typical scatterer."""
     column: float
@@ -66,10 +66,8 @@ class Layout(NamedTuple):
         share = len(sample) / n
         strip = spacing / math.pow(share, 1 / dim)
         rims = radii[:, (len(sample) >> depths) - 1, None]
-        beyond = (
-            ((radii[:, None] > rims) & (radii[:, None] < rims + strip)).sum(axis=2).mean(axis=0)
-        )
-        walls = (beyond / share * spacing / strip).tolist()
+        in_strip = (radii[:, None] > rims) & (radii[:, None] < rims + strip)
+        walls = (in_strip.sum(axis=2).mean(axis=0) / share * spacing / strip).tolist()
         boxes = tuple(map(TreeBox, counts, map(tuple, sides), walls))
         shells = np.maximum(radii[:, 1:], spacing) ** (1 - dim) / (share * sphere_area(dim))
         return cls(boxes, spacing, float(shells.sum()) / _CENTRES / _OFF_CENTRE[dim])
@@ -79,7 +77,7 @@ class Layout(NamedTuple):
         return len(self.boxes) == 1
 
     def down_to(self, leaf: float) -> list[TreeBox]:
-        """A box for each level, to the first that holds at most `leaf` scatterers."""
+        """Return a box for each level, to the first that holds at most `leaf` scatterers."""
         boxes = [box for box in self.boxes if box.n > leaf / 2] or [self.boxes[0]]
         (count, sides, inherited), spacing = boxes[-1], self.spacing
         halved, cuts = list(sides), [0] * len(sides)
@@ -89,11 +87,8 @@ class Layout(NamedTuple):
             cuts[longest] += 1
             count, inherited = count / 2, inherited / 2
             # Of the two faces across an axis, all but the gas's own are cuts.
-            walls = sum(
-                2 * (1 - 0.5**cut) * count * spacing / side
-                for side, cut in zip(halved, cuts, strict=True)
-                if cut and side
-            )
+            faces = [(side, cut) for side, cut in zip(halved, cuts, strict=True) if cut and side]
+            walls = sum(2 * (1 - 0.5**cut) * count * spacing / side for side, cut in faces)
             boxes.append(TreeBox(count, tuple(halved), inherited + walls))
         return boxes
 
@@ -109,7 +104,7 @@ def _is_even(sample: Reals, extent: Extent) -> bool:
 
 
 def _neighbourhoods(sample: Reals, counts: Indices) -> tuple[Reals, list[list[float]]]:
-    """Each centre's sorted distances; and for each count of nearest points, their typical sides.
+    """Return each centre's sorted distances, and the typical sides of its nearest `counts`.
 
     Those are the sides of the even box with the same principal moments, longest first.
     """
@@ -127,5 +122,5 @@ def _neighbourhoods(sample: Reals, counts: Indices) -> tuple[Reals, list[list[fl
 
 
 def _spacing(sides: list[float], count: float) -> float:
-    """A side that is thinner than the spacing does not crowd the scatterers any more."""
+    """Return ς of `count` points in a box. A side thinner than ς crowds them no further."""
     return max(math.pow(math.prod(sides[:d]) / count, 1 / d) for d in range(1, len(sides) + 1))

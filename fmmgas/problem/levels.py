@@ -13,7 +13,7 @@ from fmmgas.runtime.errors import warn
 
 class Levels(NamedTuple):
     atoms: Indices
-    """Those with a coupling, ascending."""
+    """The scatterers that have a coupling, ascending."""
     couplings: Reals
     gap: float
     slow_k: float

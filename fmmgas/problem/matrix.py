@@ -61,19 +61,19 @@ class Matrix:
             self._lay_rings(self.bodies.orders(tol, self.points[:0]))
 
     def shifted(self, members: Indices, shifts: Complexes, doubts: Reals) -> "Matrix":
-        """A copy in which those points' offsets have moved, by amounts with the errors `doubts`."""
+        """Return a copy in which those points' offsets move by `shifts`, with errors `doubts`."""
         other, offsets, all_doubts = copy.copy(self), np.zeros(self.n, complex), np.zeros(self.n)
         offsets[members], all_doubts[members] = shifts, doubts
         other.diagonal = Diagonal(offsets + self._offsets, all_doubts)
         return other
 
     def resolving(self, tol: float, places: Reals) -> "Matrix":
-        """Itself, or a copy with the higher orders that charges at those places need."""
+        """Return itself, or a copy with the higher orders that charges at those places need."""
         assert self.bodies
         return self._with_orders(self.bodies.orders(tol, places)) if len(places) else self
 
     def raised(self, misses: Sequence[tuple[Complexes, float]]) -> "Matrix":
-        """The same, from the charges of some solves, and the factors by which they missed."""
+        """Return itself, or a copy with higher orders, from solves' charges and their misses."""
         orders = np.max([self._rings.raised_orders(*one) for one in misses], axis=0)
         return self._with_orders(orders, max(miss for _, miss in misses))
 
@@ -86,7 +86,7 @@ class Matrix:
         return other
 
     def on_rings(self, rings: "list[Rings]") -> None:
-        """Before any use, as for a stored solution."""
+        """Put the finite scatterers on those rings. It must come before any other use."""
         from fmmgas.problem.finite.diagonal import RingDiagonal
 
         assert self.bodies
@@ -105,7 +105,7 @@ class Matrix:
 
     @property
     def centre(self) -> Reals:
-        """Of the scatterers, whichever rings they have."""
+        """The scatterers' centre, whichever rings they have."""
         return geometry_of(self.gas).extent.centre
 
     @property
@@ -115,7 +115,7 @@ class Matrix:
 
     @property
     def radii(self) -> Reals:
-        """Of the scatterers. A point has 0."""
+        """The scatterers' radii. A point has 0."""
         return np.broadcast_to(self.mixture.columns.get("radius", 0.0), len(self.gas))
 
     def for_tol(self, tol: float) -> "Matrix":
@@ -124,7 +124,7 @@ class Matrix:
 
     @property
     def cross_section(self) -> float:
-        """Of one point alone, on the mean."""
+        """The mean cross section of one point alone."""
         return self.diagonal.strength / (self.k * self.emission)
 
     @property
@@ -178,7 +178,7 @@ def check_phase(length: str, phase: float) -> None:
 
 
 def refuse_acausal(mixture: Mixture, purpose: str) -> None:
-    """At one k such a pole is just a detuning. Its dependence on k makes it answer too early."""
+    """Refuse an acausal pole. At one k it is a detuning, but over many it answers too early."""
     if (early := np.imag(poles := np.ravel(mixture.columns.get("pole", 0))) > 0).any():
         raise ValueError(
             f"the pole {poles[early][0]} is acausal, so {purpose} would have no meaning: a causal "

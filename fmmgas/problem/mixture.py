@@ -24,9 +24,10 @@ _LARGEST_OFFSET = 1e30
 
 
 class Mixture:
-    """`kind` is a place in NAMES. A column is one number for all, or an array with one for each.
+    """The scatterers' parameters, by column, of which `kind` is a place in NAMES.
 
-    Only the columns that some scatterer has are present, and they are 0 for the others.
+    A column is one number for all, or an array with one for each. Only those that some scatterer
+    has are present, and they are 0 for the others.
     """
 
     def __init__(self, columns: dict[str, Parameter]) -> None:
@@ -40,9 +41,8 @@ class Mixture:
         if not isinstance(model, list | tuple | np.ndarray) or getattr(model, "ndim", 1) != 1:
             raise ValueError(_no_model(model))
         # A long list often repeats a few objects.
-        _, first, places = np.unique(
-            [id(one) for one in model], return_index=True, return_inverse=True
-        )
+        identities = [id(one) for one in model]
+        _, first, places = np.unique(identities, return_index=True, return_inverse=True)
         rows = [_listed_row(model[place], place) for place in first]
         used = [name for name in COLUMNS if any(name in row for row in rows)] or ["kind"]
         return cls({name: np.array([row.get(name, 0) for row in rows])[places] for name in used})
@@ -70,7 +70,7 @@ class Mixture:
         return "gap" in self.columns
 
     def without_levels(self) -> "Mixture":
-        """With each two-level atom as the point that it is in either level."""
+        """Return a copy with each two-level atom as the point that it is in either level."""
         kinds = self.columns["kind"] * (self.columns["kind"] != NAMES.index("two-level"))
         others = {name: x for name, x in self.columns.items() if name not in ("gap", "coupling")}
         return Mixture(others | {"kind": kinds if len(others) > 1 else NAMES.index("maximal")})
@@ -97,9 +97,8 @@ class Mixture:
         found = found + 1j * self.columns.get("loss", 0.0)
         # A small gas of the paper's model has no time to lose.
         if len(self.columns) > 1 and not np.all(fine := np.abs(found) < _LARGEST_OFFSET):
-            name = NAMES[
-                np.broadcast_to(self.columns["kind"], np.shape(fine)).flat[np.argmin(fine)]
-            ]
+            kinds = np.broadcast_to(self.columns["kind"], np.shape(fine))
+            name = NAMES[kinds.flat[np.argmin(fine)]]
             raise ValueError(
                 f"a {name} scatterer hardly scatters at k = {k:g}: |F| I0 is under 1e-30"
             )
@@ -107,7 +106,7 @@ class Mixture:
 
     @property
     def hard_radii(self) -> Parameter:
-        """Of the bodies that some points stand for, and 0 for all other scatterers."""
+        """The radii of the bodies that some points stand for, and 0 for all other scatterers."""
         return self._by_point(lambda kind, values: kind.hard_radius(*values))
 
     def _by_point(
@@ -126,14 +125,12 @@ class Mixture:
             if self.name != "mixed":
                 return _model(self.columns)
             rows = list(zip(*(column.tolist() for column in self.columns.values()), strict=True))
-            made = {
-                row: _model(dict(zip(self.columns, row, strict=True)), listed=True)
-                for row in set(rows)
-            }
+            named = {row: dict(zip(self.columns, row, strict=True)) for row in set(rows)}
+            made = {row: _model(values, listed=True) for row, values in named.items()}
             return tuple(made[row] for row in rows)
 
     def recorded(self) -> dict[str, str]:
-        """As texts, with a digest for each array."""
+        """Return the name and the columns as texts, with a digest for each array."""
         texts = {
             name: "sha256 " + hashlib.sha256(x.astype("<c16").tobytes()).hexdigest()[:16]
             if np.ndim(x)

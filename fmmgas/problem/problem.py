@@ -13,15 +13,17 @@ from fmmgas.runtime.errors import GasError
 
 
 class Problem:
-    """`origin` is the first point source, or else the gas's centre. `radius` reaches every
-    scatterer and every point source from it. Those sources are the `charges` at the `places`.
+    """A matrix, and the wave that falls on it.
+
+    `origin` is the first point source, or else the gas's centre. `radius` reaches every scatterer
+    and every point source from it. Those sources are the `charges` at the `places`.
 
     `points`, `places` and `origin` are measured from `anchor`. It is zero unless the sources and
     their gas lie far away, where the points that the relay adds would be rounded.
     """
 
     def __init__(self, matrix: Matrix, source: Source, is_stored: bool = False) -> None:
-        """One that `is_stored` has been solved already, and its wave is not checked again."""
+        """Check the wave against the gas, unless it `is_stored`, and so was solved already."""
         self.matrix, self.source = matrix, source
         self.dim, self.k, self.n, self.emission = matrix.dim, matrix.k, matrix.n, matrix.emission
         incidence = incidence_of(source, self.dim)
@@ -33,7 +35,7 @@ class Problem:
         self.points, self.anchor, extent = matrix.points, np.zeros(self.dim), matrix.extent
         self.origin = self.places[0] if self.emits else matrix.centre
         origin = self.origin.tolist()
-        self.radius = math.dist(origin, extent.centre.tolist()) * bool(self.n) + extent.radius
+        self.radius = extent.radius + (math.dist(origin, extent.centre.tolist()) if self.n else 0.0)
         if len(self.places) > 1:
             self.radius = max(self.radius, float(distances(self.places, self.origin).max()))
         for _, wave in () if is_stored else self.regular:
@@ -56,7 +58,7 @@ class Problem:
 
     @property
     def centres(self) -> Reals:
-        """Of the scatterers."""
+        """The scatterers' centres, measured from `anchor`."""
         return self.matrix.gas.positions - self.anchor if self.matrix.bodies else self.points
 
     @property
@@ -70,7 +72,7 @@ class Problem:
 
     @property
     def directions(self) -> list[Reals]:
-        """Of those parts of the wave that have one."""
+        """The directions of those parts of the wave that have one."""
         return [wave.direction for _, wave in self.regular if wave.direction is not None]
 
     def _refuse_source_on_scatterer(self, place: Reals) -> None:
@@ -87,35 +89,35 @@ class Problem:
             )
 
     def _parts(self, points: Reals) -> list[Complexes]:
-        """Of the wave, without its point sources."""
+        """Return the values of each regular wave at the points, times its weight."""
         return [weight * wave.field(points, self.k, self.origin) for weight, wave in self.regular]
 
     def regular_field(self, points: Reals) -> Complexes:
-        """φ, without its point sources."""
+        """Return φ at the points, without its point sources."""
         return sum(self._parts(points), np.zeros(len(points), dtype=complex))
 
     def emitted_field(self, points: Reals) -> Complexes:
-        """The rest of φ. On a point source, that source is left out."""
+        """Return the point sources' part of φ. On a point source, that source is left out."""
         if not self.emits:
             return np.zeros(len(points), dtype=complex)
         return _core.target_sum(self.places, points, self.k, -self.emission * self.charges, 1)
 
     def right_hand_side(self, points: Reals) -> Complexes:
-        """φ/I0 at `points`."""
+        """Return φ/I0 at `points`."""
         if not self.emits:
             return self.regular_field(points) / self.emission
         emitted = _core.target_sum(self.places, points, self.k, -self.charges, 1)
         return emitted + self.regular_field(points) / self.emission if self.regular else emitted
 
     def load(self) -> Complexes:
-        """The right-hand side of the matrix's equations."""
+        """Return the right-hand side of the matrix's equations."""
         values = self.matrix.diagonal.weighted(self.right_hand_side(self.points))
         if self.pushed is not None:
             values[self.pushed] += 1
         return values
 
     def rounding(self, rhs: Complexes) -> Reals:
-        """The size of the error in `rhs`, which is the load.
+        """Return the size of the error in `rhs`, which is the load.
 
         The terms of a sum may cancel, and their rounding does not.
         """

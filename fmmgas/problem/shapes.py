@@ -26,28 +26,23 @@ def _cube(rng: Stream, n: int, dim: int, spacing: float) -> Reals:
     return side * (rng.uniform((n, dim)) - 0.5)
 
 
-def _lattice(_: Stream, n: int, dim: int, spacing: float) -> Reals:
-    """The first n sites of the smallest cube that holds them. The origin is a cell's centre."""
+def _lattice(rng: Stream, n: int, dim: int, spacing: float) -> Reals:
+    """Return the first n sites of the least cube that holds them, around a cell's centre."""
     side = max(round(n ** (1 / dim)), 1)
-    side += side**dim < n
+    side = side + 1 if side**dim < n else side
     sites = np.column_stack(np.unravel_index(np.arange(n), (side,) * dim))
     return np.asarray(spacing * (sites - side // 2 + 0.5))
 
 
 def _gaussian(rng: Stream, n: int, dim: int, spacing: float) -> Reals:
-    """`spacing` is that at the centre."""
+    """Return a Gaussian cloud that has the mean `spacing` at its centre."""
     width: float = spacing * n ** (1 / dim) / np.sqrt(2 * np.pi)
     return width * rng.normal((n, dim))
 
 
 Drawing = Callable[[Stream, int, int, float], Reals]
 
-SHAPES: dict[str, Drawing] = {
-    "ball": _ball,
-    "cube": _cube,
-    "lattice": _lattice,
-    "gaussian": _gaussian,
-}
+SHAPES = {"ball": _ball, "cube": _cube, "lattice": _lattice, "gaussian": _gaussian}
 
 
 def drawing(shape: str, aspect: float, jitter: float = 0) -> Drawing:

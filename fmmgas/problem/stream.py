@@ -19,7 +19,7 @@ class Stream:
         self._bits = np.random.PCG64(seed)
 
     def uniform(self, shape: int | tuple[int, int]) -> Reals:
-        """In [0, 1), from the top 53 of 64 bits."""
+        """Return numbers in [0, 1), each from the top 53 of 64 bits."""
         return np.asarray((self._bits.random_raw(shape) >> np.uint64(11)) * 2.0**-53)
 
     def normal(self, shape: tuple[int, int]) -> Reals:

@@ -12,12 +12,13 @@ from fmmgas.runtime.arrays import Reals
 
 
 def named_columns(table: Any) -> list[tuple[str, Any]] | None:
-    """Those of a mapping, a structured array, or a data frame of pandas, Polars or Arrow."""
+    """Return the names and columns of a mapping, a structured array or a data frame, or None."""
     if isinstance(table, Mapping):
         names = list(table)
     elif fields := getattr(getattr(table, "dtype", None), "names", None):
         names = list(fields)
     else:
+        # A data frame of Arrow has the first, and one of pandas or Polars the second.
         names = list(getattr(table, "column_names", getattr(table, "columns", ())))
         if names == list(range(len(names))):
             # pandas numbers the columns of a bare array.
@@ -28,20 +29,19 @@ def named_columns(table: Any) -> list[tuple[str, Any]] | None:
 
 
 def refuse_indexed_frames(table: Any) -> None:
-    """A data frame may count its frames in a level of its index."""
+    """Raise ValueError if a level of a data frame's index counts several frames."""
     levels = [str(name) for name in getattr(getattr(table, "index", None), "names", ())]
     for place in columns.frame_columns(levels):
         columns.refuse_frames(levels[place], table.index.get_level_values(place))
 
 
 def from_named(named: list[tuple[str, Any]], asked: Columns | None) -> tuple[Reals, list[int]]:
-    """The positions, by the rules for a file's header, and the columns that they came from."""
+    """Return the positions, by the rules for a file's header, and the columns they came from."""
     header = [name for name, _ in named]
     shapes = {np.shape(values) for _, values in named}
     if len(shapes) != 1 or len(shapes.pop()) != 1:
-        raise ValueError(
-            f"its columns ({wording.cut(', '.join(header))}) must be vectors of one length"
-        )
+        listed = wording.cut(", ".join(header))
+        raise ValueError(f"its columns ({listed}) must be vectors of one length")
     for place in columns.frame_columns(header):
         columns.refuse_frames(*named[place])
     chosen = columns.header_columns(header) if asked is None else None

@@ -33,7 +33,7 @@ _SHARP = 1e4
 
 
 def make_rings(bodies: Bodies, orders: Indices, aliasing: float) -> list[Rings]:
-    """`aliasing` is the error that the rings' separate points may leave across a gap."""
+    """Return each order's rings. Their separate points may leave the error `aliasing` in a gap."""
     counts = patterns.point_counts(bodies.dim, orders)
     distinct = np.unique(bodies.kinds * (orders.max() + 1) + orders, return_index=True)[1]
     needed = _POINT_BYTES * counts.sum() + _ENTRY_BYTES * np.sum(counts[distinct] ** 2)
@@ -43,16 +43,12 @@ def make_rings(bodies: Bodies, orders: Indices, aliasing: float) -> list[Rings]:
             f"{wording.size(needed)}, and {wording.size(free)} are free. Take fewer, wider gaps, "
             "or a larger tol"
         )
-    groups = {order: np.flatnonzero(orders == order) for order in np.unique(orders).tolist()}
-    return [
-        Rings(
-            bodies,
-            chosen,
-            patterns.patterns(bodies.dim, order),
-            faintest=bodies.faintest(chosen, order, aliasing),
-        )
-        for order, chosen in groups.items()
-    ]
+    rings = []
+    for order in np.unique(orders).tolist():
+        chosen = np.flatnonzero(orders == order)
+        faintest = bodies.faintest(chosen, order, aliasing)
+        rings.append(Rings(bodies, chosen, patterns.patterns(bodies.dim, order), faintest=faintest))
+    return rings
 
 
 class RingDiagonal(Diagonal):
@@ -71,12 +67,11 @@ class RingDiagonal(Diagonal):
             self.orders[one.chosen] = one.patterns.order
         self.is_uniform = False
         self.faintest_drive = min(one.faintest_drive for one in rings)
-        self.has_loss = self._points.has_loss or any(
-            np.isfinite(one.response.log_loss).any() for one in rings
-        )
+        absorbing = (np.isfinite(one.response.log_loss).any() for one in rings)
+        self.has_loss = self._points.has_loss or any(absorbing)
 
     def split(self, values: np.ndarray) -> Iterator[tuple[Rings, np.ndarray]]:
-        """Each order's rings, with their part of an array over all points."""
+        """Yield each order's rings, with their part of an array over all points."""
         top = len(self.lone)
         for one in self.rings:
             size = one.shape[0] * one.shape[1]
@@ -85,16 +80,13 @@ class RingDiagonal(Diagonal):
 
     @property
     def native(self) -> _core.Diagonal:
-        values, rows = (
-            [self._points.offsets],
-            [np.arange(len(self.lone))[:, None] + np.array([0, 1, 0])],
-        )
+        values = [self._points.offsets]
+        rows = [np.arange(len(self.lone))[:, None] + np.array([0, 1, 0])]
         for one, places in self.split(np.arange(len(self.points))):
             size, first = one.shape[1], places[:, :1]
             offsets = sum(map(len, values)) + size * (size * one.kinds[:, None] + np.arange(size))
-            rows.append(
-                np.stack(np.broadcast_arrays(first, first + size, offsets), axis=2).reshape(-1, 3)
-            )
+            own = np.stack(np.broadcast_arrays(first, first + size, offsets), axis=2)
+            rows.append(own.reshape(-1, 3))
             values.append(one.blocks.ravel())
         return _core.Diagonal(np.concatenate(values), np.concatenate(rows))
 
@@ -115,19 +107,14 @@ class RingDiagonal(Diagonal):
         return self._joined(fields[: len(self.lone)], Rings.weighted, fields)
 
     def truncations(self, charges: Block, residuals: Residuals) -> list[Truncation]:
-        """Two things are left out: the higher degrees, for which the spare ones stand; and that a
-        ring has separate points, which shows in the residual when the rings are turned.
+        """Return, for each solve's charges, a sample of the two things that are left out.
 
-        High degrees are static, so the samples are real multiples of one wave, and may be opposite.
-        They are added in different phases.
+        The spare degrees stand for the higher ones, and a ring's separate points show in the
+        residual when it is turned. High degrees are static, so the samples are real multiples of
+        one wave, and may be opposite. They are added in different phases.
         """
         count = len(self.lone)
-        loads = [
-            self._joined(
-                np.zeros(count), lambda one, own: one.tails()[:, None] * one.spare_load(own), q
-            )
-            for q in charges
-        ]
+        loads = [self._joined(np.zeros(count), Rings.tail_load, q) for q in charges]
         moved: list[list[tuple[Reals, Complexes]]] = [[] for _ in charges]
         for share, phase in _TURNS.items():
             turns = {one: one.turn(share) for one in self.rings}
@@ -136,10 +123,8 @@ class RingDiagonal(Diagonal):
             for place, left in enumerate(residuals(moves, carried)):
                 loads[place] += phase * self._carried(left, turns, back=True)
                 moved[place].append((moves, phase * carried[place]))
-        return [
-            Truncation(load, sum(_TURNS.values()) * before, after)
-            for load, before, after in zip(loads, charges, moved, strict=True)
-        ]
+        before = [sum(_TURNS.values()) * q for q in charges]
+        return list(map(Truncation, loads, before, moved))
 
     def _carried(
         self, values: Complexes, turns: dict[Rings, tuple[Reals, Reals]], back: bool
@@ -172,7 +157,7 @@ class RingDiagonal(Diagonal):
         )
 
     def raised_orders(self, charges: Complexes, miss: float) -> Indices:
-        """Those that would make the spare degrees' effect `miss` times smaller, and some more."""
+        """Return orders that make the spare degrees' effect `miss` times smaller, and more."""
         shares, top = np.zeros(len(self.orders)), patterns.HIGHEST_ORDER[self.bodies.dim]
         for one, own in self.split(charges):
             shares[one.chosen] = one.spare_shares(own)
@@ -186,14 +171,12 @@ class RingDiagonal(Diagonal):
         return patterns.available(self.bodies.dim, self.orders + np.ceil(more).astype(np.intp))
 
     def absorbed(self, charges: Complexes) -> float:
-        return self._points.absorbed(charges[: len(self.lone)]) + sum(
-            one.absorbed(own) for one, own in self.split(charges)
-        )
+        in_bodies = sum(one.absorbed(own) for one, own in self.split(charges))
+        return self._points.absorbed(charges[: len(self.lone)]) + in_bodies
 
     def amplitudes(self, charges: Complexes) -> Complexes:
-        return self._by_scatterer(
-            charges[: len(self.lone)], [one.monopoles(own) for one, own in self.split(charges)]
-        )
+        monopoles = [one.monopoles(own) for one, own in self.split(charges)]
+        return self._by_scatterer(charges[: len(self.lone)], monopoles)
 
     def firsts(self, values: np.ndarray) -> np.ndarray:
         rings = [own[:, 0] for _, own in self.split(values)]
@@ -210,10 +193,8 @@ class RingDiagonal(Diagonal):
 
     @cached
     def magnitudes(self) -> Parameter:
-        return self._by_scatterer(
-            self._points.magnitudes,
-            [np.maximum(one.strengths(), 1e-60) ** -0.5 for one in self.rings],
-        )
+        rings = [np.maximum(one.strengths(), 1e-60) ** -0.5 for one in self.rings]
+        return self._by_scatterer(self._points.magnitudes, rings)
 
     @property
     def strength(self) -> float:

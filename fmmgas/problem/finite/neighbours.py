@@ -16,20 +16,20 @@ _ROUNDED_OVERLAP = 1e-4
 
 
 class Clearances(NamedTuple):
-    """From each centre, to where the waves that reach it are singular."""
+    """The distances from each centre to where the waves that reach it are singular."""
 
     direct: Reals
-    """The nearest other centre."""
+    """The distance to the nearest other centre."""
     echoed: Reals
-    """Echoes between two rims come from images, which tend to a point this far."""
+    """The distance to the point to which the images of echoes between two rims tend."""
     rim: Reals
-    """The nearest other rim."""
+    """The distance to the nearest other rim."""
     overlap: float
-    """The deepest that is put down to rounding in a file, over the smaller radius; or 0."""
+    """The deepest overlap that is put down to a file's rounding, over the smaller radius; or 0."""
 
 
 def clearances(centres: Reals, radii: Reals) -> Clearances:
-    """A point has the radius 0."""
+    """Return each centre's clearances, and refuse overlaps. A point has the radius 0."""
     n, bodies = len(centres), np.flatnonzero(radii)
     if n < 2:
         far = np.full(n, np.inf)
@@ -51,7 +51,7 @@ def clearances(centres: Reals, radii: Reals) -> Clearances:
 
 
 def pairs_within(tree: KDTree, centres: Reals, radii: Reals) -> tuple[Indices, Indices]:
-    """Pairs of a centre, ascending, and a point of the tree."""
+    """Return the pairs of a centre, ascending, and a point of the tree within its radius."""
     found = tree.query_ball_point(centres, radii, return_sorted=False)
     owners = np.repeat(np.arange(len(found)), [len(one) for one in found])
     return owners, np.fromiter(itertools.chain.from_iterable(found), np.intp)
@@ -60,7 +60,7 @@ def pairs_within(tree: KDTree, centres: Reals, radii: Reals) -> tuple[Indices, I
 def _refuse_overlap(
     centres: Reals, radii: Reals, first: Indices, second: Indices
 ) -> tuple[Reals, float]:
-    """Returns the pairs' distances, and the deepest overlap past the rounding of a double."""
+    """Return the pairs' distances, and the deepest overlap that is allowed. Refuse any other."""
     apart, needed = distances(centres[first], centres[second]), radii[first] + radii[second]
     slack = 8 * ROUNDING * (np.abs(centres[first]).max(axis=1, initial=0) + needed)
     # A point has no radius to spare.

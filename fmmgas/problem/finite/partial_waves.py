@@ -14,6 +14,8 @@ from fmmgas.runtime.arrays import Complexes, Indices, Reals
 _TINY = 1e-150
 # A wave that loses so many e-folds in a radius does not come round to resonate.
 _DAMPED = 2.0
+# The downward recurrence starts so many cube roots of |z| past it, and so many degrees more.
+_CUBE_ROOTS, _MORE_DEGREES = 8, 12
 
 
 class Radial(NamedTuple):
@@ -27,7 +29,7 @@ class Radial(NamedTuple):
 
 
 def outgoing(dim: int, z: Reals | Complexes, top: int) -> tuple[Complexes, Complexes]:
-    """log_h and step_h, for Im z ≥ 0, up to the degree `top`. Upwards is stable."""
+    """Return log_h and step_h, for Im z ≥ 0, up to the degree `top`. Upwards is stable."""
     steps = np.empty((top + 1, len(z)), dtype=complex)
     if dim == 2:
         first = special.hankel1e(0, z)
@@ -40,18 +42,17 @@ def outgoing(dim: int, z: Reals | Complexes, top: int) -> tuple[Complexes, Compl
 
 
 def radial(dim: int, given: Reals | Complexes, top: int) -> Radial:
-    """j's ratios are stable downwards, from well past the degree |z|."""
+    """Return j and h up to the degree `top`. j's ratios are stable downwards, from past |z|."""
     z = np.where(np.abs(given) < _TINY, _TINY, given).astype(complex)
     (log_h, step_h), step_j = outgoing(dim, z, top), np.empty((top + 1, len(z)), dtype=complex)
     size, step, squares = float(np.abs(z).max(initial=0)), 0 * z, z * z
-    for degree in range(int(max(top, size) + 8 * np.cbrt(size)) + 12, 0, -1):
+    for degree in range(int(max(top, size) + _CUBE_ROOTS * np.cbrt(size)) + _MORE_DEGREES, 0, -1):
         step = squares / _nonzero(2 * degree + dim - 2 - step)
         if degree <= top + 1:
             step_j[degree - 1] = step
     wronskian = (2j / np.pi + 0 * z if dim == 2 else 1j / z)[:, None]
-    return Radial(
-        np.log(wronskian / (step_j.T - step_h)) - log_h, log_h, step_j.T, step_h, wronskian
-    )
+    log_j = np.log(wronskian / (step_j.T - step_h)) - log_h
+    return Radial(log_j=log_j, log_h=log_h, step_j=step_j.T, step_h=step_h, wronskian=wronskian)
 
 
 class Materials(NamedTuple):
@@ -69,13 +70,13 @@ class Materials(NamedTuple):
         return np.asarray((self.density != 0) & (self.density.real < np.inf))
 
     def trapping_degrees(self, k: float) -> Reals:
-        """Those up to this can travel inside, and so can resonate: whispering-gallery modes."""
+        """Return the degree up to which waves travel inside, as whispering-gallery modes."""
         inner = k * self.radius * self.refraction
         return np.where(self.are_open & (inner.imag < _DAMPED), inner.real, 0)
 
 
 class Response:
-    """On the rim, `outer` ψ = `inner` (l ψ - a ∂ψ/∂r)."""
+    """The materials' answer to each degree. On the rim, `outer` ψ = `inner` (l ψ - a ∂ψ/∂r)."""
 
     def __init__(self, dim: int, k: float, materials: Materials, top: int) -> None:
         self._dim, self._sizes = dim, (k * materials.radius * materials.refraction)[:, None]
@@ -84,7 +85,8 @@ class Response:
         self._degrees, density = np.arange(top + 1), materials.density[:, None]
         self._open, is_light = materials.are_open[:, None], np.abs(density) <= 1
         self._inner = np.where(is_light, density, 1)
-        self._entering = np.divide(1, density, 1.0 * is_light + 0j, where=self._open & ~is_light)
+        heavy = self._open & ~is_light
+        self._entering = np.divide(1, density, out=is_light.astype(complex), where=heavy)
         outer = self._degrees * (self._inner - self._entering) + self._entering * self.within.step_j
         self._outer = np.where(density != 0, outer, 1)
         self._absorbs = self._open & (((self._sizes**2).imag > 0) | (density.imag > 0))
@@ -125,17 +127,17 @@ class Response:
 
     @property
     def log_reflection(self) -> Complexes:
-        """Of the scattered wave over the incident one, on the rim."""
+        """ln of the scattered wave over the incident one, on the rim."""
         return np.asarray(np.log(-self._regular) - np.log(self._outgoing))
 
     @property
     def log_t(self) -> Complexes:
-        """Of T: the scattered wave is T h for the incident j."""
+        """ln T: the scattered wave is T h for the incident j."""
         return np.asarray(self.log_reflection + self.rim.log_j - self.rim.log_h)
 
     @property
     def log_loss(self) -> Reals:
-        """Of the power absorbed over that scattered. In this form no digit cancels."""
+        """ln of the power absorbed over that scattered. In this form no digit cancels."""
         inflow = (self._entering * self._inner.conj() * (self.within.step_j - self._degrees)).imag
         taken = np.where(self._absorbs, np.abs(inflow * self.rim.wronskian), 0)
         with np.errstate(divide="ignore"):
@@ -143,20 +145,20 @@ class Response:
 
     @property
     def log_inside(self) -> Complexes:
-        """Of the factor of j in the wave inside, for the incident j. It is -inf if none enters."""
+        """ln of the factor of j in the wave inside, for the incident j; -inf if none enters."""
         with np.errstate(divide="ignore"):
             on_rim = np.log(self._open * self._inner * self.rim.wronskian / self._outgoing)
         return np.asarray(on_rim - self.rim.log_h - self.within.log_j)
 
     @property
     def log_answers(self) -> Reals:
-        """Of the larger of the reflection and the wave inside, over the incident one on the rim."""
+        """ln of the larger of the reflection and the wave inside, over the rim's incident wave."""
         inside = self.log_inside.real + log_envelope(self.within, self._sizes[:, 0])
         return np.asarray(np.maximum(self.log_reflection.real, inside - self.rim.log_j.real))
 
 
 def log_envelope(waves: Radial, z: Reals | Complexes) -> Reals:
-    """Of |j| without its zeros, which those of the next degree fill."""
+    """Return ln |j| without its zeros, which the function of the next degree fills."""
     ratios = np.abs(waves.step_j) / np.maximum(np.abs(z), _TINY)[:, None]
     return np.asarray(waves.log_j.real + np.log(np.hypot(1, ratios)))
 

@@ -16,7 +16,7 @@ _SPHERICAL = np.array([2, 3, 4, 5, 7, 8, 9, 10, 11, 14, 15, *range(17, 48, 3)])
 
 
 class Patterns(NamedTuple):
-    """`basis` has a column for each pattern, and is orthonormal under the `weights`.
+    """Patterns of charge: the columns of `basis`, which is orthonormal under the `weights`.
 
     They are the harmonics up to `order`. A sphere has more points than that, and the patterns that
     are left stand for the next degree.
@@ -49,13 +49,13 @@ def patterns(dim: int, order: int) -> Patterns:
 
 
 def available(dim: int, orders: Indices) -> Indices:
-    """The next ones up, as far as they go."""
+    """Return the next orders up for which there are patterns, but none past the highest."""
     orders = np.minimum(orders, HIGHEST_ORDER[dim])
     return orders if dim == 2 else _SPHERICAL[np.searchsorted(_SPHERICAL, orders)]
 
 
 def point_counts(dim: int, orders: Indices) -> Reals:
-    """About."""
+    """Return about how many points a ring of each order has."""
     return np.asarray(2.0 * orders + 1 if dim == 2 else 4 / 3 * (orders + 1.0) ** 2 + 2)
 
 
@@ -67,7 +67,7 @@ def harmonics(directions: Reals, order: int) -> tuple[Reals, Indices]:
     """
     basis = Basis(directions.shape[1], order)
     m, degrees = basis.azimuthal, basis.degrees
-    chosen = np.lexsort((np.abs(m), m < 0, degrees * (basis.dim == 3)))
+    chosen = np.lexsort((np.abs(m), m < 0, degrees) if basis.dim == 3 else (np.abs(m), m < 0))
     values = basis.harmonics(directions)[:, (np.arange(len(m)) - m + np.abs(m))[chosen]]
     real = np.where(m[chosen] < 0, values.imag, values.real)
     return real * np.where(m[chosen], math.sqrt(2), 1), degrees[chosen]

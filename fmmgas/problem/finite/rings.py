@@ -13,7 +13,7 @@ from scipy import special
 from fmmgas.problem.finite.bodies import FAINTEST, Bodies, spare
 from fmmgas.problem.finite.partial_waves import Response, outgoing, radial
 from fmmgas.problem.finite.patterns import Patterns, harmonics
-from fmmgas.runtime.arrays import Complexes, Indices, Reals
+from fmmgas.runtime.arrays import Complexes, Indices, Numbers, Reals
 from fmmgas.runtime.forking import cached
 
 # Radii that are tried, for one at which no j_l(kρ) is near a zero. The first is past this kρ.
@@ -26,11 +26,13 @@ _TOLD = 1e-8
 # A degree is near a resonance if it reflects so many times what arrives. With a coupling under
 # the second number, it is too far from a neighbour to resonate with it.
 _RESONANT, _COUPLED = 3.0, 1e-3
+# The share of the bound on the effect of rounded points that counts as typical.
+_TYPICAL_BLUR = 1 / 4
 _ENTRIES_AT_ONCE = 2**20
 
 
 class Rings:
-    """`chosen` are places among the `bodies`. Charges have a row for each ring."""
+    """The rings of the `chosen` among the `bodies`. Charges have a row for each ring."""
 
     def __init__(
         self,
@@ -40,18 +42,17 @@ class Rings:
         radii: Reals | None = None,
         faintest: float = FAINTEST,
     ) -> None:
-        """`radii` are the rings'. If they are not given, they follow from `faintest`."""
+        """Lay out rings of those `radii`, or else of the radii that follow from `faintest`."""
         self._bodies = bodies
         self.chosen, self.patterns, self.members = chosen, patterns, bodies.members[chosen]
-        present, first, self.kinds = np.unique(
-            bodies.kinds[chosen], return_index=True, return_inverse=True
-        )
+        kinds = bodies.kinds[chosen]
+        present, first, self.kinds = np.unique(kinds, return_index=True, return_inverse=True)
         self._dim, self._k, self.materials = bodies.dim, bodies.k, bodies.materials.part(present)
         self._radii = self._quiet_radii(faintest) if radii is None else radii[first]
         self.radii, self.centres = self._radii[self.kinds], bodies.centres[chosen]
         self.response = Response(self._dim, self._k, self.materials, patterns.order + 1)
         self.log_j = radial(self._dim, self._k * self._radii, patterns.order + 1).log_j
-        """By kind and degree, on the ring."""
+        """ln j on the ring, by kind and degree."""
         self.shape = len(chosen), len(patterns.weights)
 
     def points(self) -> Reals:
@@ -64,14 +65,14 @@ class Rings:
         return self._from_degrees(self._eigenvalues[0])
 
     def equations(self, fields: Complexes, charges: Complexes) -> Complexes:
-        """M/I0 times the charges, from the sum of h over all other points."""
+        """Return M/I0 times the charges, from the sum of h over all other points."""
         return self.weighted(fields) + self._times(self._corrections, charges)
 
     def weighted(self, fields: Complexes) -> Complexes:
         return fields if self._weightings is None else self._times(self._weightings, fields)
 
     def roundings(self) -> Reals:
-        """For each ring: the rounding in its equations, over that of its charges."""
+        """Return, for each ring, the rounding in its equations over that of its charges."""
         strongest = np.arange(len(self._radii)), self.response.log_t.real.argmax(axis=1)
         weak = np.abs(self._eigenvalues[0][strongest]) * self.response.cancellations[strongest]
         # The phase inside is rounded, which shifts each resonance.
@@ -82,7 +83,7 @@ class Rings:
         own = (np.abs(self._corrections).max(axis=(1, 2)) + weak + shifts)[self.kinds]
         # The sums see the points as they were rounded.
         blur = np.abs(self.centres).max(axis=1) / self.radii * self._couplings[self.kinds]
-        return np.asarray((own + blur / 4) * math.sqrt(self.shape[1]))
+        return np.asarray((own + _TYPICAL_BLUR * blur) * math.sqrt(self.shape[1]))
 
     def multipoles(self, charges: Complexes) -> Complexes:
         return np.asarray(charges @ self.patterns.basis)
@@ -92,36 +93,34 @@ class Rings:
 
     @property
     def spare(self) -> np.ndarray:
-        """Which patterns are."""
+        """Whether each pattern is of a spare degree."""
         return np.asarray(self.patterns.degrees > self.patterns.order - spare(self.patterns.order))
 
-    def spare_load(self, charges: Complexes) -> Complexes:
-        """The right-hand side that would silence the spare patterns."""
+    def tail_load(self, charges: Complexes) -> Complexes:
+        """Return the right-hand side that would silence the spare patterns, times the `tails`."""
         basis, degrees = self.patterns.basis[:, self.spare], self.patterns.degrees[self.spare]
-        return np.asarray(
-            (charges @ basis * self._eigenvalues[0][:, degrees][self.kinds]) @ basis.T
-        )
+        load = (charges @ basis * self._eigenvalues[0][:, degrees][self.kinds]) @ basis.T
+        return np.asarray(self.tails()[:, None] * load)
 
     def tails(self) -> Reals:
-        """For each ring: what the degrees past its order may add, over what the spare ones do.
+        """Return, for each ring, what the degrees past its order may add over the spare ones'.
 
         At contact a degree's effect may fall as slowly as its inverse square.
         """
         order, count = self.patterns.order, spare(self.patterns.order)
-        folds = self._bodies.slowest_rates[self.chosen] * count + math.log(
-            (order + 1) / (order + 1 - count)
-        )
+        at_contact = math.log((order + 1) / (order + 1 - count))
+        folds = self._bodies.slowest_rates[self.chosen] * count + at_contact
         return np.asarray(np.maximum(1 / np.expm1(np.minimum(folds, 1)), 1))
 
     def alias_gains(self, reach: float) -> Reals:
-        """By kind and degree l: a unit multipole's wave of degree 2p + 1 - l, at so many radii."""
+        """Return by kind and l a unit multipole's wave of degree 2p + 1 - l, at `reach` radii."""
         top = 2 * self.patterns.order + 1
         on_ring = radial(self._dim, self._k * self._radii, top).log_j
         there = outgoing(self._dim, self._k * reach * self.materials.radius, top)[0]
         return np.asarray(np.exp((on_ring + there).real[:, ::-1][:, : self.patterns.order + 2]))
 
     def degree_sizes(self, charges: Complexes) -> Reals:
-        """By ring and degree: the norm of those multipoles."""
+        """Return the norm of the charges' multipoles, by ring and degree."""
         sums = np.equal.outer(self.patterns.degrees, np.arange(self.patterns.order + 2))
         return np.asarray(np.sqrt(np.abs(self.multipoles(charges)) ** 2 @ sums))
 
@@ -132,12 +131,12 @@ class Rings:
 
     @property
     def faintest_drive(self) -> float:
-        """A resonance is driven as weakly as it radiates: by the root of j/h on the rim."""
+        """The weakest drive of a resonance, which is as it radiates: the root of j/h on the rim."""
         folds = (self.response.rim.log_j - self.response.rim.log_h).real / 2
         return math.exp(np.min(folds, where=self._resonant, initial=0))
 
     def unsettled(self, charges: Complexes, changes: Complexes) -> float:
-        """The largest relative change in a degree that may resonate with a neighbour's."""
+        """Return the largest relative change in a degree that may resonate with a neighbour."""
         resonant = self._resonant
         resonant[:, self.patterns.order - spare(self.patterns.order) + 1 :] = False
         if not len(rings := np.flatnonzero(resonant[self.kinds].any(axis=1))):
@@ -153,16 +152,17 @@ class Rings:
         return np.asarray(self._eigenvalues[1] == 1)
 
     def arriving(self, charges: Complexes) -> tuple[Complexes, np.ndarray]:
-        """The harmonics of the wave on each ring, in the unit I0, and which of them are told."""
-        told = self.told[:, self.patterns.degrees][self.kinds]
+        """Return the harmonics of the wave on each ring, in the unit I0, and which are told."""
         whole = np.where(self.told, 2 * self.log_j - self.response.log_t, 0)
-        factors = -1j * np.exp(whole)[:, self.patterns.degrees][self.kinds]
-        return factors * self.multipoles(charges), told
+        factors = -1j * self._by_pattern(np.exp(whole))
+        return factors * self.multipoles(charges), self._by_pattern(self.told)
 
     def turn(self, share: float) -> tuple[Reals, Reals]:
-        """For the rings when turned by that share of a step: how far each point moves, and the
-        matrix that carries charges there with their multipoles kept. Its transpose carries a wave
-        back."""
+        """Return how far each point moves when the rings turn by that share of a step.
+
+        Return too the matrix that carries charges there with their multipoles kept. Its transpose
+        carries a wave back.
+        """
         patterns, (count, size) = self.patterns, self.shape
         # On a sphere the axes change too, which leaves no symmetry.
         angle = 2 * share * (math.pi / size if self._dim == 2 else 1.0)
@@ -176,32 +176,29 @@ class Rings:
         return moves.reshape(count * size, -1), carrier
 
     def spare_shares(self, charges: Complexes) -> Reals:
-        """For each ring: Σ |T| |e|² over its spare patterns e, for a wave of size 1 on its rim."""
-        log_t, degrees = self.response.log_t.real, self.patterns.degrees
+        """Return each ring's Σ |T| |e|² over its spare patterns e, for a wave of 1 on its rim."""
+        log_t, log_j = self.response.log_t.real, self.response.rim.log_j.real
         log_sizes = np.log(np.abs(self.multipoles(charges)) + 1e-300)
-        arriving = log_sizes + (self.log_j.real - log_t)[:, degrees][self.kinds]
-        told = (self._eigenvalues[1] > _TOLD)[:, degrees][self.kinds]
-        on_rim = np.where(
-            told, arriving + self.response.rim.log_j.real[:, degrees][self.kinds], -1e3
-        )
-        folds = 2 * (arriving - on_rim.max(axis=1, keepdims=True)) + log_t[:, degrees][self.kinds]
+        arriving = log_sizes + self._by_pattern(self.log_j.real - log_t)
+        told = self._by_pattern(self._eigenvalues[1] > _TOLD)
+        on_rim = np.where(told, arriving + self._by_pattern(log_j), -1e3)
+        folds = 2 * (arriving - on_rim.max(axis=1, keepdims=True)) + self._by_pattern(log_t)
         return np.asarray(np.sum(np.exp(np.minimum(folds, 0)) * told, axis=1, where=self.spare))
 
     def absorbed(self, charges: Complexes) -> float:
         losses = np.exp(np.minimum(2 * self.log_j.real + self.response.log_loss, 300))
         if not losses.any():
             return 0.0
-        return float(
-            np.sum(
-                losses[:, self.patterns.degrees][self.kinds] * np.abs(self.multipoles(charges)) ** 2
-            )
-        )
+        return float(np.sum(self._by_pattern(losses) * np.abs(self.multipoles(charges)) ** 2))
 
     def strengths(self) -> Reals:
-        """For each: Σ|T|² over its harmonics, which is 1 for a maximal point."""
-        return np.asarray(
-            np.exp(2 * self.response.log_t.real)[:, self.patterns.degrees].sum(axis=1)[self.kinds]
-        )
+        """Return each scatterer's Σ|T|² over its harmonics, which is 1 for a maximal point."""
+        squares = np.exp(2 * self.response.log_t.real)[:, self.patterns.degrees]
+        return np.asarray(squares.sum(axis=1)[self.kinds])
+
+    def _by_pattern(self, values: Numbers) -> Numbers:
+        """Return, by ring and pattern, values that are given by kind and degree."""
+        return values[:, self.patterns.degrees][self.kinds]
 
     def _quiet_radii(self, faintest: float) -> Reals:
         order = self.patterns.order
@@ -211,9 +208,8 @@ class Rings:
         tried = widest[:, None] * np.exp(-np.arange(_TRIES) / (_TRIES * order))
         sizes = self._k * tried.ravel()
         waves = radial(self._dim, sizes, order)
-        shares = np.where(
-            np.arange(order + 1) < sizes[:, None], (waves.log_j - waves.log_h).real, 0
-        )
+        travels = np.arange(order + 1) < sizes[:, None]
+        shares = np.where(travels, (waves.log_j - waves.log_h).real, 0)
         best = shares.min(axis=1).reshape(tried.shape).argmax(axis=1)
         return np.asarray(tried[np.arange(len(tried)), best])
 
@@ -233,7 +229,7 @@ class Rings:
 
     @cached
     def _eigenvalues(self) -> tuple[Complexes, Reals]:
-        """By kind and degree: those of `blocks`, and the factors by which they were scaled down."""
+        """By kind and degree: the eigenvalues of `blocks`, and the factors that scaled them."""
         whole = 2 * self.log_j - self.response.log_t
         excess = np.maximum(whole.real - np.log(_STIFFEST * self._couplings)[:, None], 0)
         losses = np.exp(2 * self.log_j.real + self.response.log_loss - excess)
@@ -248,9 +244,8 @@ class Rings:
     @cached
     def _corrections(self) -> Complexes:
         own = 1j * np.eye(self.shape[1]) - self._own
-        return np.asarray(
-            self.blocks + (own if self._weightings is None else self._weightings @ own)
-        )
+        weighted = own if self._weightings is None else self._weightings @ own
+        return np.asarray(self.blocks + weighted)
 
     def _from_degrees(self, values: Reals | Complexes) -> Complexes:
         basis, values = self.patterns.basis, values[:, None, self.patterns.degrees]

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fmmgas.problem.incident.protocol import Incidence, Record, Source, in_space
+from fmmgas.problem import checks
+from fmmgas.problem.incident.protocol import Incidence, Record, Source
 
 
 @dataclass(frozen=True)
@@ -12,17 +13,16 @@ class ExcitedAtom(Source):
     position: tuple[float, ...]
     amplitude: complex
     free_flux: float
-    """That of the source which excited it, in this wave's unit."""
+    """The flux of the source which excited it, in this wave's unit."""
     doubt: float
     """The relative error of the amplitude's square, over that flux."""
 
     def _incidence(self, dim: int) -> Incidence:
-        place = in_space("the atom's position", self.position, dim)[None]
-        return Incidence(place, np.array([self.amplitude]), (), None, (self.free_flux, self.doubt))
+        place = checks.in_space("the atom's position", self.position, dim)[None]
+        reference = self.free_flux, self.doubt
+        return Incidence(place, np.array([self.amplitude]), regular=(), reference=reference)
 
     def _record(self, dim: int) -> Record:
         amplitude = [self.amplitude.real, self.amplitude.imag]
-        return {"atom": list(self.position), "amplitude": amplitude} | {
-            "free_flux": self.free_flux,
-            "doubt": self.doubt,
-        }
+        reference = {"free_flux": self.free_flux, "doubt": self.doubt}
+        return {"atom": list(self.position), "amplitude": amplitude, **reference}

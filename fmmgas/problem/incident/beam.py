@@ -15,15 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fmmgas.problem import checks
-from fmmgas.problem.incident.protocol import (
-    Incidence,
-    PlaneWaves,
-    Record,
-    Regular,
-    Source,
-    in_space,
-    refuse_faint,
-)
+from fmmgas.problem.incident.protocol import Incidence, PlaneWaves, Record, Regular, Source
 from fmmgas.runtime.arrays import Complexes, Reals, unit_circle
 
 if TYPE_CHECKING:
@@ -35,6 +27,8 @@ _NARROWEST = 2.0
 _ASYMPTOTIC = 1e6
 # A plane wave whose weight is so many e-folds under the largest is left out.
 _FOLDS = 42.0
+# A plane wave's harmonics fall within an Airy layer, of so many cube roots of its phase.
+_LAYER = 12
 # A method that needs the plane waves would spend longer on more of them than on the gas.
 _MOST_PLANE_WAVES = 100_000
 
@@ -76,8 +70,8 @@ class GaussianBeam(Source):
         )
 
     def _incidence(self, dim: int) -> Incidence:
-        direction = in_space("the beam's direction", self.direction, dim)
-        focus = in_space("the beam's focus", self.focus, dim)
+        direction = checks.in_space("the beam's direction", self.direction, dim)
+        focus = checks.in_space("the beam's focus", self.focus, dim)
         return Incidence.of(_Beam(direction, self.waist, focus), dim)
 
     def _record(self, dim: int) -> Record:
@@ -103,7 +97,7 @@ class _Beam(Regular):
                 f"{_NARROWEST:g}/k = {_NARROWEST / k:.3g}. Take a wider one, or check the units"
             )
         if matrix.n and abs(self.field(matrix.points[:1], k, centre)[0]) < 1 / checks.LARGEST:
-            refuse_faint("the beam", self.field(matrix.points, k, centre))
+            checks.refuse_faint("the beam", self.field(matrix.points, k, centre))
 
     def offset(self, origin: Reals) -> float:
         return math.dist(origin, self._focus)
@@ -121,10 +115,10 @@ class _Beam(Regular):
 
     def plane_waves(self, k: float, centre: Reals, radius: float) -> PlaneWaves | None:
         depth, phase = (k * self._waist) ** 2 / 2, k * (radius + self.offset(centre))
-        # The trapezoid rule is exact for fewer harmonics than it has nodes. Those of the weight
-        # fall as a Gaussian, and those of a plane wave within an Airy layer past its phase.
-        count = math.ceil(phase + 12 * phase ** (1 / 3) + math.sqrt(2 * _FOLDS * depth) + _FOLDS)
-        count |= 1
+        # The trapezoid rule is exact for fewer harmonics than it has nodes. The weight's harmonics
+        # fall as a Gaussian.
+        reach = phase + _LAYER * phase ** (1 / 3) + math.sqrt(2 * _FOLDS * depth)
+        count = math.ceil(reach + _FOLDS) | 1
         widest = 2 * math.asin(min(math.sqrt(_FOLDS / (2 * depth)), 1))
         if (last := min(int(widest / (2 * math.pi) * count), count // 2)) > _MOST_PLANE_WAVES / 2:
             return None
@@ -137,7 +131,7 @@ class _Beam(Regular):
 
 
 def _scaled_bessel(x: Complexes) -> Complexes:
-    """I0(x) exp(-Re x), for Re x ≥ 0. SciPy's ends at 1e9."""
+    """Return I0(x) exp(-Re x), for Re x ≥ 0. SciPy's ends at 1e9."""
     from scipy.special import ive
 
     values, far = ive(0, x), np.abs(x) > _ASYMPTOTIC
@@ -149,6 +143,6 @@ def _scaled_bessel(x: Complexes) -> Complexes:
 
 
 def _scaled_sinh(x: Complexes) -> Complexes:
-    """sinh(x)/x exp(-Re x)."""
+    """Return sinh(x)/x exp(-Re x)."""
     x = np.where(x == 0, np.finfo(float).tiny, x)
     return np.asarray(np.exp(1j * x.imag) * -np.expm1(-2 * x) / (2 * x))

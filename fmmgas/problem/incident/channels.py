@@ -7,14 +7,8 @@ import numpy as np
 
 from fmmgas.harmonics.basis import Basis
 from fmmgas.harmonics.quadrature import bandwidth
-from fmmgas.problem.incident.protocol import (
-    Incidence,
-    PlaneWaves,
-    Record,
-    Regular,
-    Source,
-    in_space,
-)
+from fmmgas.problem import checks
+from fmmgas.problem.incident.protocol import Incidence, PlaneWaves, Record, Regular, Source
 from fmmgas.runtime.arrays import Complexes, Reals, even_directions
 
 
@@ -22,13 +16,14 @@ from fmmgas.runtime.arrays import Complexes, Reals, even_directions
 class ChannelWave(Source):
     centre: tuple[float, ...]
     amplitudes: tuple[complex, ...]
-    """By channel of a `Basis`."""
+    """The amplitude of each channel of a `Basis`."""
 
     def __repr__(self) -> str:
         return f"<wave of {len(self.amplitudes)} channels>"
 
     def _incidence(self, dim: int) -> Incidence:
-        centre, count = in_space("the channels' centre", self.centre, dim), len(self.amplitudes)
+        centre = checks.in_space("the channels' centre", self.centre, dim)
+        count = len(self.amplitudes)
         basis = Basis(dim, count // 2 if dim == 2 else math.isqrt(count) - 1)
         return Incidence.of(_Series(basis, centre, np.array(self.amplitudes, complex)), dim)
 
@@ -51,7 +46,7 @@ class _Series(Regular):
         return values
 
     def plane_waves(self, k: float, centre: Reals, radius: float) -> PlaneWaves:
-        """The trapezoid rule is exact for fewer harmonics than it has nodes."""
+        """Return its plane waves. The trapezoid rule is exact for fewer harmonics than nodes."""
         order = self._basis.order
         count = order + max(bandwidth(k * (radius + self.offset(centre))), order) + 1
         series = np.zeros(count, dtype=complex)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from fmmgas.harmonics.quadrature import bandwidth, quadrature
 from fmmgas.problem import checks
-from fmmgas.problem.incident.protocol import Incidence, Record, Regular, Source, refuse_faint
+from fmmgas.problem.incident.protocol import Incidence, Record, Regular, Source
 from fmmgas.runtime import functions, wording
 from fmmgas.runtime.arrays import Complexes, Reals, norm, phase_rounding
 
@@ -141,7 +141,7 @@ class _Function(Regular):
 
     def check(self, matrix: Matrix) -> None:
         k, sizes = matrix.k, np.abs(values := self._values(matrix.points))
-        refuse_faint(_NAME, values)
+        checks.refuse_faint(_NAME, values)
         if matrix.bodies:
             self._check_bodies(matrix)
         bright = matrix.points[np.argsort(-sizes)[:_SAMPLED]] if matrix.n else 0 * _ASIDE[None]
@@ -167,7 +167,7 @@ class _Function(Regular):
 
     def _excess(self, centres: Reals, radius: float, k: float) -> Complexes:
         """Return ∇²φ/k² + φ, which is 0 for a wave."""
-        defects = self._defects(centres, np.full(len(centres), radius), k, 3)[0]
+        defects = self._defects(centres, np.full(len(centres), radius), k, order=3)[0]
         return np.asarray(defects * 2 * centres.shape[1] / (k * radius) ** 2)
 
     def _refuse_other_k(self, values: Complexes, excess: Complexes, matrix: Matrix) -> None:
@@ -204,9 +204,9 @@ class _Function(Regular):
     def _defects(
         self, centres: Reals, radii: Reals, k: float, order: int
     ) -> tuple[Complexes, float]:
-        """A wave's mean over a sphere is its value at the centre, times J0(kr) or sin(kr)/kr.
+        """Return how far the mean over each sphere is from a wave's, and the largest value met.
 
-        Returns how far each sphere's is from that, and the largest value on any of them.
+        A wave's mean is its value at the centre, times J0(kr) or sin(kr)/kr.
         """
         from scipy.special import j0
 

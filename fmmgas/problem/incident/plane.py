@@ -8,14 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fmmgas.problem import checks
-from fmmgas.problem.incident.protocol import (
-    Incidence,
-    PlaneWaves,
-    Record,
-    Regular,
-    Source,
-    in_space,
-)
+from fmmgas.problem.incident.protocol import Incidence, PlaneWaves, Record, Regular, Source
 from fmmgas.runtime.arrays import Complexes, Reals
 
 _NAME = "the plane wave's direction"
@@ -44,7 +37,7 @@ class PlaneWave(Source):
         object.__setattr__(self, "direction", checks.direction(_NAME, direction))
 
     def _incidence(self, dim: int) -> Incidence:
-        return Incidence.of(_Plane(in_space(_NAME, self.direction, dim)), dim)
+        return Incidence.of(_Plane(checks.in_space(_NAME, self.direction, dim)), dim)
 
     def _record(self, dim: int) -> Record:
         return {"direction": list(self.direction)}

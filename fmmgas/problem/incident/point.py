@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fmmgas.problem import checks
-from fmmgas.problem.incident.protocol import Incidence, Record, Source, in_space
+from fmmgas.problem.incident.protocol import Incidence, Record, Source
 
 _UNIT = np.ones(1, dtype=complex)
 # The default source, made once, since a small solve has no time to lose.
@@ -50,7 +50,8 @@ class PointSource(Source):
     def _incidence(self, dim: int) -> Incidence:
         if self.position is None and dim in _AT_THE_ORIGIN:
             return _AT_THE_ORIGIN[dim]
-        return Incidence(in_space("the source's position", self.position, dim)[None], _UNIT, ())
+        place = checks.in_space("the source's position", self.position, dim)
+        return Incidence(place[None], _UNIT, ())
 
     def _record(self, dim: int) -> Record:
         return {"position": list(self.position or [0.0] * dim)}

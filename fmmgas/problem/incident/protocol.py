@@ -9,10 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fmmgas.problem import checks
 from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Complexes, Reals
-from fmmgas.runtime.errors import GasError
 
 if TYPE_CHECKING:
     from fmmgas.problem.matrix import Matrix
@@ -39,17 +37,17 @@ class Regular(abc.ABC):
 
     @abc.abstractmethod
     def field(self, points: Reals, k: float, origin: Reals) -> Complexes:
-        """`origin` lies near the points, for a phase that they all share."""
+        """Return the wave at the points. `origin` lies near them, for the phase they share."""
 
     def check(self, matrix: Matrix) -> None:  # noqa: B027
-        """Raises ValueError if it cannot fall on that gas."""
+        """Raise ValueError if the wave cannot fall on that gas."""
 
     def offset(self, origin: Reals) -> float:
-        """How far from `origin` the point lies from which its phases count."""
+        """Return the distance from `origin` to the point from which the wave's phases count."""
         return 0.0
 
     def plane_waves(self, k: float, centre: Reals, radius: float) -> PlaneWaves | None:
-        """In 2D: those that make it, within `radius` of `centre`, if they are known."""
+        """Return the plane waves that make it in 2D, within `radius` of `centre`, or None."""
         return None
 
 
@@ -100,7 +98,7 @@ class Source(abc.ABC):
         return _sum(self._terms() + other._terms())
 
     def __radd__(self, zero: int) -> Source:
-        """Python's `sum` starts from 0."""
+        """Return itself for 0 + wave, since Python's `sum` starts from 0."""
         return self if isinstance(zero, int) and zero == 0 else NotImplemented
 
     def __mul__(self, weight: complex) -> Source:
@@ -131,7 +129,7 @@ def incidence_of(source: Source, dim: int) -> Incidence:
 
 
 def record_of(source: Source, dim: int) -> Record:
-    """As JSON values. docs/file-formats.md lists them."""
+    """Return the wave as JSON values, which docs/file-formats.md lists."""
     return _checked(source)._record(dim)
 
 
@@ -157,18 +155,3 @@ def _checked(source: object) -> Source:
         "source must be PointSource(position), PlaneWave(direction), GaussianBeam(direction, "
         f"waist), Incident(function) or a sum of those, not {wording.shown(source)}"
     )
-
-
-def in_space(name: str, vector: tuple[float, ...] | None, dim: int) -> Reals:
-    """None is the origin."""
-    if vector is not None and len(vector) != dim:
-        raise ValueError(f"{name} has {len(vector)} components, but the gas is {dim}D")
-    return np.array(vector or (0.0,) * dim)
-
-
-def refuse_faint(name: str, values: Complexes) -> None:
-    """The squares of smaller values, and so every power, would underflow."""
-    if len(values) and np.abs(values).max() < 1 / checks.LARGEST:
-        raise GasError(
-            f"{name} is under {1 / checks.LARGEST:g} on every scatterer: it misses the gas"
-        )

@@ -9,12 +9,12 @@ from fmmgas.problem.incident.protocol import Incidence, Record, Source
 
 @dataclass(frozen=True)
 class Push(Source):
-    """It is for the package's own use. The scatterer must be among the job's watched ones."""
+    """A load on one of the job's watched scatterers, for the package's own use."""
 
     scatterer: int
 
     def _incidence(self, dim: int) -> Incidence:
-        return Incidence(np.zeros((0, dim)), np.zeros(0, dtype=complex), (), self.scatterer)
+        return Incidence(np.zeros((0, dim)), np.zeros(0, dtype=complex), (), pushed=self.scatterer)
 
     def _record(self, dim: int) -> Record:
         return {"push": self.scatterer}

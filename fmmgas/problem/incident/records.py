@@ -19,9 +19,8 @@ class _Kind(NamedTuple):
 
 
 def _sum(record: Record) -> Source:
-    return Superposition(
-        tuple((complex(*term["weight"]), source_of(term)) for term in record["sum"])
-    )
+    terms = ((complex(*term["weight"]), source_of(term)) for term in record["sum"])
+    return Superposition(tuple(terms))
 
 
 def _atom(record: Record) -> Source:

@@ -5,20 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fmmgas.problem import checks
-from fmmgas.problem.incident.protocol import (
-    Incidence,
-    Record,
-    Regular,
-    Source,
-    Terms,
-    incidence_of,
-    record_of,
-)
+from fmmgas.problem.incident import protocol
+from fmmgas.problem.incident.protocol import Incidence, Record, Regular, Source, Terms
 
 
 @dataclass(frozen=True, repr=False)
 class Superposition(Source):
-    """No term is a sum itself."""
+    """A sum of waves with weights. No term is a sum itself."""
 
     terms: Terms
 
@@ -31,8 +24,8 @@ class Superposition(Source):
 
     def __repr__(self) -> str:
         return " + ".join(
-            f"{weight if weight.imag else weight.real!r} * " * (weight != 1) + repr(source)
-            for weight, source in self.terms
+            repr(wave) if weight == 1 else f"{weight if weight.imag else weight.real!r} * {wave!r}"
+            for weight, wave in self.terms
         )
 
     def _terms(self) -> Terms:
@@ -42,23 +35,20 @@ class Superposition(Source):
         charges: dict[tuple[float, ...], complex] = {}
         regular: list[tuple[complex, Regular]] = []
         for weight, source in self.terms:
-            part = incidence_of(source, dim)
+            part = protocol.incidence_of(source, dim)
             for place, charge in zip(map(tuple, part.places.tolist()), part.charges, strict=True):
                 charges[place] = charges.get(place, 0) + weight * charge
             regular += [(weight * own, wave) for own, wave in part.regular if weight]
         charges = {place: charge for place, charge in charges.items() if charge}
         weights = [*charges.values(), *(weight for weight, _ in regular)]
-        if max(map(abs, weights), default=0) < 1 / checks.LARGEST:
-            raise ValueError(
-                f"the weights of the incident wave are 0, or under {1 / checks.LARGEST:g}"
-            )
+        if max(map(abs, weights), default=0) < (least := 1 / checks.LARGEST):
+            raise ValueError(f"the weights of the incident wave are 0, or under {least:g}")
         places = np.array([*charges], dtype=float).reshape(-1, dim)
         return Incidence(places, np.array([*charges.values()], dtype=complex), tuple(regular))
 
     def _record(self, dim: int) -> Record:
-        return {
-            "sum": [
-                {"weight": [float(weight.real), float(weight.imag)]} | record_of(source, dim)
-                for weight, source in self.terms
-            ]
-        }
+        terms = [
+            {"weight": [float(weight.real), float(weight.imag)]} | protocol.record_of(source, dim)
+            for weight, source in self.terms
+        ]
+        return {"sum": terms}

@@ -25,7 +25,7 @@ class OneModel:
     """A frozen dataclass whose fields are its `columns`, in order. Arrays compare and print too."""
 
     name: ClassVar[str]
-    """As the flag --model and stored files give it."""
+    """The model's name, as the flag --model and stored files give it."""
     columns: ClassVar[tuple[Column, ...]] = ()
 
     def __eq__(self, other: object) -> bool:

@@ -116,23 +116,15 @@ class Penetrable(Body):
                 f"an index of {gain} is gain, which is not supported. With our exp(-iωt), loss is "
                 "Im index > 0"
             )
-        if (
-            wrong := first_faulty(index, (index.real < 0) | (abs(index) < 1 / checks.LARGEST))
-        ) is not None:
+        is_faulty = (index.real < 0) | (abs(index) < 1 / checks.LARGEST)
+        if (wrong := first_faulty(index, is_faulty)) is not None:
             raise ValueError(f"index must not be 0, nor have a negative real part, but is {wrong}")
         self._keep(index=index, density=_passive(self.density, index))
 
 
-def _is_complex(value: Parameter) -> bool:
-    try:
-        return bool(np.iscomplexobj(value))
-    except ValueError:
-        return False
-
-
 def _passive(density: Parameter, index: Parameter) -> Parameter:
-    """The density, which stays real if it has no imaginary part."""
-    if not _is_complex(density):
+    """Return the density, real if it has no imaginary part. Refuse one that gives gain."""
+    if not checks.is_complex(density):
         return positives("density", density)
     density = complexes("density", density, "-6.2+0.7j")
     if not np.any(density.imag):

@@ -6,10 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fmmgas.problem.models.base import Column, PointModel
-from fmmgas.problem.models.values import (
-    Parameter,
-    positives,
-)
+from fmmgas.problem.models.values import Parameter, positives
 
 # Past this k alpha, the rounding of that product can show in a hard sphere's c. It is magnified by
 # about k alpha times c, and arrays take the slow way only where that passes the second number.
@@ -86,7 +83,7 @@ class HardSphere(PointModel):
 
 
 def check_sphere(z: Parameter) -> None:
-    """`z` is a hard sphere's k alpha."""
+    """Raise ValueError if a hard sphere's `z` = k alpha is too large for its phase shift."""
     if np.any(z > 1e6):
         raise ValueError(
             f"k alpha = {np.max(z):.3g} is over 1e6, where the phase shift hangs on the last "
@@ -96,7 +93,7 @@ def check_sphere(z: Parameter) -> None:
 
 @functools.lru_cache(maxsize=4096)
 def _wide_sphere(dim: int, k: float, alpha: float) -> float:
-    """In 160 bits. Near a zero of F, the rounding of k alpha alone would take every digit."""
+    """Return c, found in 160 bits. Near a zero of F, rounding k alpha would take every digit."""
     import mpmath
 
     # The global precision is the user's.

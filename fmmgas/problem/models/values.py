@@ -11,9 +11,8 @@ Parameter = Any
 
 
 def is_many(value: object) -> bool:
-    return (
-        hasattr(value, "__len__") and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
-    )
+    has_length = hasattr(value, "__len__") and not isinstance(value, str)
+    return has_length and getattr(value, "ndim", 1) > 0
 
 
 def _array(name: str, values: Parameter, checked: Any = checks.real_array) -> Parameter:
@@ -50,7 +49,7 @@ def complexes(name: str, value: Parameter, example: str) -> Parameter:
 
 
 def first_faulty(values: Parameter, faulty: Parameter) -> str | None:
-    """The first faulty value, in words."""
+    """Return the first of the values that is `faulty`, in words, or None."""
     if not np.any(faulty):
         return None
     if not np.ndim(values):
