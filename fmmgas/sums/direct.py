@@ -14,6 +14,8 @@ from fmmgas.sums.protocol import FEWEST_IN_BLOCK, Cost, Demand, Engine, Sum
 
 # A table of so many points takes 128 MB.
 MOST_TABULATED = 4000
+# What a sum takes for each point.
+_POINT_BYTES = 120.0
 
 
 class DirectSum(Sum):
@@ -43,7 +45,7 @@ class DirectSum(Sum):
 
 
 class TabulatedSum(DirectSum):
-    """Among one set of points, with the pairs kept: each sum is then several times quicker."""
+    """A sum among one set of points that keeps the pairs, and so is several times quicker."""
 
     def __init__(self, points: Reals, k: float, threads: int) -> None:
         super().__init__(points, points, k, threads)
@@ -54,7 +56,7 @@ class TabulatedSum(DirectSum):
 
 
 class RoughTable(DirectSum):
-    """Like TabulatedSum, in single precision. It takes 8 N² bytes."""
+    """A sum that keeps the pairs in single precision, in 8 N² bytes."""
 
     error = 1e-6
 
@@ -82,7 +84,7 @@ class Direct(Engine):
     takes_pairs = True
 
     def price(self, demand: Demand) -> Cost:
-        return Cost(rates.PAIR * demand.n**2 / 2, 120.0 * demand.n)
+        return Cost(rates.PAIR * demand.n**2 / 2, _POINT_BYTES * demand.n)
 
     def plan(self, sources: Reals, targets: Reals, k: float, eps: float, threads: int) -> Sum:
         return DirectSum(sources, targets, k, threads)

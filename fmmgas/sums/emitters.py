@@ -5,25 +5,25 @@ from typing import NamedTuple
 import numpy as np
 
 from fmmgas.harmonics.quadrature import bandwidth, node_count, quadrature
-from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals, distances, norm
+from fmmgas.runtime.arrays import Complexes, Reals, distances, norm
 from fmmgas.runtime.errors import CapacityError
 from fmmgas.sums.engines import make_sum
-from fmmgas.sums.far_field import FarField, Moments, finest_eps, moments_of
+from fmmgas.sums.far_field import FarField, Moments, far_rounding, finest_eps, moments_of
 
 # The moments of dipoles take a quadrature, and so many directions hold about a gigabyte.
 _MOST_DIRECTIONS = 1e7
 
 
 class Emitters(NamedTuple):
-    """Each sends out q h + p·∇h/k."""
+    """Points of which each sends out q h + p·∇h/k."""
 
     points: Reals
     strengths: Complexes
-    """By set, part and point. The parts are the charges q, and perhaps each axis's dipoles p."""
+    """By set, part and point: the charges q, and then perhaps each axis's dipoles p."""
 
     @classmethod
     def of(cls, points: Reals, charges: Complexes) -> "Emitters":
-        """From charges by set and point."""
+        """Return emitters with no dipoles, from charges by set and point."""
         return cls(points, charges[:, None])
 
     def with_charges(self, points: Reals, charges: Complexes) -> "Emitters":
@@ -37,8 +37,8 @@ class Emitters(NamedTuple):
         return Emitters(self.points, self.strengths[index : index + 1].copy())
 
     def waves(self, targets: Reals, k: float, threads: int, gradient: bool = False) -> Complexes:
-        """As `Sum.waves` gives them, with the finest sum."""
-        summed = make_sum("auto", self.points, targets, k, 0, threads)
+        """Return their waves at the targets as `Sum.waves` does, by the finest sum."""
+        summed = make_sum("auto", self.points, targets, k, eps=0, threads=threads)
         return summed.waves(self.strengths, gradient)
 
     def slopes(self, targets: Reals, k: float, threads: int) -> Complexes:
@@ -65,10 +65,10 @@ class Emitters(NamedTuple):
             )
         directions, weights = quadrature(len(origin), bandwidth(size) + 1)
         powers = weights * np.abs(self.far_values(directions, origin, k, threads)) ** 2
-        noise = ROUNDING * (4 + 2 * size) * norm(self.strengths[0].ravel())
+        noise = far_rounding(size) * (strength := norm(self.strengths[0].ravel()))
         # Only 3D has a transform, whose error comes on top.
-        noise += (len(origin) == 3) * finest_eps(size) * norm(self.strengths[0].ravel())
-        return moments_of(float(powers.sum()), powers @ directions, 0, noise)
+        noise += finest_eps(size) * strength if len(origin) == 3 else 0
+        return moments_of(float(powers.sum()), powers @ directions, noise)
 
     def _radius(self, origin: Reals) -> float:
         return float(distances(self.points, origin).max(initial=0))

@@ -18,6 +18,9 @@ ENGINES: dict[str, Engine] = {
     "native": Native(),
 }
 NAMES = ("auto", *ENGINES)
+# `auto` takes the pairs without pricing them: among fewer points than the first, and between two
+# sets with fewer pairs than the second, or of which one has fewer points than the third.
+_FEW_POINTS, _FEW_PAIRS, _NARROW = 4000, 1e7, 100
 
 
 def check(engine: str, dim: int, size: float) -> str:
@@ -28,17 +31,17 @@ def check(engine: str, dim: int, size: float) -> str:
 
 
 def cost(engine: str, dim: int, n: int, size: float, eps: float, box: Sequence[float] = ()) -> Cost:
-    """Of one sum over n points in the radius size/k, or in a `box` of those sides over k."""
+    """Return the cost of a sum among n points in the radius size/k, or a `box` of sides over k."""
     return ENGINES[engine].price(Demand(dim, n, size, eps, box))
 
 
 def choose(
     engine: str, dim: int, n: int, size: float, eps: float, box: Sequence[float] = ()
 ) -> str:
-    """At sizes that can be solved, the Flatiron engines are never the fastest."""
+    """Return the engine, or for `auto` the fastest that fits. That is never a Flatiron one."""
     if engine != "auto":
         return engine
-    if n < 4000:
+    if n < _FEW_POINTS:
         return "direct"
     # The direct sum needs next to no memory, and the solver needs the other half.
     memory = cost("native", dim, n, size, eps, box).memory
@@ -50,10 +53,8 @@ def choose(
 def make_sum(
     engine: str, sources: Reals, targets: Reals, k: float, eps: float, threads: int
 ) -> Sum:
-    """With `auto`, the native engine itself falls back on direct sums where they are cheaper."""
-    small = len(sources) * len(targets) < 1e7 or min(len(sources), len(targets)) < 100
-    if engine == "auto":
-        engine = "direct" if small else "native"
-    if not len(sources) or not len(targets):
-        engine = "direct"
+    """Return a planned sum. The native engine itself takes the pairs where they are cheaper."""
+    pairs, fewer = len(sources) * len(targets), min(len(sources), len(targets))
+    if engine == "auto" or not pairs:
+        engine = "direct" if pairs < _FEW_PAIRS or fewer < _NARROW else "native"
     return ENGINES[engine].plan(sources, targets, k, eps, threads)

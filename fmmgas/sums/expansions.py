@@ -14,6 +14,7 @@ import numpy as np
 from scipy import fft, special
 
 from fmmgas import _core
+from fmmgas.harmonics.basis import POWERS_OF_I
 from fmmgas.harmonics.quadrature import bandwidth
 from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals
 from fmmgas.runtime.forking import cached
@@ -29,19 +30,25 @@ _QUADRANTS = np.array([-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j]) / 4
 _OFFSETS = np.array([complex(x, y) for x in range(-3, 4) for y in range(-3, 4)])
 _DISTINCT = [complex(x, y) for x in (2, 3) for y in range(x + 1)]
 _LENGTHS = np.array([np.argmin(np.abs(np.abs(_DISTINCT) - abs(z))) for z in _OFFSETS], np.int32)
-POWERS_OF_I = np.array([1, 1j, -1, -1j])
+# A box's radius over its side, and about the orders that a small box needs for a digit.
+_BOX_RADIUS, _ORDERS_A_DIGIT = 0.71, 2.7
+# The order is sought up to so far past the bandwidth, since H_m grows while J_m falls.
+_SOUGHT = 45
+# Past the first k side, a box takes plane waves if their rounding stays under that share of eps.
+# Past the second it always does.
+_MAYBE_SAMPLED, _ALWAYS_SAMPLED, _ROUNDING_SHARE = 20, 256, 0.1
 
 
 def rough_width(size: float, eps: float) -> float:
-    """About the number of terms in the expansion of a box whose side is size/k."""
+    """Return about the number of terms in the expansion of a box whose side is size/k."""
     digits = -math.log10(eps)
-    return 2.0 * max(bandwidth(0.71 * size, digits), 2.7 * digits)
+    return 2.0 * max(bandwidth(_BOX_RADIUS * size, digits), _ORDERS_A_DIGIT * digits)
 
 
 @functools.lru_cache(maxsize=1024)
 def _truncation(inner: float, outer: float, eps: float) -> tuple[int, float]:
-    """The order at which J_m(inner) H_m(outer) falls under eps H_0(outer), and H_m / H_0 there."""
-    orders = np.unique(np.linspace(inner, bandwidth(inner) + 45, 64).round())
+    """Return the order where J_m(inner) H_m(outer) falls under eps H_0(outer), and H_m/H_0."""
+    orders = np.unique(np.linspace(inner, bandwidth(inner) + _SOUGHT, 64).round())
     with np.errstate(all="ignore"):
         growth = np.abs(special.hankel1(orders, outer) / special.hankel1(0, outer))
         term = np.hypot(special.jv(orders, inner), special.jv(orders + 1, inner)) * growth
@@ -59,18 +66,16 @@ class Expansion:
         reach = max(size, 1.0)
         self.order = _truncation(reach / math.sqrt(2), 1.5 * reach, eps)[0]
         self.sampled = False
-        if size > 20:
+        if size > _MAYBE_SAMPLED:
             self._cutoff, growth = _truncation(size * math.sqrt(2), 2 * size, eps)
-            self.sampled = size > 256 or growth * ROUNDING < 0.1 * eps
-        self.terms = 2 * self.order + 1
-        self.width = fft.next_fast_len(self.terms) if self.sampled else self.terms
-        self.link_width = (
-            fft.next_fast_len(self.terms + self._cutoff) if self.sampled else self.terms
-        )
+            self.sampled = size > _ALWAYS_SAMPLED or growth * ROUNDING < _ROUNDING_SHARE * eps
+        self.width = self.link_width = terms = 2 * self.order + 1
+        if self.sampled:
+            self.width, self.link_width = map(fft.next_fast_len, (terms, terms + self._cutoff))
         self.orders = np.arange(-self.order, self.order + 1)
 
     def to_samples(self, rows: Complexes, width: int, threads: int) -> Complexes:
-        """Σ c_m (-i)^m exp(imα) at `width` even angles α."""
+        """Return Σ c_m (-i)^m exp(imα) for each row c, at `width` even angles α."""
         p, phases = self.order, POWERS_OF_I[-self.orders % 4]
         padded = np.zeros((len(rows), width), dtype=np.complex128)
         np.multiply(rows[:, p:], phases[p:], out=padded[:, : p + 1])
@@ -78,7 +83,7 @@ class Expansion:
         return np.asarray(fft.ifft(padded, norm="forward", overwrite_x=True, workers=threads))
 
     def from_samples(self, samples: Complexes, threads: int) -> Complexes:
-        """The inverse of `to_samples`. It overwrites `samples`."""
+        """Return the rows from which `to_samples` gives these samples, and overwrite those."""
         spectrum = fft.fft(samples, norm="forward", overwrite_x=True, workers=threads)
         rows = np.concatenate([spectrum[:, -self.order :], spectrum[:, : self.order + 1]], axis=1)
         rows *= POWERS_OF_I[self.orders % 4]
@@ -100,7 +105,7 @@ class Expansion:
         return found
 
     def across(self, links: np.ndarray, rows: Complexes, threads: int) -> Complexes:
-        """The local expansions that the multipoles `rows` give through `links`, maybe in place."""
+        """Return the local expansions that the multipoles give through `links`, maybe in place."""
         if self.sampled:
             samples = self.to_samples(rows, self.link_width, threads)
             out = np.zeros_like(samples)
@@ -136,9 +141,8 @@ class Expansion:
 
     @cached
     def _turns(self) -> Reals:
-        return np.ascontiguousarray(
-            _turn_table(self.order // 64 * 64 + 64)[..., : self.order + 1, :]
-        )
+        table = _turn_table(self.order // 64 * 64 + 64)
+        return np.ascontiguousarray(table[..., : self.order + 1, :])
 
     @cached
     def _on_axis(self) -> list[Complexes]:
@@ -160,29 +164,25 @@ class Expansion:
         return operators
 
     def upward(self, child: "Expansion") -> Complexes:
-        """For each quadrant, the operator from a child's multipole to this box's.
+        """Return, for each quadrant, the operator from a child's multipole to this box's.
 
         Its adjoint takes this box's local expansion to the child's.
         """
         if self.sampled:
             angles = np.arange(self.width) * _TURN / self.width
-            along = np.outer(_QUADRANTS.real, np.cos(angles)) + np.outer(
-                _QUADRANTS.imag, np.sin(angles)
-            )
-            return _cis(-self.size * along)
+            x, y = _QUADRANTS.real[:, None], _QUADRANTS.imag[:, None]
+            return _cis(-self.size * (x * np.cos(angles) + y * np.sin(angles)))
         top = self.order + child.order
         series = _bessel_series(self.size * np.sqrt(Wide(1 / 8)), self.scale, top)
         waves = np.array([_signed(series, quadrant) for quadrant in _QUADRANTS]).conj()
         n, m = child.orders[:, None], self.orders[None, :]
         scales = _power(self.scale, abs(m - n) + abs(n) - abs(m))
-        operators = (
-            np.take(waves, m - n + top, axis=1) * scales * (child.scale / self.scale) ** abs(n)
-        )
-        return np.asarray(operators)
+        operators = np.take(waves, m - n + top, axis=1) * scales
+        return np.asarray(operators * (child.scale / self.scale) ** abs(n))
 
 
 def batches(count: int, width: int) -> list[slice]:
-    """Slices of rows that fit the cache."""
+    """Return slices of `count` rows of that width, each of which fits the cache."""
     step = max(2, 2**19 // width)
     return [slice(i, min(i + step, count)) for i in range(0, count, step)]
 
@@ -197,14 +197,14 @@ def _signs(orders: np.ndarray) -> np.ndarray:
 
 @functools.cache
 def _turn_table(terms: int) -> Reals:
-    """cos mφ and sin mφ, each twice, for the angle φ of each kind of link."""
+    """Return cos mφ and sin mφ, each twice, for the angle φ of each kind of link."""
     angles = np.arctan2(_OFFSETS.imag.astype(Wide), _OFFSETS.real.astype(Wide))
     turns = _cis(np.outer(angles, np.arange(terms)))
     return np.stack([turns.real, turns.imag], axis=1)[..., None].repeat(2, axis=3)
 
 
 def _bessel_series(z: Wide, scale: float, top: int) -> np.ndarray:
-    """J_m(z) / scale^m up to m = top, by the recurrence of cpp/vector/cylindrical.hpp."""
+    """Return J_m(z) / scale^m up to m = top, by the recurrence of cpp/vector/cylindrical.hpp."""
     t, above, here, norm = z * z / 4, Wide(1), Wide(1), Wide(0)
     values = []
     for m in range(top + 30, 0, -1):
@@ -217,17 +217,16 @@ def _bessel_series(z: Wide, scale: float, top: int) -> np.ndarray:
 
 
 def _hankel_series(z: Wide, scale: float, top: int) -> Complexes:
-    """H_m(z) scale^m up to m = top."""
+    """Return H_m(z) scale^m up to m = top."""
     high = float(z)
     low = float(z - high)
     h0, h1 = special.hankel1([0, 1], high)
-    return _core.hankel_series(
-        high, low, scale, h0 - low * h1, h1 + low * (h0 - h1 / high), top + 1
-    )
+    first_two = h0 - low * h1, h1 + low * (h0 - h1 / high)
+    return _core.hankel_series(high, low, scale, *first_two, top + 1)
 
 
 def _signed(series: np.ndarray, offset: complex) -> Complexes:
-    """Z_m exp(im arg offset) for m from -top to top, given Z_m from 0 to top."""
+    """Return Z_m exp(im arg offset) for m from -top to top, given Z_m from 0 to top."""
     steps = np.arange(len(series))
     turns = _cis(steps * np.arctan2(Wide(offset.imag), Wide(offset.real)))
     negative = series * turns.conj() * _signs(steps)
@@ -235,6 +234,6 @@ def _signed(series: np.ndarray, offset: complex) -> Complexes:
 
 
 def _power(scale: float, exponents: np.ndarray) -> np.ndarray:
-    """With negligible values as zero: subnormal numbers slow a matrix product many times."""
+    """Return scale ** exponents, with negligible values as 0: subnormals slow a product much."""
     logarithm = exponents * math.log(scale)
     return np.where(logarithm > -70, scale ** np.where(logarithm > -70, exponents, 0), 0.0)

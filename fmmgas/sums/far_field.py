@@ -21,6 +21,24 @@ _LARGEST_TRANSFORM = 205.0
 _TRANSFORM_EPS, _ROUGH_EPS = 1e-12, 1e-6
 # A far field under this share of that norm would keep too few digits, and is summed directly.
 _FAINT = 1e-5
+# The least error of the transform, and what each radian of kR adds.
+_LEAST_EPS, _RADIAN_EPS = 1e-14, 4e-16
+# A far field errs by so many roundings, and by so many more for each radian. The closed forms over
+# pairs are given a margin.
+_ROUNDINGS, _RADIAN_ROUNDINGS, _PAIRS_MARGIN = 4, 2, 4
+# With the flux so many times their error, the closed forms keep ample digits, or else enough. With
+# only enough, and with too few, they give way to a way that takes at most so many seconds.
+_AMPLE, _ENOUGH, _SHORT_WAIT, _LONG_WAIT = 1e11, 1e8, 0.3, 30
+
+# Fitted seconds on one core, with no record of their calibration. A quadrature's direction costs as
+# much as so many more charges.
+_DIRECTION_CHARGES = 16
+# finufft: its import, a point, and a cell of its grid, whose side is a multiple of kR plus padding.
+_IMPORT, _GRID_POINT, _GRID_CELL, _GRID_SIDE, _GRID_PADDING = 0.3, 6e-6, 5e-8, 2.6, 35
+# The upward pass: its start, a point, and a term of its expansions, whose work is a number plus a
+# power of kR; and then its series' values in given directions.
+_TREE_START, _TREE_POINT, _TREE_TERM, _TERM_WORK, _TERM_POWER = 0.02, 1e-6, 4e-9, 20, 0.35
+_SERIES = 0.05
 
 
 class Moments(NamedTuple):
@@ -29,29 +47,29 @@ class Moments(NamedTuple):
     direction: Reals
     """The mean of Ω|A|², over `flux`."""
     error: float
-    """From rounding: relative in `flux`, absolute in `direction`."""
+    """The error from rounding: relative in `flux`, absolute in `direction`."""
 
 
 def finest_eps(size: float) -> float:
-    """The least error that finufft accepts at this kR, with room to spare."""
-    return 1e-14 + 4e-16 * size
+    """Return the least error that finufft accepts at this kR, with room to spare."""
+    return _LEAST_EPS + _RADIAN_EPS * size
 
 
-def _transform_seconds(n: int, size: float) -> float:
-    """By finufft, whose import, points and padded grid each take their time."""
-    return 0.3 + 6e-6 * n + 5e-8 * (2.6 * size + 35) ** 3
+def far_rounding(size: float) -> float:
+    """Return the rounding of a far field at this kR, over the norm of its charges."""
+    return ROUNDING * (_ROUNDINGS + _RADIAN_ROUNDINGS * size)
 
 
 def _costs(dim: int, n: int, size: float) -> dict[str, float]:
-    """Seconds that each way to the moments takes on one core."""
-    costs = {
-        "pairs": rates.PAIR * n * n,
-        "quadrature": rates.PLANE_WAVE * (n + 16) * node_count(dim, bandwidth(size)),
-    }
+    """Return the seconds that each way to the moments takes on one core."""
+    by_nodes = rates.PLANE_WAVE * (n + _DIRECTION_CHARGES) * node_count(dim, bandwidth(size))
+    costs = {"pairs": rates.PAIR * n * n, "quadrature": by_nodes}
     if dim == 2:
-        costs["multipole"] = 0.02 + 1e-6 * n + 4e-9 * size * math.sqrt(n) * (20 + size**0.35)
+        terms = _TREE_TERM * size * math.sqrt(n) * (_TERM_WORK + size**_TERM_POWER)
+        costs["multipole"] = _TREE_START + _TREE_POINT * n + terms
     elif size < _LARGEST_TRANSFORM:
-        costs["transform"] = _transform_seconds(n, size)
+        cells = (_GRID_SIDE * size + _GRID_PADDING) ** 3
+        costs["transform"] = _IMPORT + _GRID_POINT * n + _GRID_CELL * cells
     return costs
 
 
@@ -60,7 +78,7 @@ def moments_seconds(dim: int, n: int, size: float) -> float:
 
 
 class FarField:
-    """Of charges on fixed points, all within `radius` of `origin`."""
+    """The far field of charges on fixed points, all within `radius` of `origin`."""
 
     def __init__(self, points: Reals, origin: Reals, radius: float, k: float, threads: int) -> None:
         self._points = points - origin if any(origin.tolist()) else points
@@ -86,18 +104,17 @@ class FarField:
         direct = rates.PLANE_WAVE * len(charges) * len(directions)
         if direct > 2 * self._costs.get("transform", math.inf):
             return self._transformed(charges, directions, eps)
-        if direct < self._costs.get("multipole", math.inf) + 0.05:
+        if direct < self._costs.get("multipole", math.inf) + _SERIES:
             return _core.wave_sum(self._points, -self._k * directions, charges, self._threads)
         angles = np.arctan2(directions[:, 1], directions[:, 0])
         values = fourier_series(self._tree.root_multipole(charges), angles)
         return np.asarray(values * np.exp(-1j * self._k * (directions @ self._tree.centre)))
 
     def size(self, charges: Complexes) -> float:
-        """The root mean square of |A|."""
+        """Return the root mean square of |A|."""
         if self._way == "pairs":
-            return math.sqrt(
-                abs(_core.pair_moments(self._points, self._k, charges, self._threads)[0])
-            )
+            flux = _core.pair_moments(self._points, self._k, charges, self._threads)[0]
+            return math.sqrt(abs(flux))
         if self._way == "transform":
             # Its error is added, since the far field may be far smaller than the charges.
             return math.sqrt(self._on_sphere(charges, _ROUGH_EPS)[0]) + _ROUGH_EPS * norm(charges)
@@ -113,7 +130,7 @@ class FarField:
         return np.asarray(values, dtype=np.complex128)
 
     def _on_sphere(self, charges: Complexes, eps: float | None) -> Reals:
-        """The means of |A|² and of Ω|A|². With an `eps`, by the transform."""
+        """Return the means of |A|² and of Ω|A|²: by the transform if there is an `eps`."""
         half, weights = _half_quadrature(self._dim, bandwidth(self._size))
         if eps:
             values = self._transformed(charges, np.concatenate([half, -half]), eps)
@@ -123,40 +140,38 @@ class FarField:
 
     def moments(self, charges: Complexes) -> Moments:
         size = norm(charges)
-        noise = ROUNDING * (4 + 2 * self._size) * size
+        noise = far_rounding(self._size) * size
         if self._way == "pairs":
             flux, *first = _core.pair_moments(self._points, self._k, charges, self._threads)
             # The closed forms subtract numbers of the size of |q|², so they lose twice the digits.
-            blur = 4 * ROUNDING * (4 + math.sqrt(self._size)) * size**2
+            blur = _PAIRS_MARGIN * ROUNDING * (_ROUNDINGS + math.sqrt(self._size)) * size**2
             others = {way: cost for way, cost in self._costs.items() if way != "pairs"}
-            patience = 0 if flux >= 1e11 * blur else 0.3 if flux > 1e8 * blur else 30
-            if min(others.values()) > patience:
-                return moments_of(flux, np.array(first[: self._dim]), blur, noise)
+            patience = _SHORT_WAIT if flux > _ENOUGH * blur else _LONG_WAIT
+            if flux >= _AMPLE * blur or min(others.values()) > patience:
+                return moments_of(flux, np.array(first[: self._dim]), noise, flux_noise=blur)
             self._way = min(others, key=others.__getitem__)
         if self._way == "multipole":
             harmonics = self._tree.root_multipole(charges)
             shifted = np.vdot(harmonics[1:], harmonics[:-1])
-            return moments_of(
-                norm(harmonics) ** 2, np.array([shifted.real, shifted.imag]), 0, noise
-            )
+            return moments_of(norm(harmonics) ** 2, np.array([shifted.real, shifted.imag]), noise)
         eps = _TRANSFORM_EPS if self._way == "transform" else None
         sums = self._on_sphere(charges, eps)
         if eps and sums[0] < (_FAINT * size) ** 2:
             self._way, eps = "quadrature", None
             sums = self._on_sphere(charges, None)
-        return moments_of(float(sums[0]), sums[1:], 0, noise + (eps or 0) * size)
+        return moments_of(float(sums[0]), sums[1:], noise + (eps or 0) * size)
 
 
 @functools.lru_cache(maxsize=16)
 def _half_quadrature(dim: int, order: int) -> tuple[Reals, Reals]:
-    """One of each two opposite directions; and 1 and Ω, weighted, for those and then the others."""
+    """Return one of each two opposite directions, and 1 and Ω weighted, for both halves."""
     directions, weights = quadrature(dim, order)
     kept = np.arange(len(weights)) % (2 * order + 2) <= order
     half, ones = directions[kept], np.ones((kept.sum(), 1))
     return half, np.tile(weights[kept], 2)[:, None] * np.block([[ones, half], [ones, -half]])
 
 
-def moments_of(flux: float, first: Reals, flux_noise: float, amplitude_noise: float) -> Moments:
+def moments_of(flux: float, first: Reals, amplitude_noise: float, flux_noise: float = 0) -> Moments:
     if flux <= 0:
         return Moments(0.0, 0 * first, math.inf if amplitude_noise else 0.0)
     return Moments(flux, first / flux, flux_noise / flux + 2 * amplitude_noise / math.sqrt(flux))

@@ -5,37 +5,25 @@ They fail on a lone source, and leave out pairs that nearly coincide. Both are k
 
 import abc
 import math
-import os
-import threading
+from typing import ClassVar
 
 import numpy as np
 
 from fmmgas.problem.crowding import closer_than
 from fmmgas.runtime.arrays import Complexes, Reals, bounds
 from fmmgas.runtime.errors import AccuracyError, CapacityError, GasError
+from fmmgas.runtime.forking import Lock
 from fmmgas.sums.direct import DirectSum
-from fmmgas.sums.protocol import Sum
+from fmmgas.sums.protocol import Engine, Sum
 
 BEST_ERROR = 1e-14
-
-_lock = threading.Lock()
-
-
-def _after_fork() -> None:
-    global _lock
-    _lock = threading.Lock()
-
-
-os.register_at_fork(after_in_child=_after_fork)
-
-
-def exclusive() -> threading.Lock:
-    """One call at a time: the Fortran keeps state between its routines."""
-    return _lock
+# One call at a time: the Fortran keeps state between its routines.
+exclusive = Lock()
 
 
 class FlatironSum(Sum):
     rounded_phase = math.inf
+    _engine: ClassVar[Engine]
 
     def __init__(self, sources: Reals, targets: Reals, k: float, eps: float, threads: int) -> None:
         self.error = min(max(eps, BEST_ERROR), 1e-3)
@@ -47,7 +35,7 @@ class FlatironSum(Sum):
         points = sources if targets is sources else np.concatenate([sources, targets])
         low, high = bounds(points)
         size = float((high - low).max())
-        self._check(sources.shape[1], k * size)
+        self._engine.check(sources.shape[1], k * size)
         if closer_than(points, 1e-14 * size):
             raise GasError(
                 f"two points are under 1e-14 of the gas's size apart, and {self.name}py would "
@@ -83,11 +71,6 @@ class FlatironSum(Sum):
         if not np.isfinite(field).all():
             raise AccuracyError(f"{self.name}py overflowed on this gas; use engine auto")
         return field
-
-    @staticmethod
-    @abc.abstractmethod
-    def _check(dim: int, size: float) -> None:
-        """Raise ValueError unless the library can serve points that span size/k."""
 
     @abc.abstractmethod
     def _run(

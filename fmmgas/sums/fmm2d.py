@@ -20,6 +20,8 @@ from fmmgas.sums.native import Multipoles
 from fmmgas.sums.protocol import Cost, Demand, Engine, Sum
 
 LARGEST_SIZE = 1e5
+# The library's time and memory, as measured, over those of our own multipoles.
+_TIME_RATIO, _MEMORY_RATIO = 20, 1.5
 
 _forked_after_use = False
 
@@ -51,7 +53,7 @@ def _library() -> ctypes.CDLL:
 
 
 def _silence(library: ctypes.CDLL) -> None:
-    """The library chatters on Fortran's unit 6, so this does OPEN(6, FILE="/dev/null").
+    """Stop the library's chatter on Fortran's unit 6, by OPEN(6, FILE="/dev/null").
 
     That touches only the wheel's own Fortran runtime. To redirect the descriptor would swallow
     what other threads print meanwhile.
@@ -65,25 +67,33 @@ def _silence(library: ctypes.CDLL) -> None:
     library["_gfortran_st_open"](request)
 
 
-def check(dim: int, size: float) -> None:
-    """Raise ValueError unless this engine can serve points that span size/k."""
-    if dim != 2:
-        raise ValueError("the fmm2d engine is for 2D gases; use engine auto")
-    if not installed():
-        raise ValueError(
-            "the fmm2d engine needs fmm2dpy, which has wheels only for x86-64 up to Python 3.11; "
-            "use engine native"
-        )
-    if size > LARGEST_SIZE:
-        raise GasError(
-            f"k times the gas's size is {size:.3g}, and fmm2dpy is not reliable past "
-            f"{LARGEST_SIZE:g}; use engine native or direct"
-        )
+class Fmm2d(Engine):
+    runs_on_pyamg, dimensions = True, (2,)
+
+    def check(self, dim: int, size: float) -> None:
+        if dim != 2:
+            raise ValueError("the fmm2d engine is for 2D gases; use engine auto")
+        if not installed():
+            raise ValueError(
+                "the fmm2d engine needs fmm2dpy, which has wheels only for x86-64 up to Python "
+                "3.11; use engine native"
+            )
+        if size > LARGEST_SIZE:
+            raise GasError(
+                f"k times the gas's size is {size:.3g}, and fmm2dpy is not reliable past "
+                f"{LARGEST_SIZE:g}; use engine native or direct"
+            )
+
+    def price(self, demand: Demand) -> Cost:
+        seconds, memory = Multipoles().price(demand)
+        return Cost(_TIME_RATIO * seconds, _MEMORY_RATIO * memory)
+
+    def plan(self, sources: Reals, targets: Reals, k: float, eps: float, threads: int) -> Sum:
+        return Fmm2dSum(sources, targets, k, eps, threads)
 
 
 class Fmm2dSum(FlatironSum):
-    name = "fmm2d"
-    _check = staticmethod(check)
+    name, _engine = "fmm2d", Fmm2d()
 
     def _run(
         self, strengths: Complexes, targets: Reals | None, gradient: bool
@@ -94,15 +104,16 @@ class Fmm2dSum(FlatironSum):
             real, imaginary = strengths[1:].real.T.copy(), strengths[1:].imag.T.copy()
             dipoles = [(charges, 1 + 0 * charges, real), (0 * charges, 1j + 0 * charges, imaginary)]
         count = len(sources if targets is None else targets)
-        total, failure = np.zeros((1 + 2 * gradient, count), complex), np.zeros(1, dtype=np.int32)
-        name = f"hfmm2d_{'s' if targets is None else 't'}_c{'d' * bool(dipoles)}_{'pg'[gradient]}_"
+        total, failure = np.zeros((3 if gradient else 1, count), complex), np.zeros(1, np.int32)
+        where, kind = "s" if targets is None else "t", "cd" if dipoles else "c"
+        name = f"hfmm2d_{where}_{kind}_{'g' if gradient else 'p'}_"
         for given in dipoles or [(charges,)]:
             field, slopes = np.zeros(count, dtype=complex), np.zeros((count, 2), dtype=complex)
             arguments = [np.array([self.error]), np.array([self._k], dtype=np.complex128)]
             arguments += [np.array([len(sources)], dtype=np.int32), sources, *given]
             arguments += [] if targets is None else [np.array([count], dtype=np.int32), targets]
-            arguments += [field, *[slopes] * gradient, failure]
-            with exclusive():
+            arguments += [field, slopes, failure] if gradient else [field, failure]
+            with exclusive:
                 library = _library()
                 library.omp_set_num_threads(1 if _forked_after_use else self._threads)
                 library[name](*(ctypes.c_void_p(a.ctypes.data) for a in arguments))
@@ -111,18 +122,3 @@ class Fmm2dSum(FlatironSum):
             # The library's kernel is (i/4) H0.
             total += 4 * np.vstack([field, slopes.T])[: len(total)]
         return total, int(failure[0])
-
-
-class Fmm2d(Engine):
-    runs_on_pyamg, dimensions = True, (2,)
-
-    def check(self, dim: int, size: float) -> None:
-        check(dim, size)
-
-    def price(self, demand: Demand) -> Cost:
-        """By its measured ratios to our own multipoles."""
-        seconds, memory = Multipoles().price(demand)
-        return Cost(20 * seconds, 1.5 * memory)
-
-    def plan(self, sources: Reals, targets: Reals, k: float, eps: float, threads: int) -> Sum:
-        return Fmm2dSum(sources, targets, k, eps, threads)

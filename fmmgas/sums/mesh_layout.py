@@ -17,18 +17,23 @@ OVERSAMPLING = 1.5
 _TAPER = 1.4
 # A stencil's exponent over its width, after Barnett, Magland and af Klinteberg (2019).
 _SHARPNESS = 2.3
+# A stencil's nodes on each side, for an e-fold of accuracy; and the width at which rounding rules.
+_NODES_AN_EFOLD, _WIDEST = 0.27, 16
+# Along a side, a point's neighbours span so many reaches. Neither fit has a recorded calibration.
+_SPAN = 2.1
+# What an entry of the kernel's table takes, and a source or a target.
 _TABLE_BYTES, _POINT_BYTES = 90, 100
 
 
 class MeshLayout(NamedTuple):
     reach: float
-    """Of the short-range part."""
+    """The range of the short-range part."""
     step: float
     nodes: tuple[int, ...]
     band: float
     """The highest wavenumber of the smooth part."""
     periods: tuple[int, ...]
-    """Of the transforms, in steps. Each holds the box twice, and the kernel's taper."""
+    """The transforms' periods, in steps. Each holds the box twice, and the kernel's taper."""
     waves: tuple[int, ...]
     """The wavenumbers of each axis within the band."""
     width: int
@@ -38,7 +43,7 @@ class MeshLayout(NamedTuple):
     single: bool
     """Whether the grid is transformed in single precision, which leaves errors of some 1e-7."""
     seconds: float
-    """Of one sum, on one core of the reference machine."""
+    """The time of one sum, on one core of the reference machine."""
     memory: float
 
     @property
@@ -54,48 +59,47 @@ class MeshLayout(NamedTuple):
 def lay_out(
     sides: list[float], sources: int, targets: int, pairs: float, k: float, eps: float
 ) -> MeshLayout:
-    """The cheapest, for points that fill a box of those sides about as a ball does."""
+    """Return the quickest layout for points that fill a box of those sides about as a ball does."""
     efolds = 1 - math.log(min(max(eps, BEST_ERROR), 1e-3))
     size = max(*sides, 1e-30 / k)
-    single, layouts = eps >= SINGLE_ERROR and k * size > 1, []
-    for reach in (size * np.geomspace(0.02, 1.5, 50)).tolist():
+    single = eps >= SINGLE_ERROR and k * size > 1
+    packing, half_width = 2 if single else 1, math.ceil(_NODES_AN_EFOLD * efolds)
+
+    def with_reach(reach: float) -> MeshLayout:
         band = k + efolds / reach
         step = math.pi / (OVERSAMPLING * band)
-        # A short wave puts all the kernel's weight near the grid's limit. At 16, rounding rules.
-        width = min(2 * math.ceil(0.27 * efolds) + 2 * (k * reach > 2 * efolds), 16)
+        # A short wave puts all the kernel's weight near the grid's limit.
+        width = min(2 * (half_width + 1 if k * reach > 2 * efolds else half_width), _WIDEST)
         # Undoing the two stencils' blur magnifies the rounding of the phases, the more the nearer k
         # lies to the grid's limit.
         blur = math.exp(-((k * step * width / 2) ** 2) / (_SHARPNESS * width))
-        error = math.exp(1 - efolds) + ROUNDING * k * size / blur
         nodes = tuple(2 * math.ceil(side / step / 2) + width + 2 for side in sides)
-        within = math.prod(min(2.1 * reach / (side or reach), 1) for side in sides)
+        within = math.prod(min(_SPAN * reach / (side or reach), 1) for side in sides)
         cells, terms = float(math.prod(nodes)), efolds + k * reach / 2
         seconds = within * pairs * (rates.MESH_NEIGHBOUR + rates.MESH_TERM * terms)
         periods = tuple(math.ceil(2 * (max(side, reach) + _TAPER * reach) / step) for side in sides)
         waves = tuple(int(period / OVERSAMPLING / 2) + 1 for period in periods)
         (x, y, z), (a, b, c) = nodes, (2.0 * count for count in waves)
         flops = 4 * a * z * (x * y + math.pi / 4 * b * y + 2 / 3 * b * c)
-        seconds += (rates.MESH_FLOP * flops + rates.MESH_CELL * cells) / (1 + single)
+        seconds += (rates.MESH_FLOP * flops + rates.MESH_CELL * cells) / packing
         seconds += rates.MESH_WEIGHT * width**3 * (sources + targets)
         # The kernel is tabulated by the squared distance, which counts in a long and thin box.
         table = (max(periods) / 2) ** 2
-        seconds += rates.MESH_PLANE * waves[0] + rates.MESH_TABLE * table
-        memory = 16 * (cells + (a * y * z + 2 * math.prod(waves)) / (1 + single))
-        memory += _TABLE_BYTES * table + _POINT_BYTES * (sources + targets)
-        layouts.append(
-            MeshLayout(
-                reach,
-                step,
-                nodes,
-                band,
-                periods,
-                waves,
-                width,
-                efolds,
-                error,
-                single,
-                seconds,
-                memory,
-            )
+        memory = 16 * (cells + (a * y * z + 2 * math.prod(waves)) / packing)
+        return MeshLayout(
+            reach=reach,
+            step=step,
+            nodes=nodes,
+            band=band,
+            periods=periods,
+            waves=waves,
+            width=width,
+            efolds=efolds,
+            error=math.exp(1 - efolds) + ROUNDING * k * size / blur,
+            single=single,
+            seconds=seconds + (rates.MESH_PLANE * waves[0] + rates.MESH_TABLE * table),
+            memory=memory + (_TABLE_BYTES * table + _POINT_BYTES * (sources + targets)),
         )
-    return min(layouts, key=lambda layout: layout.seconds)
+
+    reaches = (size * np.geomspace(0.02, 1.5, 50)).tolist()
+    return min(map(with_reach, reaches), key=lambda layout: layout.seconds)

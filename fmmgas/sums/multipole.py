@@ -11,18 +11,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fmmgas import _core
+from fmmgas.harmonics.basis import POWERS_OF_I
 from fmmgas.runtime.arrays import Block, Complexes, Reals, bounds
 from fmmgas.runtime.blas import serial_blas
-from fmmgas.sums.expansions import POWERS_OF_I, WIDE_GAIN, Expansion, Wide, batches, rough_width
+from fmmgas.sums.expansions import WIDE_GAIN, Expansion, Wide, batches, rough_width
 from fmmgas.sums.protocol import FEWEST_IN_BLOCK, Sum
 
 BEST_ERROR = 5e-15
+# A fit of a translation's cost in pairs, with no recorded calibration: the k side for each digit
+# from which it takes plane waves, and one of those; a matrix's start, and its entries for a pair.
+_SAMPLED_SIZE, _TERM_PAIRS, _START_PAIRS, _ENTRIES_A_PAIR = 9, 1.2, 30, 35
 
 
 def link_cost(size: float, eps: float) -> float:
-    """The cost of one translation between boxes of side size/k, in directly summed pairs."""
+    """Return the cost of a translation between boxes of side size/k, in directly summed pairs."""
     width = rough_width(size, eps)
-    return 1.2 * width if size > -9 * math.log10(eps) else 30 + width**2 / 35
+    is_sampled = size > -_SAMPLED_SIZE * math.log10(eps)
+    return _TERM_PAIRS * width if is_sampled else _START_PAIRS + width**2 / _ENTRIES_A_PAIR
 
 
 @dataclass
@@ -64,12 +69,11 @@ class Tree:
             expansion = Expansion(Wide(k) * side / 2**depth, eps)
             parents, quadrants, leaf = self._tree.boxes(depth).T
             upward = self.levels[-1].expansion.upward(expansion) if self.levels else None
-            self.levels.append(
-                _Level(depth, expansion, parents, quadrants, np.flatnonzero(leaf), links, upward)
-            )
+            leaves = np.flatnonzero(leaf)
+            self.levels.append(_Level(depth, expansion, parents, quadrants, leaves, links, upward))
 
     def root_multipole(self, charges: Complexes) -> Complexes:
-        """c_m of the far field Σ c_m exp(imθ) around `centre`, for m from -order to order."""
+        """Return c_m of the far field Σ c_m exp(imθ) around `centre`, from -order to order."""
         root = self.levels[0].expansion
         with serial_blas():
             rows = self._multipoles(charges[None, self._source_order])[0]
@@ -77,7 +81,7 @@ class Tree:
         return np.asarray(rows[0] * phases * root.scale ** np.abs(root.orders))
 
     def _multipoles(self, strengths: Complexes) -> list[Complexes]:
-        """Return each level's. `strengths` has a row of charges, and perhaps two of dipoles."""
+        """Return each level's multipoles, from a row of charges and perhaps two of dipoles."""
         result: list[Complexes] = []
         below: _Level | None = None
         for level in reversed(self.levels):
@@ -114,9 +118,8 @@ class Tree:
             return
         for part in batches(len(rows), parent.width):
             samples = level.expansion.to_samples(rows[part], parent.width, self._threads)
-            _core.translate(
-                links[part] - [0, part.start, 0], level.upward, samples, out, self._threads
-            )
+            own = links[part] - [0, part.start, 0]
+            _core.translate(own, level.upward, samples, out, self._threads)
 
 
 class MultipoleSum(Tree, Sum):
@@ -133,7 +136,7 @@ class MultipoleSum(Tree, Sum):
         return np.asarray(self._with_far_part(charges[None], field[None])[0])
 
     def block(self, charges: Block) -> Block:
-        """The neighbours are summed for all at once. Translations are matrix products already."""
+        """Return each set's sums. Only the neighbours gain from taking all sets at once."""
         if len(charges) < FEWEST_IN_BLOCK:
             return super().block(charges)
         columns = np.transpose(charges).take(self._source_order, axis=0)
@@ -154,16 +157,13 @@ class MultipoleSum(Tree, Sum):
         return found
 
     def _with_far_part(self, strengths: Complexes, waves: Complexes) -> Complexes:
-        """Add it to one set's waves, and take them from the tree's order to the targets'."""
+        """Add the far part to one set's near `waves`, and return them in the targets' order."""
         with serial_blas():
             multipoles = self._multipoles(strengths)
             above: tuple[Expansion, Complexes] | None = None
             for level in self.levels:
-                basis = level.expansion
-                rows = multipoles.pop(0)
-                rows = (
-                    basis.across(level.links, rows, self._threads) if len(level.links) else 0 * rows
-                )
+                basis, links, rows = level.expansion, level.links, multipoles.pop(0)
+                rows = basis.across(links, rows, self._threads) if len(links) else 0 * rows
                 if above:
                     self._inherit(level, rows, *above)
                 if basis.sampled:
@@ -192,7 +192,6 @@ class MultipoleSum(Tree, Sum):
             return
         for part in batches(len(out), parent.width):
             samples = np.zeros((part.stop - part.start, parent.width), dtype=np.complex128)
-            _core.translate(
-                links[part] - [part.start, 0, 0], downward, rows, samples, self._threads
-            )
+            own = links[part] - [part.start, 0, 0]
+            _core.translate(own, downward, rows, samples, self._threads)
             out[part] += level.expansion.from_samples(samples, self._threads)

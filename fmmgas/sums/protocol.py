@@ -23,7 +23,7 @@ class Sum(abc.ABC):
     def __call__(self, charges: Complexes) -> Complexes: ...
 
     def block(self, charges: Block) -> Block:
-        """For several sets of charges. An engine that can share work among them does so."""
+        """Return the sums of several sets of charges. An engine may share work among them."""
         return [self(one) for one in charges]
 
     @abc.abstractmethod
@@ -62,11 +62,11 @@ class Engine(abc.ABC):
     dimensions: ClassVar[tuple[int, ...]] = (2, 3)
 
     def check(self, dim: int, size: float) -> None:  # noqa: B027
-        """Raises ValueError if it cannot serve points that span size/k."""
+        """Raise ValueError if it cannot serve points that span size/k."""
 
     @abc.abstractmethod
     def price(self, demand: Demand) -> Cost:
-        """Of one sum."""
+        """Return the cost of one sum."""
 
     @abc.abstractmethod
     def plan(self, sources: Reals, targets: Reals, k: float, eps: float, threads: int) -> Sum: ...
