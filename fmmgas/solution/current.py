@@ -21,7 +21,7 @@ _AROUND = 0.3
 
 
 class CurrentSample(NamedTuple):
-    """The values and the levels are to be multiplied by exp(log_scales)."""
+    """The current and its noise levels, both of which are to be multiplied by exp(log_scales)."""
 
     values: Reals
     levels: Reals
@@ -31,7 +31,7 @@ class CurrentSample(NamedTuple):
 
 
 def sample_current(wave: Wave, points: ArrayLike) -> CurrentSample:
-    """It is NaN on a pole."""
+    """Return the current at the user's points, with its noise. It is NaN on a pole."""
     flat, shape = flattened(wave, points)
     values, levels, log_scales, lengths = _at(wave, flat)
     sizes = np.linalg.norm(values, axis=1)
@@ -48,12 +48,9 @@ def sample_current(wave: Wave, points: ArrayLike) -> CurrentSample:
         weights = np.exp(scales.reshape(near.shape[:2]) - log_scales[lost, None])
         largest = np.nan_to_num(np.linalg.norm(around, axis=1).reshape(weights.shape) * weights)
         lost[lost] = levels[lost] > NO_DIGIT * NODE * largest.max(axis=1)
-    return CurrentSample(
-        values.reshape(*shape, -1 if len(flat) else flat.shape[1]),
-        levels.reshape(shape),
-        log_scales.reshape(shape),
-        lost.reshape(shape),
-    )
+    levels, log_scales = levels.reshape(shape), log_scales.reshape(shape)
+    values, lost = values.reshape(*shape, flat.shape[1]), lost.reshape(shape)
+    return CurrentSample(values, levels, log_scales, lost)
 
 
 def _at(wave: Wave, flat: Reals) -> tuple[Reals, Reals, Reals, Reals]:

@@ -43,7 +43,7 @@ class SlowWaves(NamedTuple):
 class Excitations(NamedTuple):
     waves: SlowWaves
     amplitudes: Complexes
-    """The elastic wave's, on those atoms."""
+    """The elastic wave's amplitudes on those atoms."""
     errors: Reals
     """Bounds on their errors."""
 
@@ -63,10 +63,8 @@ class ExcitedSolution(Solution):
             logs = np.append(2 * np.log(drives) + waves.log_fluxes, log_flux_of(elastic))
         self._log_flux = float(np.logaddexp.reduce(logs))
         self._shares = np.exp(logs - self._log_flux)
-        """Of the flux that leaves: each atom's, and then the elastic wave's."""
-        self._is_lossy = "loss" in (columns := wave.problem.matrix.mixture.columns) and np.any(
-            columns["loss"]
-        )
+        """The shares of the flux that leaves: each atom's, and then the elastic wave's."""
+        self._is_lossy = np.any(wave.problem.matrix.mixture.columns.get("loss", 0))
         self._probabilities, self._lost = self._shares[:-1], 0.0
         if self._is_lossy:
             taken = drives**2 * np.maximum(-waves.diagonal.imag, 0)
@@ -111,19 +109,18 @@ class ExcitedSolution(Solution):
     def _resolved_probabilities(self) -> Reals:
         solved, found = self.excitations.amplitudes, self._on_atoms(self._dark_atoms)[0]
         if lost := np.isnan(found).sum():
-            warn(
-                f"the wave on {lost} atoms is lost in noise, so their probabilities are NaN",
-                RuntimeWarning,
-            )
+            message = f"the wave on {lost} atoms is lost in noise, so their probabilities are NaN"
+            warn(message, RuntimeWarning)
         return np.asarray(self._probabilities * np.abs(found / np.where(solved, solved, 1)) ** 2)
 
     def _error(self, elastic: float) -> float:
-        """Each channel's error counts by its share, and that share is as uncertain as its drive."""
+        """Return the error estimate. Each wave counts by its share, as uncertain as its drive."""
         (waves, amplitudes, errors), couplings = self.excitations, self._levels.couplings
         with np.errstate(divide="ignore"):
-            strays = np.exp(np.log(couplings * errors) + (waves.log_fluxes - self._log_flux) / 2)
+            log_errors = np.log(couplings * errors) + (waves.log_fluxes - self._log_flux) / 2
+        drive_errors = np.exp(log_errors)
         error = self._shares @ np.append(waves.errors, elastic)
-        error += strays @ (np.sqrt(self._shares[:-1]) + strays)
+        error += drive_errors @ (np.sqrt(self._shares[:-1]) + drive_errors)
         if self._is_lossy:
             # The probabilities then come from the diagonal, and not from the far fields.
             sizes = np.abs(amplitudes)

@@ -34,20 +34,22 @@ class Follower:
         self._wave = wave
 
     def amplitudes(self) -> AmplitudeSample:
-        own = AmplitudeSample(self._wave.amplitudes(), *self._wave.noise.judged_amplitudes())
-        if not own.noisy.any() or not self._deeper:
+        own = AmplitudeSample(self._wave.amplitudes(), *self._judged)
+        if not own.noisy.any() or not (deeper := self._deeper):
             return own
-        other = AmplitudeSample(self._deeper.amplitudes(), *self._deeper.noise.judged_amplitudes())
-        return _merged(
-            own, other, self._deeper.noise.of_amplitudes < self._wave.noise.of_amplitudes
-        )
+        other = AmplitudeSample(deeper.amplitudes(), *deeper.noise.judged_amplitudes())
+        return _merged(own, other, deeper.noise.of_amplitudes < self._wave.noise.of_amplitudes)
 
     def amplitude_levels(self) -> Reals:
-        """Return ln of their noise levels."""
+        """Return ln of the amplitudes' noise levels."""
         own = self._wave.noise.of_amplitudes
-        if not self._wave.noise.judged_amplitudes()[0].any() or not self._deeper:
+        if not self._judged[0].any() or not self._deeper:
             return own
         return np.asarray(np.minimum(own, self._deeper.noise.of_amplitudes))
+
+    @cached
+    def _judged(self) -> tuple[Flags, Flags]:
+        return self._wave.noise.judged_amplitudes()
 
     def field(self, points: ArrayLike, scattered: bool = False) -> FieldSample:
         own = sample_field(self._wave, points, scattered)

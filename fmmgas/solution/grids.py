@@ -11,13 +11,13 @@ from fmmgas.runtime.arrays import Reals, unit_circle
 
 
 def plane_axes(problem: Problem) -> tuple[int, int]:
-    """x and y, unless a wave comes mostly along z."""
+    """Return a map's two axes: x and y, or x and z if a wave comes mostly along z."""
     along_z = any(np.argmax(np.abs(direction)) == 2 for direction in problem.directions)
     return (0, 2) if along_z else (0, 1)
 
 
 def bounds(problem: Problem, extent: ArrayLike | None = None) -> Reals:
-    """A map's left, right, bottom and top. By default it is a square around the source and gas."""
+    """Return a map's left, right, bottom and top: by default, a square around source and gas."""
     half = 1.15 * problem.radius if problem.n > 10 else max(2 * problem.radius, 6 / problem.k)
     half += problem.matrix.mixture.widest
     if extent is not None:
@@ -32,20 +32,18 @@ def bounds(problem: Problem, extent: ArrayLike | None = None) -> Reals:
 
 
 def plane(problem: Problem, pixels: int, extent: ArrayLike | None = None) -> Reals:
-    """Pixel centres, of shape (y, x, dim), in a plane through the source or the gas's centre."""
+    """Return pixel centres, of shape (y, x, dim), in a plane through the problem's origin."""
     left, right, bottom, top = bounds(problem, extent)
     shares = (np.arange(pixels) + 0.5) / pixels
-    points, (across, up) = (
-        np.zeros((pixels, pixels, problem.dim)) + problem.position,
-        plane_axes(problem),
-    )
+    points = np.zeros((pixels, pixels, problem.dim)) + problem.position
+    across, up = plane_axes(problem)
     points[..., across] = left + shares * (right - left)
     points[..., up] = bottom + shares[:, None] * (top - bottom)
     return points
 
 
 def sky(problem: Problem, count: int | None = None) -> tuple[dict[str, Reals], Reals]:
-    """Angles by name, and unit vectors. `count` go round the z axis; by default, a few per lobe."""
+    """Return angles by name, and unit vectors. `count` go round z; by default, a few per lobe."""
     step, most = (1440, 16) if problem.dim == 2 else (120, 6)
     count = count or step * min(math.ceil(8 * problem.k * problem.radius / step) or 1, most)
     around = np.linspace(0.0, 2 * np.pi, count, endpoint=False)

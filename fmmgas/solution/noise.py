@@ -15,7 +15,7 @@ from fmmgas.runtime.arrays import Flags, Indices, Reals, distances, phase_roundi
 from fmmgas.runtime.forking import cached
 from fmmgas.solution.waves.protocol import Scaled, Wave
 
-# `python studies/accuracy.py` counts how often the true error passes the level that these give.
+# `python -m studies.validation.accuracy` counts how often the true error passes the level of these.
 _NEIGHBOURS, SAFETY = 8, 10.0
 # The promise: a level of at most this many times tol, over the reference of `_references`.
 PROMISE = 100
@@ -29,7 +29,7 @@ _POINTS_AT_ONCE = 200_000
 
 
 def has_no_digit(levels: Reals, sizes: Reals, nearby: Reals) -> Flags:
-    """From the logarithms of the values' levels, of their sizes, and of the wave around them."""
+    """Return which values are lost, from ln of their levels, their sizes and the wave nearby."""
     return np.asarray(levels > math.log(NO_DIGIT) + np.maximum(sizes, nearby + math.log(NODE)))
 
 
@@ -40,11 +40,11 @@ class Noise(abc.ABC):
 
     @cached
     def of_amplitudes(self) -> Reals:
-        """ln of their levels."""
+        """ln of the amplitudes' noise levels."""
         return self._around_scatterers[0]
 
     def judged_amplitudes(self) -> tuple[Flags, Flags]:
-        """Return where they miss the promise, and where they have no digit."""
+        """Return where the amplitudes miss the promise, and where they have no digit."""
         if not self._problem.n:
             return np.zeros(0, dtype=bool), np.zeros(0, dtype=bool)
         levels, nearby = self._around_scatterers
@@ -53,7 +53,7 @@ class Noise(abc.ABC):
         return lost | (levels > np.log(self._promise) + references), lost
 
     def of_field(self, points: Reals, field: Scaled, scattered: bool) -> tuple[Reals, Flags, Flags]:
-        """From ψ, or ψ - φ: ln of the levels, where they miss the promise, and where it is lost."""
+        """Return ln of the levels of ψ or ψ - φ, where it misses the promise, and where lost."""
         log_sizes = field.logarithm().real
         problem, finite = self._problem, log_sizes < np.inf
         radii = distances(points, problem.origin)
@@ -81,7 +81,7 @@ class Noise(abc.ABC):
 
     @property
     def _places(self) -> Reals:
-        """Those to which the samples belong."""
+        """The points to which the samples belong."""
         return self._problem.points
 
     @cached
@@ -95,7 +95,7 @@ class Noise(abc.ABC):
 
     @cached
     def _around_scatterers(self) -> tuple[Reals, Reals]:
-        """For each: its noise level, and the largest amplitude nearby."""
+        """For each scatterer: ln of its noise level, and of the largest amplitude nearby."""
         levels, nearby = np.zeros((2, len(self._places)))
         for top in range(0, len(self._places), _POINTS_AT_ONCE):
             # In the tree's own order, neighbours are near in memory too.
@@ -106,15 +106,14 @@ class Noise(abc.ABC):
         return levels, nearby
 
     def _beside_scatterers(self, points: Reals) -> tuple[Reals, Reals]:
-        """The same for ψ at `points`.
+        """Return ln of the noise level of ψ at `points`, and of the largest wave nearby.
 
         Between scatterers ψ is about the wave a/F on them. It is larger right beside one, and
         falls as a free wave does away from the gas.
         """
         problem, (levels, nearby) = self._problem, np.zeros((2, len(points)))
-        between = (
-            green.magnitude(problem.dim, problem.k * problem.matrix.geometry.layout.spacing) or 1
-        )
+        spacing = problem.matrix.geometry.layout.spacing
+        between = green.magnitude(problem.dim, problem.k * spacing) or 1
         for top in range(0, len(points), _POINTS_AT_ONCE):
             part = slice(top, top + _POINTS_AT_ONCE)
             apart, others = self._nearest(points[part])
@@ -127,20 +126,20 @@ class Noise(abc.ABC):
 
     @abc.abstractmethod
     def _references(self, points: Reals) -> Reals:
-        """ln of the amplitude to which the promise is relative there."""
+        """Return ln of the amplitude to which the promise is relative at the points."""
 
     def _from_afar(self, points: Reals, field: Scaled, scattered: bool) -> Reals:
-        """ln of the error that the far field's own leaves in every direction."""
+        """Return ln of the error that the far field's own error leaves at the points."""
         problem = self._problem
         radii = np.maximum(distances(points, problem.origin), problem.radius)
         free = problem.emission * green.magnitudes(problem.dim, problem.k * radii)
         # Each term's phase is rounded on its own, and in a deep gas the terms all but cancel.
-        blur = (
-            SAFETY * phase_rounding(problem.k * (radii - problem.radius)) * (radii > problem.radius)
-        )
+        beyond = radii - problem.radius
+        blur = np.where(beyond > 0, SAFETY * phase_rounding(problem.k * beyond), 0)
         with np.errstate(divide="ignore"):
             terms = np.log(blur * self._wave.far_strength) + self._wave.log_scale
-        return np.asarray(np.log(free) + np.logaddexp(self._wave.standing.log_stray, terms))
+        log_error = np.logaddexp(self._wave.standing.log_far_field_error, terms)
+        return np.asarray(np.log(free) + log_error)
 
     @property
     def _log_wave_per_amplitude(self) -> float:

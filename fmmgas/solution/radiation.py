@@ -13,7 +13,7 @@ _LARGEST_SERIES = 1e5
 
 
 def unit_vectors(directions: ArrayLike, dim: int) -> Reals:
-    """As the user gives them. In 2D a flat array has angles."""
+    """Return the user's directions as checked unit vectors. In 2D a flat array has angles."""
     array = checks.real_array("directions", directions)
     if dim == 2 and array.ndim < 2:
         array = unit_circle(array.ravel()).reshape(*array.shape, 2)
@@ -27,7 +27,7 @@ def unit_vectors(directions: ArrayLike, dim: int) -> Reals:
 
 
 def scaled_far_field(wave: Wave, directions: Reals, centre: Reals | None = None) -> Complexes:
-    """Over the wave's scale. Its phases count from `centre`, in the problem's frame.
+    """Return the far field over its scale, with phases from `centre` in the problem's frame.
 
     By default that is the first point source, or else the user's origin.
     """
@@ -35,14 +35,17 @@ def scaled_far_field(wave: Wave, directions: Reals, centre: Reals | None = None)
     with wave.on_threads() as threads:
         values = wave.far_values(vectors, threads)
     if centre is None:
-        centre = problem.origin * problem.emits
+        centre = problem.origin if problem.emits else np.zeros(problem.dim)
     if (shift := centre - problem.origin).any():
         values *= np.exp(1j * problem.k * (vectors @ shift))
     return values.reshape(directions.shape[:-1])
 
 
 def far_field_series(wave: Wave, centre: Reals, size: float, digits: int = 16) -> Complexes:
-    """In 2D, for a gas within kr = `size` of `centre`: of unit norm, with m = 0 in the middle."""
+    """Return the 2D far field's series, of unit norm, for a gas within kr = `size` of `centre`.
+
+    The order m = 0 is in its middle.
+    """
     check_series(wave.problem.dim, size)
     values = scaled_far_field(wave, even_directions(2 * bandwidth(size, digits) + 1), centre)
     series = np.fft.fftshift(np.fft.fft(values))

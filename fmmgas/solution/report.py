@@ -23,9 +23,9 @@ class Report:
     seconds: float
     peak_memory_bytes: int
     absorbed_share: float | None = None
-    """Of a point source's power, if the gas absorbs."""
+    """The absorbed share of a point source's power, if the gas absorbs."""
     absorption_cross_section: float | None = None
-    """For a wave from outside, if the gas absorbs."""
+    """The cross section for absorbing a wave from outside, if the gas absorbs."""
     excited_share: float | None = None
     """With atoms that can be excited: the probability that one is."""
     preconditioner: str | None = None

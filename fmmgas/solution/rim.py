@@ -20,7 +20,7 @@ _LARGEST_SPHERE = 400
 
 
 def rim_of(wave: Wave) -> tuple[Reals, float]:
-    """Its centre in the problem's frame, and k times its radius."""
+    """Return the rim's centre in the problem's frame, and k times its radius."""
     problem, extent = wave.problem, geometry_of(wave.problem.matrix.gas).extent
     centre = extent.centre - problem.anchor if problem.n else problem.origin
     sources = float(distances(problem.places, centre).max(initial=0))
@@ -31,14 +31,12 @@ def _turns(degrees: Indices, dim: int, size: float) -> Complexes:
     from scipy import special
 
     # Where H overflows, its phase has long been that of Y.
-    hankels = special.hankel1(degrees + dim / 2 - 1, size)
-    return np.asarray(
-        np.exp(1j * (np.nan_to_num(np.angle(hankels), nan=-np.pi / 2) + np.pi / 2 * (degrees % 4)))
-    )
+    phases = np.nan_to_num(np.angle(special.hankel1(degrees + dim / 2 - 1, size)), nan=-np.pi / 2)
+    return np.asarray(np.exp(1j * (phases + np.pi / 2 * (degrees % 4))))
 
 
 def rim_series(far_series: Complexes, size: float) -> Complexes:
-    """In 2D: of the amplitude whose square is the flux through the circle of kr = `size`."""
+    """Return, in 2D, the series of the amplitude whose square is the flux at kr = `size`."""
     return far_series * _turns(np.abs(np.arange(len(far_series)) - len(far_series) // 2), 2, size)
 
 

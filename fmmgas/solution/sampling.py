@@ -23,7 +23,7 @@ class FieldSample(NamedTuple):
 
 
 def sample_field(wave: Wave, points: ArrayLike, scattered: bool = False) -> FieldSample:
-    """The field, without the warnings about its noise that `Solution.field` gives."""
+    """Return ψ with its noise, without the warnings that `Solution.field` gives."""
     problem, (flat, shape) = wave.problem, flattened(wave, points)
     if (phase := problem.k * np.abs(flat - problem.origin).max(initial=0)) > LARGEST_PHASE:
         raise ValueError("a point is so far away that rounding hides its phase; see far_field")
@@ -34,16 +34,16 @@ def sample_field(wave: Wave, points: ArrayLike, scattered: bool = False) -> Fiel
         with np.errstate(invalid="ignore"):
             levels, noisy, lost = wave.noise.of_field(flat, field, scattered)
     return FieldSample(
-        Scaled(field.values.reshape(shape), field.log_scales.reshape(shape)),
-        levels.reshape(shape),
-        noisy.reshape(shape),
-        lost.reshape(shape),
-        phase_rounding(float(phase)),
+        field=Scaled(field.values.reshape(shape), field.log_scales.reshape(shape)),
+        log_noise=levels.reshape(shape),
+        noisy=noisy.reshape(shape),
+        lost=lost.reshape(shape),
+        blur=phase_rounding(float(phase)),
     )
 
 
 def flattened(wave: Wave, points: ArrayLike) -> tuple[Reals, tuple[int, ...]]:
-    """In the problem's frame; and the shape of their values."""
+    """Return the user's points as rows in the problem's frame, and the shape of their values."""
     problem, array = wave.problem, checks.real_array("points", points)
     if array.shape[-1:] != (problem.dim,):
         raise ValueError(f"points must have the shape (..., {problem.dim}), not {array.shape}")

@@ -37,18 +37,18 @@ def slopes_of(wave: Wave, points: Reals) -> tuple[Complexes, Reals, Reals]:
     poles = KDTree(np.concatenate([wave.problem.places, wave.poles]), balanced_tree=False)
     lengths = np.minimum(poles.query(points)[0], wave.finest_length)
     with wave.on_threads() as threads:
-        exact = wave.emitted_slopes(points, threads)
-        if exact is None:
-            return _by_differences(
-                lambda near, homes: wave.field(near, homes, False, threads).values, points, lengths
-            )
+        if (exact := wave.emitted_slopes(points, threads)) is None:
+
+            def whole(near: Reals, homes: Reals) -> Complexes:
+                return wave.field(near, homes, scattered=False, threads=threads).values
+
+            return _by_differences(whole, points, lengths)
     exact[lengths == 0] = np.nan
     if not wave.problem.regular:
         return exact, np.zeros(len(points)), lengths
     longest = np.full(len(points), wave.finest_length)
-    slopes, errors, own = _by_differences(
-        lambda near, _: wave.problem.regular_field(near), points, longest
-    )
+    regular = wave.problem.regular_field
+    slopes, errors, own = _by_differences(lambda near, _: regular(near), points, longest)
     return exact + slopes, errors, np.minimum(lengths, own)
 
 

@@ -398,7 +398,7 @@ class Solution:
         """
         self._needs_plane_wave("; see angular_pdf")
         factor = self._problem.emission / (self.k * green.sphere_area(self.gas.dim))
-        return factor * self._far_power(directions, 0)
+        return factor * self._far_power(directions, log_unit=0)
 
     @property
     def excitation_probabilities(self) -> Reals:
@@ -458,9 +458,8 @@ class Solution:
         from localization. It belongs to one gas, and has no error estimate.
         """
         self._needs_point_source("localization_length", "field")
-        return (
-            math.nan if self._problem.matrix.diagonal.has_loss else profile.decay_length(self._wave)
-        )
+        absorbs = self._problem.matrix.diagonal.has_loss
+        return math.nan if absorbs else profile.decay_length(self._wave)
 
     def plot(
         self, panel: str | None = None, ax: Axes | None = None, *, extent: ArrayLike | None = None
@@ -556,7 +555,7 @@ class Solution:
         return solution_file.read(path)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Without what is cached."""
+        """Pickle it without what is cached."""
         return Solution, (self._wave, self.report)
 
     def __repr__(self) -> str:
@@ -577,7 +576,7 @@ class Solution:
         return self._wave.absorbed
 
     def _far_power(self, directions: ArrayLike, log_unit: float) -> Reals:
-        """|A|², over exp(log_unit)."""
+        """Return |A|² in those directions, over exp(log_unit)."""
         scale = math.exp(2 * self._wave.log_scale - log_unit)
         return np.asarray(scale * np.abs(self._scaled_far_field(directions)) ** 2)
 
@@ -590,7 +589,7 @@ class Solution:
         return self
 
     def _needs_one_wave(self, name: str) -> None:
-        """It is one, unless atoms can be excited."""
+        """Raise ValueError, which names the observable, if excited atoms make many waves."""
 
     def _needs_plane_wave(self, advice: str = "") -> None:
         if self._problem.emits:
@@ -627,7 +626,7 @@ class Solution:
         return sample.field._replace(values=np.where(sample.lost, _NAN, sample.field.values))
 
     def _remark_on_noise(self, noisy: Flags, lost: Flags, what: str, levels: str) -> None:
-        """`lost` are those among the `noisy` values that have no digit."""
+        """Warn of the `noisy` values, or of those among them that are `lost`, with no digit."""
         if lost.any():
             finding = f"{lost.sum():,} of {lost.size:,} {what} are lost in noise, and so are NaN"
         elif noisy.any():
@@ -656,7 +655,7 @@ def resolved_amplitudes(solution: Solution) -> Scaled:
 
 
 def log_flux_of(solution: Solution) -> float:
-    """ln of the mean of |A|²."""
+    """Return ln of the mean of |A|²."""
     problem, report = wave_of(solution).problem, solution.report
     if report.log10_flux is not None:
         return report.log10_flux * math.log(10) + math.log(free_flux(problem)[0] or 1)
@@ -664,7 +663,7 @@ def log_flux_of(solution: Solution) -> float:
 
 
 def remark_on_miss(solution: Solution) -> None:
-    """For an export, in which the error estimate may not be seen."""
+    """Warn if the solution missed its tol, since an export may not show the error estimate."""
     error, tol = solution.report.error_estimate, solution._wave.standing.tol
     if error > tol:
         warn(f"this solution missed its tol of {tol:g}: its error is about {error:.1e}")

@@ -9,11 +9,11 @@ from fmmgas.solution.report import Report
 def rows(
     report: Report, model: object, source: object, origin: str = "", length: float = math.nan
 ) -> list[tuple[str, str]]:
-    """Labels with their texts. `origin` says where the gas is from, and `length` is its ξ."""
+    """Return labels with their texts. `origin` says where the gas is from; `length` is its ξ."""
     digits = min(max(math.floor(-math.log10(min(report.error_estimate, 1) or 1e-16)), 1), 10)
     origin = origin or ("" if report.seed is None else f"seed {report.seed}")
     found = [
-        ("gas", f"{report.n:,} scatterers in {report.dim}D" + f", {origin}" * bool(origin)),
+        ("gas", f"{report.n:,} scatterers in {report.dim}D" + (f", {origin}" if origin else "")),
         ("wavenumber k", f"{report.k:g} per length unit"),
         ("model", wording.cut(repr(model))),
         ("source", wording.cut(repr(source).replace("position=None", ""))),
@@ -28,9 +28,8 @@ def rows(
         found.append(("excited share", f"{report.excited_share:.{digits}f}, over all the atoms"))
     if math.isfinite(length):
         found.append(("localization length", f"{length:.2g} length units, fitted to this gas"))
-    method = report.method + f", preconditioner {report.preconditioner}" * bool(
-        report.preconditioner
-    )
+    method = report.method
+    method += f", preconditioner {report.preconditioner}" if report.preconditioner else ""
     return [
         *found,
         ("error estimate", f"{report.error_estimate:.1e} ({meaning})"),
@@ -56,8 +55,6 @@ def _emission(report: Report, digits: int) -> list[tuple[str, str]]:
         ("w^2", f"{report.w2:.{digits}f}"),
         ("log10 flux", f"{report.log10_flux:.{digits}f} (mu/mu0, against the free source)"),
     ]
-    if report.absorbed_share is not None:
-        found.append(
-            ("absorbed share", f"{report.absorbed_share:.{digits}f} of the source's power")
-        )
+    if (share := report.absorbed_share) is not None:
+        found.append(("absorbed share", f"{share:.{digits}f} of the source's power"))
     return found

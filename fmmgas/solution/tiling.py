@@ -9,11 +9,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fmmgas import _core
 from fmmgas.problem.problem import Problem
-from fmmgas.runtime.arrays import Complexes, Indices, Reals, even_directions
+from fmmgas.runtime.arrays import Complexes, Flags, Indices, Reals, even_directions
 from fmmgas.runtime.forking import Lock
 
 # In sides: the proxies' circle, which the nearest charge that they stand for may touch.
@@ -27,19 +26,22 @@ class Tiling(NamedTuple):
     side: float
     amplitudes: Complexes
     proxies: Complexes
-    """By column, row and angle."""
+    """The proxies' charges, by column, row and angle."""
 
     def squares(self, points: Reals) -> Indices:
         count = len(self.proxies)
         return np.clip(np.floor((points - self.corner) / self.side), -1, count).astype(np.intp)
 
-    def holds(self, points: Reals) -> NDArray[np.bool_]:
+    def holds(self, points: Reals) -> Flags:
         squares = self.squares(points)
         return np.asarray(((squares >= 0) & (squares < len(self.proxies))).all(axis=1))
 
 
+_Tilings = list[Tiling] | Callable[[], list[Tiling]]
+
+
 class Fit:
-    """From a square's samples to its proxies, to about exp(-folds). `phase` is k times a side."""
+    """The map from a square's samples to its proxies, to about exp(-folds). `phase` is k side."""
 
     def __init__(self, phase: float, folds: float) -> None:
         # The orders that travel to a corner, and then each gains an e-fold.
@@ -76,22 +78,19 @@ class Neighbourhoods:
         self._starts = np.searchsorted(keys[order], np.arange(self._width**2 + 1))
 
     def field(self, square: tuple[int, int], points: Reals) -> Complexes:
-        """With the proxies as they are now."""
+        """Return ψ at points in that square, with its proxies as they are now."""
         tiling, (i, j) = self._tiling, square
         proxies = tiling.proxies[square]
         circle = np.add(square, 0.5) + _PROXY_RADIUS * even_directions(len(proxies))
         keys = [(i + column) * self._width + j for column in range(3)]
         parts = [slice(self._starts[key], self._starts[key + 3]) for key in keys]
-        sources = np.vstack(
-            [tiling.corner + tiling.side * circle, *(self._points[p] for p in parts)]
-        )
+        problem, around = self._problem, tiling.corner + tiling.side * circle
+        sources = np.vstack([around, *(self._points[p] for p in parts)])
         charges = np.concatenate([proxies, *(self._charges[p] for p in parts)])
-        return -self._problem.emission * _core.target_sum(
-            sources, points, self._problem.k, charges, 1
-        )
+        return -problem.emission * _core.target_sum(sources, points, problem.k, charges, 1)
 
     def at(self, points: Reals, homes: Reals) -> Complexes:
-        """ψ at points, from the squares that hold their homes."""
+        """Return ψ at the points, from the squares that hold their homes."""
         keys, values = self._keys(homes), np.zeros(len(points), dtype=complex)
         order = np.argsort(keys)
         present, starts = np.unique(keys[order], return_index=True)
@@ -111,11 +110,7 @@ class Interior:
     """
 
     def __init__(
-        self,
-        problem: Problem,
-        watched: Indices,
-        amplitudes: Complexes,
-        tilings: Callable[[], list[Tiling]] | list[Tiling],
+        self, problem: Problem, watched: Indices, amplitudes: Complexes, tilings: _Tilings
     ) -> None:
         self._problem, self.watched, self.watched_amplitudes = problem, watched, amplitudes
         self._tilings, self._lock = tilings, Lock()

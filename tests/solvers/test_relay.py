@@ -273,7 +273,7 @@ def test_values_under_the_range_of_doubles_are_not_lost_silently(deep):
     )
     wave = StagedWave(wave_of(solution).problem, stages, wave_of(solution).rows, len(stages) - 1)
     wave.standing = (old := wave_of(solution).standing)._replace(
-        log_stray=old.log_stray - 800, deepen=None
+        log_far_field_error=old.log_far_field_error - 800, deepen=None
     )
     tiny = fg.Solution(wave, report)
     restored = np.exp(tiny.log_amplitudes + 800)

@@ -45,12 +45,11 @@ class PlainWave(Wave):
 
     def emitted_slopes(self, points: Reals, threads: int) -> Complexes:
         places, charges = self.shells[0].emitters(problem := self.problem)
-        return -problem.emission * Emitters.of(places, charges[None]).slopes(
-            points, problem.k, threads
-        )
+        emitters = Emitters.of(places, charges[None])
+        return -problem.emission * emitters.slopes(points, problem.k, threads)
 
     def _eps(self) -> float:
-        """In 3D, a sum's error that hides under the amplitudes' own noise. 0 asks for the best."""
+        """Return a sum's error that hides under the amplitudes' noise; in 2D 0, for the best."""
         problem = self.problem
         if problem.dim == 2:
             return 0.0
@@ -65,7 +64,7 @@ class _PlainNoise(Noise):
     """The promise is relative to the largest amplitude."""
 
     def judged_amplitudes(self) -> tuple[Flags, Flags]:
-        """Most solves are far over their noise, and need no search for neighbours to show it."""
+        """Judge the amplitudes, with no search for neighbours if all are far over their noise."""
         worst = self._samples.max(initial=-np.inf) + math.log(SAFETY)
         largest, least = self._sizes.max(initial=-np.inf), self._sizes.min(initial=np.inf)
         if worst <= min(math.log(self._promise) + largest, math.log(NO_DIGIT) + least):

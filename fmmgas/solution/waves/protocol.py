@@ -1,7 +1,7 @@
 """What every solved wave gives, held so that no scale underflows.
 
 Most waves have a list of shells. Each has charges on some of the scatterers, and a feed: a few
-points whose field, from the front `start` outwards, is that of the sources and of all earlier
+points whose field, from the contour `start` outwards, is that of the sources and of all earlier
 shells. The last shell has the far field.
 """
 
@@ -19,7 +19,7 @@ from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import NOBODY, Complexes, Flags, Indices, Reals, norm
 from fmmgas.runtime.blas import own_threads
 from fmmgas.runtime.forking import cached
-from fmmgas.sums.far_field import FarField, Moments
+from fmmgas.sums.far_field import FarField
 
 if TYPE_CHECKING:
     from fmmgas.solution.noise import Noise
@@ -57,17 +57,17 @@ class Shell(NamedTuple):
 
     @classmethod
     def whole(cls, problem: Problem, charges: Complexes, noise: Reals) -> "Shell":
-        """Of all the scatterers, fed by the point sources themselves."""
+        """Return the shell of all the scatterers, fed by the point sources themselves."""
         members = np.arange(problem.n)
         return cls(_CENTRE, 0.0, members, charges, problem.places, problem.charges, noise, 0.0)
 
     @classmethod
     def of_feed(cls, log_scale: float, points: Reals, charges: Complexes) -> "Shell":
-        """With no scatterers."""
+        """Return a shell that has a feed and no scatterers."""
         return cls(_CENTRE, log_scale, NOBODY, _NO_CHARGES, points, charges, _CENTRE[:0], 0.0)
 
     def emitters(self, problem: Problem) -> tuple[Reals, Complexes]:
-        """The points and charges that make the field outside this shell's `start`."""
+        """Return the points and charges that make the field outside this shell's `start`."""
         points = np.concatenate([self.feed_points, problem.points.take(self.members, axis=0)])
         return points, np.concatenate([self.feed_charges, self.charges])
 
@@ -76,17 +76,17 @@ class Standing(NamedTuple):
     """What a wave learns of its solve once that has ended."""
 
     tol: float = math.nan
-    """As it was asked for; NaN where that was not kept."""
-    log_stray: float = math.nan
+    """The tol that was asked for; NaN where that was not kept."""
+    log_far_field_error: float = math.nan
     """ln of the rms error of the far field."""
     absorbed: float | None = None
-    """In the unit of the mean of |A|²; None where that was not kept."""
+    """The absorbed power, in the unit of the mean of |A|²; None where that was not kept."""
     threads: int | None = None
-    """As the solve had them; None for a wave from a file."""
+    """The solve's threads; None for a wave from a file."""
     progress: bool | None = None
-    """As the user asked for it."""
+    """Whether the user asked for progress bars."""
     deepen: "Callable[[Wave], Wave | None] | None" = None
-    """Solves it again, with further stages that resolve its dark parts."""
+    """A function that solves it again, with further stages that resolve its dark parts."""
 
 
 class Wave(abc.ABC):
@@ -108,7 +108,7 @@ class Wave(abc.ABC):
 
     @abc.abstractmethod
     def field(self, points: Reals, homes: Reals, scattered: bool, threads: int) -> Scaled:
-        """ψ, or ψ - φ. On a point that holds a charge, that charge is left out.
+        """Return ψ, or ψ - φ. On a point that holds a charge, that charge is left out.
 
         A wave may be held piece by piece. Each value is from the piece in which its point's home
         lies, so that values with one home can be subtracted from each other.
@@ -127,7 +127,7 @@ class Wave(abc.ABC):
 
     @property
     def log_scale(self) -> float:
-        """The far field is to be multiplied by its exponential."""
+        """ln of the factor by which the far field is to be multiplied."""
         return self.shells[-1].log_scale
 
     def far_values(self, directions: Reals, threads: int) -> Complexes:
@@ -142,7 +142,7 @@ class Wave(abc.ABC):
 
     @property
     def unscaled_charges(self) -> Complexes:
-        """Each scatterer's may be on a scale of its own."""
+        """The charges, of which each scatterer's may be on a scale of its own."""
         return self.shells[0].charges
 
     def series_noise(self, points: Reals) -> Reals:
@@ -156,12 +156,12 @@ class Wave(abc.ABC):
 
     @property
     def finest_length(self) -> float:
-        """Over which ψ changes, away from its poles."""
+        """The least length over which ψ changes, away from its poles."""
         return 1 / self.problem.k
 
     @property
     def absorbed(self) -> float:
-        """In the unit of the mean of |A|²."""
+        """The absorbed power, in the unit of the mean of |A|²."""
         if (known := self.standing.absorbed) is not None:
             return known
         return self.problem.matrix.diagonal.absorbed(self._charges())
@@ -171,20 +171,20 @@ class Wave(abc.ABC):
         return np.asarray(values * np.exp(log_scales))
 
     def within_bodies(self, points: Reals) -> Flags:
-        """Whether each lies inside a finite scatterer."""
+        """Return whether each point lies inside a finite scatterer."""
         return np.zeros(len(points), dtype=bool)
 
     def sample(self) -> tuple[Indices, Complexes] | None:
-        """Some scatterers and their amplitudes, if finding all would take another solve."""
+        """Return some scatterers and their amplitudes, if finding all would take another solve."""
         return None
 
     def stored(self) -> dict[str, Any]:
-        """Besides the shells: its arrays in a file by path, and its attributes as path@name."""
+        """Return what a file keeps besides the shells: arrays by path, attributes as path@name."""
         return {}
 
     @contextlib.contextmanager
     def on_threads(self) -> Iterator[int]:
-        """For an observable. It may be asked for on another machine, with fewer cores."""
+        """Yield an observable's threads. It may be asked for on a machine with fewer cores."""
         with own_threads(threads := checks.thread_count(self.standing.threads)):
             yield threads
 
@@ -197,18 +197,17 @@ def far_field_of(problem: Problem, points: Reals, threads: int) -> FarField:
 
 
 def free_flux(problem: Problem) -> tuple[float, float]:
-    """That of the point sources alone in empty space, and its relative error."""
+    """Return the flux of the point sources alone in empty space, and its relative error."""
     if problem.reference:
         return problem.reference
     if len(problem.charges) == 1:
         return abs(complex(problem.charges[0])) ** 2, 0.0
     reach = float(np.linalg.norm(problem.places - problem.origin, axis=1).max())
-    found: Moments = FarField(problem.places, problem.origin, reach, problem.k, 1).moments(
-        problem.charges
-    )
-    return found.flux, found.error
+    far_field = FarField(problem.places, problem.origin, reach, problem.k, threads=1)
+    flux, _, error = far_field.moments(problem.charges)
+    return flux, error
 
 
-def log_stray(error: float, log_flux: float) -> float:
-    """ln of the rms error of the far field, from the estimate and ln of the mean of |A|²."""
+def log_far_field_error(error: float, log_flux: float) -> float:
+    """Return ln of the far field's rms error, from the estimate and ln of the mean of |A|²."""
     return math.log(error or 1e-300) + log_flux / 2

@@ -8,11 +8,11 @@ from fmmgas.runtime.arrays import Flags, Indices, Reals
 
 
 class Region(NamedTuple):
-    """It is given within a box. The cells on that box's border stand for all that lie beyond."""
+    """Cells within a box. The cells on that box's border stand for all that lie beyond."""
 
     corner: Reals
     side: float
-    """Of a cell."""
+    """The side of a cell."""
     cells: Flags
 
     def holds(self, points: Reals) -> Flags:
@@ -24,7 +24,7 @@ class Region(NamedTuple):
         return tuple(places.astype(np.intp).T)
 
     def centres(self) -> Reals:
-        """Of all the box's cells, in the order of `cells.ravel()`."""
+        """Return the centres of all the box's cells, in the order of `cells.ravel()`."""
         indices = np.indices(self.cells.shape).reshape(self.cells.ndim, -1).T
         return np.asarray(self.corner + self.side * (indices + 0.5))
 
@@ -37,9 +37,8 @@ class Region(NamedTuple):
     def grown(self, layers: int = 1) -> "Region":
         from scipy import ndimage
 
-        return self._replace(
-            cells=ndimage.maximum_filter(self.cells, 2 * layers + 1, mode="nearest")
-        )
+        cells = ndimage.maximum_filter(self.cells, 2 * layers + 1, mode="nearest")
+        return self._replace(cells=cells)
 
     def __invert__(self) -> "Region":
         return self._replace(cells=~self.cells)

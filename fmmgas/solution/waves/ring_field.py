@@ -30,47 +30,34 @@ def within_bodies(problem: Problem, points: Reals) -> Flags:
     bodies, inside = rings_of(problem).bodies, np.zeros(len(points), dtype=bool)
     tree = KDTree(points, balanced_tree=False)
     owners, near = pairs_within(tree, bodies.centres - problem.anchor, bodies.radii)
-    inside[
-        near[~_are_outside(problem, points[near], bodies.centres[owners], bodies.radii[owners])]
-    ] = True
+    outside = _are_outside(problem, points[near], bodies.centres[owners], bodies.radii[owners])
+    inside[near[~outside]] = True
     return inside
 
 
 def _are_outside(problem: Problem, points: Reals, centres: Reals, radii: Reals) -> Flags:
-    """A point that was put on a rim may fall inside it by a rounding, and is taken from outside."""
+    """Return which points lie outside their bodies, or on the rim but for a rounding."""
     apart = distances(points - (centres - problem.anchor), np.zeros(problem.dim))
-    return np.asarray(
-        apart >= radii - 8 * ROUNDING * (radii + np.abs(centres).max(axis=1, initial=0))
-    )
+    slack = 8 * ROUNDING * (radii + np.abs(centres).max(axis=1, initial=0))
+    return np.asarray(apart >= radii - slack)
 
 
 def field(
-    problem: Problem,
-    charges: Complexes,
-    points: Reals,
-    homes: Reals,
-    threads: int,
-    incident: bool = True,
+    problem: Problem, charges: Complexes, points: Reals, homes: Reals, threads: int, incident: bool
 ) -> Complexes:
-    """ψ, or without the `incident` wave what these charges add to it."""
+    """Return ψ at the points, or without the `incident` wave what the charges add to it."""
 
     def summed(targets: Reals) -> Complexes:
-        values = -make_sum("auto", problem.points, targets, problem.k, 0, threads)(charges)
+        planned = make_sum("auto", problem.points, targets, problem.k, eps=0, threads=threads)
+        values = -planned(charges)
         if incident:
             values += problem.right_hand_side(targets)
         return np.asarray(problem.emission * values)
 
-    values, tree = summed(points), KDTree(homes, balanced_tree=False)
-    groups = [
-        (
-            rings,
-            nodes,
-            *pairs_within(
-                tree, rings.centres - problem.anchor, NEAR * rings.materials.radius[rings.kinds]
-            ),
-        )
-        for rings, nodes in rings_of(problem).split(np.arange(problem.n))
-    ]
+    values, tree, groups = summed(points), KDTree(homes, balanced_tree=False), []
+    for rings, nodes in rings_of(problem).split(np.arange(problem.n)):
+        centres, radii = rings.centres - problem.anchor, rings.materials.radius[rings.kinds]
+        groups.append((rings, nodes, *pairs_within(tree, centres, NEAR * radii)))
     wanted = np.concatenate([nodes[np.unique(owners)].ravel() for _, nodes, owners, _ in groups])
     arriving, shut = np.zeros(problem.n, dtype=complex), np.zeros(len(points), dtype=bool)
     if rings_of(problem).bodies.materials.are_open.any():
@@ -78,10 +65,9 @@ def field(
     for rings, nodes, owners, near in groups:
         present, starts = np.unique(owners, return_index=True)
         for ring, own in zip(nodes[present], np.split(near, starts[1:]), strict=False):
-            sources = problem.points[ring]
-            sent = problem.emission * _core.target_sum(
-                sources, np.vstack([sources, points[own]]), problem.k, charges[ring], 1
-            )
+            targets = np.vstack([sources := problem.points[ring], points[own]])
+            sent = _core.target_sum(sources, targets, problem.k, charges[ring], 1)
+            sent *= problem.emission
             arriving[ring] += sent[: len(ring)]
             values[own] += sent[len(ring) :]
         outer = rings.multipoles(-1j * problem.emission * charges[nodes])
@@ -91,9 +77,8 @@ def field(
         step = _ENTRIES_AT_ONCE // rings.shape[1]
         for top in range(0, len(near), step):
             own, places = owners[top : top + step], near[top : top + step]
-            waves, closed = _series(
-                rings, problem, own, points[places], homes[places], outer, inner
-            )
+            there = points[places], homes[places]
+            waves, closed = _series(rings, problem, own, *there, outer=outer, inner=inner)
             np.add.at(values, places, waves)
             shut[places[closed]] = True
     return np.where(shut, 0, values)
@@ -108,7 +93,7 @@ def _series(
     outer: Complexes,
     inner: Complexes,
 ) -> tuple[Complexes, np.ndarray]:
-    """What each owner adds to the wave at its point, and where it shuts the wave out.
+    """Return what each owner adds to the wave at its point, and where it shuts the wave out.
 
     `outer` has the harmonics of its charges, and `inner` those of the wave arriving on its ring.
     """
@@ -118,42 +103,31 @@ def _series(
     apart = distances(offsets, np.zeros(problem.dim))
     outside = _are_outside(problem, homes, centres, radii)
     entered = ~outside & rings.materials.are_open[kinds]
-    free, gains = (
-        radial(problem.dim, problem.k * apart, top),
-        np.zeros((len(points), top + 1), dtype=complex),
-    )
+    free = radial(problem.dim, problem.k * apart, top)
+    gains = np.zeros((len(points), top + 1), dtype=complex)
     gains[outside] = np.exp(free.log_h[outside] + rings.log_j[kinds[outside]])
     if len(own := kinds[entered]):
-        within = radial(
-            problem.dim, problem.k * apart[entered] * rings.materials.refraction[own], top
-        )
-        passed = (response.log_inside - rings.log_j)[own]
-        gains[entered] = np.exp(within.log_j + passed) - np.exp(
-            free.log_j[entered] - rings.log_j[own]
-        )
+        phases = problem.k * apart[entered] * rings.materials.refraction[own]
+        passed = radial(problem.dim, phases, top).log_j + (response.log_inside - rings.log_j)[own]
+        gains[entered] = np.exp(passed) - np.exp(free.log_j[entered] - rings.log_j[own])
     patterns, degrees = harmonics(offsets, top - 1)
     weights = np.where(outside[:, None], outer[owners], inner[owners])[:, : len(degrees)]
     return np.sum(patterns * gains[:, degrees] * weights, axis=1), ~outside & ~entered
 
 
 def near_noise(problem: Problem, charges: Complexes, probe: Complexes, points: Reals) -> Reals:
-    """The error of each body's series at the points near it, without the zeros of its pattern.
+    """Return the error of each body's series at points near it, without its pattern's zeros.
 
     That is the probe's wave, the spare degrees', and the rounding that a resonance magnifies.
     """
-    tree, levels, diagonal = (
-        KDTree(points, balanced_tree=False),
-        np.zeros(len(points)),
-        rings_of(problem),
-    )
-    for (rings, own), (_, stray) in zip(
-        diagonal.split(charges), diagonal.split(probe), strict=True
-    ):
+    tree, levels = KDTree(points, balanced_tree=False), np.zeros(len(points))
+    diagonal = rings_of(problem)
+    for (rings, own), (_, error) in zip(*map(diagonal.split, (charges, probe)), strict=True):
         centres, radii = rings.centres - problem.anchor, rings.materials.radius[rings.kinds]
         sizes, is_spare = rings.degree_sizes(own), np.zeros(rings.patterns.order + 2)
         is_spare[rings.patterns.degrees[rings.spare]] = 1
         shares = ROUNDING * rings.response.sharpness[rings.kinds] + diagonal.left_out
-        errors = rings.degree_sizes(stray) + sizes * (shares + is_spare * rings.tails()[:, None])
+        errors = rings.degree_sizes(error) + sizes * (shares + is_spare * rings.tails()[:, None])
         owners, near = pairs_within(tree, centres, NEAR * radii)
         step = _ENTRIES_AT_ONCE // len(is_spare)
         for top in range(0, len(near), step):
@@ -165,17 +139,16 @@ def near_noise(problem: Problem, charges: Complexes, probe: Complexes, points: R
 
 
 def _aliases(rings: Rings, sizes: Reals, centres: Reals, points: Reals) -> Reals:
-    """Past its series' range, the wave that shows a ring's separate points. It fades quickly."""
+    """Return the quickly fading wave that shows a ring's separate points past its series' range."""
     apart, owners = KDTree(centres, balanced_tree=False).query(points, [1, 2][: len(centres)])
     ranges = NEAR * rings.materials.radius[rings.kinds][owners]
     waves = np.sum(sizes * rings.alias_gains(NEAR)[rings.kinds], axis=1)[owners]
-    return np.asarray(
-        np.sum(waves * (ranges / np.maximum(apart, ranges)) ** 2, axis=1, where=apart > ranges)
-    )
+    fading = (ranges / np.maximum(apart, ranges)) ** 2
+    return np.asarray(np.sum(waves * fading, axis=1, where=apart > ranges))
 
 
 def _gains(rings: Rings, problem: Problem, owners: Indices, apart: Reals) -> Reals:
-    """By point and degree: the size of the wave of a unit multipole, at that distance."""
+    """Return, by point and degree, the size of a unit multipole's wave at that distance."""
     kinds, top, response = rings.kinds[owners], rings.patterns.order + 1, rings.response
     radii = rings.materials.radius[kinds]
     outside = radial(problem.dim, problem.k * np.maximum(apart, radii), top).log_h.real
@@ -185,9 +158,8 @@ def _gains(rings: Rings, problem: Problem, owners: Indices, apart: Reals) -> Rea
     within = log_envelope(radial(problem.dim, inner, top), inner)
     # Inside, the series is the difference of two waves. On the rim it is as large as outside, and
     # it is larger further in only for a degree that travels there.
-    travels = (
-        np.arange(top + 1) <= (problem.k * radii * rings.materials.refraction[kinds].real)[:, None]
-    )
+    phases = problem.k * radii * rings.materials.refraction[kinds].real
+    travels = np.arange(top + 1) <= phases[:, None]
     folds = outside + free - log_envelope(response.rim, problem.k * rings.materials.radius)[kinds]
     trapped = within + (response.log_inside - response.log_t).real[kinds]
     told = rings.told[kinds] & (apart < radii)[:, None]

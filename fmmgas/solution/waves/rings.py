@@ -1,5 +1,6 @@
 """The wave among finite scatterers: a plain solve's charges, on the points of their rings."""
 
+import functools
 import math
 from typing import Any
 
@@ -18,7 +19,7 @@ _RING_SAFETY = 3.0
 
 
 class RingWave(Wave):
-    """`probe` is a sample of the charges' error."""
+    """A plain solve's wave among finite scatterers. `probe` samples the charges' error."""
 
     def __init__(self, problem: Problem, shell: Shell, floor: float, probe: Complexes) -> None:
         super().__init__(problem, [shell])
@@ -47,14 +48,13 @@ class RingWave(Wave):
 
     def field(self, points: Reals, homes: Reals, scattered: bool, threads: int) -> Scaled:
         problem, charges = self.problem, self._charges()
+        field_at = functools.partial(ring_field.field, problem, charges, threads=threads)
         if not scattered:
-            return unscaled(ring_field.field(problem, charges, points, homes, threads))
+            return unscaled(field_at(points, homes, incident=True))
         inside, values = self.within_bodies(homes), np.zeros(len(points), complex)
         for part, incident in ((~inside, False), (inside, True)):
             if part.any():
-                values[part] = ring_field.field(
-                    problem, charges, points[part], homes[part], threads, incident
-                )
+                values[part] = field_at(points[part], homes[part], incident=incident)
         if inside.any():
             values[inside] -= problem.emission * problem.right_hand_side(points[inside])
         return unscaled(values)
@@ -70,7 +70,7 @@ class RingWave(Wave):
 
 
 class _RingNoise(Noise):
-    """A ring's charges cancel, so the sample's own wave is found."""
+    """The noise among rings. Their charges cancel, so the sample's own wave is found."""
 
     _wave: RingWave
 
@@ -100,8 +100,8 @@ class _RingNoise(Noise):
         charges = self._wave.shells[0].charges
         radii, solved = distances(points, problem.origin), (sizes > 0) & (sizes < np.inf)
         with self._wave.on_threads() as threads:
-            stray = np.abs(ring_field.field(problem, probe, points, points, threads, False))
-        levels = _RING_SAFETY * stray + self._wave.series_noise(points)
+            errors = ring_field.field(problem, probe, points, points, threads, incident=False)
+        levels = _RING_SAFETY * np.abs(errors) + self._wave.series_noise(points)
         levels += np.exp(self._from_afar(points, field, scattered))
         levels += SAFETY * phase_rounding(problem.k * radii) * sizes
         brightest = sizes[solved].max(initial=0)

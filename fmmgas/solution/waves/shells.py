@@ -6,7 +6,7 @@ import numpy as np
 
 from fmmgas.runtime.arrays import Indices, Reals, distances
 from fmmgas.runtime.forking import cached
-from fmmgas.solution import front
+from fmmgas.solution import front as contour
 from fmmgas.solution.noise import Noise
 from fmmgas.solution.waves.protocol import Scaled, Wave, unscaled
 from fmmgas.sums.engines import make_sum
@@ -25,10 +25,10 @@ class ShellWave(Wave):
 
     def field(self, points: Reals, homes: Reals, scattered: bool, threads: int) -> Scaled:
         problem, shells = self.problem, self.shells
-        radii, turns = distances(homes, problem.origin), front.turns_of(homes - problem.origin)
+        radii, turns = distances(homes, problem.origin), contour.turns_of(homes - problem.origin)
         zones = np.zeros(len(points), dtype=np.intp)
         for shell in shells[1:]:
-            zones += radii >= front.radii_at(shell.start, turns)
+            zones += radii >= contour.radii_at(shell.start, turns)
         values = np.zeros(len(points), dtype=np.complex128)
         for zone in np.unique(zones):
             shell, inside = shells[zone], zones == zone
@@ -41,7 +41,7 @@ class ShellWave(Wave):
                 weight = math.exp(later.log_scale - shell.log_scale)
                 parts.append((problem.points[later.members], weight * later.charges))
             sources, charges = (np.concatenate(part) for part in zip(*parts, strict=True))
-            summed = make_sum("auto", sources, points[inside], problem.k, 0, threads)
+            summed = make_sum("auto", sources, points[inside], problem.k, eps=0, threads=threads)
             values[inside] = -problem.emission * summed(charges)
         scales = np.array([shell.log_scale for shell in shells])[zones]
         if not scattered:
@@ -58,7 +58,7 @@ class _ShellNoise(Noise):
 
     @cached
     def _samples(self) -> Reals:
-        """Each shell adds its error to its members, and its spill to the scatterers behind them."""
+        """The shells' samples: each adds its error to its members, and its spill behind them."""
         total, solved = np.full(self._problem.n, -np.inf), np.zeros(self._problem.n, dtype=bool)
         for shell in self._wave.shells:
             own = np.where(solved, shell.spill, 0.0)

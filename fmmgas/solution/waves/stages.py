@@ -28,7 +28,7 @@ class Stage(NamedTuple):
     log_scale: float
     """Its screen, charges and levels are to be multiplied by exp(log_scale)."""
     screen: Emitters
-    """The first stage has the point sources here."""
+    """The emitters that stand for all that is hidden. The first stage's are the point sources."""
     near: Region
     """The space behind the screen, and within a cell of it."""
     charges: Complexes
@@ -40,7 +40,7 @@ class Stage(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """Each array has a row for each point that carries a charge."""
+    """What the stages record, in arrays with a row for each point that carries a charge."""
 
     done: Indices
     """The stage that gave it its charge, which later ones only correct."""
@@ -81,9 +81,8 @@ class StagedWave(Wave):
         return np.asarray(self.totals * np.exp(self.log_scales[self.rows.done]))
 
     def far_values(self, directions: Reals, threads: int) -> Complexes:
-        return self._far_emitters.far_values(
-            directions, self.problem.origin, self.problem.k, threads
-        )
+        problem = self.problem
+        return self._far_emitters.far_values(directions, problem.origin, problem.k, threads)
 
     @property
     def far_strength(self) -> float:
@@ -129,12 +128,13 @@ class StagedWave(Wave):
         return zones
 
     def zone_waves(self, zones: Indices, threads: int) -> Iterator[tuple[int, Wave]]:
-        """For each zone that occurs: the plain wave that holds there, on its stage's scale."""
+        """Yield each zone that occurs, and the plain wave that holds there, on its own scale."""
         for index, charges in self._seen(np.unique(zones).tolist()):
             problem = self.problem
             if index:
                 # Only a screen on the way into a pocket stands for the wave from outside too.
-                stage, outside = self.stages[index], problem.regular * (index <= self.leaving)
+                stage = self.stages[index]
+                outside = problem.regular if index <= self.leaving else ()
                 problem = copy.copy(problem)
                 problem.emits = False
                 problem.regular = (
@@ -176,9 +176,7 @@ class StagedWave(Wave):
             own = {f"/screen_{name}": one for name, one in stage.screen._asdict().items()}
             own |= {"/charges": stage.charges, "/near": stage.near.cells.astype(np.uint8)}
             own |= {"@corner": stage.near.corner, "@side": stage.near.side}
-            own |= {
-                f"@{name}": getattr(stage, name) for name in ("log_scale", "threshold", "floor")
-            }
+            own |= {f"@{x}": getattr(stage, x) for x in ("log_scale", "threshold", "floor")}
             found |= {f"stages/{index}{name}": value for name, value in own.items()}
         return found | {"stages@leaving": self.leaving}
 
@@ -191,7 +189,7 @@ class StagedWave(Wave):
 
 
 def _plain(problem: Problem, charges: Complexes) -> Wave:
-    return plain_wave(problem, charges, 0.0, np.zeros_like(charges))
+    return plain_wave(problem, charges, floor=0.0, probe=np.zeros_like(charges))
 
 
 class _Screened(Regular):
@@ -230,10 +228,9 @@ class _StagedNoise(Noise):
         levels = self._by_zone("floor", zones) + math.log(SAFETY) + self._log_wave_per_amplitude
         if not self._problem.matrix.diagonal.is_scalar:
             for index, plain in wave.zone_waves(zones, 1):
-                own = np.log(plain.series_noise(points[zones == index]) + UNDERFLOW)
-                levels[zones == index] = np.logaddexp(
-                    levels[zones == index], own + wave.log_scales[index]
-                )
+                own = zones == index
+                series = np.log(plain.series_noise(points[own]) + UNDERFLOW)
+                levels[own] = np.logaddexp(levels[own], series + wave.log_scales[index])
         return np.asarray(np.logaddexp(levels, np.where(zones > wave.leaving, -np.inf, leaving)))
 
     def _by_zone(self, name: str, zones: Indices) -> Reals:

@@ -15,7 +15,7 @@ from fmmgas.sums.engines import make_sum
 
 
 class TileWave(Wave):
-    """With a regular part in the incident wave, the shell has no scale."""
+    """A dissection's wave. With a regular part in the incident wave, its shell has no scale."""
 
     def __init__(self, problem: Problem, shell: Shell, interior: Interior) -> None:
         super().__init__(problem, [shell])
@@ -23,7 +23,7 @@ class TileWave(Wave):
 
     @property
     def _answer(self) -> Tiling:
-        """Its first use takes two more passes."""
+        """The tiling that holds the answer. Its first use takes two more passes."""
         with bars.as_asked(self.standing.progress):
             return self.interior.tilings[0]
 
@@ -39,7 +39,7 @@ class TileWave(Wave):
         if (inside := self._answer.holds(homes)).any():
             values[inside] = self.interior.field(points[inside], homes[inside])
         far = points[~inside]
-        summed = make_sum("auto", shell.feed_points, far, problem.k, 0, threads)
+        summed = make_sum("auto", shell.feed_points, far, problem.k, eps=0, threads=threads)
         values[~inside] = -problem.emission * summed(shell.feed_charges)
         scales[~inside] = shell.log_scale
         if not scattered:
@@ -50,9 +50,8 @@ class TileWave(Wave):
         return unscaled(values - problem.emitted_field(points))
 
     def stored(self) -> dict[str, Any]:
-        found: dict[str, Any] = dict(
-            zip(("watched", "watched_amplitudes"), self.sample(), strict=True)
-        )
+        watched, amplitudes = self.sample()
+        found: dict[str, Any] = {"watched": watched, "watched_amplitudes": amplitudes}
         for index, tiling in enumerate(self.interior.tilings):
             for name in ("/amplitudes", "/proxies", "@corner", "@side"):
                 found[f"tilings/{index}{name}"] = getattr(tiling, name[1:])
@@ -81,5 +80,6 @@ class _TileNoise(Noise):
         both &= np.isfinite(field.values)
         own = points[both]
         answer = interior.field(own, own) if scattered else field.values[both]
-        levels[both] = np.log(SAFETY * np.abs(interior.field(own, own, 1) - answer) + UNDERFLOW)
+        check = interior.field(own, own, which=1)
+        levels[both] = np.log(SAFETY * np.abs(check - answer) + UNDERFLOW)
         return levels
