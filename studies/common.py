@@ -24,18 +24,6 @@ def make_parser(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def chosen_parts(
-    study: Path, description: str | None, known: list[str]
-) -> tuple["Folders", list[str]]:
-    """From the command line of a study whose parts can be run alone."""
-    parser = make_parser(description)
-    parser.add_argument("parts", nargs="*", help=f"{' or '.join(known)}; default: all")
-    options = parser.parse_args()
-    if unknown := set(options.parts) - set(known):
-        parser.error(f"there is no part {unknown.pop()}")
-    return Folders.chosen(study, options.quick), options.parts or known
-
-
 def run_parts(study: Path, description: str | None, parts: Callable, examples: str) -> "Folders":
     """Solves the parts that the command line names, of those that `parts(folders)` gives."""
     parser = make_parser(description)

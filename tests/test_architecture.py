@@ -84,6 +84,11 @@ def test_threads_are_started_in_one_place():
     assert having("ThreadPoolExecutor", ()) == {"runtime/threads.py"}
 
 
+def test_no_test_or_study_patches_a_private_name():
+    for path in [*ROOT.glob("tests/**/*.py"), *ROOT.glob("studies/**/*.py")]:
+        assert not re.search(r'setattr\(\s*(\w+, )?"([\w.]+\.)?_[A-Za-z]', path.read_text()), path
+
+
 def test_a_small_solve_loads_no_heavy_library():
     code = "import sys; from fmmgas.cli.main import main; print(*sys.modules);"
     code += "main('solve -n 1000 -k 2 --seed 1 --json'.split()); print(*sys.modules)"

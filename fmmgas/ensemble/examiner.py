@@ -23,7 +23,7 @@ TRIAL_SECONDS = 1.0
 # Repeats past the first few get so many seconds, and this share of the sweep's own time.
 _LEAST_SECONDS, _SHARE = 2.0, 0.03
 # A function whose text has changed is refused if repeating all rows takes longer, on one core.
-_MOST_SECONDS = 120.0
+MOST_SECONDS = 120.0
 # A store that has no text of a function, as an earlier release's, is repeated whole within so many.
 _UNKNOWN_SECONDS = 10.0
 
@@ -97,7 +97,7 @@ class Examiner:
     def _repeat_all(self, store: Store, label: str, observe: list[str], insists: bool) -> None:
         """Repeat every row of that function. If that is too slow, refuse or else give up."""
         count, seconds, seeds = witnesses.extent(store, observe)
-        limit, done, spent = _MOST_SECONDS if insists else _UNKNOWN_SECONDS, 0, 0.0
+        limit, done, spent = MOST_SECONDS if insists else _UNKNOWN_SECONDS, 0, 0.0
         self._verified |= {label} if count else set()
         obstacle = f"would take over {wording.duration(limit)}. Restore its text"
         if not seeds <= self._gases.keys():

@@ -34,7 +34,7 @@ _SETTINGS = (
 _DEFAULTS: dict[str, Any] = {"aspect": 1.0, "spacing": 1.0, "far_field": False, "jitter": 0.0}
 _DEFAULTS |= {"gas": None, "observe": {}, "parameters": [], "preconditioner": "auto"}
 # Rows are read so many at a time; and arrays, so many and so many bytes at most.
-_PAGE, _ARRAYS_AT_ONCE, _BYTES_AT_ONCE = 5000, 100, 2**22
+PAGE, _ARRAYS_AT_ONCE, _BYTES_AT_ONCE = 5000, 100, 2**22
 # Two grids differ by rounding in a wavenumber that they share.
 _SAME_K = 1e-12
 _KEY = ("n", "k", "seed", "point")
@@ -193,7 +193,7 @@ class Store(Database):
         while True:
             page, size = [], 0
             with self.transaction() as db:
-                for found in db.execute(statement, (last, _PAGE)):
+                for found in db.execute(statement, (last, PAGE)):
                     page.append(row := self._whole(db, found[:-1]))
                     last = found[-1]
                     size += sum(len(x) for x in found if isinstance(x, bytes))
@@ -322,7 +322,7 @@ class Store(Database):
         listed = [self.selected(name) for name in ("n", "k", "point", "seed", *columns)]
         listed += [_beside("value", "observations")] * len(scalars)
         listed += [_beside("cause", "faults")] * len(faulty)
-        for page in self._pages(listed, [*scalars, *faulty], group, lambda: _PAGE):
+        for page in self._pages(listed, [*scalars, *faulty], group, lambda: PAGE):
             yield from page
 
     def selected(self, name: str) -> str:

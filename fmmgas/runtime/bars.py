@@ -14,7 +14,7 @@ class _Bars:
     """tqdm is imported only once a bar is due, since that takes as long as a small solve."""
 
     def __init__(self) -> None:
-        self._terminal = _in_notebook() or sys.stderr.isatty()
+        self._terminal = in_notebook() or sys.stderr.isatty()
         self._bar: Any = None
         self._task, self._share, self._started = "", math.inf, 0.0
 
@@ -34,7 +34,7 @@ class _Bars:
                 miniters=0,
                 leave=False,
                 # A notebook shows stderr as it does an error.
-                file=sys.stdout if _in_notebook() else sys.stderr,
+                file=sys.stdout if in_notebook() else sys.stderr,
                 bar_format="{desc} {percentage:3.0f}% |{bar:30}| {elapsed}, {remaining} left",
             )
             self._bar.start_t = self._bar.last_print_t = self._started
@@ -47,7 +47,7 @@ class _Bars:
         self._bar = None
 
 
-def _in_notebook() -> bool:
+def in_notebook() -> bool:
     return "ipykernel" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
 
 
@@ -60,6 +60,6 @@ def progress_bars() -> Iterator[None]:
 def as_asked(wanted: bool | None) -> contextlib.AbstractContextManager[None]:
     """Return a context with bars or with none. For None, a notebook has them and a script not."""
     if wanted is None:
-        unclaimed = _in_notebook() and not progress.has_listener()
+        unclaimed = in_notebook() and not progress.has_listener()
         return progress_bars() if unclaimed else contextlib.nullcontext()
     return progress_bars() if wanted else progress.listening(lambda task, share: None)

@@ -22,7 +22,7 @@ _allowance: ContextVar[float] = ContextVar("allowance", default=math.inf)
 _supposed: ContextVar[int | None] = ContextVar("supposed memory", default=None)
 
 
-def _words(path: Path) -> list[str]:
+def words_of(path: Path) -> list[str]:
     try:
         return path.read_text().split()
     except OSError:
@@ -30,13 +30,13 @@ def _words(path: Path) -> list[str]:
 
 
 def _entry(path: Path, key: str) -> int:
-    words = _words(path)
+    words = words_of(path)
     return int(words[words.index(key) + 1]) if key in words else 0
 
 
-def _control_groups(controller: str) -> Iterator[Path]:
+def control_groups(controller: str) -> Iterator[Path]:
     """Yield this process's control group and those above it, in either version of cgroups."""
-    for line in _words(Path("/proc/self/cgroup")):
+    for line in words_of(Path("/proc/self/cgroup")):
         _, controllers, group = [*line.split(":", 2), "", ""][:3]
         if controllers == "" or controller in controllers.split(","):
             folder = Path("/sys/fs/cgroup", controllers, group.lstrip("/"))
@@ -46,9 +46,11 @@ def _control_groups(controller: str) -> Iterator[Path]:
 @functools.cache
 def _core_quota() -> float:
     quota = math.inf
-    for group in _control_groups("cpu"):
-        words = _words(group / "cpu.max")
-        words = words or _words(group / "cpu.cfs_quota_us") + _words(group / "cpu.cfs_period_us")
+    for group in control_groups("cpu"):
+        words = words_of(group / "cpu.max")
+        words = words or words_of(group / "cpu.cfs_quota_us") + words_of(
+            group / "cpu.cfs_period_us"
+        )
         if len(words) == 2 and words[0].isdigit():
             quota = min(quota, math.ceil(int(words[0]) / int(words[1])))
     return quota
@@ -88,12 +90,12 @@ def supposed_memory(size: int) -> Iterator[None]:
 def _room_in(group: Path) -> float:
     """Return the bytes left in a control group. Past memory.high a process slows to a crawl."""
     names = "memory.max", "memory.high", "memory.limit_in_bytes"
-    limits = [int(word) for name in names for word in _words(group / name) if word.isdigit()]
+    limits = [int(word) for name in names for word in words_of(group / name) if word.isdigit()]
     if not limits:
         return math.inf
     # Cached files are given back on demand. Shared memory, and files in /dev/shm, are not.
     usage = group / "memory.stat"
-    keys = ("total_rss", "total_shmem") if _words(group / names[2]) else ("anon", "shmem")
+    keys = ("total_rss", "total_shmem") if words_of(group / names[2]) else ("anon", "shmem")
     return min(limits) - sum(_entry(usage, key) for key in keys)
 
 
@@ -103,7 +105,7 @@ def available_memory() -> int:
 
     if (supposed := _supposed.get()) is not None:
         return supposed
-    room = [psutil.virtual_memory().available, *map(_room_in, _control_groups("memory"))]
+    room = [psutil.virtual_memory().available, *map(_room_in, control_groups("memory"))]
     if (allowance := _allowance.get()) < math.inf:
         room.append(allowance - psutil.Process().memory_info().rss)
     cap = resource.getrlimit(resource.RLIMIT_AS)[0]
@@ -129,9 +131,9 @@ def peak_memory() -> int:
     return 1024 * peak
 
 
-def _file_system(path: Path) -> str:
+def file_system(path: Path) -> str:
     """Return the kind that holds `path`, or "" if the system does not say."""
-    words, place = _words(Path("/proc/self/mounts")), path.resolve()
+    words, place = words_of(Path("/proc/self/mounts")), path.resolve()
     # Six words a mount. Of two on one folder, the later hides the earlier.
     mounts = zip(words[1::6], words[2::6], strict=False)
     kinds = {Path(folder.replace(r"\040", " ")): kind for folder, kind in mounts}
@@ -140,10 +142,10 @@ def _file_system(path: Path) -> str:
 
 def network_file_system(path: Path) -> str | None:
     """Return the kind of file system that holds `path`, if other machines share it."""
-    kind = _file_system(path)
+    kind = file_system(path)
     return kind if kind.removeprefix("fuse.").startswith(_NETWORK_FILE_SYSTEMS) else None
 
 
 def is_in_memory(path: Path) -> bool:
     """Return whether files there take memory, and not disk."""
-    return _file_system(path) in ("tmpfs", "ramfs")
+    return file_system(path) in ("tmpfs", "ramfs")

@@ -6,7 +6,7 @@ import numpy as np
 
 from fmmgas.harmonics.quadrature import quadrature
 from fmmgas.runtime.arrays import Flags, Indices, Reals, distances
-from fmmgas.solution import front as contour
+from fmmgas.solution import contour
 from fmmgas.solution.waves.protocol import Wave, unscaled
 
 # So many amplitudes fill the rings that a fit of ξ needs.

@@ -35,19 +35,19 @@ def _after_fork() -> None:
 os.register_at_fork(after_in_child=_after_fork)
 
 
-def _shared_object() -> Path | None:
+def shared_object() -> Path | None:
     spec = importlib.util.find_spec("fmm2dpy")
     folders = (spec and spec.submodule_search_locations) or []
     return next((p for folder in folders for p in Path(folder).glob("hfmm2d_fortran*.so")), None)
 
 
 def installed() -> bool:
-    return _shared_object() is not None
+    return shared_object() is not None
 
 
 @functools.cache
 def _library() -> ctypes.CDLL:
-    library = ctypes.CDLL(str(_shared_object()))
+    library = ctypes.CDLL(str(shared_object()))
     _silence(library)
     return library
 

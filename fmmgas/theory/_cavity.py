@@ -3,7 +3,7 @@
 The wave in the gas is far shorter than outside, so the rim reflects nearly all of it. It stands,
 and on the rim it is real, and random with the same variance in every harmonic. Degree l then leaves
 with the amplitude 1/H_l(kR), and the mean of w², a ratio of Gaussian forms, is one integral.
-docs/studies.md tests it.
+docs/findings/long-waves.md tests it.
 """
 
 from __future__ import annotations

@@ -219,7 +219,7 @@ def test_a_changed_branch_is_found_by_the_text(sweep, monkeypatch):
     with pytest.raises(ValueError, match=r"the observable o has changed.*seed 377"):
         sweep(3, 2, 401, "a.db", observe={"o": lambda s, seed: seed == 377})
     with monkeypatch.context() as patch, pytest.raises(ValueError, match="the text of the obs"):
-        patch.setattr(examiner, "_MOST_SECONDS", 0)
+        patch.setattr(examiner, "MOST_SECONDS", 0)
         sweep(3, 2, 401, "a.db", observe={"o": lambda s, seed: 0 * seed})
     assert sweep(3, 2, 401, "a.db", observe={"o": lambda s, seed: 0 * seed}).mean("o") == (0, 0)
 

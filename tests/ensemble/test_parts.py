@@ -218,7 +218,7 @@ def test_a_part_with_another_text_merges_once_it_is_repeated(inline):
 
 
 def test_a_merges_memory_does_not_grow_with_the_rows(inline, monkeypatch):
-    monkeypatch.setattr(store, "_PAGE", 200)
+    monkeypatch.setattr(store, "PAGE", 200)
     values, peaks = dict.fromkeys(("w_x", "w_y", "w2"), 0.1), []
     for count in 3000, 8000:
         fg.sweep(1, 1, 1, name := f"{count}.db")

@@ -331,7 +331,7 @@ def test_a_beam_under_the_diffraction_limit_is_refused(tmp_path, monkeypatch):
         fg.pulse(gas, 2, 0.1, source=beam)
     # Release 0.3 solved it, and its file still opens.
     with monkeypatch.context() as patch:
-        patch.setattr("fmmgas.problem.incident.beam._NARROWEST", 0)
+        patch.setattr("fmmgas.problem.incident.beam.NARROWEST", 0)
         fg.solve(gas, 2, source=beam).save(tmp_path / "a.h5")
     assert fg.Solution.load(tmp_path / "a.h5").source.waist == 0.5
 

@@ -3,6 +3,8 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import fmmgas as fg
+from fmmgas.problem.models.base import PointModel
+from fmmgas.problem.models.catalogue import KINDS
 
 GAS = fg.Gas.random(5, seed=0)
 
@@ -141,3 +143,18 @@ def test_messages_name_the_cause():
     for source in (np.ones(900, complex), [1.0] * 900):
         with pytest.raises(ValueError, match=r"^source must be .* or a sum of those, not .{5,45}$"):
             fg.solve(gas, 2, source=source)
+
+
+def test_every_listed_model_is_exported_and_continues_to_complex_k():
+    """Its derivative is set against a central difference."""
+    for kind in KINDS:
+        assert getattr(fg, kind.__name__) is kind
+        if issubclass(kind, PointModel):
+            values = [2 - 0.3j if column.is_complex else 0.4 for column in kind.columns]
+            for dim in (2, 3):
+                below, (value, slope), above = (
+                    kind.inverse_amplitude(dim, 1.3 + step + 0j, *values)
+                    for step in (-1e-5, 0, 1e-5)
+                )
+                assert value == pytest.approx(kind.real_detuning(dim, 1.3, *values) + 1j)
+                assert slope == pytest.approx((above[0] - below[0]) / 2e-5, rel=1e-8)

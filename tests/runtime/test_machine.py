@@ -33,7 +33,7 @@ from fmmgas.sums import fmm2d
 def test_a_control_groups_limit_less_what_cannot_be_given_back(tmp_path, monkeypatch, files):
     for name, text in files.items():
         (tmp_path / name).write_text(text)
-    monkeypatch.setattr(machine, "_control_groups", lambda _: [tmp_path])
+    monkeypatch.setattr(machine, "control_groups", lambda _: [tmp_path])
     assert machine.available_memory() == 600
 
 
@@ -47,9 +47,9 @@ def test_omp_num_threads_sets_the_default(monkeypatch):
 
 def test_a_network_file_system_is_known_by_its_mount(tmp_path, monkeypatch):
     mounts = f"/dev/a / ext4 rw 0 0 host:/b {tmp_path} nfs4 rw 0 0 c {tmp_path}/own xfs rw 0 0"
-    words = machine._words
+    words = machine.words_of
     monkeypatch.setattr(
-        machine, "_words", lambda p: mounts.split() if p.name == "mounts" else words(p)
+        machine, "words_of", lambda p: mounts.split() if p.name == "mounts" else words(p)
     )
     assert machine.network_file_system(tmp_path / "own/a.db") is None
     assert machine.network_file_system(tmp_path / "a.db") == "nfs4"
@@ -132,7 +132,7 @@ def test_ctrl_c_during_start_up(tmp_path, turned_into):
 
 
 def test_a_temporary_folder_in_memory_is_no_disk(tmp_path, monkeypatch):
-    monkeypatch.setattr(machine, "_file_system", lambda path: "tmpfs" * (path == tmp_path))
+    monkeypatch.setattr(machine, "file_system", lambda path: "tmpfs" * (path == tmp_path))
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     monkeypatch.delenv("TMPDIR", raising=False)
     assert scratch.folder() == "/var/tmp"

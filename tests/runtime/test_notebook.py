@@ -27,7 +27,7 @@ def slow_clock(monkeypatch):
 def test_a_notebook_has_bars_and_a_script_has_none(
     in_notebook, asked, stream, monkeypatch, capsys, slow_clock, tmp_path
 ):
-    monkeypatch.setattr(bars, "_in_notebook", lambda: in_notebook)
+    monkeypatch.setattr(bars, "in_notebook", lambda: in_notebook)
     fg.solve(fg.Gas.random(300, seed=1), 2, method="dissection", progress=asked)
     fg.sweep(5, 2, 3, tmp_path / "a.db", workers=1, progress=asked)
     printed = capsys.readouterr()._asdict()
@@ -37,7 +37,7 @@ def test_a_notebook_has_bars_and_a_script_has_none(
 
 def test_the_manuals_notebook_shows_tables_and_figures_in_a_real_kernel(tmp_path):
     notebook = nbformat.read(Path(__file__).parents[2] / "docs/notebook.ipynb", 4)
-    asking = "from fmmgas.runtime import bars; assert bars._in_notebook()"
+    asking = "from fmmgas.runtime import bars; assert bars.in_notebook()"
     notebook.cells.append(nbformat.v4.new_code_cell(asking))
     nbformat.write(notebook, tmp_path / "a.ipynb")
     line = ["-m", "jupyter", "execute", "--inplace", "a.ipynb"]

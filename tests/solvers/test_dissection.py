@@ -159,7 +159,7 @@ def test_a_looser_tol_truncates_more():
 
 
 def test_a_first_guess_that_is_too_loose_is_tightened(deep, monkeypatch):
-    monkeypatch.setattr(recipe, "_AMPLIFICATION", 0.01)
+    monkeypatch.setattr(recipe, "AMPLIFICATION", 0.01)
     solution = dissect(deep[0], 1, SPHERES)
     assert solution.report.iterations > 2
     assert truth.gap(solution, deep[1]) < solution.report.error_estimate < 1e-6
@@ -176,19 +176,19 @@ def test_walls_that_conduct_are_seen_and_the_relay_takes_over(deep, monkeypatch)
         return box, back
 
     monkeypatch.setattr(boxes, "join", leaky)
-    monkeypatch.setattr("fmmgas.solvers.dissection.solver._MOST_PASSES", 2)
+    monkeypatch.setattr("fmmgas.solvers.dissection.solver.MOST_PASSES", 2)
     with pytest.raises(fg.AccuracyError, match=r"limits the dissection.*method auto") as caught:
         dissect(deep[0], 1, SPHERES)
     assert truth.gap(caught.value.solution, deep[1]) > 1e-4
-    monkeypatch.setattr("fmmgas.solvers.relay.method._HANDOVER_SUMS", 1e4)
+    monkeypatch.setattr("fmmgas.solvers.relay.method.HANDOVER_SUMS", 1e4)
     rescued = fg.solve(deep[0], 1, SPHERES)
     assert rescued.report.method == "relay"
     assert truth.gap(rescued, deep[1]) < 1e-6
 
 
 def test_a_far_field_that_underflows_is_refused(deep, monkeypatch):
-    monkeypatch.setattr(harmonics, "_SMALLEST", 1e-6)
-    monkeypatch.setattr("fmmgas.solvers.dissection.solver._MOST_PASSES", 2)
+    monkeypatch.setattr(harmonics, "SMALLEST", 1e-6)
+    monkeypatch.setattr("fmmgas.solvers.dissection.solver.MOST_PASSES", 2)
     with pytest.raises(fg.AccuracyError, match="leaves no digit"):
         dissect(deep[0], 1, SPHERES)
 

@@ -17,8 +17,8 @@ DATA, GAS = Path(__file__).parents[1] / "data", fg.Gas.random(1500, seed=1)
 
 @pytest.fixture(autouse=True)
 def after_every_row(monkeypatch):
-    monkeypatch.setattr(checkpoint, "_INTERVAL", 0)
-    monkeypatch.setattr(checkpoint, "_SHARE", np.inf)
+    monkeypatch.setattr(checkpoint, "INTERVAL", 0)
+    monkeypatch.setattr(checkpoint, "SHARE", np.inf)
 
 
 def run(folder, k=2, source=fg.PointSource(), method="dissection"):
@@ -95,5 +95,5 @@ def test_the_frozen_sample_goes_on(tmp_path):
 def test_a_resumed_run_that_misses_tol_is_handed_over(tmp_path, monkeypatch):
     interrupt(tmp_path, 2)
     monkeypatch.setattr("fmmgas.solvers.dissection.solver.SAFETY", 1e20)
-    monkeypatch.setattr("fmmgas.solvers.dissection.solver._MOST_PASSES", 2)
+    monkeypatch.setattr("fmmgas.solvers.dissection.solver.MOST_PASSES", 2)
     assert run(tmp_path, method="auto").report.method == "iterative"

@@ -177,8 +177,8 @@ def test_the_skeleton_solves_cut_rings_in_few_iterations(loss):
 def test_orders_that_miss_are_raised(model, monkeypatch, caplog):
     gas = spaced(20)
     expected = fg.solve(gas, 2, model, tol=1e-9)
-    monkeypatch.setattr("fmmgas.problem.finite.bodies._AMPLIFICATION", 1e-5)
-    monkeypatch.setattr("fmmgas.problem.finite.bodies._RIM_ALLOWANCE", 1e5)
+    monkeypatch.setattr("fmmgas.problem.finite.bodies.AMPLIFICATION", 1e-5)
+    monkeypatch.setattr("fmmgas.problem.finite.bodies.RIM_ALLOWANCE", 1e5)
     with caplog.at_level("INFO", "fmmgas"):
         assert truth.gap(fg.solve(gas, 2, model), expected) < 1e-6
     assert "raising" in caplog.text
@@ -279,8 +279,8 @@ def test_a_contrast_that_is_lost_in_rounding_is_refused():
 
 
 def test_a_medium_outlives_orders_that_do_not_fit(monkeypatch):
-    monkeypatch.setattr("fmmgas.problem.finite.bodies._AMPLIFICATION", 1e-5)
-    monkeypatch.setattr("fmmgas.problem.finite.bodies._RIM_ALLOWANCE", 1e5)
+    monkeypatch.setattr("fmmgas.problem.finite.bodies.AMPLIFICATION", 1e-5)
+    monkeypatch.setattr("fmmgas.problem.finite.bodies.RIM_ALLOWANCE", 1e5)
     medium, factor, sizes = (
         fg.Medium(spaced(20), 2, fg.Neumann(0.3), "dense"),
         dense.DenseInverse.__init__,

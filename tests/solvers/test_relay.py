@@ -12,9 +12,9 @@ import pytest
 import truth
 
 import fmmgas as fg
+from fmmgas import _core
 from fmmgas.solution.solution import log_flux_of, wave_of
 from fmmgas.solution.waves.stages import StagedWave
-from fmmgas.solvers.preconditioners.skeleton import SkeletonFactors
 from fmmgas.solvers.relay import march, screen
 from fmmgas.sums import fmm2d
 
@@ -127,8 +127,8 @@ def test_a_users_function_is_followed_into_the_dark_too():
 
 def test_auto_goes_on_from_the_floor_without_factoring_again(monkeypatch, deep):
     gas, expected = deep
-    factored, factor = [], SkeletonFactors._factor
-    monkeypatch.setattr(SkeletonFactors, "_factor", lambda *x: factored.append(x) or factor(*x))
+    factored, factor = [], _core.Skeleton
+    monkeypatch.setattr(_core, "Skeleton", lambda **x: factored.append(x) or factor(**x))
     medium = fg.Medium(gas, 1, SPHERES)
     near, solution = medium.solve(fg.PointSource([22, 0])), medium.solve()
     assert (near.report.method, solution.report.method) == ("iterative", "relay")

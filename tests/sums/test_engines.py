@@ -214,7 +214,7 @@ def test_a_3d_solve_reports_the_engine_that_ran(outlier, engine):
 
 
 def test_without_fmm2dpy_only_that_engine_is_refused(monkeypatch):
-    monkeypatch.setattr(fmm2d, "_shared_object", lambda: None)
+    monkeypatch.setattr(fmm2d, "shared_object", lambda: None)
     gas = fg.Gas.random(500, seed=1)
     assert fg.solve(gas, 1, method="iterative", engine="native").report.engine == "native"
     with pytest.raises(ValueError, match="needs fmm2dpy"):

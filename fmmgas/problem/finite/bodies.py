@@ -26,9 +26,9 @@ NEAR = 3.0
 # degree, and their share of all, since degrees fall slowly where many are needed.
 _FEWEST_SPARE, _SPARE_SHARE = 2, 1 / 5
 # A degree's effect is magnified by so many times the root of N. A miss costs another solve.
-_AMPLIFICATION = 8.0
+AMPLIFICATION = 8.0
 # The field on a rim may be this much worse than the far field, as the manual promises.
-_RIM_ALLOWANCE = 8.0
+RIM_ALLOWANCE = 8.0
 # Gaps that differ by under a quarter of an octave share an order, and so do those past the last.
 _GAP_STEPS, _LEAST_GAP, _WIDEST_GAP = 4, 2.0**-12, 2.0**20
 # Inside, the recurrences take a step for each radian.
@@ -144,9 +144,9 @@ class Bodies:
         arriving = np.maximum(np.maximum(direct, echoed + hardest), 0)
         returned, on_rim = t + 2 * arriving, t + arriving + response.rim.log_h.real
         unit = np.maximum(returned.max(axis=1, keepdims=True), 0)
-        least = math.log(tol / (_AMPLIFICATION * math.sqrt(self._n)))
+        least = math.log(tol / (AMPLIFICATION * math.sqrt(self._n)))
         matters = (t - t.max(axis=1, keepdims=True) > least) | (returned - unit > least)
-        matters |= on_rim - np.maximum(arriving[:, :1], unit) > math.log(_RIM_ALLOWANCE * tol)
+        matters |= on_rim - np.maximum(arriving[:, :1], unit) > math.log(RIM_ALLOWANCE * tol)
         # A ring of order l has about 2l + 1 points around, and sends that harmonic too.
         counts = 2 * np.arange(top + 1) + 1
         aliased = 2 * math.log(FAINTEST) + np.minimum(t.max(axis=1, keepdims=True), 0)

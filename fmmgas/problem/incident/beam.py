@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from fmmgas.problem.matrix import Matrix
 
 # Under this k waist, diffraction makes the focus a fifth brighter at one waist than 1/e.
-_NARROWEST = 2.0
+NARROWEST = 2.0
 # Past this size of x, three terms of the asymptotic series give I0(x) to rounding.
 _ASYMPTOTIC = 1e6
 # A plane wave whose weight is so many e-folds under the largest is left out.
@@ -91,10 +91,10 @@ class _Beam(Regular):
         k, centre = matrix.k, matrix.extent.centre
         check_phase("the beam's waist", k * self._waist)
         check_phase("the distance from the beam's focus", k * self.offset(centre) + 1)
-        if k * self._waist < _NARROWEST:
+        if k * self._waist < NARROWEST:
             raise ValueError(
                 f"no beam at k = {k:g} has a waist of {self._waist:g}: diffraction keeps it over "
-                f"{_NARROWEST:g}/k = {_NARROWEST / k:.3g}. Take a wider one, or check the units"
+                f"{NARROWEST:g}/k = {NARROWEST / k:.3g}. Take a wider one, or check the units"
             )
         if matrix.n and abs(self.field(matrix.points[:1], k, centre)[0]) < 1 / checks.LARGEST:
             checks.refuse_faint("the beam", self.field(matrix.points, k, centre))

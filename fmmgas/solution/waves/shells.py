@@ -6,7 +6,7 @@ import numpy as np
 
 from fmmgas.runtime.arrays import Indices, Reals, distances
 from fmmgas.runtime.forking import cached
-from fmmgas.solution import front as contour
+from fmmgas.solution import contour
 from fmmgas.solution.noise import Noise
 from fmmgas.solution.waves.protocol import Scaled, Wave, unscaled
 from fmmgas.sums.engines import make_sum

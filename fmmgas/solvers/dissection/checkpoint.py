@@ -24,7 +24,7 @@ from fmmgas.solvers.leaves.grid import Frame
 T = TypeVar("T")
 
 # The running pass is saved at most this often, in seconds, and in at most this share of the time.
-_INTERVAL, _SHARE = 10.0, 0.05
+INTERVAL, SHARE = 10.0, 0.05
 _RECIPE = ("side", "tolerance", "widest_thinned", "turn")
 _PASS_ARRAYS = ("centre", "series", "watched", "supplied")
 # The name of the running pass's file.
@@ -37,7 +37,7 @@ class Checkpoint:
     def __init__(self, folder: PathLike | None, problem: Problem, tol: float) -> None:
         self._folder = None if folder is None else Path(folder)
         self._stamp = claim(self._folder, problem, tol) if self._folder else ""
-        self._due = time.monotonic() + _INTERVAL
+        self._due = time.monotonic() + INTERVAL
 
     @property
     def begun(self) -> bool:
@@ -88,7 +88,7 @@ class Checkpoint:
         for key, strips in (("unthinned", state.unthinned), ("unjoined", state.unjoined)):
             facts[key] = [[depth, *described(strip)] for depth, strip in strips.items()]
         self._write(_RUNNING, recipe, facts, arrays)
-        self._due = (now := time.monotonic()) + max(_INTERVAL, (now - started) / _SHARE)
+        self._due = (now := time.monotonic()) + max(INTERVAL, (now - started) / SHARE)
 
     def _path(self, name: str) -> Path:
         assert self._folder

@@ -11,7 +11,7 @@ from fmmgas.runtime.arrays import Complexes, Reals, even_directions, norm
 from fmmgas.sums.far_field import Moments
 
 # Under this size, numbers that the far field came from have underflowed.
-_SMALLEST = 1e-280
+SMALLEST = 1e-280
 
 
 def series_at(coefficients: Complexes, angles: Reals) -> Complexes:
@@ -38,7 +38,7 @@ class Harmonics(NamedTuple):
     @classmethod
     def scaled(cls, centre: Reals, coefficients: Complexes) -> "Harmonics":
         size = float(np.abs(coefficients).max())
-        if not _SMALLEST < size < math.inf:
+        if not SMALLEST < size < math.inf:
             return cls(centre, np.zeros_like(coefficients), 0.0)
         return cls(centre, coefficients / size, math.log(size))
 
@@ -57,7 +57,7 @@ class Harmonics(NamedTuple):
     def distance(self, other: "Harmonics", k: float) -> float:
         """Return the rms difference of the two far fields, over the smaller one."""
         count = len(self.coefficients) + len(other.coefficients)
-        if abs(shift := other.log_scale - self.log_scale) > -math.log(_SMALLEST) / 2:
+        if abs(shift := other.log_scale - self.log_scale) > -math.log(SMALLEST) / 2:
             return math.inf
         turned = np.exp(1j * k * (even_directions(count) @ (self.centre - other.centre)))
         ours, theirs = self.values(count), math.exp(shift) * turned * other.values(count)
@@ -77,7 +77,7 @@ class Harmonics(NamedTuple):
         """
         radii = np.array([radius, radius - min(np.pi / (2 * k), radius / 4)])
         strengths = _bessels(len(self.coefficients) // 2, *k * radii)
-        both = np.maximum(np.hypot(*strengths), _SMALLEST)
+        both = np.maximum(np.hypot(*strengths), SMALLEST)
         series = self.coefficients / both * POWERS_OF_I[self.orders.astype(int) % 4]
         # Each order's first alias is then twice the last order, and has decayed twice over.
         count = 3 * len(series) // 2

@@ -34,7 +34,7 @@ _QUICKEST_SIDE, _LEAST_SIDE, _SMALLER = 11.0, 2.0, 0.6
 _MOST_PHASE = 90.0
 # The tolerance is amplified by the leaves on the way out, and by this factor at most in about nine
 # localized gases of ten. A miss costs a third pass, and a margin far less.
-_AMPLIFICATION = 1000.0
+AMPLIFICATION = 1000.0
 # A leaf is accurate only relative to its largest entries. Past the first number of e-folds across
 # it, its error grows as the wave falls; it may span the second.
 _HARMLESS_FOLDS, _LEAF_FOLDS = 4.5, 6.0
@@ -111,7 +111,7 @@ def first_recipe(matrix: Matrix, rate: float, tol: float) -> Recipe:
 def amplification(side: float, rate: float, radius: float) -> float:
     """Return the far field's predicted relative error, over the tolerance."""
     steepness = 1 + math.exp(min(rate * side - _HARMLESS_FOLDS, 100))
-    return _AMPLIFICATION * (1 + 2 * radius / side) * steepness
+    return AMPLIFICATION * (1 + 2 * radius / side) * steepness
 
 
 def least_error(matrix: Matrix, side: float, rate: float, way_out: float) -> float:

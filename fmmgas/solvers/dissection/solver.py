@@ -33,7 +33,7 @@ logger = logging.getLogger(__name__)
 
 # So many amplitudes are found along with the far field, for the localization length.
 _WATCHED = 512
-_MOST_PASSES = 5
+MOST_PASSES = 5
 
 
 @dataclasses.dataclass
@@ -79,7 +79,7 @@ def solve(job: Job, scene: Scene, first: Recipe, checkpoint: Checkpoint) -> list
     done, watched = checkpoint.passes(), asked if len(asked) else _watched(scene)
     comparisons: list[Comparison] = []
     recipe: Recipe | None = first
-    for number in range(_MOST_PASSES):
+    for number in range(MOST_PASSES):
         if number == len(done):
             if recipe is None or (comparisons and shortage(pass_cost(scene, recipe).memory)):
                 break

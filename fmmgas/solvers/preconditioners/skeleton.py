@@ -54,7 +54,7 @@ class Skeleton(Preconditioning):
         factors = skeleton_cost.factors(matrix.geometry.layout, matrix.k, matrix.extent.radius)
         if matrix.diagonal.has_loss:
             factors = factors.with_loss()
-        factors = factors._make(scale * part for part in factors)
+        factors = skeleton_cost.SkeletonCost(*(scale * part for part in factors))
         step = product.seconds + rates.SKELETON_BYTE * factors.stored
         solve = _PRODUCTS * step + rates.SKELETON_SOLVE
         vectors = 16.0 * matrix.geometry.layout.boxes[0].n * (2 * CYCLE.restart + WORK_VECTORS)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 # takes those of tol and the second number more.
 _STAGE_DIGITS, _PLAIN_DIGITS = 21, 3.5
 # Its handover takes about as long as so many of the engine's finest sums.
-_HANDOVER_SUMS = 8
+HANDOVER_SUMS = 8
 # It gains so many digits less those of tol, by dimension, and never fewer than the second number.
 # Measured at N = 1e5 to 1e6, where 3D has the coarser sum.
 _RESOLVED_DIGITS, _LEAST_DIGITS = {2: 10.6, 3: 8.7}, 1.5
@@ -57,7 +57,7 @@ class Relay(Method):
             return price
         finest, tol_digits = job.product(job.finest_eps)[1], -math.log10(job.tol)
         each = price.further_seconds * _STAGE_DIGITS / (tol_digits + _PLAIN_DIGITS)
-        further = stages * each + (stages - 1) * _HANDOVER_SUMS * finest.seconds
+        further = stages * each + (stages - 1) * HANDOVER_SUMS * finest.seconds
         memory = price.memory + self._memory_for(stages) - price.reserved
         remark = "; ".join(filter(None, [f"about {stages} stages", price.remark]))
         seconds = price.seconds - price.further_seconds + further

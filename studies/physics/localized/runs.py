@@ -1,10 +1,13 @@
 """What the study solves. PLAN.md fixes the samples, and each part goes on from its store."""
 
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 import fmmgas as fg
+from studies.common import Folders, rows_of, stacked
 
 # Far under the statistical error.
 TOL = 1e-3
@@ -12,6 +15,10 @@ TOL = 1e-3
 _CAP, _COUNTED = np.radians(30), 0.8
 # The rim is sampled at so many places for each square of its kR, which is 8 to a speckle.
 _PLACES = 8
+# A sweep gives each solve one thread, so from this size on the gases are solved one at a time.
+HUGE = 10**6
+# The states are counted within this distance of the detuning, and set against those within 1.
+_NEAR = 0.125
 
 
 class Series(NamedTuple):
@@ -27,6 +34,7 @@ FULL = {
     "B": Series(1.5, 1.8, _SMALL | {10**5: 6}),
     "C": Series(1.2, 3.0, _SMALL),
 }
+QUICK = {name: one._replace(counts={40: 20, 80: 20, 160: 4}) for name, one in FULL.items()}
 
 
 def spots(solution: fg.Solution, n: int, k: float) -> list[float]:
@@ -47,8 +55,59 @@ def first_seed(name: str, n: int) -> int:
     return 1000 * (3 * n + "ABC".index(name))
 
 
-def solve(name: str, series: Series, n: int, out: str) -> None:
-    named = {"seed": first_seed(name, n), "observe": {"spots": spots}}
+def store(folders: Folders, name: str) -> str:
+    return str(folders.results / f"series-{name}.db")
+
+
+def swept(folders: Folders, name: str, series: Series, n: int) -> None:
+    named = {"seed": first_seed(name, n), "observe": {"spots": spots}, "tol": TOL, "dim": 3}
     fg.sweep(
-        n, series.k, series.counts[n], out, dim=3, tol=TOL, model=fg.Detuned(series.c), **named
+        n, series.k, series.counts[n], store(folders, name), model=fg.Detuned(series.c), **named
     )
+
+
+def one_by_one(folders: Folders, name: str, series: Series, n: int) -> None:
+    """Add the gases that the table of the largest ones lacks."""
+    rows = rows_of(folders.kept("huge"))
+    seeds = range(first := first_seed(name, n), first + series.counts[n])
+    for seed in sorted(set(seeds) - {row["seed"] for row in rows}):
+        solution = fg.solve(fg.Gas.random(n, 3, seed), series.k, fg.Detuned(series.c), tol=TOL)
+        report, (share, count) = solution.report, spots(solution, n, series.k)
+        del solution
+        row = {
+            "series": name,
+            "n": n,
+            "seed": seed,
+            "w2": report.w2,
+            "share": share,
+            "spots": count,
+        }
+        row |= dict(zip(("wx", "wy", "wz"), report.w, strict=True))
+        names = "log10_flux", "error_estimate", "iterations", "seconds", "peak_memory_bytes"
+        row |= {x: repr(getattr(report, x)) for x in names}
+        rows.append(row)
+        folders.keep("huge", stacked(rows))
+
+
+def states(folders: Folders, plan: dict[str, Series]) -> None:
+    """M/I0 has the eigenvalues c + λ, so a state lies at the detuning -Re λ."""
+    rows, counts = [], {100: 2} if folders.quick else {500: 8, 2000: 2}
+    for name, (k, c, _) in plan.items():
+        for n, count in counts.items():
+            found = [fg.eigenvalues(fg.Gas.random(n, 3, seed), k) for seed in range(count)]
+            apart = np.abs(-np.concatenate(found).real * 4 * np.pi / k - c)
+            near, around = np.sum(apart < _NEAR), _NEAR * np.sum(apart < 1)
+            row = {"series": name, "n": n, "density": near / (2 * _NEAR * n * count)}
+            rows.append(row | {"ratio": near / around, "ratio_error": near**0.5 / around})
+    folders.keep("states", stacked(rows))
+
+
+def parts(folders: Folders) -> dict[str, Callable[[], None]]:
+    plan = QUICK if folders.quick else FULL
+    sizes = sorted((n, name) for name, series in plan.items() for n in series.counts)
+    return {"states": functools.partial(states, folders, plan)} | {
+        f"{name}-{n}": functools.partial(
+            swept if n < HUGE else one_by_one, folders, name, plan[name], n
+        )
+        for n, name in sizes
+    }
