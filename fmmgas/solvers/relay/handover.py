@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmmgas.problem.problem import Problem
+from fmmgas.runtime import machine
 from fmmgas.runtime.arrays import Complexes, Flags, Reals, norm
 from fmmgas.solution.waves.region import Region
 from fmmgas.solvers.relay import screen
@@ -127,46 +128,59 @@ def hand_over(
     problem: Problem, sums: Sums, start: Start, charges: Complexes, cut: Cut, error: float
 ) -> Start:
     """Return the next stage's start. The screen's quadrature may have that relative `error`."""
-    points, k, system = problem.points, problem.k, sums.system
-    left, faces = ~cut.done, screen.faces_of(cut.body, k, error)
-    checked = left & cut.body.grown(2).holds(points)
-    targets, count = np.concatenate([faces.points, points[checked]]), len(faces.points)
-    charged = start.kept + charges
-    hidden = start.screen.with_charges(points[cut.hidden], charged[:, cut.hidden])
-    waves, _ = sums.waves(hidden, targets, gradient=True)
-    values, slopes = waves[:, 0].copy(), waves[:, 1 + faces.axes, np.arange(count)]
-    del hidden, waves
-    if (outside := start.outside_weight(problem)) and cut.is_inward:
-        values[0] += outside * problem.regular_field(targets)
-        slopes[0] += outside * screen.regular_slopes(problem, faces, cut.body.side)
-    surface = screen.huygens(faces, values[:, :count], slopes, problem)
-
-    # The screen's error is measured on the nearest points. A cavity has none, so the probe also
-    # gets random errors in the emitters, which are as large there.
-    jitter = surface.strengths[0] * random_phases(count)
-    measure = sums.between(surface, points[checked], error / _FINER)
-    sent, strayed = measure.waves(np.array([surface.strengths[0], jitter]))[:, 0]
-    missed = sent - values[0, count:]
-    surface.strengths[1] += jitter * (norm(missed) / norm(strayed) if strayed.any() else error)
-    del jitter, measure
-
-    shown = cut.done & ~cut.hidden
-    feed = surface.with_charges(points[shown], charged[:, shown])
+    points, system, left, shown = problem.points, sums.system, ~cut.done, cut.done & ~cut.hidden
+    checked, charged = left & cut.body.grown(2).holds(points), start.kept + charges
+    surface, true = _screen_of(problem, sums, start, charged, cut, checked, error)
+    missed = _add_own_error(sums, surface, points[checked], true, error)
+    machine.release_memory()
     fields = np.zeros_like(charges)
-    waves, sum_error = sums.waves(feed, points[left])
+    waves, sum_error = sums.waves(
+        surface.with_charges(points[shown], charged[:, shown]), points[left]
+    )
     fields[:, left] = -waves[:, 0]
-    if outside and not cut.is_inward:
+    if (outside := start.outside_weight(problem)) and not cut.is_inward:
         fields[0, left] -= outside * problem.regular_field(points[left])
     fields[1, checked] += missed
     loads = np.array([*map(system.diagonal.weighted, fields)])
     loads[:, cut.done] = np.array(system.products([*(charges * left)]))[:, cut.done]
-
     scale = float(np.abs(loads[0]).max()) or 1
-    return Start(
-        start.log_scale + float(np.log(scale)),
-        cut,
-        Emitters(surface.points, surface.strengths / scale),
-        charged * (shown / scale),
-        loads / scale,
-        sum_error,
-    )
+    surface.strengths[:] /= scale
+    log_scale = start.log_scale + math.log(scale)
+    return Start(log_scale, cut, surface, charged * (shown / scale), loads / scale, sum_error)
+
+
+def _screen_of(
+    problem: Problem,
+    sums: Sums,
+    start: Start,
+    charged: Complexes,
+    cut: Cut,
+    checked: Flags,
+    error: float,
+) -> tuple[Emitters, Complexes]:
+    """Return the screen for all that is hidden, and its true wave on the points `checked`."""
+    points, faces = problem.points, screen.faces_of(cut.body, problem.k, error)
+    targets, count = np.concatenate([faces.points, points[checked]]), len(faces.points)
+    hidden = start.screen.with_charges(points[cut.hidden], charged[:, cut.hidden])
+    machine.release_memory()
+    waves, _ = sums.waves(hidden, targets, gradient=True)
+    values, slopes = waves[:, 0], waves[:, 1 + faces.axes, np.arange(count)]
+    if (outside := start.outside_weight(problem)) and cut.is_inward:
+        values[0] += outside * problem.regular_field(targets)
+        slopes[0] += outside * screen.regular_slopes(problem, faces, cut.body.side)
+    return screen.huygens(faces, values[:, :count], slopes, problem), values[0, count:].copy()
+
+
+def _add_own_error(
+    sums: Sums, surface: Emitters, nearest: Reals, true: Complexes, error: float
+) -> Complexes:
+    """Return the screen's error on the `nearest` points, and add a sample of it to the probe.
+
+    A cavity has no points, so the probe's emitters get random errors that are as large there.
+    """
+    measure = sums.between(surface, nearest, error / _FINER)
+    jitter = surface.strengths[0] * random_phases(len(surface.points))
+    sent, jittered = measure.waves(np.array([surface.strengths[0], jitter]))[:, 0]
+    jitter *= norm(sent - true) / norm(jittered) if jittered.any() else error
+    surface.strengths[1] += jitter
+    return np.asarray(sent - true)

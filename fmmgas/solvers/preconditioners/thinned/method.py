@@ -30,9 +30,9 @@ _BANDS = {2: (4.0, 300.0), 3: (0.05, 7.0)}
 _WIDEST_PHASE = 1e5
 # A localized gas has states whose eigenvalues lie ever nearer to 0 as it grows. The number that the
 # factors misplace goes as N times their tolerances squared, so past this N those fall as 1/√N.
-_TIGHTER_FROM = 25_000
+_TIGHTER_FROM = 35_000
 # Each misplaced state needs a recycled direction, so these get so many times the bytes there.
-_LOCALIZED_RECYCLING = 2.5
+_LOCALIZED_RECYCLING = 2.0
 _RESTART, _LIMIT = 40, 400
 # A residual's solution is some hundred times as large, and so is a rough sum's error in it.
 _CYCLE_GAIN = 3e-4
