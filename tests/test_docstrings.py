@@ -6,6 +6,7 @@ import inspect
 import pytest
 
 import fmmgas as fg
+from fmmgas.problem.models.base import PointModel
 
 
 def public():
@@ -14,7 +15,9 @@ def public():
             if callable(thing := getattr(module, name)):
                 yield name, thing
             for part in vars(thing) if inspect.isclass(thing) else ():
-                if not part.startswith("_") and inspect.isroutine(member := getattr(thing, part)):
+                # What a model gives the solvers is for contributors, and not in the reference.
+                is_hidden = part.startswith("_") or part in vars(PointModel)
+                if not is_hidden and inspect.isroutine(member := getattr(thing, part)):
                     # A cached property is a routine too, but cannot be called.
                     yield from [(f"{name}.{part}", member)] * callable(member)
 

@@ -42,7 +42,7 @@ def test_3d_is_refused_only_where_it_does_not_fit(monkeypatch):
     (skeleton,) = (one for one in inner.planner(gas, 3).candidates() if "skeleton" in str(one))
     assert skeleton.memory == pytest.approx(17.2e9, rel=0.05)
     monkeypatch.setattr(machine, "available_memory", lambda: 17e9)
-    assert "cubes" in str(inner.planner(gas, 3).choose())
+    assert "thinned" in str(inner.planner(gas, 3).choose())
     monkeypatch.setattr(machine, "available_memory", lambda: 0.3e9)
     with pytest.raises(fg.CapacityError, match="N up to about"):
         inner.planner(gas, 3).choose()
