@@ -28,8 +28,8 @@ logger = logging.getLogger(__name__)
 # A charge's error is about so many times the fault in its equation.
 GAIN = 10
 # A screen's relative error is taken to come out of the gas so many times as large, by dimension.
-# Measured from N = 1e5 to 1e6, it is up to 200 in 2D, and 4000 behind the coarser cells of 3D.
-GROWTH = {2: 300.0, 3: 5000.0}
+# Measured from N = 1e5 to 1e6, it is up to 1700 in 2D, and 4000 behind the coarser cells of 3D.
+GROWTH = {2: 2000.0, 3: 5000.0}
 # The error may reach this share of tol before the last stage. Past it, the last handover is made
 # again, for an error that is so many times smaller.
 ALLOWANCE, _SPARE = 0.5, 3

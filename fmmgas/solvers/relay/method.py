@@ -22,7 +22,7 @@ _STAGE_DIGITS, _PLAIN_DIGITS = 21, 3.5
 HANDOVER_SUMS = 8
 # It gains so many digits less those of tol, by dimension, and never fewer than the second number.
 # Measured at N = 1e5 to 1e6, where 3D has the coarser sum.
-_RESOLVED_DIGITS, _LEAST_DIGITS = {2: 10.6, 3: 8.7}, 1.5
+_RESOLVED_DIGITS, _LEAST_DIGITS = {2: 9.8, 3: 8.7}, 1.5
 # Bytes a point: for the work of a stage, and for the charges that each stage leaves.
 _WORK_BYTES, _STAGE_BYTES = 500, 10
 
