@@ -73,7 +73,10 @@ def test_only_the_list_of_methods_names_one():
 
 
 def test_no_solver_forks_on_an_engines_name():
-    assert having(r'"fmm[23]d"|[!=]= "(direct|native)"', ("sums/", "medium.py", "cli/info.py")) == set()
+    assert (
+        having(r'"fmm[23]d"|[!=]= "(direct|native)"', ("sums/", "medium.py", "cli/info.py"))
+        == set()
+    )
 
 
 def test_few_files_know_of_finite_scatterers():

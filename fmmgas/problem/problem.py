@@ -6,7 +6,7 @@ import numpy as np
 
 from fmmgas import _core
 from fmmgas.problem import green
-from fmmgas.problem.incident.protocol import Source, incidence_of
+from fmmgas.problem.incident.protocol import Regular, Source, incidence_of
 from fmmgas.problem.matrix import SMALLEST_PHASE, Matrix, check_phase
 from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals, distances, phase_rounding
 from fmmgas.runtime.errors import GasError
@@ -121,17 +121,32 @@ class Problem:
 
         The terms of a sum may cancel, and their rounding does not.
         """
-        points, own = self.points, phase_rounding(self.k * self.radius)
+        own = phase_rounding(self.k * self.radius)
         if not self.regular and len(self.charges) <= 1:
             return own * np.abs(rhs)
-        shares = [own + ROUNDING * self.k * wave.offset(self.origin) for _, wave in self.regular]
-        if len(self.charges) + len(shares) == 1:
-            return np.asarray(shares[0] * np.abs(rhs))
-        squares = np.zeros(self.n)
-        for share, part in zip(shares, self._parts(points), strict=True):
-            squares += (share / self.emission * np.abs(part)) ** 2
+        if len(self.regular) == 1 and not self.emits:
+            return np.asarray(self._rounded_share(self.regular[0][1]) * np.abs(rhs))
+        squares = self._regular_squares()
         for place, size in zip(self.places, own * np.abs(self.charges), strict=True):
-            squares += (size * green.magnitudes(self.dim, self.k * distances(points, place))) ** 2
+            phases = self.k * distances(self.points, place)
+            squares += (size * green.magnitudes(self.dim, phases)) ** 2
+        return self._in_equations(squares)
+
+    def regular_rounding(self) -> Reals:
+        """Return the part of that error which comes from the waves from outside."""
+        return self._in_equations(self._regular_squares())
+
+    def _rounded_share(self, wave: Regular) -> float:
+        return phase_rounding(self.k * self.radius) + ROUNDING * self.k * wave.offset(self.origin)
+
+    def _regular_squares(self) -> Reals:
+        squares = np.zeros(self.n)
+        for (_, wave), part in zip(self.regular, self._parts(self.points), strict=True):
+            squares += (self._rounded_share(wave) / self.emission * np.abs(part)) ** 2
+        return squares
+
+    def _in_equations(self, squares: Reals) -> Reals:
+        """Return the sizes of the load's errors, from the squares of those in φ/I0."""
         # A ring's weights mix its points, so the errors get phases that follow no harmonic.
         errors = np.sqrt(squares) * np.exp(1j * np.arange(self.n) ** 2.0)
         return np.abs(self.matrix.diagonal.weighted(errors))

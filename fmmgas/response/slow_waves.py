@@ -32,6 +32,8 @@ _BYTES_PER_VALUE = 48.0
 
 def slow_waves(slow: Matrix, atoms: Indices, choices: Choices, share: float) -> SlowWaves:
     """Return the atoms' slow waves, from solves that aim at that `share` of the user's tol."""
+    # A preconditioner that the user named for k need not suit the slower wave.
+    choices = choices._replace(preconditioner="auto")
     finer = choices._replace(tol=max(share * choices.tol, _LEAST_TOL))
     left_out = max(_LEFT_OUT * choices.tol, _LEAST_TOL)
     basis = Basis.reaching(slow.dim, slow.k * slow.extent.radius, left_out)

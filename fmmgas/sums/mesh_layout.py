@@ -22,6 +22,9 @@ _NODES_AN_EFOLD, _WIDEST = 0.27, 16
 # Along a side, a point's neighbours span so many reaches. Neither fit has a recorded calibration.
 _SPAN = 2.1
 # What an entry of the kernel's table takes, and a source or a target.
+# In a slab or a rod the error grows as the cube root of its length over its thickness, up to this
+# ratio. That was measured on rods of 30 and 300 to 1.
+_THINNEST = 125
 _TABLE_BYTES, _POINT_BYTES = 90, 100
 
 
@@ -62,6 +65,7 @@ def lay_out(
     """Return the quickest layout for points that fill a box of those sides about as a ball does."""
     efolds = 1 - math.log(min(max(eps, BEST_ERROR), 1e-3))
     size = max(*sides, 1e-30 / k)
+    thinness = math.cbrt(size / max(min(sides), size / _THINNEST))
     single = eps >= SINGLE_ERROR and k * size > 1
     packing, half_width = 2 if single else 1, math.ceil(_NODES_AN_EFOLD * efolds)
 
@@ -95,7 +99,7 @@ def lay_out(
             waves=waves,
             width=width,
             efolds=efolds,
-            error=math.exp(1 - efolds) + ROUNDING * k * size / blur,
+            error=thinness * (math.exp(1 - efolds) + ROUNDING * k * size / blur),
             single=single,
             seconds=seconds + (rates.MESH_PLANE * waves[0] + rates.MESH_TABLE * table),
             memory=memory + (_TABLE_BYTES * table + _POINT_BYTES * (sources + targets)),

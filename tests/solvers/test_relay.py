@@ -227,6 +227,28 @@ def test_a_point_source_with_a_faint_wave_from_outside(deep, weight):
         assert both.field(points) == pytest.approx(expected, rel=1e-3, abs=0)
 
 
+def test_the_rounding_of_a_faint_wave_from_outside_is_counted(deep):
+    """A beam from so far away has lost five digits of its phase."""
+    source = fg.PointSource() + 3e-11 * fg.GaussianBeam([1, 0], 5, focus=[-1e11, 0])
+    with pytest.raises(fg.AccuracyError):
+        fg.solve(deep[0], 1, SPHERES, source, "relay")
+
+
+def test_the_scattered_field_needs_no_wave_from_outside(deep, tmp_path):
+    """Neither a function that a file has lost, nor a strong beam that passes by."""
+    (gas, alone), points = deep, [[0, 100], [30, 100], [20, 1]]
+    faint = fg.PointSource() + 1e-15 * fg.Incident(lambda x: np.exp(1j * x[:, 0]))
+    solution = fg.solve(gas, 1, SPHERES, faint, "relay")
+    with warnings.catch_warnings(action="ignore"):
+        solution.save(tmp_path / "wave.h5")
+        found = fg.Solution.load(tmp_path / "wave.h5").field(points, scattered=True)
+    assert found == pytest.approx(solution.field(points, scattered=True), rel=1e-12)
+    beam, points = 1e6 * fg.GaussianBeam([1, 0], 10, focus=[0, 100]), points[:2]
+    both, other = (fg.solve(gas, 1, SPHERES, x, "relay") for x in (fg.PointSource() + beam, beam))
+    expected = alone.field(points, scattered=True) + other.field(points, scattered=True)
+    assert both.field(points, scattered=True) == pytest.approx(expected, rel=1e-12, abs=0)
+
+
 @pytest.mark.parametrize("fault", ["quadrature", "threshold"])
 def test_the_estimate_shows_a_fault_of_either_kind(deep, monkeypatch, fault):
     gas, expected = deep

@@ -312,10 +312,10 @@ def test_one_dipoles_gradient_at_every_distance(dim):
     assert found == pytest.approx(emitted(source, targets, 1, strengths), rel=1e-12)
 
 
-@pytest.mark.parametrize("k", [0.05, 1.5, 6.0])
-def test_the_finest_mesh_errs_by_no_more_than_a_solve_allows_for(k):
+@pytest.mark.parametrize(("k", "length"), [(0.05, 1), (1.5, 1), (6.0, 1), (1.0, 30)])
+def test_the_finest_mesh_errs_by_no_more_than_a_solve_allows_for(k, length):
     """From one charge, as in a localized gas. A solve counts on a tenth of the stated error."""
-    points = np.array(fg.Gas.random(4000, 3, 1).positions)
+    points = fg.Gas.random(4000, 3, 1).positions * [length, 1, 1] / length**0.5
     low, centre = points.min(axis=0), np.linalg.norm(points, axis=1).argmin()
     layout = lay_out(np.ptp(points, axis=0).tolist(), 4000, 4000, 8e6, k, 0)
     mesh = MeshSum(points, points, k, low, layout, 2)

@@ -97,13 +97,18 @@ class StagedWave(Wave):
         values, zones = np.zeros(len(points), dtype=complex), self.zones(homes)
         for index, wave in self.zone_waves(zones, threads):
             own = zones == index
-            values[own] = wave.field(points[own], homes[own], scattered and not index, threads)[0]
-        if not scattered:
-            return Scaled(values, self.log_scales[zones])
-        values *= np.exp(self.log_scales[zones])
-        later = points[zones > 0]
-        values[zones > 0] -= self.problem.emission * self.problem.right_hand_side(later)
-        return unscaled(values)
+            values[own] = wave.field(points[own], homes[own], scattered, threads)[0]
+            if scattered and index:
+                # In this zone the screen counts as incident, and the sources that it hides do not.
+                screen, problem = _Screened(self.stages[index].screen, threads), self.problem
+                values[own] += screen.field(points[own], problem.k, problem.origin)
+                values[own] *= math.exp(self.log_scales[index])
+                values[own] -= problem.emitted_field(points[own])
+                if index > self.leaving:
+                    values[own] -= problem.regular_field(points[own])
+            elif scattered:
+                values[own] *= math.exp(self.log_scales[0])
+        return unscaled(values) if scattered else Scaled(values, self.log_scales[zones])
 
     def emitted_slopes(self, points: Reals, threads: int) -> Complexes | None:
         problem = self.problem

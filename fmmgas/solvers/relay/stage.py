@@ -40,6 +40,8 @@ class StageSolve:
         """The norm of its load."""
         if start.cut:
             self._rounding = system.phase_rounding(problem.radius) * np.abs(self._load)
+            if outside := abs(start.outside_weight(problem)) * problem.emission:
+                self._rounding += outside * problem.regular_rounding() * ~start.cut.done
             self._feed = math.hypot(norm(start.screen.strengths[0].ravel()), norm(start.kept[0]))
         else:
             self._rounding, self._feed = problem.rounding(self._load), 0.0
