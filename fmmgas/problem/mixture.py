@@ -19,6 +19,10 @@ from fmmgas.runtime.errors import GasError
 NAMES = tuple(MODELS)
 COLUMNS = ("kind", *PARAMETERS)
 _PLACES = {kind: place for place, kind in enumerate(KINDS)}
+# By kind, the point that it scatters as, or None. A two-level atom is maximal in either level.
+_AS_POINTS = [
+    x if issubclass(x, PointModel) else Maximal if x.name == "two-level" else None for x in KINDS
+]
 # A point whose |F| I0 is under the inverse of this hardly scatters.
 _LARGEST_OFFSET = 1e30
 
@@ -79,15 +83,11 @@ class Mixture:
         return Mixture({name: x[members] if np.ndim(x) else x for name, x in self.columns.items()})
 
     def points(self) -> Iterator[tuple[type[PointModel], Indices | slice, list[Parameter]]]:
-        """Yield each kind of point that is present, its scatterers, and their parameters.
-
-        A two-level atom counts as the point that it is in either level.
-        """
+        """Yield each kind of point that is present, its scatterers, and their parameters."""
         kinds, is_mixed = self.columns["kind"], self.name == "mixed"
         for place in np.unique(kinds).tolist() if is_mixed else [kinds]:
             members = np.flatnonzero(kinds == place) if is_mixed else slice(None)
-            kind = Maximal if NAMES[place] == "two-level" else KINDS[place]
-            if issubclass(kind, PointModel):
+            if kind := _AS_POINTS[place]:
                 values = [self.columns[column.name] for column in kind.columns]
                 yield kind, members, [x[members] if is_mixed else x for x in values]
 
@@ -113,10 +113,11 @@ class Mixture:
         self, find: Callable[[type[PointModel], list[Parameter]], Parameter]
     ) -> Parameter:
         """Return a real number for all, or one for each, from what `find` gives for each kind."""
-        found = np.zeros(len(self.columns["kind"])) if self.name == "mixed" else 0.0
+        if self.name != "mixed":
+            kind = _AS_POINTS[self.columns["kind"]]
+            return find(kind, [self.columns[x.name] for x in kind.columns]) if kind else 0.0
+        found = np.zeros(len(self.columns["kind"]))
         for kind, members, values in self.points():
-            if isinstance(found, float):
-                return find(kind, values)
             found[members] = find(kind, values)
         return found
 

@@ -7,7 +7,6 @@ shells. The last shell has the far field.
 
 import abc
 import contextlib
-import copy
 import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -99,8 +98,8 @@ class Wave(abc.ABC):
 
     def with_standing(self, standing: Standing) -> Self:
         """Return a copy that knows how its solve has ended."""
-        other = copy.copy(self)
-        other.standing = standing
+        other = object.__new__(type(self))
+        vars(other).update(self.__getstate__(), standing=standing)
         return other
 
     @abc.abstractmethod

@@ -46,7 +46,8 @@ class PlainSolver(ReusableSolver):
     def solve(self, problems: list[Problem]) -> list[Outcome]:
         with self._limit():
             found = refine(problems, self.system, self.inverse, self._tol, self._watched)
-        return [one._replace(preconditioner=self.preconditioner) for one in found]
+        name = self.preconditioner
+        return [one._replace(preconditioner=name) for one in found] if name else found
 
     @contextlib.contextmanager
     def at_its_finest(self) -> Iterator[None]:

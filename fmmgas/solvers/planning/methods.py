@@ -1,5 +1,7 @@
 """The list of methods. A new one is a new folder, and an entry in `offered`."""
 
+from collections.abc import Iterator
+
 from fmmgas.problem import checks
 from fmmgas.solvers.dense import Dense
 from fmmgas.solvers.dissection.method import Dissection
@@ -14,23 +16,26 @@ NAMES = ("auto", *(kind.name for kind in (Dense, Iterative, Dissection, Relay)))
 DENSE_STAGES = "dense stages"
 
 
-def plain_methods(job: Job) -> list[PlainMethod]:
-    """Return the plain methods that the job's preconditioner allows. Dense needs "auto"."""
+def plain_methods(job: Job) -> Iterator[PlainMethod]:
+    """Yield the plain methods that the job's preconditioner allows. Dense needs "auto"."""
+    if job.preconditioner == "auto":
+        yield Dense(job)
     name = checks.choice("preconditioner", job.preconditioner, catalogue.NAMES)
-    kinds = (kind for kind in catalogue.PRECONDITIONERS if name in ("auto", kind.name))
-    iterative: list[PlainMethod] = [Iterative(job, kind) for kind in kinds]
-    return [Dense(job), *iterative] if name == "auto" else iterative
+    yield from (Iterative(job, x) for x in catalogue.PRECONDITIONERS if name in ("auto", x.name))
 
 
-def offered(job: Job, name: str) -> list[Method]:
-    """Return the methods that the user's names allow, whether or not they apply to the gas."""
+def offered(job: Job, name: str) -> Iterator[Method]:
+    """Yield the methods that the user's names allow, whether or not they apply to the gas.
+
+    Each is made when it is asked for, since a small solve has time only for the first.
+    """
     if name == DENSE_STAGES:
-        return [Relay(job, lambda job: [Dense(job)])]
+        yield Relay(job, lambda job: [Dense(job)])
+        return
+    # To name a preconditioner or an engine is to wish for a method that uses one.
+    needs_engine = job.preconditioner != "auto" or (name == "auto" and job.engine != "auto")
     name = checks.choice("method", name, NAMES)
-    methods = [*plain_methods(job), Dissection(job), Relay(job, plain_methods)]
-    if job.preconditioner != "auto" or (name == "auto" and job.engine != "auto"):
-        # To name a preconditioner or an engine is to wish for a method that uses one.
-        methods = [one for one in methods if one.uses_engine]
-    if not (methods := [one for one in methods if name in ("auto", one.name)]):
-        raise ValueError(f"the {name} method takes no preconditioner; use method auto")
-    return methods
+    yield from (one for one in plain_methods(job) if name in ("auto", one.name))
+    for one in Dissection(job), Relay(job, plain_methods):
+        if name in ("auto", one.name) and (one.uses_engine or not needs_engine):
+            yield one

@@ -34,10 +34,12 @@ class Planner:
         """Raise ValueError unless the method of that `name` applies, with the job's choices."""
         self.job, self._name, problem = job, name, job.problem
         engines.check(job.engine, problem.dim, 2 * problem.k * problem.radius)
-        self._allowed, self._begun = offered(job, name), list[object]()
-        if all(method.refusal() for method in self._allowed):
+        if not (first := next(offered(job, name), None)):
+            raise ValueError(f"the {name} method takes no preconditioner; use method auto")
+        self._first, self._begun = first, list[object]()
+        if first.refusal() and not self._applying():
             named = "method" if job.preconditioner == "auto" else "preconditioner"
-            raise ValueError(f"{self._allowed[0].refusal()}; use {named} auto")
+            raise ValueError(f"{first.refusal()}; use {named} auto")
 
     @classmethod
     def of(cls, problem: Problem, choices: Choices, **details: Any) -> "Planner":
@@ -60,14 +62,14 @@ class Planner:
 
     def choose(self, plans: list[Plan] | None = None) -> Plan:
         if self._is_small:
-            method = self._allowed[0]
+            method = self._first
             unpriced = self.job.engine == "auto" and not plans
             return Plan(method, "direct", _AT_ONCE, memory=0) if unpriced else Plan.of(method)
         return self.best(plans or self.candidates())
 
     def shallow_candidates(self) -> list[Plan]:
         """Return the plans to weigh if the wave does not decay, which takes no scouting."""
-        return [Plan.of(self._allowed[0])] if self._is_small else self._shallow(self._methods())
+        return [Plan.of(self._first)] if self._is_small else self._shallow(self._methods())
 
     def candidates(self) -> list[Plan]:
         """Return a plan for each allowed method that could be the best, refused or not."""
@@ -119,23 +121,23 @@ class Planner:
         return None
 
     def keeps_digits(self) -> bool:
-        return any(method.keeps_digits for method in self._allowed)
+        return any(method.keeps_digits for method in offered(self.job, self._name))
 
     def uses_engine(self) -> bool:
-        return any(method.uses_engine for method in self._allowed)
+        return any(method.uses_engine for method in offered(self.job, self._name))
 
     def has_other_methods(self) -> bool:
         return len(self._applying()) > 1
 
     def unused_deep_methods(self) -> list[str]:
         """Return the names of the methods that would keep the digits, but that are ruled out."""
-        allowed = {method.name for method in self._allowed}
+        allowed = {method.name for method in offered(self.job, self._name)}
         others = (one for one in offered(self.job, "auto") if one.name not in allowed)
         return [one.name for one in others if one.keeps_digits and not one.refusal()]
 
     @property
     def _is_small(self) -> bool:
-        is_free = self._allowed[0].suits_small and not self._begun
+        is_free = self._first.suits_small and not self._begun
         return is_free and self.job.problem.n <= _NOT_WORTH_PRICING
 
     def _shallow(self, methods: list[Method]) -> list[Plan]:

@@ -1,7 +1,7 @@
 """The relay as a method: the plain method that it wraps, and the price of its stages."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 from fmmgas.runtime import wording
@@ -32,7 +32,10 @@ class Relay(Method):
     keeps_digits = keeps_checkpoint = needs_decay = goes_on = True
 
     def __init__(
-        self, job: Job, plain_methods: Callable[[Job], list[PlainMethod]], fewest_stages: int = 1
+        self,
+        job: Job,
+        plain_methods: Callable[[Job], Iterable[PlainMethod]],
+        fewest_stages: int = 1,
     ) -> None:
         """`plain_methods` gives those that it may wrap for a job."""
         super().__init__(job)
@@ -44,7 +47,7 @@ class Relay(Method):
         return self._plain[0].preconditioner
 
     def refusal(self) -> str:
-        methods = self._plain_methods(self.job)
+        methods = [*self._plain_methods(self.job)]
         return methods[0].refusal() if all(one.refusal() for one in methods) else ""
 
     def has_begun(self) -> bool:
