@@ -7,6 +7,7 @@ import truth
 
 import fmmgas as fg
 from fmmgas.runtime import machine
+from fmmgas.solvers import decay
 from fmmgas.solvers.preconditioners.thinned.method import Cubed
 
 
@@ -61,3 +62,10 @@ def test_a_large_localized_gas_starts_with_tighter_cubes():
     loose, tight = (Cubed(inner.planner(gas, 1.5, model=fg.Detuned(c)).job) for c in (-1.8, 1.8))
     assert tight.first_recipe() == loose.first_recipe().tighter((200 / 35) ** 0.5)
     assert tight.price().seconds > loose.price().seconds
+
+
+def test_the_scout_of_a_huge_3d_gas_looks_past_a_ball_that_shows_little_decay():
+    """The flux of this gas is under 1e-25, and its nearest 6000 scatterers hide that."""
+    gas = fg.Gas.random(10**6, 3, 3 * 10**9 + 1)
+    job = inner.planner(gas, 1.88, tol=1e-3, model=fg.Detuned(1.25)).job
+    assert job.surroundings.depth > decay.plain_depth(1e-3)

@@ -15,10 +15,13 @@ from fmmgas.solvers.decay import Surroundings, plain_depth
 from fmmgas.solvers.krylov.inverse import inverse_of
 from fmmgas.solvers.method import Job
 from fmmgas.solvers.preconditioners import skeleton
+from fmmgas.solvers.preconditioners.thinned.method import Cubed, for_a_ball
 from fmmgas.solvers.system import System
 
-# Scatterers in the first ball; and by dimension, in the largest and its largest share of the gas.
-_FIRST, _LAST, _LARGEST_SHARE = 1500, {2: 24000, 3: 6000}, {2: 1 / 8, 3: 1 / 16}
+# Scatterers in the first ball and in the largest; and by dimension, its largest share of the gas.
+_FIRST, _LAST, _LARGEST_SHARE = 1500, 24000, {2: 1 / 8, 3: 1 / 16}
+# In 3D a larger ball takes the thinned preconditioner, since its skeleton would take minutes.
+_LAST_SKELETON_3D = 6000
 # Too few scatterers, or a rim too near the source, show no decay.
 _FEWEST, _FEWEST_ENCLOSED = 50, 20
 # Each ball holds so many times the scatterers of the last.
@@ -38,7 +41,8 @@ def scout(job: Job) -> Surroundings:
     radii = distances(problem.points, problem.origin)
     reach = profile.enclosed_radius(problem.points - problem.origin, radii)
     order = np.argsort(radii)
-    most = min(_LAST[problem.dim], _LARGEST_SHARE[problem.dim] * problem.n)
+    last = _LAST_SKELETON_3D if problem.dim == 3 and Cubed(job).refusal() else _LAST
+    most = min(last, _LARGEST_SHARE[problem.dim] * problem.n)
     radii, n = radii[order], min(_FIRST, problem.n)
     while True:
         radius = min(radii[n - 1], reach) if n else 0.0
@@ -64,7 +68,12 @@ def _decay_rate(
     if not problem.emits:
         # A push on the central scatterer stands for a source there.
         rhs[0] = 1
-    inverse = inverse_of(system, skeleton.SkeletonFactors(system, skeleton.FAST), skeleton.CYCLE)
+    if problem.dim == 3 and len(members) > _LAST_SKELETON_3D:
+        inverse = inverse_of(system, *for_a_ball(system))
+    else:
+        inverse = inverse_of(
+            system, skeleton.SkeletonFactors(system, skeleton.FAST), skeleton.CYCLE
+        )
     (amplitudes,), _ = inverse.solve([rhs], [_ACCURACY * norm(rhs)])
     rings, power = profile.radial_means(radii, np.abs(amplitudes) ** 2)
     resolved = np.logical_and.accumulate(power > _RESOLVED * power[0])

@@ -201,3 +201,11 @@ class Squared(Thinned):
 
     def iterations(self) -> float:
         return square_cost.iterations(self.job.problem.matrix)
+
+
+def for_a_ball(system: System) -> tuple[Preconditioner, Cycle]:
+    """Return the cubes of a small part of a 3D gas, all in memory, and how GMRES runs on them."""
+    from fmmgas.solvers.preconditioners.thinned.preconditioner import ThinnedInverse
+
+    factors = ThinnedInverse(system, CubeRecipe.first(system.matrix), lambda _: math.inf)
+    return factors, Cycle(_RESTART, _LIMIT, ROUGH_EPS, _CYCLE_GAIN, _MOST_RECYCLED)
