@@ -160,7 +160,7 @@ def deep_million() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder, "gas.npy"), fg.Gas.random(10**6, 3, seed).positions @ turn)
         row = solved(f"--positions {path} -k 1.88 --detuning 1.25 --tol 1e-3", seed="")
-    row["flags"] = row["flags"].replace(str(path), "turned.npy")
+    row |= {"flags": row["flags"].replace(str(path), "turned.npy"), "positions": "turned.npy"}
     unit = product("fmm2d", 10**6, 2)
     yield row | {"unit": unit, "products": row["seconds"] / unit, "w_back": [*turn @ row["w"]]}
 

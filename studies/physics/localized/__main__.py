@@ -51,7 +51,7 @@ def main() -> None:
     limits = fits.limits(gases, by_size, folders.quick)
     folders.keep("means", by_size)
     folders.keep("limits", limits)
-    drawn(gases, by_size, limits).savefig(folders.figures / "localized.png")
+    drawn(gases, by_size, limits).savefig(folders.figures / "localized-3d.png")
 
 
 if __name__ == "__main__":
