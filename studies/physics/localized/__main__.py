@@ -40,6 +40,9 @@ def drawn(gases: Table, by_size: Table, limits: Table) -> Figure:
     growth.legend(fontsize=8, ncols=2)
     share = "share of the flux in the brightest spot"
     spots.set(xscale="log", xlabel=r"$R/\xi$", ylabel=f"mean {share}", ylim=(0, 1))
+    for axes in growth, spots:
+        axes.set_xticks(ticks := [4, 10, 20, 40], map(str, ticks))
+        axes.set_xticks([], minor=True)
     each.set(xlabel=share, ylabel="$w^2$ of each gas")
     return figure
 

@@ -74,6 +74,11 @@ def limits(table: Table, by_size: Table, is_quick: bool) -> Table:
         (slope, limit), (_, error), chi2 = _line(depths**exponent, w2, errors)
         row = {"estimate": f"exponent {exponent:g}", "w2": limit, "error": error, "b": -slope}
         rows.append(row | {"chi2": chi2, "count": used.sum()})
+    for exponent in EXPONENTS:
+        x = by_size["radius"] ** exponent
+        (slope, limit), (_, error), chi2 = _line(x, by_size["w2"], by_size["w2_error"])
+        row = {"estimate": f"in R with exponent {exponent:g}", "w2": limit, "error": error}
+        rows.append(row | {"b": -slope, "chi2": chi2, "count": len(x)})
     depth_of = {(row["series"], row["n"]): row["depth"] for row in rows_of(by_size)}
     depths = np.array([depth_of[key] for key in zip(table["series"], table["n"], strict=True)])
     for name, chosen in ("deep gases", depths >= _DEEP), ("one spot", table["share"] > ONE_SPOT):
