@@ -323,8 +323,17 @@ def solve(
     >>> solution.report.error_estimate < 1e-6
     True
     """
-    named: dict[str, Any] = {"progress": progress, "preconditioner": preconditioner}
-    medium = Medium(gas, k, model, method, engine, tol, threads, **named)
+    medium = Medium(
+        gas,
+        k,
+        model,
+        method,
+        engine,
+        tol,
+        threads,
+        progress=progress,
+        preconditioner=preconditioner,
+    )
     return medium.solve(source, checkpoint=checkpoint)
 
 

@@ -55,8 +55,8 @@ class FactorCache:
         self, source: Source, count: int = 1, checkpoint: PathLike | None = None
     ) -> Planner:
         """Return the planner for that source, which is the first of `count` that are left."""
-        named = {"sources": count, "checkpoint": checkpoint, "watched": self._watched}
-        return Planner.of(Problem(self.matrix, source), self._choices, **named)
+        problem, choices, watched = Problem(self.matrix, source), self._choices, self._watched
+        return Planner.of(problem, choices, sources=count, checkpoint=checkpoint, watched=watched)
 
     def reusable(self) -> ReusableSolver:
         """Return the kept factors, which are made first if there are none."""

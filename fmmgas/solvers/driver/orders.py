@@ -34,7 +34,9 @@ class RaisingOrders:
         self, sources: list[Source], checkpoint: PathLike | None, widest: int
     ) -> list[Solved]:
         """Solve as the cache does, and again with higher orders while those are the obstacle."""
-        cache, started = self._cache, time.perf_counter()
+        if not (cache := self._cache).matrix.bodies:
+            return cache.solved(sources, checkpoint, widest)
+        started = time.perf_counter()
         found = cache.solved(sources, checkpoint, widest)
         for _ in range(_MOST_RAISES):
             lower = cache.matrix

@@ -36,7 +36,7 @@ class PlainSolver(ReusableSolver):
         self._limit: Callable[[], contextlib.AbstractContextManager] = contextlib.nullcontext
         if method.calls_blas(engine):
             self._limit = functools.partial(own_threads, job.threads)
-        self.finest_eps, self.preconditioner = job.finest_eps, method.preconditioner
+        self._job, self.preconditioner = job, method.preconditioner
         self.bytes_per_source = 16.0 * problem.n * (method.basis_vectors() + WORK_VECTORS)
         with self._limit():
             matrix = problem.matrix
@@ -56,7 +56,7 @@ class PlainSolver(ReusableSolver):
         try:
             with own_threads(self.system.threads):
                 if self.system.sum.error:
-                    self.system.sharpen(self.finest_eps)
+                    self.system.sharpen(self._job.finest_eps)
                 yield
         finally:
             self.system.planned = before

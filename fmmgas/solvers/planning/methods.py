@@ -25,10 +25,7 @@ def plain_methods(job: Job) -> Iterator[PlainMethod]:
 
 
 def offered(job: Job, name: str) -> Iterator[Method]:
-    """Yield the methods that the user's names allow, whether or not they apply to the gas.
-
-    Each is made when it is asked for, since a small solve has time only for the first.
-    """
+    """Yield the methods that the user's names allow, whether or not they apply to the gas."""
     if name == DENSE_STAGES:
         yield Relay(job, lambda job: [Dense(job)])
         return
@@ -39,3 +36,12 @@ def offered(job: Job, name: str) -> Iterator[Method]:
     for one in Dissection(job), Relay(job, plain_methods):
         if name in ("auto", one.name) and (one.uses_engine or not needs_engine):
             yield one
+
+
+def first_offered(job: Job, name: str) -> Method:
+    """Return the first of them. The usual case is spelled out, since a small solve would notice."""
+    if name == job.preconditioner == "auto":
+        return Dense(job)
+    if not (first := next(offered(job, name), None)):
+        raise ValueError(f"the {name} method takes no preconditioner; use method auto")
+    return first

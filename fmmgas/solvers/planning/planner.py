@@ -12,7 +12,7 @@ from fmmgas.runtime.errors import CapacityError
 from fmmgas.solvers import decay
 from fmmgas.solvers.method import Choices, Job, Method, ReusableSolver, Solver
 from fmmgas.solvers.outcome import Obstacle
-from fmmgas.solvers.planning.methods import offered
+from fmmgas.solvers.planning.methods import first_offered, offered
 from fmmgas.solvers.planning.plan import Plan, quickest
 from fmmgas.solvers.planning.scout import scout
 from fmmgas.sums import engines
@@ -34,9 +34,8 @@ class Planner:
         """Raise ValueError unless the method of that `name` applies, with the job's choices."""
         self.job, self._name, problem = job, name, job.problem
         engines.check(job.engine, problem.dim, 2 * problem.k * problem.radius)
-        if not (first := next(offered(job, name), None)):
-            raise ValueError(f"the {name} method takes no preconditioner; use method auto")
-        self._first, self._begun = first, list[object]()
+        self._first = first = first_offered(job, name)
+        self._begun: list[object] = []
         if first.refusal() and not self._applying():
             named = "method" if job.preconditioner == "auto" else "preconditioner"
             raise ValueError(f"{first.refusal()}; use {named} auto")

@@ -203,7 +203,7 @@ class March:
         own = solve.probe(solve.fault(number) * cut.done)
         charges = np.array([solve.charges, inherited + own])
         self._ledger = self._ledger.after(start, charges, threshold, cut.done, cut.hidden)
-        sums = Sums(self._solver.system, self._job.engine, self._solver.finest_eps)
+        sums = Sums(self._solver.system, self._job.engine, self._job.finest_eps)
         self._start = hand_over(problem, sums, start, charges, cut, self._screen_error)
         self._far *= math.exp(start.log_scale - self._start.log_scale)
         logger.info(
