@@ -28,8 +28,11 @@ logger = logging.getLogger(__name__)
 # A charge's error is about so many times the fault in its equation.
 GAIN = 10
 # A screen's relative error is taken to come out of the gas so many times as large, by dimension.
-# Measured from N = 1e5 to 1e6, it is up to 1700 in 2D, and 4000 behind the coarser cells of 3D.
-GROWTH = {2: 2000.0, 3: 5000.0}
+# Measured at N = 1e5 it is up to 200 in 2D, and 4000 behind the coarser cells of 3D.
+GROWTH = {2: 300.0, 3: 5000.0}
+# In 2D it goes on growing with the way out, to 1700 at a million. So past this N it is taken to
+# rise as the radius, up to the factor that it has there.
+_RISING_FROM, _MOST_RISE = {2: 22_500, 3: math.inf}, 20 / 3
 # The error may reach this share of tol before the last stage. Past it, the last handover is made
 # again, for an error that is so many times smaller.
 ALLOWANCE, _SPARE = 0.5, 3
@@ -90,7 +93,8 @@ class March:
         """Its screens are finer than usual by the factor `margin`."""
         self._job, self._solver, self._checkpoint = job, solver, checkpoint
         self._problem = problem = job.problem
-        growth = margin * GROWTH[problem.dim]
+        rise = math.sqrt(max(problem.n / _RISING_FROM[problem.dim], 1))
+        growth = margin * GROWTH[problem.dim] * min(rise, _MOST_RISE)
         self._screen_error = max(min(job.tol / (SAFETY * growth), _WORST_SCREEN), ROUNDING)
         self._start, self._ledger = Start.first(problem), Ledger(problem)
         self._far = math.inf
