@@ -11,6 +11,7 @@ _Progress = Callable[[float], None] | None
 def instruction_sets() -> list[str]: ...
 def select_instruction_set(name: str) -> None: ...
 def link_blas(**addresses: int) -> None: ...
+def trace_loops(tracer: int) -> None: ...
 def limit_helper_threads(setters: Sequence[int]) -> None: ...
 def mutual_sum(points: ArrayLike, k: float, charges: ArrayLike, threads: int) -> _Complex: ...
 def mutual_block_sum(points: ArrayLike, k: float, charges: ArrayLike, threads: int) -> _Complex: ...
@@ -197,6 +198,7 @@ class CubeLeaf:
     def __init__(
         self,
         k: float,
+        uniform: float,
         side: float,
         count: int,
         width: float,
@@ -232,22 +234,46 @@ class CubeWall:
         least: float,
     ) -> tuple[NDArray[np.float32], NDArray[np.float32]]: ...
 
-class MeshPlan:
+class PatchSum:
+    def __init__(self, n: int, members: ArrayLike) -> None: ...
+    def set(self, patch: int, matrix: np.ndarray, weights: ArrayLike) -> None: ...
+    def apply(self, vectors: ArrayLike, threads: int) -> _Complex: ...
+
+ROW_SIZE: int
+
+class SingleGrid:
+    def __init__(
+        self,
+        sources: ArrayLike,
+        targets: ArrayLike,
+        spectrum: np.ndarray,
+        low: Sequence[float],
+        step: float,
+        nodes: Sequence[int],
+        periods: Sequence[int],
+        width: int,
+        sharpness: float,
+        waves: Sequence[Sequence[int]],
+        turns: int,
+        threads: int,
+    ) -> None: ...
+    def add(self, k: float, strengths: ArrayLike, waves: _Complex, threads: int) -> None: ...
+
+class DoubleGrid(SingleGrid): ...
+
+class Neighbours:
     def __init__(
         self,
         sources: ArrayLike,
         targets: ArrayLike,
         low: Sequence[float],
-        step: float,
-        shape: Sequence[int],
-        width: int,
-        sharpness: float,
+        sides: Sequence[float],
+        cells: Sequence[int],
         reach: float,
         singular: float,
         series: Sequence[float],
+        threads: int,
     ) -> None: ...
-    def spread(self, strengths: ArrayLike, grid: _Complex, threads: int) -> None: ...
-    def gather(self, grid: ArrayLike, gradient: bool, threads: int) -> _Complex: ...
     def short_emitters(
         self,
         k: float,

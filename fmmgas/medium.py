@@ -220,8 +220,7 @@ class Medium:
         check_rows(self._matrix)
         with self._working:
             self._responder.elastic().cache.reusable()
-        transposed = functools.partial(self._precondition, transposed=True)
-        return Linear(len(self.gas), self._precondition, transposed)
+        return Linear(len(self.gas), self._precondition)
 
     def __repr__(self) -> str:
         held = f", prepared for {title}" if (title := self._responder.title) else ""
@@ -231,10 +230,10 @@ class Medium:
         """Pickle the physics and the choices alone: a copy factors for itself."""
         return functools.partial(Medium, **self._choices._asdict()), self._physics
 
-    def _precondition(self, vectors: Block, transposed: bool = False) -> Block:
+    def _precondition(self, vectors: Block) -> Block:
         with self._working:
             cache = self._responder.elastic().cache
-            solved = cache.reusable().precondition(vectors, transposed)
+            solved = cache.reusable().precondition(vectors)
             return [one / cache.matrix.emission for one in solved]
 
     def _block(self, sources: list[Source], done: int) -> list[Answer]:

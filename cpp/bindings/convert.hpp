@@ -18,6 +18,7 @@ void bind_multipole(py::module_& m);
 void bind_mesh(py::module_& m);
 void bind_factors(py::module_& m);
 void bind_dissection(py::module_& m);
+void bind_patches(py::module_& m);
 void bind_cubes(py::module_& m);
 void bind_cube_leaves(py::module_& m);
 

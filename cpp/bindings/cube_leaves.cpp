@@ -51,13 +51,13 @@ py::tuple fit_wall(const CubeWall& wall, In<double> x, In<double> weights, In<In
 
 void bind_cube_leaves(py::module_& m) {
   py::class_<CubeLeaf>(m, "CubeLeaf")
-      .def(py::init([](double k, double side, Index count, double width, double step, double core,
-                       std::vector<double> table) {
+      .def(py::init([](double k, double uniform, double side, Index count, double width,
+                       double step, double core, std::vector<double> table) {
              require(count > 0 && side > 0 && table.size() > 2 && step > 0,
                      "the cosines or the table are amiss");
-             return CubeLeaf(k, side, count, {width, step, core, std::move(table)});
+             return CubeLeaf(k, uniform, side, count, {width, step, core, std::move(table)});
            }),
-           "k"_a, "side"_a, "count"_a, "width"_a, "step"_a, "core"_a, "table"_a)
+           "k"_a, "uniform"_a, "side"_a, "count"_a, "width"_a, "step"_a, "core"_a, "table"_a)
       .def("add", add_leaf, "points"_a, "weights"_a, "owners"_a, "count"_a, "bases"_a, "top"_a,
            "out"_a.noconvert());
   py::class_<CubeWall>(m, "CubeWall")

@@ -20,11 +20,15 @@ PYBIND11_MODULE(_core, m) {
         limit_helper_threads(std::move(setters));
       },
       "setters"_a);
+  m.def(
+      "trace_loops", [](std::uintptr_t address) { trace_loops(reinterpret_cast<Tracer>(address)); },
+      "tracer"_a);
   bind_direct(m);
   bind_multipole(m);
   bind_mesh(m);
   bind_factors(m);
   bind_dissection(m);
+  bind_patches(m);
   bind_cubes(m);
   bind_cube_leaves(m);
 }

@@ -126,6 +126,16 @@ class SplitVector {
   std::vector<double> values_;
 };
 
+// Lists the indices of `keys`, which lie under `count`, by key. `starts` gets each key's first
+// place in that list, and then its end.
+inline void sort_by_keys(const std::vector<Index>& keys, Index count, std::vector<Index>& order,
+                         std::vector<Index>& starts) {
+  starts.assign(count + 2, 0), order.resize(keys.size());
+  for (const Index key : keys) ++starts[key + 2];
+  for (Index key = 2; key < count + 2; ++key) starts[key] += starts[key - 1];
+  for (std::size_t i = 0; i < keys.size(); ++i) order[starts[keys[i] + 1]++] = i;
+}
+
 inline double* parts(Complex* z) { return reinterpret_cast<double*>(z); }
 inline const double* parts(const Complex* z) { return reinterpret_cast<const double*>(z); }
 

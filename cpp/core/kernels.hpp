@@ -64,6 +64,48 @@ struct Damping {
 // The most nodes of a grid's axis on which a point weighs. The number is even, and 4 or more.
 constexpr int kWidestStencil = 16;
 
+// So many complex numbers, such as those at a grid's nodes, fill whole vectors on any processor.
+constexpr int kRowSize = kWidestStencil;
+template <class T>
+struct Row {
+  T re[kRowSize], im[kRowSize];
+};
+
+constexpr int kColumnsAtOnce = 4;
+
+// A Fourier transform. Its `radices` are 2, 3, 4, 5 or 8, and `turns` has the real and the
+// imaginary part of each exp(-2 pi i j / length). It leaves the wavenumbers with their digits
+// reversed.
+template <class T>
+struct Fourier {
+  Index length;
+  const int* radices;
+  const T* turns;
+};
+
+// A point's weights on some lines of rows, and on those rows' lanes from `left` to `right`.
+template <class T>
+struct Footprint {
+  T x[kWidestStencil], y[kWidestStencil], z[kRowSize];
+  int lines, rows, left, right;
+};
+
+template <class T>
+struct GridKernels {
+  // Transforms each lane of a line of rows. The way back is the adjoint.
+  void (*transform)(const Fourier<T>& axis, Row<T>* line, bool back);
+  // Row i of each side is at its stride times places[i], or times i if there are no places. With no
+  // `from` it writes zeros.
+  void (*copy)(Index count, const Row<T>* from, const Index* from_places, Index from_stride,
+               Row<T>* to, const Index* to_places, Index to_stride);
+  void (*multiply)(Index count, const Row<T>* factors, Row<T>* line, const Index* places);
+  // Writes the transpose of the line's kRowSize rows at `places` into `square`, or the way back.
+  void (*transpose)(Row<T>* line, const Index* places, Row<T>* square, bool back);
+  // Adds a charge to the rows from `corner` on, whose lines are `stride` apart.
+  void (*spread)(const Footprint<T>& at, const double* charge, Row<T>* corner, Index stride);
+  void (*gather)(const Footprint<T>& at, const Row<T>* corner, Index stride, double* total);
+};
+
 // A smooth function on a square from the origin: in each of cells x cells parts, a polynomial in
 // the coordinates u, v from -1 to 1. `powers` is (row, column, term), C-ordered. The terms are v^0
 // to v^3 times u^0 to u^11, then v^4 to v^7 times u^0 to u^7, and v^8 to v^11 times u^0 to u^3.
@@ -118,11 +160,8 @@ struct Kernels {
                    const double* charge, Split back, Index first);
   // For each of three axes, kWidestStencil apart: the weights on the nodes from its offset on.
   void (*stencil_weights)(int width, double sharpness, const double* offsets, double* out);
-  // Adds a charge to the stencil's planes from `first` to `end`. The grid's strides are in doubles.
-  void (*spread_point)(int width, const double* weights, Index first, Index end,
-                       const double* charge, double* corner, Index plane, Index row);
-  void (*gather_point)(int width, const double* weights, const double* corner, Index plane,
-                       Index row, double* out);
+  GridKernels<float> single_grid;
+  GridKernels<double> double_grid;
   // out += the sum of weights[j] times row j of `from`, for `count` rows of n numbers.
   void (*combine_rows)(Index count, const double* weights, Index n, const double* from,
                        Index stride, double* out);
@@ -187,6 +226,11 @@ struct Kernels {
   // a = C^T re, and b = C^T im.
   void (*dot_codes)(Index rows, Index cols, const Code* codes, Index stride, const float* re,
                     const float* im, float* a, float* b);
+  // y += (C + C^T) x, for vectors of `size` rows. C is a triangle under the diagonal, of codes
+  // times each column's scale. They go by group of kColumnsAtOnce columns, by row from that of the
+  // diagonal on, and by column.
+  void (*add_symmetric)(Index size, const Row<std::int8_t>* codes, const float* scales,
+                        const Row<float>* x, Row<float>* y);
   // out[i] += factor (cos kr + kr sin kr) / r^3, for r^2 = squares[i] + square.
   void (*add_flux)(Index n, const float* squares, float square, float k, float factor, float* out);
 };

@@ -12,6 +12,7 @@ namespace {
 thread_local Watch* current = nullptr;
 // Replaced whole and never freed, since loops on other threads may be reading it.
 std::atomic<const std::vector<ThreadLimit>*> helper_limits{new std::vector<ThreadLimit>};
+std::atomic<Tracer> loop_tracer{nullptr};
 constexpr std::chrono::milliseconds kPollInterval{50};
 
 // Unwinds the threads that did not themselves fail.
@@ -43,10 +44,17 @@ void limit_helper_threads(std::vector<ThreadLimit> setters) {
   helper_limits = new std::vector<ThreadLimit>(std::move(setters));
 }
 
+void trace_loops(Tracer tracer) { loop_tracer = tracer; }
+
 void parallel_for(Index count, int threads, const std::function<void(Index)>& task) {
   if (threads <= 1 || count <= 1) {
     for (Index i = 0; i < count; ++i) Watch::check(), task(i);
     return;
+  }
+  if (const Tracer trace = loop_tracer) {
+    trace(threads);
+    for (Index i = 0; i < count; ++i) trace(0), Watch::check(), task(i);
+    return trace(-1);
   }
   Watch* const watch = current;
   std::atomic<Index> next{0};

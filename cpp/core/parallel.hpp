@@ -38,8 +38,16 @@ class Watch {
 using ThreadLimit = void (*)(int);
 void limit_helper_threads(std::vector<ThreadLimit> setters);
 
+// For benchmarks of many cores. While there is a tracer, every loop runs on the calling thread, and
+// tells it of its start with its threads, of the start of each task with 0, and of its end with -1.
+using Tracer = void (*)(int);
+void trace_loops(Tracer tracer);
+
 // Runs task(0) .. task(count - 1) on at most `threads` threads, and rethrows the first failure.
 void parallel_for(Index count, int threads, const std::function<void(Index)>& task);
+
+// A task that only copies or adds values takes so many.
+constexpr Index kValuesInTask = 16384;
 
 // The same over [0, size), in pieces of at most `piece`: task(begin, end).
 void parallel_ranges(Index size, Index piece, int threads,

@@ -18,28 +18,34 @@ constexpr double kEchoFolds = 16;
 }  // namespace
 
 float CubeLeaf::Profile::at(float depth, float side) const {
-  if (travels) return scale * std::cos(rate * (side - depth));
+  if (travels) {
+    const float sine = std::sin(rate * (side - depth) / 2);
+    return far_end - 2 * scale * sine * sine;
+  }
   return scale * (std::exp(-rate * depth) + (echoes ? std::exp(-rate * (2 * side - depth)) : 0));
 }
 
-CubeLeaf::CubeLeaf(double k, double side, Index count, Split split)
+CubeLeaf::CubeLeaf(double k, double uniform, double side, Index count, Split split)
     : side_(side), count_(count), split_(std::move(split)) {
   const auto square = [&](Index i) { return std::pow(M_PI / side * i, 2); };
   for (Index i = 0; i < count; ++i) norms_.push_back(std::sqrt((i ? 2 : 1) / side));
   for (MatrixOf<float>& one : meeting_) one = MatrixOf<float>(count, count * count);
+  const double softening = 1 / (k * k) - 1 / (uniform * uniform);
   for (Index i = 0; i < count; ++i)
     for (Index j = 0; j < count; ++j) {
       const double own = square(i) + square(j) - k * k, rate = std::sqrt(std::abs(own));
       const double scale = own < 0 ? -std::sin(rate * side) : -std::expm1(-2 * rate * side);
+      const double size = 1 / (rate * scale), far_end = size + (i || j ? 0 : softening / side);
       profiles_.push_back(
-          {float(rate), float(1 / (rate * scale)), own < 0, own < 0 || rate * side < kEchoFolds});
+          {float(rate), float(size), float(far_end), own < 0, own < 0 || rate * side < kEchoFolds});
       for (Index m = 0; m < count; ++m) {
         const double total = own + square(m), folds = split_.width * split_.width * total;
+        const double added = i || j || m ? 0 : softening;
         if (folds < kSmoothFolds)
-          modes_.push_back({i, j, m}), smooth_.push_back(std::exp(-folds) / total);
+          modes_.push_back({i, j, m}), smooth_.push_back(std::exp(-folds) / total + added);
         for (int ends = 0; ends < 4; ++ends)
-          meeting_[ends](m, i * count + j) =
-              norms_[j] * norms_[m] / total * ((ends / 2 * j + ends % 2 * m) % 2 ? -1 : 1);
+          meeting_[ends](m, i * count + j) = norms_[j] * norms_[m] * (1 / total + added) *
+                                             ((ends / 2 * j + ends % 2 * m) % 2 ? -1 : 1);
       }
     }
 }

@@ -24,7 +24,9 @@ class CubeLeaf {
     double width, step, core;
     std::vector<double> table;
   };
-  CubeLeaf(double k, double side, Index count, Split split);
+  // The cube's uniform mode answers as 1 / k^2, which for a long wave would drown single precision.
+  // So that mode alone takes the wavenumber `uniform`, which is k or more.
+  CubeLeaf(double k, double uniform, double side, Index count, Split split);
 
   Index count() const { return count_; }
   // A basis has a row for each of a wall's unknowns, and a column for each product of cosines.
@@ -35,7 +37,8 @@ class CubeLeaf {
  private:
   // The wave that one product of cosines sends into the cube, against the depth.
   struct Profile {
-    float rate, scale;
+    // One that travels has the value `far_end` at the far wall.
+    float rate, scale, far_end;
     bool travels, echoes;
     float at(float depth, float side) const;
   };

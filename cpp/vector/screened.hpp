@@ -1,4 +1,4 @@
-// The loops of the 3D particle-mesh sum.
+// The loops over the neighbours of the 3D particle-mesh sum.
 #pragma once
 #include "pairs.hpp"
 
@@ -67,62 +67,6 @@ void span_sum(const double* values, const Span* spans, Index count, Split q, dou
     }
   total[0] += sum(re), total[1] += sum(im);
 }
-
-void stencil_weights(int width, double sharpness, const double* offsets, double* out) {
-  Vec lanes;
-  for (int i = 0; i < kLanes; ++i) lanes[i] = i;
-  for (int d = 0; d < 3; ++d)
-    for (int i = 0; i < width; i += kPack) {
-      const Pack t = (Pack{lanes, lanes + double(kLanes)} + (offsets[d] + i)) * (2.0 / width);
-      const Pack rest = where_below(t * t, 1 - 1e-30, 1.0 - t * t, pack(1e-30));
-      const Pack exponent = (rest - 1.0) * sharpness / (1.0 + rest * rsqrt(rest));
-      store(out + d * kWidestStencil + i, kPack, exp(exponent));
-    }
-}
-
-// Two complex numbers. A stencil's width is even, so its rows are made of these.
-typedef double Duo __attribute__((vector_size(32), aligned(8), may_alias));
-
-template <int N>
-void spread_point(const double* weights, Index first, Index end, const double* charge,
-                  double* corner, Index plane, Index row) {
-  const double *const y = weights + kWidestStencil, *const z = y + kWidestStencil;
-  Duo line[N];
-  for (int n = 0; n < N; ++n)
-    line[n] = Duo{charge[0], charge[1], charge[0], charge[1]} *
-              Duo{z[2 * n], z[2 * n], z[2 * n + 1], z[2 * n + 1]};
-  for (Index i = first; i < end; ++i)
-    for (int j = 0; j < 2 * N; ++j) {
-      Duo* const to = reinterpret_cast<Duo*>(corner + i * plane + j * row);
-      const double weight = weights[i] * y[j];
-      for (int n = 0; n < N; ++n) to[n] += line[n] * weight;
-    }
-}
-
-template <int N>
-void gather_point(const double* weights, const double* corner, Index plane, Index row,
-                  double* out) {
-  const double *const y = weights + kWidestStencil, *const z = y + kWidestStencil;
-  Duo line[N] = {}, total = {};
-  for (int i = 0; i < 2 * N; ++i)
-    for (int j = 0; j < 2 * N; ++j) {
-      const Duo* const from = reinterpret_cast<const Duo*>(corner + i * plane + j * row);
-      const double weight = weights[i] * y[j];
-      for (int n = 0; n < N; ++n) line[n] += from[n] * weight;
-    }
-  for (int n = 0; n < N; ++n)
-    total += line[n] * Duo{z[2 * n], z[2 * n], z[2 * n + 1], z[2 * n + 1]};
-  out[0] = total[0] + total[2], out[1] = total[1] + total[3];
-}
-
-#define FMMGAS_BY_WIDTH(loop) \
-  (width <= 4    ? loop<2>    \
-   : width == 6  ? loop<3>    \
-   : width == 8  ? loop<4>    \
-   : width == 10 ? loop<5>    \
-   : width == 12 ? loop<6>    \
-   : width == 14 ? loop<7>    \
-                 : loop<8>)
 
 }  // namespace
 }  // namespace fmmgas

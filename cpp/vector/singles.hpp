@@ -42,10 +42,13 @@ FMMGAS_INLINE Singles load_singles(const Code* p) {
 
 FMMGAS_INLINE void store(float* p, Singles v) { std::memcpy(p, &v, sizeof v); }
 
+// By halves, since one running total would wait on itself.
 FMMGAS_INLINE float sum(Singles v) {
-  float total = 0;
-  for (int i = 0; i < kSingles; ++i) total += v[i];
-  return total;
+  typedef float Four __attribute__((vector_size(16)));
+  Four parts[kSingles / 4], total{};
+  std::memcpy(parts, &v, sizeof v);
+  for (const Four part : parts) total += part;
+  return (total[0] + total[2]) + (total[1] + total[3]);
 }
 
 // As whole numbers, the bits of magnitudes keep their order, and NaN is the largest.

@@ -2,8 +2,10 @@
 #include "blocks.hpp"
 #include "cylindrical.hpp"
 #include "emitters.hpp"
+#include "grid.hpp"
 #include "leaves.hpp"
 #include "pairs.hpp"
+#include "patches.hpp"
 #include "products.hpp"
 #include "screened.hpp"
 #include "singles.hpp"
@@ -27,8 +29,8 @@ const Kernels FMMGAS_TABLE = {
     screened_values,
     span_sum,
     stencil_weights,
-    [](int width, auto... rest) { FMMGAS_BY_WIDTH(spread_point)(rest...); },
-    [](int width, auto... rest) { FMMGAS_BY_WIDTH(gather_point)(rest...); },
+    GridLoops<float>::table(),
+    GridLoops<double>::table(),
     combine_rows,
     surface_values,
     subtract_outer,
@@ -53,6 +55,7 @@ const Kernels FMMGAS_TABLE = {
     decode,
     subtract_codes,
     dot_codes,
+    add_symmetric,
     add_flux,
 };
 

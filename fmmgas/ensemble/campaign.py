@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from fmmgas.ensemble import lacks, parameters, pricing, quantities, trials
-from fmmgas.ensemble.database import check_new
+from fmmgas.ensemble.database import Database, check_new
 from fmmgas.ensemble.dispatch import Dispatcher
 from fmmgas.ensemble.examiner import Examiner
 from fmmgas.ensemble.lease import Lease
@@ -141,8 +141,8 @@ class Campaign:
         return dataclasses.replace(self._given, dim=self._copy.dim, emits=self._copy.emits)
 
     def _existing(self, recorded: dict[str, Any], lease: Lease | None = None) -> Store | None:
-        """Open the store as it is, if there is one. A sweep that was killed may leave it empty."""
-        if not Path(self._out).exists() or not Path(self._out).stat().st_size:
+        """Open the store as it is, if there is one."""
+        if not Path(self._out).exists() or Database(self._out, lease).is_empty():
             return None
         (store := Store(self._out, lease=lease)).refuse_other(recorded)
         return store

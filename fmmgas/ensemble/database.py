@@ -59,3 +59,10 @@ class Database:
     def query(self, statement: str, *values: object) -> list[Any]:
         with self.transaction() as db:
             return db.execute(statement, values).fetchall()
+
+    def is_empty(self) -> bool:
+        """Return whether it has no table, as when a sweep was killed while making it.
+
+        The file's size does not tell, until SQLite has undone the half-written transaction.
+        """
+        return not self.query("SELECT 1 FROM sqlite_master LIMIT 1")

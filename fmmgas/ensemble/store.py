@@ -57,7 +57,9 @@ class Store(Database):
         if settings is None and not self.path.is_file():
             raise ValueError(f"cannot read {path}: there is no such file")
         with self.transaction(write=settings is not None) as db:
-            if settings is not None and not db.execute("SELECT 1 FROM sqlite_master").fetchone():
+            if not db.execute("SELECT 1 FROM sqlite_master").fetchone():
+                if settings is None:
+                    raise ValueError(f"{path} is empty; if its sweep was stopped, run that again")
                 schema.create(db)
                 _write_settings(db, settings | {"fmmgas_version": VERSION})
             # SQLite would read the lost end of a last page as zeros.

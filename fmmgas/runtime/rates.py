@@ -13,10 +13,10 @@ SINGLE_FLOP, SMALL_BOX_FLOP, LARGE_BOX_FLOP = FLOP / 4, 1 / 8e9, 1 / 15e9
 # A pair of a direct sum, and a plane wave on a charge in a far field.
 PAIR, PLANE_WAVE = 5.5e-9, 2.5e-9
 
-# The 3D mesh: a pair of neighbours, and each term of its series; an operation of the transforms; a
-# cell; a stencil's weight; a wavenumber of the first axis; and an entry of a table.
-MESH_NEIGHBOUR, MESH_TERM, MESH_FLOP, MESH_CELL = 2e-9, 6e-11, 3e-11, 4e-8
-MESH_WEIGHT, MESH_PLANE, MESH_TABLE = 5e-10, 1e-4, 2e-7
+# The 3D mesh: a pair of neighbours, each term of its series, and a loop over some of them; a number
+# of a Fourier transform, for each doubling of its length; a point on a tile; an entry of a table.
+MESH_NEIGHBOUR, MESH_TERM, MESH_LOOP = 4e-9, 7e-11, 3e-8
+MESH_FOURIER, MESH_STENCIL, MESH_TABLE = 6e-10, 3e-7, 2e-7
 
 # The dense solver's entry: to evaluate it, and to pass it in the two solves of one source.
 DENSE_ENTRY, DENSE_SOLVE = 8e-9, 2e-9
@@ -27,8 +27,9 @@ COMPLEX_ENTRY, COMPLEX_CALL = 4e-8, 3e-4
 KRYLOV_BASIS, KRYLOV_STEP = 4e-9, 1e-4
 # The skeleton: to evaluate and move an entry, to pass a stored byte, and a solve's Python.
 SKELETON_ENTRY, SKELETON_BYTE, SKELETON_SOLVE = 2.8e-8, 4e-10, 2e-3
-# A single-precision entry of the patches: to read it in a sum, in a patch's rows, and to make it.
-PATCH_TABLE, PATCH_APPLY, PATCH_ENTRY = 9e-10, 1.6e-9, 1.2e-8
+# A single-precision entry of a table of pairs, to read it; a byte of the patches, to apply it; and
+# an entry of a patch, to make and to encode it.
+PATCH_TABLE, PATCH_BYTE, PATCH_ENTRY = 9e-10, 1.5e-10, 2.5e-8
 # The cubes: a leaf's Python; and a stored byte, to encode it, to pass it forth and back, and to
 # read it from a file for that.
 CUBE_LEAF, CUBE_STORING, CUBE_BYTE, CUBE_DISK = 3e-3, 2e-8, 3e-10, 2e-9

@@ -77,7 +77,7 @@ class DenseInverse:
     def precondition(self, rhs: Block) -> Block:
         return side_by_side(self._solve, rhs)
 
-    estimate = transposed = precondition
+    estimate = precondition
 
     def strengthen(self) -> bool:
         points, k = self._system.points, self._system.matrix.k

@@ -8,17 +8,17 @@ from fmmgas.solvers.krylov.gmres import Map
 
 
 class Linear(LinearOperator):  # type: ignore[misc]
-    """The operator of `apply`, with the transpose `transposed`. It pickles if those two do."""
+    """The operator of a symmetric map, `apply`. It pickles if that does."""
 
-    def __init__(self, n: int, apply: Map, transposed: Map) -> None:
+    def __init__(self, n: int, apply: Map) -> None:
         super().__init__(np.complex128, (n, n))
-        self._apply, self._transposed = apply, transposed
+        self._apply = apply
 
     def _matmat(self, columns: Complexes) -> Complexes:
         return _on_columns(self._apply, columns)
 
     def _rmatmat(self, columns: Complexes) -> Complexes:
-        return _on_columns(self._transposed, np.conj(columns)).conj()
+        return _on_columns(self._apply, np.conj(columns)).conj()
 
     def _rmatvec(self, vector: Complexes) -> Complexes:
         return self._rmatmat(np.reshape(vector, (-1, 1)))

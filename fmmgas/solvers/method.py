@@ -142,8 +142,8 @@ class ReusableSolver(Solver):
     bytes_per_source: float
 
     @abc.abstractmethod
-    def precondition(self, vectors: Block, transposed: bool) -> Block:
-        """Apply a map that is about the inverse of M/I0, or the transpose of that map."""
+    def precondition(self, vectors: Block) -> Block:
+        """Apply a symmetric map that is about the inverse of M/I0."""
 
     def improved(self, outcome: Outcome) -> Outcome:
         """Return what it makes of an outcome of the solver from which it went on."""

@@ -56,8 +56,7 @@ def operator(
     """
     from fmmgas.solvers.linear import Linear
 
-    product = _Product(gas, k, model, engine, tol, threads)
-    return Linear(len(gas), product, product)
+    return Linear(len(gas), _Product(gas, k, model, engine, tol, threads))
 
 
 def check_rows(matrix: Matrix) -> None:

@@ -142,10 +142,7 @@ class Inverse(Protocol):
         """Return solutions with about one digit."""
 
     def precondition(self, rhs: Block) -> Block:
-        """Apply a fixed linear map that is about the inverse, and takes no sum."""
-
-    def transposed(self, rhs: Block) -> Block:
-        """Apply the transpose of that map."""
+        """Apply a fixed, linear and symmetric map that is about the inverse, and takes no sum."""
 
     def strengthen(self) -> bool:
         """Switch to a slower and safer variant, and return whether one was left."""

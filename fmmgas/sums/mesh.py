@@ -2,7 +2,7 @@
 
 With S a step that rises smoothly from 0 to 1 within a reach, h = (1 - S) Re h + the rest. The first
 part is summed over neighbours. The rest has no wavenumber much over k, so it is a convolution on a
-grid. That is about O(N + (kR)⁴) work, and suits even gases.
+grid. That is about O(N + (kR)³ log kR) work, and suits even gases.
 """
 
 import math
@@ -14,8 +14,8 @@ from scipy import special
 
 from fmmgas import _core
 from fmmgas.runtime.arrays import Block, Complexes, Reals, side_by_side
-from fmmgas.sums.convolution import Convolution
 from fmmgas.sums.mesh_layout import MeshLayout
+from fmmgas.sums.mesh_spectrum import spectrum, waves_in_band
 from fmmgas.sums.protocol import Sum
 
 # The step's derivatives have larger terms than it has, and need so many more.
@@ -38,18 +38,30 @@ class MeshSum(Sum):
         self._k, self._layout, self._threads = k, layout, threads
         self.error = layout.error
         self._series = _step_series(layout.efolds)
-        self._plan = _core.MeshPlan(
+        self._neighbours = _core.Neighbours(
             sources,
             targets,
             low.tolist(),
-            layout.step,
-            layout.nodes,
-            *layout.stencil,
+            layout.cell_sides,
+            layout.cells,
             layout.reach,
             singular=1 / (k * layout.reach),
             series=_regular_series(self._series, k * layout.reach, layout.efolds).tolist(),
+            threads=threads,
         )
-        self._convolution = Convolution(layout, self._smooth_kernel, self._smooth_step)
+        self._grid = (_core.SingleGrid if layout.single else _core.DoubleGrid)(
+            sources,
+            targets,
+            spectrum(layout, self._smooth_kernel, self._smooth_step, threads),
+            low.tolist(),
+            layout.step,
+            layout.nodes,
+            layout.periods,
+            *layout.stencil,
+            waves=waves_in_band(layout),
+            turns=layout.turns,
+            threads=threads,
+        )
 
     def __call__(self, charges: Complexes) -> Complexes:
         return self.block([charges])[0]
@@ -58,9 +70,9 @@ class MeshSum(Sum):
         """Return each set's sums. The neighbours take all at once, and the grid one at a time."""
         if not charges:
             return []
-        fields = side_by_side(lambda q: self._plan.short_range(q, self._threads), charges)
+        fields = side_by_side(lambda q: self._neighbours.short_range(q, self._threads), charges)
         for one, field in zip(charges, fields, strict=True):
-            field += self._long_range(one[None], gradient=False)[0]
+            self._grid.add(self._k, one[None], field[None], self._threads)
         return fields
 
     def waves(self, strengths: Complexes, gradient: bool = False) -> Complexes:
@@ -69,24 +81,12 @@ class MeshSum(Sum):
         # The smooth part's value and its second derivative at the distance 0.
         step, rise = (chebval(-1, chebder(self._series, n)) for n in (0, 1))
         own, bend = step / reach + 1j, 4 * rise / reach**3 - step / reach - 1j / 3
-        found = self._plan.short_emitters(
+        found = self._neighbours.short_emitters(
             self._k, series, own, bend, strengths, gradient, self._threads
         )
         for one, waves in zip(strengths, found, strict=True):
-            waves += self._long_range(one, gradient)
+            self._grid.add(self._k, one, waves, self._threads)
         return found
-
-    def _long_range(self, strengths: Complexes, gradient: bool) -> Complexes:
-        """Return the smooth part's share of one set's waves, by part."""
-        # Single precision has a narrow range.
-        scale = float(np.abs(strengths).max()) or 1.0
-        units = np.array([[1], [self._k], [self._k], [self._k]])
-        grid = np.empty(self._layout.nodes, dtype=np.complex128)
-        self._plan.spread(strengths / (scale * units[: len(strengths)]), grid, self._threads)
-        self._convolution.apply(grid, self._threads)
-        waves = self._plan.gather(grid, gradient, self._threads)
-        waves *= scale / units[: len(waves)]
-        return waves
 
     def _smooth_step(self, x: Reals) -> Reals:
         x = np.clip(x, -1, 1)

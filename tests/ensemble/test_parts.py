@@ -87,6 +87,20 @@ def test_the_manuals_job_array_with_a_part_that_is_killed(tmp_path, monkeypatch)
     assert untimed(fg.Ensemble("w.db")) == untimed(whole)
 
 
+def test_a_sweep_that_was_killed_while_it_made_its_store_starts_again(tmp_path):
+    script = (
+        "import os, sqlite3, sys; db = sqlite3.connect(sys.argv[1]);"
+        "db.execute('PRAGMA cache_size = 1'); db.execute('BEGIN IMMEDIATE');"
+        "db.execute('CREATE TABLE half AS SELECT zeroblob(1000000)'); os._exit(0)"
+    )
+    for name in ("a.db", "b.db"):
+        subprocess.run([sys.executable, "-c", script, tmp_path / name], check=True)
+        assert (tmp_path / name).stat().st_size
+    assert fg.sweep(5, 2, 3, tmp_path / "a.db", workers=1).summary()["solved"] == [3]
+    with pytest.raises(ValueError, match="is empty; if its sweep was stopped"):
+        fg.merge([tmp_path / "a.db", tmp_path / "b.db"], tmp_path / "all.db")
+
+
 def test_parts_with_functions_merge_and_go_on_unless_they_disagree(sweep, tmp_path):
     def run(out, gain, configs=4, **named):
         (tmp_path / "gain").write_text(gain)

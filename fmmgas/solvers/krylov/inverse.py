@@ -1,4 +1,4 @@
-"""GMRES as a way to solve a System, with whichever preconditioner it is handed."""
+"""GMRES or COCG as a way to solve a System, with whichever preconditioner it is handed."""
 
 import logging
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from fmmgas.runtime.arrays import Block, norm
 from fmmgas.solvers.krylov import pyamg_gmres
+from fmmgas.solvers.krylov.cocg import cocg
 from fmmgas.solvers.krylov.gmres import gmres
 from fmmgas.solvers.krylov.recycling import Recycler
 from fmmgas.solvers.preconditioners.none import Scaling
@@ -27,12 +28,12 @@ _PAST_REACH = 2.5
 
 
 def inverse_of(system: System, preconditioner: Preconditioner | None, cycle: Cycle) -> Inverse:
-    """Return GMRES on that system, in the variant that the `cycle` asks for."""
+    """Return the iteration on that system, in the variant that the `cycle` asks for."""
     return (RoughInverse if cycle.rough_eps else KrylovInverse)(system, preconditioner, cycle)
 
 
 class KrylovInverse:
-    """Restarted GMRES on the system's own sum."""
+    """The restarted iteration on the system's own sum."""
 
     free_passes, first_goal = 0, AMPLE_GOAL
 
@@ -44,7 +45,7 @@ class KrylovInverse:
         system.expect_many_products()
         fits = pyamg_gmres.serves(len(system.points), cycle.restart)
         on_pyamg = fits and ENGINES[system.sum.name].runs_on_pyamg
-        self._gmres = pyamg_gmres.gmres if on_pyamg else gmres
+        self._iterate = (pyamg_gmres.gmres if on_pyamg else gmres) if cycle.bases else cocg
 
     @property
     def out_of_memory(self) -> bool:
@@ -63,20 +64,17 @@ class KrylovInverse:
     def precondition(self, rhs: Block) -> Block:
         return self._preconditioner.apply(rhs)
 
-    def transposed(self, rhs: Block) -> Block:
-        return self._preconditioner.transposed(rhs)
-
     def strengthen(self) -> bool:
         is_stronger = self._preconditioner.strengthen()
         self._is_slow &= not is_stronger
         return is_stronger
 
     def _cycle(self, rhs: Block, targets: list[float]) -> tuple[Block, list[int]]:
-        return self._gmres(self._system.products, self._inner, rhs, targets, self._restart)
+        return self._iterate(self._system.products, self._inner, rhs, targets, self._restart)
 
 
 class RoughInverse(KrylovInverse):
-    """GMRES whose iterations use a rough sum. The system's own gives each cycle's residual.
+    """The iteration on a rough sum. The system's own gives each cycle's residual.
 
     The rough sum's error is a share of the solution. A source's solution is about as large as its
     right-hand side, so the first cycle aims at that share. A residual drives the resonances too, so
@@ -91,7 +89,8 @@ class RoughInverse(KrylovInverse):
         super().__init__(system.rough(cycle.rough_eps), preconditioner, cycle)
         self._exact, self._gain, self._reach = system, cycle.gain, 0.0
         self._first_gain = min(cycle.gain, cycle.rough_eps)
-        self._recycler = Recycler(len(system.points), cycle.recycled, system.threads)
+        if cycle.bases:
+            self._iterate = Recycler(len(system.points), cycle.recycled, system.threads).cycle
 
     def solve(self, rhs: Block, targets: list[float]) -> tuple[Block, list[int]]:
         solutions, counts = [np.zeros_like(one) for one in rhs], [0] * len(rhs)
@@ -119,7 +118,3 @@ class RoughInverse(KrylovInverse):
             residuals = {i: x for i, x in left.items() if targets[i] < norm(x) < ceiling * sizes[i]}
             gain = self._gain
         return solutions, counts
-
-    def _cycle(self, rhs: Block, targets: list[float]) -> tuple[Block, list[int]]:
-        products = self._system.products
-        return self._recycler.cycle(products, self.precondition, rhs, targets, self._restart)

@@ -1,4 +1,4 @@
-"""The iterative method: GMRES with one of the preconditioners."""
+"""The iterative method: a Krylov method with one of the preconditioners."""
 
 from fmmgas.solvers.krylov.inverse import inverse_of
 from fmmgas.solvers.krylov.plain import PlainMethod
@@ -40,7 +40,7 @@ class Iterative(PlainMethod):
         return self._kind.price()
 
     def basis_vectors(self) -> int:
-        return self._kind.bases * self._kind.cycle().restart
+        return self._kind.cycle().vectors
 
     def inverse(self, system: System) -> Inverse:
         # The cycle may depend on the free memory, which the factors will take.

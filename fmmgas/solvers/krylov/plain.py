@@ -61,6 +61,6 @@ class PlainSolver(ReusableSolver):
         finally:
             self.system.planned = before
 
-    def precondition(self, vectors: Block, transposed: bool) -> Block:
+    def precondition(self, vectors: Block) -> Block:
         with self._limit():
-            return (self.inverse.transposed if transposed else self.inverse.precondition)(vectors)
+            return self.inverse.precondition(vectors)

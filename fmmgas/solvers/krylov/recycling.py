@@ -37,7 +37,12 @@ class Recycler:
         self._stretches = [slice(start, start + _STRETCH) for start in range(0, n, _STRETCH)]
 
     def cycle(
-        self, products: Map, precondition: Map, rhs: Block, targets: list[float], restart: int
+        self,
+        products: Map,
+        precondition: Map | None,
+        rhs: Block,
+        targets: list[float],
+        restart: int,
     ) -> tuple[Block, list[int]]:
         """Solve as `gmres` does, but outside the kept directions, and keep more of them."""
         if not len(self._images):
@@ -46,7 +51,7 @@ class Recycler:
         ready: Block = []
 
         def step(vectors: Block) -> Block:
-            directions = precondition(vectors)
+            directions = precondition(vectors) if precondition else [one.copy() for one in vectors]
             ready[:] = products(directions)
             phases = np.exp(2j * np.pi * self._random.random((len(ready), _TRACERS)))
             tracers = phases * [[norm(one)] for one in ready]

@@ -1,4 +1,4 @@
-"""What GMRES asks of a preconditioner, before it is built and afterwards."""
+"""What a Krylov method asks of a preconditioner, before it is built and afterwards."""
 
 import abc
 from typing import ClassVar, NamedTuple
@@ -11,10 +11,12 @@ from fmmgas.sums.protocol import Cost
 
 # The probe of the error estimate makes the iterations so many times as many.
 WITH_PROBE = 1.3
+# COCG holds so many vectors, and its work on them is that of a basis of so many.
+_COCG_VECTORS, _COCG_WORK = 8, 10
 
 
 class Preconditioner(abc.ABC):
-    """A fixed linear map that is about the inverse of M/I0, and takes no sum."""
+    """A fixed, linear and symmetric map that is about the inverse of M/I0, and takes no sum."""
 
     out_of_memory = False
     """Whether `strengthen` was refused for lack of memory."""
@@ -23,17 +25,13 @@ class Preconditioner(abc.ABC):
     def apply(self, vectors: Block) -> Block:
         """Return the map of each vector. A block is a list of vectors."""
 
-    def transposed(self, vectors: Block) -> Block:
-        """Return the transpose's map of each. The default suits a symmetric preconditioner."""
-        return self.apply(vectors)
-
     def strengthen(self) -> bool:
         """Switch to a slower and safer variant, and return whether one was left."""
         return False
 
 
 class Cycle(NamedTuple):
-    """How GMRES is to run with a preconditioner. A cycle is its run between two restarts."""
+    """How to iterate with a preconditioner. A cycle is the run between two restarts."""
 
     restart: int
     """The most iterations in one cycle."""
@@ -47,6 +45,13 @@ class Cycle(NamedTuple):
     """With a rough sum: how many directions are kept for later cycles and later sources."""
     is_nearly_direct: bool = False
     """Whether the preconditioner alone gives a solution its first digit."""
+    bases: int = 2
+    """GMRES holds so many vectors for each iteration of a cycle. With 0, COCG runs in its place."""
+
+    @property
+    def vectors(self) -> int:
+        """How many vectors the iteration holds for each source."""
+        return self.bases * self.restart or _COCG_VECTORS
 
 
 class Preconditioning(abc.ABC):
@@ -57,8 +62,6 @@ class Preconditioning(abc.ABC):
     dependable: ClassVar[bool] = True
     """Whether it converges in any gas, and so can take over from a method that did not."""
     keeps_checkpoint: ClassVar[bool] = False
-    bases: ClassVar[int] = 2
-    """GMRES holds so many vectors for each iteration of a cycle."""
 
     def __init__(self, job: Job) -> None:
         self.job = job
@@ -77,15 +80,16 @@ class Preconditioning(abc.ABC):
 
     @abc.abstractmethod
     def cycle(self) -> Cycle:
-        """Return how GMRES is to run."""
+        """Return how the iteration is to run."""
 
     @abc.abstractmethod
     def build(self, system: System) -> Preconditioner | None:
-        """Return it for that system, or None if GMRES is to run without one."""
+        """Return it for that system, or None if the iteration is to run without one."""
 
 
-def krylov_cost(n: int, count: float, restart: int, step: Cost, bases: int = 2) -> Cost:
+def krylov_cost(n: int, count: float, cycle: Cycle, step: Cost) -> Cost:
     """Return the cost of `count` iterations on n points, each with a `step` of that cost."""
-    each = step.seconds + rates.KRYLOV_BASIS * n * min(count, restart) + rates.KRYLOV_STEP
-    vectors = bases * restart + WORK_VECTORS
-    return Cost(WITH_PROBE * count * each, 16.0 * (n * vectors + restart**2) + step.memory)
+    basis = min(count, cycle.restart) if cycle.bases else _COCG_WORK
+    each = step.seconds + rates.KRYLOV_BASIS * n * basis + rates.KRYLOV_STEP
+    numbers = n * (cycle.vectors + WORK_VECTORS) + basis**2
+    return Cost(WITH_PROBE * count * each, 16.0 * numbers + step.memory)

@@ -24,8 +24,8 @@ class RelaySolver(ReusableSolver):
         self._job, self._plain, self._prepare, self._is_deep = job, plain, prepare, is_deep
         self.bytes_per_source = plain.bytes_per_source
 
-    def precondition(self, vectors: Block, transposed: bool) -> Block:
-        return self._plain.precondition(vectors, transposed)
+    def precondition(self, vectors: Block) -> Block:
+        return self._plain.precondition(vectors)
 
     def solve(self, problems: list[Problem]) -> list[Outcome]:
         if self._is_deep and problems[0] is self._job.problem:

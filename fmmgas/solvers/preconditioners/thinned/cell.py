@@ -19,6 +19,14 @@ _TABLE_SIZE = 4000
 _NEAR_CUTOFF = 0.2
 
 
+# The leaf's uniform mode has at least this wavenumber; at 0.01 its entries drown the others. The
+# gas screens that mode, so its own waves hardly feel the change.
+_LEAST_UNIFORM = 0.05
+# A wave that is uniform over one wall spreads out behind it, and so falls at about this rate even if
+# it is very long. From 0.07 to 0.2, the iterations hardly differ.
+_SPREADING = 0.15
+
+
 class Cell:
     """The empty cube, with `count` cosines along each direction of a wall."""
 
@@ -29,10 +37,13 @@ class Cell:
         r = np.maximum(np.arange(_TABLE_SIZE + 2), 1e-3) * step
         short = (np.exp(1j * k * r) * special.erfc(r / (2 * width) + 1j * k * width)).real
         table = (short - 1) / (4 * np.pi * r)
-        self.empty = _core.CubeLeaf(k, side, count, width, step, CORE, table.tolist())
+        self.empty = _core.CubeLeaf(
+            k, max(k, _LEAST_UNIFORM), side, count, width, step, CORE, table.tolist()
+        )
         q, cutoff = math.pi / side * np.arange(count), _NEAR_CUTOFF * k
         # Each mode's rate of decay from its wall, which is -i times a wavenumber if it travels.
         rates = np.sqrt(q[:, None] ** 2 + q**2 - k * k + 0j).conj().ravel()
+        rates[0] += _SPREADING
         self._outlet = 1 / np.where(abs(rates) < cutoff, cutoff * np.exp(-0.25j * np.pi), rates)
         self.exits = int(np.sum(self._outlet.imag > 0))
         """The number of modes that leave through an outlet."""

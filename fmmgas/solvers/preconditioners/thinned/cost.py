@@ -33,10 +33,8 @@ _OPEN_BELOW = 2.3
 CODE, _POINT_BYTES = 3, 500.0
 # Boxes that are held unthinned, besides one slab.
 SPARE_BOXES = 4
-# A fit of the iterations for a digit: the least, and those that grow as this power of 1/kς.
-_LEAST_ITERATIONS, _LONG_WAVE_ITERATIONS, _LONG_WAVE_POWER = 1.6, 1.1, 0.7
-# Past this N they grow as a power of it: the second number, over kς plus the third.
-LARGE_GAS, _SIZE_POWER, _SIZE_POWER_SHIFT = 1e5, 0.2, 0.15
+# The iterations for a digit. Past this N they grow as this power of it.
+_ITERATIONS, LARGE_GAS, _SIZE_POWER = 2.3, 1e5, 0.2
 _SAMPLE = 200_000
 
 
@@ -85,10 +83,9 @@ def leaves_of(matrix: Matrix, k: float, side: float) -> tuple[np.ndarray, np.nda
     return keys, fills * float(step)
 
 
-def iterations(matrix: Matrix, k: float) -> float:
-    """Return the iterations for a digit of the residual. Long waves and large gases take more."""
-    growth = max(matrix.n / LARGE_GAS, 1) ** (_SIZE_POWER / (k + _SIZE_POWER_SHIFT))
-    return float((_LEAST_ITERATIONS + _LONG_WAVE_ITERATIONS / k**_LONG_WAVE_POWER) * growth)
+def iterations(matrix: Matrix) -> float:
+    """Return the iterations for a digit of the residual."""
+    return _ITERATIONS * math.pow(max(matrix.n / LARGE_GAS, 1), _SIZE_POWER)
 
 
 def distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -23,9 +23,9 @@ from fmmgas.solvers.system import ROUGH_EPS, ROUGH_MEMORY, WORK_VECTORS, System
 # A smaller gas is all surface, where the outlets are poor.
 _FEWEST = 2000
 # The range of kς, by dimension. In 2D a longer wave localizes, or has a cheaper skeleton, and a
-# shorter one leaves a leaf empty. In 3D a longer wave's Green function in an empty leaf drowns
-# single precision, and a shorter one gives a wall more waves than its leaf has scatterers.
-_BANDS = {2: (4.0, 300.0), 3: (0.05, 7.0)}
+# shorter one leaves a leaf empty. In 3D a shorter one
+# gives a wall more waves than its leaf has scatterers.
+_BANDS = {2: (4.0, 300.0), 3: (0.0, 7.0)}
 # The grid of squares spans the gas's bounding box, which a far outlier would make too large.
 _WIDEST_PHASE = 1e5
 # A localized gas has states whose eigenvalues lie ever nearer to 0 as it grows. The number that the
@@ -176,7 +176,7 @@ class Cubed(Thinned):
         return cost.factors(self.job.problem.matrix, recipe, self._is_localized)
 
     def iterations(self) -> float:
-        return cost.iterations(self.job.problem.matrix, self._recipe.k)
+        return cost.iterations(self.job.problem.matrix)
 
     @property
     def _recycled_bytes(self) -> float:

@@ -20,6 +20,9 @@ _GAP_FOLDS = 2.5
 # Errors of random sign dephase the wave at a rate that goes as their square. With these, a million
 # at the Ioffe-Regel threshold takes under three iterations for a digit.
 _BASIS_TOLERANCE, _TOLERANCE = 2e-2, 2.5e-2
+# A longer wave is factored at this kς, where 1/k² still cancels in double precision. That shifts k²
+# by less than the spacing of the states of any gas that fits in memory.
+_LEAST_K = 1e-4
 # Entries that grow so far still leave single precision four digits.
 GROWTH = 400.0
 # After a stall the tolerances fall by this factor.
@@ -50,8 +53,8 @@ class CubeRecipe(NamedTuple):
         from fmmgas.solvers.preconditioners.thinned.charges import Charges
         from fmmgas.solvers.preconditioners.thinned.leaves import CubeLeaves
 
-        cell = Cell(self.k, self.side, self.cosines)
-        charges = Charges(points, self.k, self.side, self.gap)
+        k = max(self.k, _LEAST_K)
+        cell, charges = Cell(k, self.side, self.cosines), Charges(points, k, self.side, self.gap)
         return CubeLeaves(cell, charges, diagonal, self.basis_tolerance)
 
     def tighter(self, factor: float = TIGHTER) -> "CubeRecipe":
