@@ -23,6 +23,17 @@ PYBIND11_MODULE(_core, m) {
   m.def(
       "trace_loops", [](std::uintptr_t address) { trace_loops(reinterpret_cast<Tracer>(address)); },
       "tracer"_a);
+  m.def(
+      "call_on_threads",
+      [](const py::function& work, int threads) {
+        released([&] {
+          parallel_for(threads, threads, [&](Index) {
+            const py::gil_scoped_acquire acquire;
+            work();
+          });
+        });
+      },
+      "work"_a, "threads"_a);
   bind_direct(m);
   bind_multipole(m);
   bind_mesh(m);

@@ -23,6 +23,8 @@ constexpr Index kInCache = 40000;
 constexpr Index kPanel = 96, kTriangle = 160, kComplexTriangle = 8, kSingleTriangle = 32;
 // Rows that a thread takes at once.
 constexpr Index kRows = 480;
+// A product is cut into about so many tasks for each helper, of at least so many rows.
+constexpr Index kTasksEach = 3, kFewestRows = 128;
 
 Block block(View a) { return {a.data, a.stride}; }
 
@@ -60,12 +62,18 @@ void subtract_by_panels(ViewOf<T> a, ViewOf<T> b, ViewOf<T> from, ViewOf<T> to, 
                         int threads) {
   // Narrow panels waste less above the diagonal, and wide ones run faster.
   const Index width = slope ? std::clamp<Index>(to.cols / 8 / 16 * 16, 48, 512) : to.cols;
-  parallel_for((to.cols + width - 1) / width, threads, [&](Index panel) {
-    const Index left = panel * width, right = std::min(left + width, to.cols), top = slope * left;
+  // With many threads the panels are too few, and are cut across too.
+  const Index panels = (to.cols + width - 1) / width, wanted = kTasksEach * (threads - 1);
+  const Index cuts = std::clamp<Index>(wanted / panels, 1, to.rows / kFewestRows + 1);
+  parallel_for(panels * cuts, threads, [&](Index task) {
+    const Index left = task / cuts * width, right = std::min(left + width, to.cols);
+    const Index first = slope * left, height = to.rows - first;
+    const Index top = first + height * (task % cuts) / cuts,
+                bottom = first + height * (task % cuts + 1) / cuts;
     if (from.data != to.data)
-      for (Index j = left; j < right; ++j) std::copy_n(&from(top, j), to.rows - top, &to(top, j));
-    const ViewOf<T> down = a.row_range(top, to.rows), across = b.row_range(left, right);
-    const ViewOf<T> out = to.block(top, left, to.rows - top, right - left);
+      for (Index j = left; j < right; ++j) std::copy_n(&from(top, j), bottom - top, &to(top, j));
+    const ViewOf<T> down = a.row_range(top, bottom), across = b.row_range(left, right);
+    const ViewOf<T> out = to.block(top, left, bottom - top, right - left);
     if constexpr (kIsSingle<T>)
       single_gemm("NT", -1, down, across, 1, out);
     else

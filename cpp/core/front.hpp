@@ -86,7 +86,7 @@ void mirror(ViewOf<T> a) {
 }
 
 // Far walls of a deep gas couple by numbers that underflow, and some processors take a hundred
-// times as long over those. Threads that start meanwhile inherit the mode.
+// times as long over those. The helpers of its loops take the mode too.
 class SubnormalsAsZero {
  public:
   SubnormalsAsZero();

@@ -1,10 +1,11 @@
 #include "core/parallel.hpp"
 
 #include <algorithm>
-#include <future>
+#include <cfenv>
 #include <mutex>
-#include <system_error>
 #include <vector>
+
+#include "core/helpers.hpp"
 
 namespace fmmgas {
 namespace {
@@ -72,24 +73,18 @@ void parallel_for(Index count, int threads, const std::function<void(Index)>& ta
     }
   };
   const auto work = [&] {
-    current = watch;
-    guarded([&] {
-      for (Index i; (i = next++) < count;) Watch::check(), task(i);
-    });
+    for (Index i; (i = next++) < count;) Watch::check(), task(i);
   };
-  std::vector<std::future<void>> helpers;
-  try {
-    for (Index t = 1; t < std::min<Index>(threads, count); ++t)
-      helpers.push_back(std::async(std::launch::async, [&] {
-        for (const ThreadLimit limit : *helper_limits) limit(1);
-        work();
-      }));
-  } catch (const std::system_error&) {
-    // The system has no more threads to give: those that started share the work.
-  }
-  work();
-  for (auto& helper : helpers)
-    while (helper.wait_for(kPollInterval) != std::future_status::ready) guarded(Watch::check);
+  std::fenv_t arithmetic;
+  std::fegetenv(&arithmetic);
+  Invitation helpers(std::min<Index>(threads, count) - 1, [&] {
+    for (const ThreadLimit limit : *helper_limits) limit(1);
+    std::fesetenv(&arithmetic);
+    current = watch;
+    guarded(work);
+  });
+  guarded(work);
+  while (!helpers.close(kPollInterval)) guarded(Watch::check);
   if (failure) std::rethrow_exception(failure);
   if (watch && watch->stopping_) throw Stopped{};
 }

@@ -1,7 +1,4 @@
 // Fork-join loops that Ctrl-C can stop.
-//
-// Threads live for one loop only. That costs some 50 microseconds, and leaves no pool to spin
-// against another library's or to break in a forked child.
 #pragma once
 #include <atomic>
 #include <chrono>
@@ -34,7 +31,7 @@ class Watch {
 };
 
 // MKL and OpenMP count their threads for each calling thread, and a new one starts with them all.
-// So each thread that a loop starts first calls these with 1.
+// So each helper of a loop first calls these with 1.
 using ThreadLimit = void (*)(int);
 void limit_helper_threads(std::vector<ThreadLimit> setters);
 

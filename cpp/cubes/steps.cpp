@@ -18,6 +18,8 @@ constexpr Index kFewestForBlas = 6;
 constexpr Index kRows = 768;
 // A thread gets so many steps between two meetings, at which their outer parts are added in order.
 constexpr Index kStepsAtOnce = 24;
+// So many threads share those additions, by runs of so many unknowns. Each reads every number.
+constexpr Index kOwners = 8, kOwnedRun = 256;
 
 // The codes before the panel that starts at that column.
 Index codes_before(Step::Header header, Index column) {
@@ -265,9 +267,14 @@ void solve_by_rounds(const std::vector<Round>& rounds, SingleComplex* values, In
         steps[s].forward(results[s]);
         put_inner(steps[s], results[s]);
       });
-      for (std::size_t s = 0; s < results.size(); ++s)
-        for (Index i = steps[s].inner(); i < steps[s].size(); ++i)
-          for (Index c = 0; c < 2 * count; ++c) row(steps[s], i)[c] += results[s](i, c);
+      // Steps share outer unknowns. Each task adds to its own of those, in the steps' order.
+      const Index owners = threads < kOwners ? 1 : kOwners;
+      parallel_for(owners, threads, [&](Index owner) {
+        for (std::size_t s = 0; s < results.size(); ++s)
+          for (Index i = steps[s].inner(); i < steps[s].size(); ++i)
+            if ((steps[s].unknown(i) / kOwnedRun & (owners - 1)) == owner)
+              for (Index c = 0; c < 2 * count; ++c) row(steps[s], i)[c] += results[s](i, c);
+      });
     }
   for (auto round = rounds.rbegin(); round != rounds.rend(); ++round)
     parallel_for(round->size(), threads, [&](Index s) {

@@ -9,6 +9,7 @@ loses digits on small boxes.
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import fft, special
@@ -18,6 +19,7 @@ from fmmgas.harmonics.basis import POWERS_OF_I
 from fmmgas.harmonics.quadrature import bandwidth
 from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals
 from fmmgas.runtime.forking import cached
+from fmmgas.runtime.threads import in_stretches
 
 # Phases between boxes are taken in extended precision. Then only those within a leaf are rounded,
 # and the sum is more accurate than a direct one.
@@ -37,6 +39,8 @@ _SOUGHT = 45
 # Past the first k side, a box takes plane waves if their rounding stays under that share of eps.
 # Past the second it always does.
 _MAYBE_SAMPLED, _ALWAYS_SAMPLED, _ROUNDING_SHARE = 20, 256, 0.1
+# So many numbers stay in one core's cache, with their transforms.
+_CACHED, _STRETCHES_IN_BATCH = 2**15, 8
 
 
 def rough_width(size: float, eps: float) -> float:
@@ -77,17 +81,28 @@ class Expansion:
     def to_samples(self, rows: Complexes, width: int, threads: int) -> Complexes:
         """Return Σ c_m (-i)^m exp(imα) for each row c, at `width` even angles α."""
         p, phases = self.order, POWERS_OF_I[-self.orders % 4]
-        padded = np.zeros((len(rows), width), dtype=np.complex128)
-        np.multiply(rows[:, p:], phases[p:], out=padded[:, : p + 1])
-        np.multiply(rows[:, :p], phases[:p], out=padded[:, -p:])
-        return np.asarray(fft.ifft(padded, norm="forward", overwrite_x=True, workers=threads))
+        samples = np.zeros((len(rows), width), dtype=np.complex128)
+
+        def transform(part: slice) -> None:
+            np.multiply(rows[part, p:], phases[p:], out=samples[part, : p + 1])
+            np.multiply(rows[part, :p], phases[:p], out=samples[part, -p:])
+            samples[part] = fft.ifft(samples[part], norm="forward", overwrite_x=True)
+
+        by_rows(transform, samples, threads)
+        return samples
 
     def from_samples(self, samples: Complexes, threads: int) -> Complexes:
         """Return the rows from which `to_samples` gives these samples, and overwrite those."""
-        spectrum = fft.fft(samples, norm="forward", overwrite_x=True, workers=threads)
-        rows = np.concatenate([spectrum[:, -self.order :], spectrum[:, : self.order + 1]], axis=1)
-        rows *= POWERS_OF_I[self.orders % 4]
-        return np.asarray(rows)
+        p, phases = self.order, POWERS_OF_I[self.orders % 4]
+        rows = np.empty((len(samples), 2 * p + 1), dtype=np.complex128)
+
+        def transform(part: slice) -> None:
+            spectrum = fft.fft(samples[part], norm="forward", overwrite_x=True)
+            np.multiply(spectrum[:, -p:], phases[:p], out=rows[part, :p])
+            np.multiply(spectrum[:, : p + 1], phases[p:], out=rows[part, p:])
+
+        by_rows(transform, samples, threads)
+        return rows
 
     def slope(self, rows: Complexes, axis: int, is_local: bool) -> Complexes:
         """Return the expansions of the waves' derivatives along that axis, over k.
@@ -108,20 +123,25 @@ class Expansion:
         """Return the local expansions that the multipoles give through `links`, maybe in place."""
         if self.sampled:
             samples = self.to_samples(rows, self.link_width, threads)
-            out = np.zeros_like(samples)
+            out = np.zeros(samples.shape, dtype=np.complex128)
             _core.translate(links, self._diagonals, samples, out, threads)
             return self.from_samples(out, threads)
         p, signs = self.order, _signs(np.arange(self.order + 1))
         folded = np.empty((len(rows), 2, p + 1), dtype=np.complex128)
-        for part in batches(len(rows), 32 * p):
+        out = np.zeros(folded.shape, dtype=np.complex128)
+
+        def fold(part: slice) -> None:
             up, down = rows[part, p:], rows[part, p::-1] * signs
             folded[part, 0], folded[part, 1] = up + down, 1j * (up - down)
-        out = np.zeros(folded.shape, dtype=np.complex128)
-        _core.translate_on_axis(links, self._turns, _LENGTHS, self._on_axis, folded, out, threads)
-        for part in batches(len(rows), 32 * p):
+
+        def unfold(part: slice) -> None:
             cosines, sines = out[part, 0], 1j * out[part, 1]
             rows[part, p::-1] = (cosines + sines) * signs
             rows[part, p:] = cosines - sines
+
+        by_rows(fold, rows, threads)
+        _core.translate_on_axis(links, self._turns, _LENGTHS, self._on_axis, folded, out, threads)
+        by_rows(unfold, rows, threads)
         return rows
 
     def _waves(self, offset: complex, top: int) -> Complexes:
@@ -181,9 +201,14 @@ class Expansion:
         return np.asarray(operators * (child.scale / self.scale) ** abs(n))
 
 
-def batches(count: int, width: int) -> list[slice]:
-    """Return slices of `count` rows of that width, each of which fits the cache."""
-    step = max(2, 2**19 // width)
+def by_rows(work: Callable[[slice], None], rows: Complexes, threads: int) -> None:
+    """Call `work` on stretches of those rows, each of which fits one core's cache."""
+    in_stretches(work, len(rows), max(_CACHED // rows.shape[1], 1), threads)
+
+
+def batches(count: int, width: int, threads: int) -> list[slice]:
+    """Return slices of `count` rows of that width, each with some stretches for each thread."""
+    step = max(2, _STRETCHES_IN_BATCH * threads * _CACHED // width)
     return [slice(i, min(i + step, count)) for i in range(0, count, step)]
 
 

@@ -9,14 +9,18 @@ import numpy as np
 from fmmgas import _core
 from fmmgas.harmonics.quadrature import bandwidth, fourier_series, node_count, quadrature
 from fmmgas.runtime import rates
-from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals, norm
+from fmmgas.runtime.arrays import ROUNDING, Complexes, Indices, Reals, norm
 from fmmgas.runtime.forking import cached
+from fmmgas.runtime.threads import thread_pool
 
 if TYPE_CHECKING:
     from fmmgas.sums.multipole import Tree
 
-# At this kR, the grid of a nonuniform Fourier transform takes 3 GB.
-_LARGEST_TRANSFORM = 205.0
+# A nonuniform Fourier transform takes the gas in cubes, for each of which the grid takes 0.7 GB at
+# this k times half the side. From so many points on there are at least 8 cubes, for the threads.
+_LARGEST_TRANSFORM, _SPLIT_FROM = 125.0, 20_000
+# So many cubes are transformed at once, which bounds the memory.
+_CUBES_AT_ONCE = 8
 # Its error over the norm of the charges: for an answer, and for the size of an error.
 _TRANSFORM_EPS, _ROUGH_EPS = 1e-12, 1e-6
 # A far field under this share of that norm would keep too few digits, and is summed directly.
@@ -33,8 +37,10 @@ _AMPLE, _ENOUGH, _SHORT_WAIT, _LONG_WAIT = 1e11, 1e8, 0.3, 30
 # Fitted seconds on one core, with no record of their calibration. A quadrature's direction costs as
 # much as so many more charges.
 _DIRECTION_CHARGES = 16
-# finufft: its import, a point, and a cell of its grid, whose side is a multiple of kR plus padding.
+# finufft: its import, a point, and a cell of its grid, whose side is a multiple of kR plus padding;
+# and a direction.
 _IMPORT, _GRID_POINT, _GRID_CELL, _GRID_SIDE, _GRID_PADDING = 0.3, 6e-6, 5e-8, 2.6, 35
+_GRID_DIRECTION = 2e-6
 # The upward pass: its start, a point, and a term of its expansions, whose work is a number plus a
 # power of kR; and then its series' values in given directions.
 _TREE_START, _TREE_POINT, _TREE_TERM, _TERM_WORK, _TERM_POWER = 0.02, 1e-6, 4e-9, 20, 0.35
@@ -67,10 +73,17 @@ def _costs(dim: int, n: int, size: float) -> dict[str, float]:
     if dim == 2:
         terms = _TREE_TERM * size * math.sqrt(n) * (_TERM_WORK + size**_TERM_POWER)
         costs["multipole"] = _TREE_START + _TREE_POINT * n + terms
-    elif size < _LARGEST_TRANSFORM:
-        cells = (_GRID_SIDE * size + _GRID_PADDING) ** 3
-        costs["transform"] = _IMPORT + _GRID_POINT * n + _GRID_CELL * cells
+    else:
+        parts = float(_parts(n, size))
+        cube = _GRID_CELL * (_GRID_SIDE * size / parts + _GRID_PADDING) ** 3
+        cube += _GRID_DIRECTION * node_count(dim, bandwidth(size))
+        costs["transform"] = _IMPORT + _GRID_POINT * n + parts**3 * cube
     return costs
+
+
+def _parts(n: int, size: float) -> int:
+    """Return into how many parts a transform cuts each axis."""
+    return max(math.ceil(size / _LARGEST_TRANSFORM), 2 if n >= _SPLIT_FROM else 1)
 
 
 def moments_seconds(dim: int, n: int, size: float) -> float:
@@ -123,11 +136,27 @@ class FarField:
     def _transformed(self, charges: Complexes, directions: Reals, eps: float) -> Complexes:
         import finufft
 
-        (x, y, z), (s, t, u) = (own.T.copy() for own in (self._points, self._k * directions))
-        charges = np.ascontiguousarray(charges, dtype=np.complex128)
-        # Its threads are GNU OpenMP's, which would hang in a forked child.
-        values = finufft.nufft3d3(x, y, z, charges, s, t, u, eps=eps, isign=-1, nthreads=1)
-        return np.asarray(values, dtype=np.complex128)
+        (s, t, u), total = self._k * directions.T.copy(), np.zeros(len(directions), dtype=complex)
+
+        def transform(cube: Indices) -> Complexes:
+            (x, y, z), own = self._points[cube].T.copy(), charges[cube].astype(complex)
+            # Its threads are GNU OpenMP's, which would hang in a forked child.
+            values = finufft.nufft3d3(x, y, z, own, s, t, u, eps=eps, isign=-1, nthreads=1)
+            return np.asarray(values)
+
+        with thread_pool(self._threads) as pool:
+            for first in range(0, len(self._cubes), _CUBES_AT_ONCE):
+                total += sum(pool.map(transform, self._cubes[first : first + _CUBES_AT_ONCE]))
+        return total
+
+    @cached
+    def _cubes(self) -> list[Indices]:
+        """The points of each cube that has any."""
+        parts = _parts(len(self._points), self._size)
+        places = (self._points * (self._k / (self._size or 1)) + 1) * (parts / 2)
+        keys = places.astype(np.intp).clip(0, parts - 1) @ parts ** np.arange(3)
+        order = np.argsort(keys, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
 
     def _on_sphere(self, charges: Complexes, eps: float | None) -> Reals:
         """Return the means of |A|² and of Ω|A|²: by the transform if there is an `eps`."""

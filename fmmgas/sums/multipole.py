@@ -116,7 +116,7 @@ class Tree:
         if not parent.sampled:
             _core.translate(links, level.upward, rows, out, self._threads)
             return
-        for part in batches(len(rows), parent.width):
+        for part in batches(len(rows), parent.width, self._threads):
             samples = level.expansion.to_samples(rows[part], parent.width, self._threads)
             own = links[part] - [0, part.start, 0]
             _core.translate(own, level.upward, samples, out, self._threads)
@@ -163,7 +163,9 @@ class MultipoleSum(Tree, Sum):
             above: tuple[Expansion, Complexes] | None = None
             for level in self.levels:
                 basis, links, rows = level.expansion, level.links, multipoles.pop(0)
-                rows = basis.across(links, rows, self._threads) if len(links) else 0 * rows
+                rows = (
+                    basis.across(links, rows, self._threads) if len(links) else np.zeros_like(rows)
+                )
                 if above:
                     self._inherit(level, rows, *above)
                 if basis.sampled:
@@ -190,7 +192,7 @@ class MultipoleSum(Tree, Sum):
         if not parent.sampled:
             _core.translate(links, downward.transpose(0, 2, 1), rows, out, self._threads)
             return
-        for part in batches(len(out), parent.width):
+        for part in batches(len(out), parent.width, self._threads):
             samples = np.zeros((part.stop - part.start, parent.width), dtype=np.complex128)
             own = links[part] - [part.start, 0, 0]
             _core.translate(own, downward, rows, samples, self._threads)

@@ -6,6 +6,8 @@ from inner import problem
 from truth import random_charges, relative
 
 import fmmgas as fg
+from fmmgas import _core
+from fmmgas.runtime.threads import ThreadPool
 from fmmgas.solvers.krylov.inverse import KrylovInverse, RoughInverse
 from fmmgas.solvers.linear import Linear
 from fmmgas.solvers.preconditioners import patches
@@ -39,11 +41,37 @@ def test_against_the_dense_solver(name, model, source, engine):
     assert truth.relative(found.amplitudes, dense.amplitudes) < 1e-6
 
 
-@pytest.mark.parametrize(("n", "count"), [(1, 1), (130, 2), (131, 2), (500, 100)])
-def test_the_last_rows_of_an_inverse(n, count):
+@pytest.mark.parametrize("n", [1, 65, 131, 500])
+def test_the_inverse_by_halves(n):
     matrix = fg.operator(fg.Gas(BALL[:n]), 4.5, engine="direct") @ np.eye(n)
-    rows = patches.last_rows_of_inverse(matrix.astype(np.complex64), count)
-    assert truth.relative(rows, np.linalg.inv(matrix)[-count:]) < 1e-4
+    patches.invert_symmetric(found := matrix.astype(np.complex64))
+    assert truth.relative(found, np.linalg.inv(matrix)) < 1e-4
+
+
+@pytest.mark.parametrize("name", GASES)
+def test_the_squares_of_each_points_windows_add_up_to_one(name):
+    members, weights = patches.windowed(GASES[name], 300, ThreadPool(2))
+    assert all(len(set(one)) == 300 for one in members)
+    assert np.bincount(members.ravel(), weights.ravel() ** 2) == pytest.approx(
+        np.ones(len(GASES[name]))
+    )
+
+
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("size", [1, 16, 37])
+def test_the_codes_keep_two_digits_of_a_sum_of_patches(size):
+    rng, whole = np.random.default_rng(size), np.zeros((50, 50), complex)
+    members = np.array([rng.permutation(50)[:size] for _ in range(7)])
+    summed = _core.PatchSum(50, members)
+    for index, own in enumerate(members):
+        with pytest.raises(ValueError, match="has not been set"):
+            summed.apply(np.ones(50), 1)
+        matrix, weights = random_charges(size**2, index).reshape(size, size), rng.random(size)
+        summed.set(index, (matrix + matrix.T).astype(np.complex64), weights)
+        whole[np.ix_(own, own)] += (matrix + matrix.T) * np.outer(weights, weights)
+    found = summed.apply(np.eye(50), 2)
+    assert relative(found, whole) < 0.01
+    assert relative(found, found.T) < 1e-6
 
 
 def test_they_save_most_of_the_iterations():
@@ -51,7 +79,7 @@ def test_they_save_most_of_the_iterations():
     system = System(problem.matrix, problem.points, "direct", 0, 2)
     rhs, counts = problem.right_hand_side(problem.points), []
     for inverse in (
-        RoughInverse(system, patches.Patches(system, 500), Cycle(100, 400, 1e-5, 1e-5)),
+        RoughInverse(system, patches.Patches(system, 500), Cycle(200, 400, 1e-5, 1e-5, bases=0)),
         KrylovInverse(system, None, Cycle(900, 900)),
     ):
         solutions, (count,) = inverse.solve([rhs], [1e-7 * np.linalg.norm(rhs)])
@@ -75,13 +103,12 @@ def test_several_sources_go_through_them_together():
     assert max(map(truth.gap, found, dense)) < 1e-6
 
 
-def test_patches_have_a_true_adjoint_at_any_scale():
+def test_patches_are_symmetric_at_any_scale():
     asked = problem(fg.Gas.random(2000, 3, seed=1), 6.0)
     inverse = Patches(System(asked.matrix, asked.points, "direct", 0, 2), 500)
-    matrix = Linear(asked.n, inverse.apply, inverse.transposed)
+    matrix = Linear(asked.n, inverse.apply)
     x, y = random_charges(asked.n, 1), random_charges(asked.n, 2)
     assert np.vdot(y, matrix @ x) == pytest.approx(np.vdot(matrix.H @ y, x), rel=1e-4)
-    assert relative(matrix.T @ x, matrix @ x) > 0.01
     for scale in (1e-50, 1e50):
         assert relative(matrix @ (scale * x) / scale, matrix @ x) < 1e-5
         assert relative(matrix.H @ (scale * x) / scale, matrix.H @ x) < 1e-5

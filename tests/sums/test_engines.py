@@ -326,6 +326,18 @@ def test_the_finest_mesh_errs_by_no_more_than_a_solve_allows_for(k, length):
     assert np.sqrt(np.mean(np.abs(errors) ** 2)) < 0.15 * mesh.error < 1e-12
 
 
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("eps", [1e-5, 1e-11])
+@pytest.mark.parametrize("turns", [1, 3])
+def test_the_mesh_between_two_clouds_with_empty_tiles(eps, turns):
+    sources = np.array(fg.Gas.random(500, 3, 1).positions) * [1, 0.5, 2]
+    targets = np.vstack([sources[:40], fg.Gas.random(300, 3, 2).positions + np.array([25, 3, 20])])
+    both, charges = np.vstack([sources, targets]), 1e-60 * truth.random_charges(500)
+    layout = lay_out(np.ptp(both, axis=0).tolist(), 500, 340, 1e9, 1.5, eps)._replace(turns=turns)
+    found = MeshSum(sources, targets, 1.5, both.min(axis=0), layout, 2)(charges)
+    assert truth.relative(found, make_sum("direct", sources, targets, 1.5, 0, 1)(charges)) < eps
+
+
 def test_an_output_array_of_another_type_is_refused():
     links, rows = np.zeros((1, 3), np.int32), np.ones((1, 4), complex)
     for out in (np.zeros((1, 4), np.complex64), np.zeros((1, 8), complex)[:, ::2]):

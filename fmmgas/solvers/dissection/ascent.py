@@ -17,8 +17,9 @@ from fmmgas.solvers.dissection.boxes import Box, WayBack
 from fmmgas.solvers.dissection.leaves import Leaves, Walls
 from fmmgas.solvers.dissection.tape import Area, Tape
 
-# A box with more unknowns than this takes all the threads, and can be stopped on the way.
-_LARGE = 1500
+# A box with more unknowns than this takes so many threads or all, and can be stopped on the way. To
+# join one on each thread would take too much memory.
+_LARGE, _THREADS_FOR_LARGE = 1500, 4
 
 
 class Strip(NamedTuple):
@@ -146,9 +147,10 @@ class Ascent:
 
     def _join_all(self, axis: int, work: list[dict[Area, Box]]) -> list[Box]:
         largest = max(len(box.matrix) for pair in work for box in pair.values())
-        if largest > _LARGE or len(work) == 1:
-            return [self._join(axis, pair, self._pool.threads) for pair in work]
-        return self._pool.map(lambda pair: self._join(axis, pair, 1), work)
+        most = self._pool.threads // (_THREADS_FOR_LARGE if largest > _LARGE else 1)
+        pool = ThreadPool(max(min(most, len(work)), 1))
+        threads = self._pool.share(pool.threads)
+        return pool.map(lambda pair: self._join(axis, pair, threads), work)
 
     def _join(self, axis: int, pair: dict[Area, Box], threads: int) -> Box:
         """Return the join of `pair`, which is emptied to free its boxes. A lone box stays as is."""

@@ -5,22 +5,23 @@ weighted with each wave's flux; that makes the system symmetric. The waves H_m c
 H_m sin mθ fall into four families by their mirror symmetries, so one wall's values give all.
 """
 
-import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
+from fmmgas import _core
 from fmmgas.harmonics.basis import POWERS_OF_I
 from fmmgas.problem.incident.protocol import PlaneWaves
-from fmmgas.runtime.arrays import Complexes, Indices, Reals, times
+from fmmgas.runtime.arrays import Complexes, Indices, Numbers, Reals, times
 from fmmgas.runtime.threads import ThreadPool
 from fmmgas.solvers.dissection.boxes import Box
 from fmmgas.solvers.dissection.leaves import Leaves
 from fmmgas.solvers.leaves.orders import decay, last_order
 
-_ORDERS_AT_ONCE = 128
+# So many plane waves, or rows of the system, are taken at once; and so many orders on the wall.
+_WAVES_AT_ONCE, _ORDERS_AT_ONCE = 128, 32
 
 
 class _Family(NamedTuple):
@@ -85,16 +86,9 @@ class Exterior:
         if incident.any():
             loads += times(inner, incident) - field
 
-        def column(place: int) -> list[Complexes]:
-            """Return that family's column of blocks, from the diagonal down."""
-            own = families[place]
-            response = times(own.folded(inner).T, own.flux)
-            blocks = [-other.flux.T @ other.folded(response) for other in families[place:]]
-            blocks[0] += 2 * own.flux.T @ own.field
-            return blocks
-
-        blocks = self._pool.map(column, range(len(families)))
-        weights = self._solve_blocks(blocks, [one.flux.T @ one.folded(loads) for one in families])
+        weights = self._weights(
+            families, inner, [one.flux.T @ one.folded(loads) for one in families]
+        )
         series = np.zeros((2 * self._last + 1, loads.shape[1]), dtype=complex)
         flux = incident
         with np.errstate(over="ignore"):
@@ -108,41 +102,51 @@ class Exterior:
             series[self._last - m] += 1j * half if family.is_sine else half
         return series, flux
 
-    def _solve_blocks(
-        self, blocks: list[list[Complexes]], loads: list[Complexes]
+    def _weights(
+        self, families: list[_Family], inner: Numbers, loads: list[Complexes]
     ) -> list[Complexes]:
-        """Return each family's weights, by elimination. Each alone radiates, so is not singular."""
-        for a, (diagonal, *below) in enumerate(blocks):
-            lu, pivots = linalg.lu_factor(diagonal.T, overwrite_a=True, check_finite=False)
-            solved = functools.partial(_lu_solve, lu, pivots)
-            loads[a], *responses = self._pool.map(solved, [loads[a], *(b.T for b in below)])
-            updates = [
-                (blocks[a + 1 + b][c - b], below[c], responses[b])
-                for b in range(len(below))
-                for c in range(b, len(below))
-            ]
-            self._pool.map(lambda x: np.subtract(x[0], x[1] @ x[2], out=x[0]), updates)
-            for b, block in enumerate(below):
-                loads[a + 1 + b] -= block @ loads[a]
-            blocks[a] = responses
-        for a in reversed(range(len(blocks))):
-            for b, response in enumerate(blocks[a]):
-                loads[a] -= response @ loads[a + 1 + b]
-        return loads
+        """Return each family's weights, for the root's matrix `inner` and each family's loads."""
+        starts = np.cumsum([0, *map(len, loads)]).tolist()
+        size, count, threads = starts[-1], loads[0].shape[1], self._pool.threads
+        # Only the upper triangle is set, and the loads stand as further unknowns.
+        matrix = np.zeros((size + count,) * 2, dtype=complex)
+        matrix[:size, size:] = np.vstack(loads)
+        folded = self._pool.map(lambda family: family.folded(inner).T, families)
+
+        def fill(task: tuple[int, int]) -> None:
+            place, first = task
+            own, top = families[place], starts[place]
+            flux = own.flux[:, first : first + _WAVES_AT_ONCE]
+            rows, response = matrix[top + first :][: flux.shape[1]], times(folded[place], flux)
+            for other, left in zip(families[place:], starts[place:], strict=False):
+                rows[:, left : left + other.flux.shape[1]] = -other.folded(response).T @ other.flux
+            rows[:, top : starts[place + 1]] += (
+                2 * own.field[:, first:][:, : len(rows)].T @ own.flux
+            )
+
+        tasks = [(i, j) for i, own in enumerate(loads) for j in range(0, len(own), _WAVES_AT_ONCE)]
+        self._pool.map(fill, tasks)
+        folded.clear()
+        runs = [[(0, 0, size), (size, size, count)]]
+        weights = _core.merge([matrix], runs, size, count, threads, True)[1]
+        return np.split(weights, starts[1:-1])
 
     def _families(self) -> list[_Family]:
         parts = self._pool.map(lambda chunk: self._on_wall(*chunk), list(self._hankels()))
         # By flux or field, and by cosine or sine.
         right: Complexes = np.concatenate(parts, axis=-1)
-        families = []
-        for is_sine, first in ((False, 0), (False, 1), (True, 1), (True, 2)):
+
+        def family(kind: tuple[bool, int]) -> _Family:
+            is_sine, first = kind
             m = np.arange(first, self._last + 1, 2)
             # The mirror x ↔ y takes θ to π/2 - θ.
-            cosines, sines, turn = right[:, 0][..., m], right[:, 1][..., m], POWERS_OF_I[m % 4]
+            cosines, sines, turn = *right[..., first::2].swapaxes(0, 1), POWERS_OF_I[m % 4]
             turn = -1j * turn if is_sine else turn
             top = turn.real * cosines + turn.imag * sines
             flux, field = np.concatenate([sines if is_sine else cosines, top], axis=1)
-            families.append(_Family(m, is_sine, np.ascontiguousarray(flux), field))
+            return _Family(m, is_sine, np.ascontiguousarray(flux), field)
+
+        families = self._pool.map(family, [(False, 0), (False, 1), (True, 1), (True, 2)])
         # Orders that do not travel are seen only mid-wall, and so are nearly dependent.
         if self._last <= self._k * self._half:
             return families
@@ -179,8 +183,8 @@ class Exterior:
             # By node; by slope or value; by the wall at the lower or at the higher end; by problem.
             values = np.zeros((len(self._nodes), 2, 2, len(waves)), dtype=complex)
             for column, (directions, weights) in enumerate(waves):
-                for top in range(0, len(weights), _ORDERS_AT_ONCE):
-                    part = slice(top, top + _ORDERS_AT_ONCE)
+                for top in range(0, len(weights), _WAVES_AT_ONCE):
+                    part = slice(top, top + _WAVES_AT_ONCE)
                     across, along = self._k * directions[part].T[[axis, 1 - axis]]
                     ends = -weights[part] * np.exp(1j * self._half * np.outer([-1, 1], across))
                     both = np.vstack([1j * across * ends, ends])
@@ -194,8 +198,3 @@ class Exterior:
     def _coordinates(self, kind: str, values: Complexes) -> Complexes:
         parts = np.ascontiguousarray(values).view(float)
         return self._vacuum.coordinates(kind, parts).view(complex)
-
-
-def _lu_solve(lu: Complexes, pivots: Indices, block: Complexes) -> Complexes:
-    # SciPy shifts the pivots in place during the call, so each thread needs its own.
-    return np.asarray(linalg.lu_solve((lu, pivots.copy()), block, check_finite=False))

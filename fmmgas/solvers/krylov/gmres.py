@@ -5,24 +5,36 @@ That is applied on the right, so the residual that is minimized is the true one.
 versions take one right-hand side, and pyamg's crashes once its basis passes 2³¹ numbers.
 """
 
+import functools
 import math
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
 from fmmgas.runtime import progress
 from fmmgas.runtime.arrays import ROUNDING, Block, Complexes, norm
+from fmmgas.runtime.threads import in_stretches
 
 Map = Callable[[Block], Block]
+T = TypeVar("T")
 
 # The basis grows by so many vectors at a time, so that a long cycle takes only what it uses.
 _PAGE = 64
+# A thread takes so many entries of each vector at a time.
+_STRETCH = 8192
+
+
+def by_stretch(work: Callable[[slice], T], size: int, threads: int) -> list[T]:
+    """Return `work` of each stretch of vectors of that size."""
+    return in_stretches(work, size, _STRETCH, threads)
 
 
 class _Space:
     """Arnoldi's basis, and the least-squares problem on it, kept triangular by rotations."""
 
-    def __init__(self, rhs: Complexes, target: float, restart: int) -> None:
+    def __init__(self, rhs: Complexes, target: float, restart: int, threads: int) -> None:
+        self._by_stretch = functools.partial(by_stretch, size=len(rhs), threads=threads)
         self._first, self._target, self._restart = norm(rhs), target, restart
         self._pages = [np.empty((min(restart, _PAGE), len(rhs)), dtype=np.complex128)]
         self._pages[0][0] = rhs / (self._first or 1)
@@ -54,11 +66,18 @@ class _Space:
             return
         # Classical Gram-Schmidt is as good as Householder's reflections if it is done twice.
         weights = np.zeros(self.iterations + 1, dtype=np.complex128)
-        for _ in range(2):
+
+        def overlaps(part: slice) -> Complexes:
+            own = image[part].conj()
+            return np.concatenate([np.dot(page[:, part], own) for page in pages]).conj()
+
+        def subtract(part: slice) -> None:
             for index, page in enumerate(pages):
-                part = (page @ image.conj()).conj()
-                image -= part @ page
-                weights[index * _PAGE : (index + 1) * _PAGE] += part
+                image[part] -= np.dot(more[index * _PAGE :][:_PAGE], page[:, part])
+
+        for _ in range(2):
+            weights += (more := np.sum(self._by_stretch(overlaps), axis=0))
+            self._by_stretch(subtract)
         rest, column = norm(image), weights.tolist()
         for i, (cosine, sine) in enumerate(self._rotations):
             above, below = column[i : i + 2]
@@ -81,19 +100,29 @@ class _Space:
 
     def solution(self) -> Complexes:
         goal, result = np.array(self._goal), np.zeros_like(self._pages[0][0])
-        for column, direction in zip(self._columns[::-1], self._directions[::-1], strict=True):
-            weight = goal[len(column) - 1] / column[-1]
-            goal[: len(column)] -= weight * column
-            result += weight * direction
+        for column in reversed(self._columns):
+            goal[len(column) - 1] /= column[-1]
+            goal[: len(column) - 1] -= goal[len(column) - 1] * column[:-1]
+
+        def add(part: slice) -> None:
+            for weight, direction in zip(goal, self._directions, strict=False):
+                result[part] += weight * direction[part]
+
+        self._by_stretch(add)
         return np.asarray(result)
 
 
 def gmres(
-    products: Map, precondition: Map | None, rhs: Block, targets: list[float], restart: int
+    products: Map,
+    precondition: Map | None,
+    rhs: Block,
+    targets: list[float],
+    restart: int,
+    threads: int = 1,
 ) -> tuple[Block, list[int]]:
     """Return solutions and iteration counts. Each stops at its target residual, or at `restart`."""
     pairs = zip(rhs, targets, strict=True)
-    spaces = [_Space(one, target, min(restart, len(one)) or 1) for one, target in pairs]
+    spaces = [_Space(one, target, min(restart, len(one)) or 1, threads) for one, target in pairs]
     while active := [space for space in spaces if space.open]:
         progress.report("iterating", min(space.share for space in active))
         directions = [space.newest for space in active]

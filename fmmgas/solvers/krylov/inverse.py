@@ -1,6 +1,8 @@
 """GMRES or COCG as a way to solve a System, with whichever preconditioner it is handed."""
 
+import functools
 import logging
+from collections.abc import Callable
 
 import numpy as np
 
@@ -45,7 +47,8 @@ class KrylovInverse:
         system.expect_many_products()
         fits = pyamg_gmres.serves(len(system.points), cycle.restart)
         on_pyamg = fits and ENGINES[system.sum.name].runs_on_pyamg
-        self._iterate = (pyamg_gmres.gmres if on_pyamg else gmres) if cycle.bases else cocg
+        long = pyamg_gmres.gmres if on_pyamg else functools.partial(gmres, threads=system.threads)
+        self._iterate: Callable[..., tuple[Block, list[int]]] = long if cycle.bases else cocg
 
     @property
     def out_of_memory(self) -> bool:

@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fmmgas.runtime.arrays import Block, Complexes, norm
-from fmmgas.runtime.threads import thread_pool
-from fmmgas.solvers.krylov.gmres import Map, gmres
+from fmmgas.solvers.krylov.gmres import Map, by_stretch, gmres
 
 Rows = NDArray[np.complex64]
 
@@ -22,8 +21,6 @@ _LEAST_NEW = 1e-2
 _MOST_MAGNIFIED = 1e3
 # Each image's rounding is traced by so many random numbers, which go through the same mixes.
 _TRACERS = 16
-# A thread takes so many entries of each vector at a time.
-_STRETCH = 8192
 
 
 class Recycler:
@@ -34,7 +31,6 @@ class Recycler:
         self._directions, self._images = np.empty((2, most, n), dtype=np.complex64)
         self._tracers = np.empty((most, _TRACERS), dtype=complex)
         self._count, self._threads, self._random = 0, threads, np.random.default_rng(0)
-        self._stretches = [slice(start, start + _STRETCH) for start in range(0, n, _STRETCH)]
 
     def cycle(
         self,
@@ -46,7 +42,7 @@ class Recycler:
     ) -> tuple[Block, list[int]]:
         """Solve as `gmres` does, but outside the kept directions, and keep more of them."""
         if not len(self._images):
-            return gmres(products, precondition, rhs, targets, restart)
+            return gmres(products, precondition, rhs, targets, restart, self._threads)
         known = self._count
         ready: Block = []
 
@@ -61,7 +57,7 @@ class Recycler:
 
         starts, loads = [np.zeros_like(one) for one in rhs], [one.copy() for one in rhs]
         self._project(starts, loads, slice(known))
-        steps, counts = gmres(lambda _: ready, step, loads, targets, restart)
+        steps, counts = gmres(lambda _: ready, step, loads, targets, restart, self._threads)
         return [one - start for one, start in zip(steps, starts, strict=True)], counts
 
     def _project(self, directions: Block, images: Block, kept: slice) -> Complexes:
@@ -83,9 +79,8 @@ class Recycler:
                 for one, mix, scale in zip(own, weights @ rows[kept, part], scales, strict=True):
                     one[part] -= scale * mix
 
-        with thread_pool(self._threads) as pool:
-            weights = np.sum(pool.map(overlaps, self._stretches), axis=0)
-            pool.map(subtract, self._stretches)
+        weights = np.sum(by_stretch(overlaps, len(images[0]), self._threads), axis=0)
+        by_stretch(subtract, len(images[0]), self._threads)
         return np.asarray(scales[:, None] * (weights @ self._tracers[kept]))
 
     def _keep(self, directions: Block, images: Block, tracers: Block, known: int) -> None:

@@ -23,7 +23,7 @@ _GUIDED = 3.2
 _SPARE = 10
 # COCG takes so many times GMRES's iterations, unless those near N, where only GMRES must end: past
 # this share of it. A cycle of COCG costs no memory, and may be so many times as long.
-_SHORT_ITERATIONS, _SHORT_UP_TO, _SHORT_CYCLE = 1.3, 0.1, 3
+_SHORT_ITERATIONS, SHORT_UP_TO, _SHORT_CYCLE = 1.3, 0.1, 3
 # Past so many, convergence has not been seen; and the cycles after which it is given up.
 _MOST_ITERATIONS, _MOST_CYCLES = 6000, 4
 
@@ -60,7 +60,7 @@ class Bare(Preconditioning):
         restart = int(min(WITH_PROBE * count + _SPARE, max(matrix.n, 1)))
         # pyamg's GMRES holds a second basis even with no preconditioner.
         long = priced(count, restart, 1 if matrix.diagonal.is_uniform and not on_pyamg else 2)
-        if on_pyamg or count > _SHORT_UP_TO * matrix.n:
+        if on_pyamg or count > SHORT_UP_TO * matrix.n:
             return long
         short = priced(_SHORT_ITERATIONS * count, _SHORT_CYCLE * restart, 0)
         return short if short[1].seconds < long[1].seconds or shortage(long[1].memory) else long

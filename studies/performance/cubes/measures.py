@@ -1,7 +1,7 @@
 """Large 3D gases:  python -m studies.performance.cubes PART ...
 
-million   N = 1e6 at kς = 2.3 against one fmm2dpy product, checked by plain NumPy sums. By seed.
-reach     Other sizes and wavenumbers, as N:k.
+million   N = 1e6 at kς = 2.3, checked by plain NumPy sums. By seed.
+reach     Other sizes and wavenumbers, as N:k or N:k:tol, with some rows checked by NumPy.
 rivals    N = 1e5 against another preconditioner, as k:preconditioner.
 sources   32 sources against one, at N = 1e5.
 threads   Two threads against one, at N = 1e5.
@@ -9,13 +9,12 @@ product   One product against fmm3dpy's, on one thread.
 truth     100 gases of all models and outlines, against the dense solver.
 
 A part takes its cases after an equals sign, as in million=1,2,3 or reach=1e6:0.3,1e5:4.5.
-The rows are kept in results/cubes.json.
+The rows are kept in results/cubes.json. Those of the first two parts also have their time in
+fmm2dpy products over a million points in 2D.
 """
 
-import concurrent.futures
 import json
 import logging
-import multiprocessing
 import sys
 import time
 import warnings
@@ -28,7 +27,7 @@ from scipy.spatial.distance import cdist
 import fmmgas as fg
 from fmmgas.runtime.blas import serial_blas
 from fmmgas.sums.engines import make_sum
-from studies.processor import processor
+from studies.processor import in_fresh_processes, processor
 from studies.validation import truths
 
 RESULTS, THRESHOLD = Path(__file__).parent / "results/cubes.json", 2.3
@@ -55,8 +54,8 @@ def figures(solution: fg.Solution) -> dict:
     return {name: getattr(solution.report, name) for name in names}
 
 
-def plain_checks(solution: fg.Solution, rows: int = 200) -> dict:
-    """Some rows of the system; the flux by the optical theorem; and w by a quadrature."""
+def row_checks(solution: fg.Solution, rows: int = 50) -> dict:
+    """Some rows of the system, and the flux by the optical theorem."""
     x, k, a = solution.gas.positions, solution.k, solution.amplitudes
     radii, worst = np.linalg.norm(x, axis=1), 0.0
     incident = -np.exp(1j * k * radii) / (k * radii)
@@ -67,6 +66,13 @@ def plain_checks(solution: fg.Solution, rows: int = 200) -> dict:
         entries[row] = 1j
         worst = max(worst, abs(entries @ a - incident[row]))
     flux = 1 - (incident @ a).imag
+    return {"worst_row": worst, "flux_by_the_source": abs(flux / 10**solution.log10_flux - 1)}
+
+
+def far_field_checks(solution: fg.Solution) -> dict:
+    """The flux and w by a quadrature."""
+    x, k, a = solution.gas.positions, solution.k, solution.amplitudes
+    radii = np.linalg.norm(x, axis=1)
     # Plane waves factor by axis, so the far field is quick once the charges lie on a grid.
     order = int(k * radii.max() + 10 * np.cbrt(k * radii.max()))
     heights, weights = np.polynomial.legendre.leggauss(order + 1)
@@ -83,8 +89,6 @@ def plain_checks(solution: fg.Solution, rows: int = 200) -> dict:
             weight * np.vstack([np.ones(len(angles)), rays]) @ abs(far) ** 2 / (2 * len(angles))
         )
     return {
-        "worst_row": worst,
-        "flux_by_the_source": abs(flux / 10**solution.log10_flux - 1),
         "flux_by_the_far_field": abs(moments[0] / 10**solution.log10_flux - 1),
         "w_by_the_far_field": abs(moments[1:] / moments[0] - solution.directionality).max(),
     }
@@ -109,20 +113,22 @@ def gridded(x: np.ndarray, a: np.ndarray, k: float, width: int = 5, count: int =
     return nodes.ravel(), grid.reshape((side * count,) * 3)
 
 
-def million(seed: str = "1") -> dict:
+def unit() -> float:
     flat = np.array(fg.Gas.random(10**6, seed=1).positions)
-    product, _ = timed(
-        lambda: make_sum("fmm2d", flat, flat, 2, 1e-9, 2)(np.ones(len(flat), complex))
-    )
+    return timed(lambda: make_sum("fmm2d", flat, flat, 2, 1e-9, 2)(np.ones(len(flat), complex)))[0]
+
+
+def million(seed: str = "1") -> dict:
     solution = fg.solve(fg.Gas.random(10**6, 3, int(seed)), THRESHOLD)
-    row = figures(solution) | {"products": solution.report.seconds / product}
-    print(row, flush=True)
-    return row | plain_checks(solution)
+    print(row := figures(solution), flush=True)
+    return row | row_checks(solution) | far_field_checks(solution)
 
 
 def reach(case: str) -> dict:
-    n, k = map(float, case.split(":"))
-    return figures(fg.solve(fg.Gas.random(n, 3, 1), k))
+    n, k, tol, *_ = *map(float, case.split(":")), 1e-6
+    solution = fg.solve(fg.Gas.random(n, 3, 1), k, tol=tol)
+    print(row := figures(solution), flush=True)
+    return row | {"preconditioner": solution.report.preconditioner} | row_checks(solution)
 
 
 def rivals(case: str = "2.3:skeleton") -> dict:
@@ -236,13 +242,14 @@ def main() -> None:
     asked = [word.partition("=") for word in sys.argv[1:]]
     if not asked or any(name not in PARTS for name, _, _ in asked):
         sys.exit(__doc__)
+    seconds = (
+        in_fresh_processes(unit)[0] if {"million", "reach"} & {name for name, _, _ in asked} else 0
+    )
     for name, _, cases in asked:
         for case in cases.split(","):
-            # A process of its own has a peak memory of its own.
-            with concurrent.futures.ProcessPoolExecutor(
-                1, multiprocessing.get_context("spawn")
-            ) as pool:
-                row = pool.submit(run, name, *filter(None, [case])).result()
+            (row,) = in_fresh_processes(run, name, *filter(None, [case]))
+            if name in ("million", "reach"):
+                row |= {"unit": seconds, "products": row["seconds"] / seconds}
             print(name, case, row, flush=True)
             kept = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
             RESULTS.write_text(json.dumps(kept | {f"{name} {case}".strip(): row}, indent=1) + "\n")

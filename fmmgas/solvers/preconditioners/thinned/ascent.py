@@ -19,7 +19,7 @@ from fmmgas.runtime.threads import ThreadPool
 from fmmgas.solvers.preconditioners.thinned import boxes
 from fmmgas.solvers.preconditioners.thinned.boxes import IS_EXIT, Change, ThinnedBox
 from fmmgas.solvers.preconditioners.thinned.factors import Factors
-from fmmgas.solvers.preconditioners.thinned.protocol import Key, ThinnedRecipe, beside
+from fmmgas.solvers.preconditioners.thinned.protocol import Key, ThinnedRecipe, beside, slab_boxes
 from fmmgas.solvers.preconditioners.thinned.recipe import GROWTH
 
 logger = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ _LEAVES_SHARE = 0.55
 # are thinned can do without, and they hold most of the factors.
 _LINK_UNIT, _FREE_LEVELS = math.sqrt(2), 2
 # The axis and the parity of the walls of a slab that are thinned at once. No two share a box.
-_PASSES = (1, 0), (1, 1), (2, 0), (2, 1), (0, None)
+_PASSES = (1, 0), (1, 1), (2, 0), (2, 1), (0, 0), (0, 1)
 
 
 class ThinnedAscent:
@@ -76,14 +76,14 @@ class ThinnedAscent:
         started, sizes = time.perf_counter(), []
         # The boxes of the last join take less work than their walls could be thinned with.
         thins = len(keys) > 2**self._leaves.dim and self._recipe.thins(height)
-        for _, slab in itertools.groupby(keys, lambda key: key[0]):
-            level |= make(made := list(slab))
+        for made in _slabs(keys, slab_boxes(self._pool.threads)):
+            level |= make(made)
             for axis, parity in _PASSES if thins else ():
-                pairs = [
-                    (beside(key, axis, -1), key) for key in made if parity in (None, key[axis] % 2)
-                ]
+                pairs = [(beside(key, axis, -1), key) for key in made if key[axis] % 2 == parity]
                 sizes += self._thin(level, [pair for pair in pairs if pair[0] in level], height)
-            machine.release_memory()
+            # The leaves reuse what they free. Higher up, the boxes that are joined leave holes.
+            if height:
+                machine.release_memory()
             done = len(level) / len(keys)
             share = _LEAVES_SHARE + (1 - _LEAVES_SHARE) * (height - 1 + done) / max(self._depth, 1)
             progress.report("factoring", share if height else _LEAVES_SHARE * done)
@@ -114,12 +114,12 @@ class ThinnedAscent:
 
         sizes = {key: sum(len(self._made[name][1]) for name in names[key]) for key in keys}
         made = self._keep(self._map(leaf, sizes))
-        self._made = {name: one for name, one in self._made.items() if name[0][0] > keys[0][0]}
+        self._made = {name: one for name, one in self._made.items() if name[0][0] > keys[-1][0]}
         return {key: box for key, (box,) in zip(keys, made, strict=True)}
 
     def _joined(self, below: Level, keys: list[Key], height: int, opens: bool) -> Level:
         """Return the boxes of a slab. Their parts are taken out of the level `below`."""
-        parts = {key: below.pop(key) for key in list(below) if key[0] // 2 == keys[0][0]}
+        parts = {key: below.pop(key) for key in list(below) if key[0] // 2 <= keys[-1][0]}
         if opens:
             alone = {key: [parts.pop(key)] for key in list(parts)}
             self._round(parts, alone, height - 1, opens=True)
@@ -174,7 +174,7 @@ class ThinnedAscent:
 
     def _map(self, work: Callable[[A, int], T], sizes: dict[A, int]) -> list[T]:
         """Return `work` of each key of `sizes`. It is told how many threads it may use itself."""
-        threads = max(self._pool.threads // max(len(sizes), 1), 1)
+        threads = self._pool.share(len(sizes))
         # With the largest first, the threads end together.
         items = sorted(sizes, key=sizes.__getitem__, reverse=True)
         results = self._pool.map(lambda item: work(item, threads), items)
@@ -189,6 +189,16 @@ class ThinnedAscent:
         records, numbers = [one.record for one in changes], [one.numbers for one in changes]
         self._factors.add(records, numbers, self._pool)
         return [one.boxes if isinstance(one, Change) else [one] for one in results]
+
+
+def _slabs(keys: list[Key], fewest: int) -> list[list[Key]]:
+    """Cut sorted keys into slabs across the first axis, all but the last of `fewest` or more."""
+    slabs: list[list[Key]] = []
+    for _, layer in itertools.groupby(keys, lambda key: key[0]):
+        if not slabs or len(slabs[-1]) >= fewest:
+            slabs.append([])
+        slabs[-1] += layer
+    return slabs
 
 
 def _size(group: list[ThinnedBox]) -> int:

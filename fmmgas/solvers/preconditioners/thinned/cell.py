@@ -22,8 +22,8 @@ _NEAR_CUTOFF = 0.2
 # The leaf's uniform mode has at least this wavenumber; at 0.01 its entries drown the others. The
 # gas screens that mode, so its own waves hardly feel the change.
 _LEAST_UNIFORM = 0.05
-# A wave that is uniform over one wall spreads out behind it, and so falls at about this rate even if
-# it is very long. From 0.07 to 0.2, the iterations hardly differ.
+# A wave that is uniform over one wall spreads out behind it, and so falls at about this rate even
+# if it is very long. From 0.07 to 0.2, the iterations hardly differ.
 _SPREADING = 0.15
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from fmmgas.problem.matrix import Matrix
 from fmmgas.runtime import rates
+from fmmgas.solvers.preconditioners.thinned.protocol import slab_boxes
 from fmmgas.solvers.preconditioners.thinned.recipe import CubeRecipe
 
 # A wall's first unknowns for a unit of its area: those of its scatterers, for each e-fold of the
@@ -32,7 +33,7 @@ _OPEN_BELOW = 2.3
 # Bytes of a stored real entry, and of the work for each scatterer.
 CODE, _POINT_BYTES = 3, 500.0
 # Boxes that are held unthinned, besides one slab.
-SPARE_BOXES = 4
+_SPARE_BOXES = 4
 # The iterations for a digit. Past this N they grow as this power of it.
 _ITERATIONS, LARGE_GAS, _SIZE_POWER = 2.3, 1e5, 0.2
 _SAMPLE = 200_000
@@ -45,7 +46,7 @@ class FactorsCost(NamedTuple):
     """Bytes that are held besides, while it is factored."""
 
 
-def factors(matrix: Matrix, recipe: CubeRecipe, is_localized: bool) -> FactorsCost:
+def factors(matrix: Matrix, recipe: CubeRecipe, is_localized: bool, threads: int) -> FactorsCost:
     k, side, spacing = recipe.k, recipe.side, recipe.k / matrix.k
     (keys, fills), path = leaves_of(matrix, k, side), matrix.mean_free_path / spacing
     scatterers = _PER_FOLD * -math.log(recipe.basis_tolerance)
@@ -68,11 +69,16 @@ def factors(matrix: Matrix, recipe: CubeRecipe, is_localized: bool) -> FactorsCo
         stored += CODE * width * (thin_entries + joins * _JOIN_ENTRIES * (thinned * inner) ** 2)
         steps = pairs * THIN_FLOPS * size**3 + joins * _JOIN_FLOPS * thinned**3
         flops += width**2 * inner**3 * steps
-        held = len(keys) * thinned**2 + (len(keys) ** (2 / 3) + SPARE_BOXES) * size**2
+        held = len(keys) * thinned**2 + unthinned(len(keys), 3, threads) * size**2
         transient = max(transient, 4 * width * (6 * inner) ** 2 * held)
         keys, side, size = distinct(keys // 2)[0], 2 * side, 4 * thinned * inner
     seconds += rates.CUBE_START + flops * rates.SINGLE_FLOP + stored * rates.CUBE_STORING
     return FactorsCost(seconds, stored, transient + _POINT_BYTES * matrix.n)
+
+
+def unthinned(count: int, dim: int, threads: int) -> float:
+    """Return how many of a level's `count` boxes are held at their full size."""
+    return max(math.pow(count, 1 - 1 / dim), min(slab_boxes(threads), count)) + _SPARE_BOXES
 
 
 def leaves_of(matrix: Matrix, k: float, side: float) -> tuple[np.ndarray, np.ndarray]:

@@ -30,9 +30,13 @@ _BANDS = {2: (4.0, 300.0), 3: (0.0, 7.0)}
 _WIDEST_PHASE = 1e5
 # A localized gas has states whose eigenvalues lie ever nearer to 0 as it grows. The number that the
 # factors misplace goes as N times their tolerances squared, so past this N those fall as 1/√N.
-_TIGHTER_FROM = 35_000
+_TIGHTER_FROM = 16_000
 # Each misplaced state needs a recycled direction, so these get so many times the bytes there.
 _LOCALIZED_RECYCLING = 2.0
+# Under this kς a gas hardly radiates, so its states are sharp and get that much tighter cuts. The
+# outlets misplace so many of those for each N^⅔, and each needs an iteration and a recycled
+# direction. That was measured at kς = 0.001, for N = 3e4 to 1e6.
+_LONG_WAVE, _LONG_WAVE_TIGHTER, _MISPLACED = 0.4, 2.0, 0.012
 _RESTART, _LIMIT = 40, 400
 # A residual's solution is some hundred times as large, and so is a rough sum's error in it.
 _CYCLE_GAIN = 3e-4
@@ -86,6 +90,7 @@ class Thinned(Preconditioning):
         step = rough.seconds + rates.CUBE_BYTE * factors.stored + rates.CUBE_DISK * overflow
         digit = self.iterations() * step + exact.seconds / -math.log10(_CYCLE_GAIN)
         solve = (_MORE_DIGITS - math.log10(job.tol)) * digit + exact.seconds
+        solve += self._misplaced * (step + rates.KRYLOV_BASIS * job.problem.n * self._misplaced)
         memory, size = self._work_memory(recipe) + factors.stored - filed, wording.size(filed)
         refusal = ""
         if spare <= 0:
@@ -101,7 +106,9 @@ class Thinned(Preconditioning):
         return price._replace(remark=remark, reserved=job.reserved)
 
     def cycle(self) -> Cycle:
-        return Cycle(_RESTART, _LIMIT, ROUGH_EPS, gain=_CYCLE_GAIN, recycled=self._recycled)
+        restart = _RESTART + self._misplaced
+        limit = _LIMIT * restart // _RESTART
+        return Cycle(restart, limit, ROUGH_EPS, gain=_CYCLE_GAIN, recycled=self._recycled)
 
     def build(self, system: System) -> Preconditioner:
         from fmmgas.solvers.preconditioners.thinned.preconditioner import ThinnedInverse
@@ -118,7 +125,13 @@ class Thinned(Preconditioning):
 
     @property
     def _recycled(self) -> int:
-        return int(min(_MOST_RECYCLED, self._recycled_bytes / (16 * self.job.problem.n)))
+        affordable = int(self._recycled_bytes / (16 * self.job.problem.n))
+        return min(_MOST_RECYCLED, affordable) + self._misplaced
+
+    @property
+    def _misplaced(self) -> int:
+        """The states that the factors misplace however tight they are."""
+        return 0
 
     @property
     def _recycled_bytes(self) -> float:
@@ -128,7 +141,7 @@ class Thinned(Preconditioning):
         """Return the most bytes needed beside the factors, while they are found or used."""
         job, n = self.job, self.job.problem.n
         sums = job.first_product()[1].memory + job.product(ROUGH_EPS)[1].memory * ROUGH_MEMORY
-        vectors = 16.0 * n * (_RESTART + WORK_VECTORS + self._recycled)
+        vectors = 16.0 * n * (_RESTART + WORK_VECTORS + self._recycled + 2 * self._misplaced)
         return max(self._cost(recipe).transient + _IDLE_SUMS * sums, sums + vectors + job.reserved)
 
     def _spare(self, recipe: ThinnedRecipe) -> float:
@@ -170,10 +183,10 @@ class Cubed(Thinned):
         recipe = CubeRecipe.first(self.job.problem.matrix)
         if self._is_localized:
             return recipe.tighter(math.sqrt(self.job.problem.n / _TIGHTER_FROM))
-        return recipe
+        return recipe.tighter(_LONG_WAVE_TIGHTER) if self._misplaced else recipe
 
     def factors(self, recipe: CubeRecipe) -> cost.FactorsCost:
-        return cost.factors(self.job.problem.matrix, recipe, self._is_localized)
+        return cost.factors(self.job.problem.matrix, recipe, self._is_localized, self.job.threads)
 
     def iterations(self) -> float:
         return cost.iterations(self.job.problem.matrix)
@@ -181,6 +194,12 @@ class Cubed(Thinned):
     @property
     def _recycled_bytes(self) -> float:
         return _RECYCLED_BYTES * (_LOCALIZED_RECYCLING if self._is_localized else 1)
+
+    @property
+    def _misplaced(self) -> int:
+        matrix = self.job.problem.matrix
+        is_long = matrix.k * matrix.geometry.layout.spacing < _LONG_WAVE
+        return int(_MISPLACED * matrix.n ** (2 / 3)) if is_long else 0
 
     @cached
     def _is_localized(self) -> bool:
@@ -197,7 +216,7 @@ class Squared(Thinned):
         return SquareRecipe.first(self.job.problem.matrix)
 
     def factors(self, recipe: SquareRecipe) -> cost.FactorsCost:
-        return square_cost.factors(self.job.problem.matrix, recipe)
+        return square_cost.factors(self.job.problem.matrix, recipe, self.job.threads)
 
     def iterations(self) -> float:
         return square_cost.iterations(self.job.problem.matrix)

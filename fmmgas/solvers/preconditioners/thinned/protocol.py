@@ -69,3 +69,8 @@ class ThinnedRecipe(Protocol):
 
     def leaves(self, points: Reals, diagonal: Complexes) -> LeafMaker:
         """Return the leaves. `diagonal` is each 1/F, less the i I0 that the open walls give it."""
+
+
+def slab_boxes(threads: int) -> int:
+    """Return the fewest boxes that are made at once. Half as many walls are thinned at once."""
+    return 4 * (threads - 1)

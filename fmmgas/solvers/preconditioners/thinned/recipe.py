@@ -14,12 +14,12 @@ _SIDE = 5.0
 # It holds no more than this phase, as its cosines grow with k too; and may change by this share.
 _MOST_PHASE, _LEEWAY = 22.0, 0.06
 # Charges keep this far from a wall, and no more than this phase, over which they are interpolated.
-_GAP, _GAP_PHASE = 0.15, 0.45
+_GAP, _GAP_PHASE = 0.166, 0.5
 # A wall's last cosine decays by so many e-folds over that gap.
 _GAP_FOLDS = 2.5
 # Errors of random sign dephase the wave at a rate that goes as their square. With these, a million
-# at the Ioffe-Regel threshold takes under three iterations for a digit.
-_BASIS_TOLERANCE, _TOLERANCE = 2e-2, 2.5e-2
+# at the Ioffe-Regel threshold takes about three iterations for a digit.
+_BASIS_TOLERANCE, _TOLERANCE = 3e-2, 3.75e-2
 # A longer wave is factored at this kς, where 1/k² still cancels in double precision. That shifts k²
 # by less than the spacing of the states of any gas that fits in memory.
 _LEAST_K = 1e-4

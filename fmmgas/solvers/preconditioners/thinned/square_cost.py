@@ -29,7 +29,7 @@ _POINT_BYTES = 200.0
 _ITERATIONS, _SIZE_POWER = 1.4, 0.25
 
 
-def factors(matrix: Matrix, recipe: SquareRecipe) -> FactorsCost:
+def factors(matrix: Matrix, recipe: SquareRecipe, threads: int) -> FactorsCost:
     k, side, width = recipe.k, recipe.side, 2 if matrix.diagonal.has_loss else 1
     keys, fills = cost.leaves_of(matrix, k, side)
     walls = k * side / math.pi + _END_MODES + _POINT_MODES * np.sqrt(fills)
@@ -51,7 +51,7 @@ def factors(matrix: Matrix, recipe: SquareRecipe) -> FactorsCost:
             flops += width**2 * pairs * THIN_FLOPS * inner**2 * size**3
         stored += CODE * width * len(keys) * _JOIN_ENTRIES * (inner * thinned) ** 2
         flops += width**2 * len(keys) * _JOIN_FLOPS * (inner * thinned) ** 3
-        boxes = len(keys) * thinned**2 + (math.sqrt(len(keys)) + cost.SPARE_BOXES) * size**2
+        boxes = len(keys) * thinned**2 + cost.unthinned(len(keys), 2, threads) * size**2
         transient = max(transient, 4 * width * (4 * inner) ** 2 * boxes)
         keys, side, height = cost.distinct(keys // 2)[0], 2 * side, height + 1
         size = 2 * thinned * math.sqrt(inner)
