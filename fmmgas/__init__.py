@@ -32,6 +32,7 @@ if _typing.TYPE_CHECKING:
     from fmmgas.solution.solution import Solution
     from fmmgas.solvers.operator import operator
     from fmmgas.spectra.functions import density_of_states, eigenvalues, log_det
+    from fmmgas.spectra.modes import modes
     from fmmgas.spectra.resonances import resonances
 
 # A name is imported at its first use, so that the command line starts before NumPy loads, and
@@ -53,6 +54,7 @@ _HOMES = {
     "solvers.operator": ["operator"],
     "medium": ["Medium", "solve"],
     "spectra.functions": ["density_of_states", "eigenvalues", "log_det"],
+    "spectra.modes": ["modes"],
     "spectra.resonances": ["resonances"],
 }
 
@@ -84,6 +86,7 @@ __all__ = [
     "eigenvalues",
     "log_det",
     "merge",
+    "modes",
     "operator",
     "pulse",
     "resonances",

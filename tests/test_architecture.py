@@ -84,7 +84,7 @@ def test_few_files_know_of_finite_scatterers():
 
 
 def test_threads_are_started_in_one_place():
-    assert having("ThreadPoolExecutor", ()) == {"runtime/threads.py"}
+    assert having("ThreadPoolExecutor|call_on_threads", ()) == {"runtime/threads.py"}
 
 
 def test_no_test_or_study_patches_a_private_name():

@@ -58,6 +58,12 @@ def focusing(best, emitted, focus, **_):
 
 
 @check
+def steering(before, after, **_):
+    assert before.report.w2 < 0.2 < 0.8 < after.report.w2
+    assert np.abs(after.gas.positions - before.gas.positions).std() < 0.05
+
+
+@check
 def longest_delay(medium, found, **_):
     assert found.delays.sum() == pytest.approx(2 * np.pi * fg.density_of_states(medium.gas, 2))
 

@@ -19,7 +19,10 @@ def run_quickly(study, folder):
 @pytest.mark.parametrize(
     ("study", "pictures"),
     [("paper", 4), ("large", 7), ("conductance", 4)]
-    + [(name, 1) for name in ("space", "finite", "widths", "packets", "atoms", "localized")],
+    + [
+        (name, 1)
+        for name in ("space", "finite", "widths", "packets", "atoms", "localized", "sensitivity")
+    ],
 )
 def test_a_study_of_physics_in_quick_mode(study, pictures, tmp_path):
     run_quickly(f"physics.{study}", tmp_path)

@@ -29,7 +29,7 @@ from fmmgas.solution.waves.plain import plain_wave
 from fmmgas.solution.waves.protocol import Shell, Standing, Wave, log_far_field_error
 from fmmgas.solution.waves.shells import ShellWave
 from fmmgas.solution.waves.tiles import TileWave
-from fmmgas.solvers.driver.deepening import deepened
+from fmmgas.solvers.driver.deepening import deepened, solved_anew
 
 FORMAT = Format("solution", 4)
 # A point source and a plane wave also have a name, and their vector as an attribute.
@@ -113,7 +113,7 @@ def _solution(file: Any, version: int) -> Solution:
     tol = math.nan if version == 1 else float(attributes["tol"])
     absorbed = float(attributes["absorbed"]) if version > 2 else None
     log_error = log_far_field_error(report.error_estimate, log_flux_of(Solution(wave, report)))
-    standing = Standing(tol, log_error, absorbed, deepen=deepened)
+    standing = Standing(tol, log_error, absorbed, deepen=deepened, solve_anew=solved_anew)
     solution = Solution(wave.with_standing(standing), report)
     return stored_excitations.read(file, solution) if "excitations" in file else solution
 

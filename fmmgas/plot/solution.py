@@ -23,6 +23,8 @@ _PIXELS = 480
 # Of a differential cross section, under its forward peak.
 _DECADES_SHOWN = 6
 _W_COLOUR = "crimson"
+# So many scatterers get an arrow; and past so many dots, a PDF holds them as pixels.
+_ARROWS, _MOST_VECTOR_DOTS = 10, 5000
 
 
 def draw(
@@ -41,6 +43,8 @@ def draw(
         panels["excitations"] = Panel(functools.partial(_draw_excitations, solution, bounds))
     if wave.problem.is_centred and (panel == "profile" or math.isfinite(decay_length(wave))):
         panels["profile"] = Panel(functools.partial(_draw_profile, solution))
+    if panel == "gradient":
+        panels["gradient"] = Panel(functools.partial(_draw_gradient, solution, bounds))
     seed = "" if report.seed is None else f", seed {report.seed}"
     mean = rf" (mean spacing $\varsigma \approx$ {spacing:.2g})" if report.n > MOST_MARKED else ""
     title = (
@@ -90,8 +94,34 @@ def _draw_map(solution: Solution, bounds: Reals, axes: Axes) -> None:
 
 
 def _draw_excitations(solution: Solution, bounds: Reals, axes: Axes) -> None:
-    """Draw each atom's probability. In 3D they are projected, with the likeliest in front."""
-    problem, shares = wave_of(solution).problem, solution.excitation_probabilities
+    shares = solution.excitation_probabilities
+    _draw_shares(solution, shares, "the probability", bounds, axes)
+    axes.set_title(f"Excitations: {shares.sum():.3f} in all")
+
+
+def _draw_gradient(solution: Solution, bounds: Reals, axes: Axes) -> None:
+    """Draw each scatterer's share of the squared gradient, and the best moves of the first few."""
+    name, symbol = ("cross_section", r"\sigma") if solution.report.w is None else ("w2", "w^2")
+    rows, noise = np.nan_to_num(solution.gradient(name)), solution.gradient_noise(name)
+    squares = np.sum(rows**2, axis=1)
+    squares[squares <= noise**2] = 0
+    shares = squares / (squares.sum() or 1)
+    _draw_shares(solution, shares, rf"the share of $|\nabla {symbol}|^2$", bounds, axes)
+    if not shares.any():
+        axes.set_title(f"The gradient of ${symbol}$ is 0, within its noise")
+        return
+    first, shown = np.argsort(shares)[-_ARROWS:], list(grids.plane_axes(wave_of(solution).problem))
+    moves = rows[first][:, shown] / math.sqrt(squares.max())
+    axes.quiver(*solution.gas.positions[first][:, shown].T, *moves.T, color=_W_COLOUR, scale=8)
+    count = 1 / np.sum(shares**2)
+    axes.set_title(
+        rf"$|\nabla {symbol}|$ = {math.sqrt(squares.sum()):.3g}, from about {count:.0f} scatterers"
+    )
+
+
+def _draw_shares(solution: Solution, shares: Reals, what: str, bounds: Reals, axes: Axes) -> None:
+    """Draw each scatterer's share. In 3D they are projected, with the largest in front."""
+    problem = wave_of(solution).problem
     order, shown = np.argsort(shares)[np.sum(shares == 0) :], list(grids.plane_axes(problem))
     decades = np.log10(shares[order])
     top = decades.max(initial=math.log10(np.finfo(float).tiny))
@@ -102,12 +132,12 @@ def _draw_excitations(solution: Solution, bounds: Reals, axes: Axes) -> None:
         s=np.clip(2e4 / (len(order) + 1), 2, 60),
         vmin=max(decades.min(initial=top - 1), top - _DECADES_SHOWN),
         vmax=top,
+        rasterized=len(order) > _MOST_VECTOR_DOTS,
     )
-    axes.figure.colorbar(dots, ax=axes, label=r"$\log_{10}$ of the probability", shrink=0.9)
+    axes.figure.colorbar(dots, ax=axes, label=rf"$\log_{{10}}$ of {what}", shrink=0.9)
     mark_sources(problem, axes)
     xlabel, ylabel = (f"${'xyz'[axis]}$ (length units)" for axis in shown)
     axes.set(xlim=bounds[:2], ylim=bounds[2:], aspect="equal", xlabel=xlabel, ylabel=ylabel)
-    axes.set_title(f"Excitations: {shares.sum():.3f} in all")
 
 
 def _angular_law(solution: Solution, directions: Reals) -> tuple[Reals, str, str]:

@@ -8,6 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fmmgas.problem.incident.protocol import Regular
+from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Complexes, Reals
 from fmmgas.solution.waves.protocol import Wave
 
@@ -50,6 +52,21 @@ def slopes_of(wave: Wave, points: Reals) -> tuple[Complexes, Reals, Reals]:
     regular = wave.problem.regular_field
     slopes, errors, own = _by_differences(lambda near, _: regular(near), points, longest)
     return exact + slopes, errors, np.minimum(lengths, own)
+
+
+def regular_slopes(problem: Problem, points: Reals) -> tuple[Complexes, Reals]:
+    """Return the gradient of the waves from outside, and the error of any differences in it."""
+    total, errors = np.zeros(points.shape, dtype=complex), np.zeros(len(points))
+    for weight, wave in problem.regular:
+        if (own := wave.slopes(points, problem.k, problem.origin)) is None:
+
+            def field(near: Reals, _: Reals, wave: Regular = wave) -> Complexes:
+                return wave.field(near, problem.k, problem.origin)
+
+            own, doubts, _ = _by_differences(field, points, np.full(len(points), 1 / problem.k))
+            errors += abs(weight) * doubts
+        total += weight * own
+    return total, errors
 
 
 def _by_differences(field: Field, points: Reals, lengths: Reals) -> tuple[Complexes, Reals, Reals]:

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from fmmgas.solution.gradient import Gradient
+
 _DEFAULT_TOL, _NAN = 1e-6, complex(math.nan, math.nan)
 # A double's smallest scale, with room for its digits.
 _LEAST_LOG_SCALE = -650
@@ -62,7 +64,7 @@ class Solution:
 
     def __init__(self, solved: Wave, report: Report) -> None:
         self._wave, self._problem, self.report = solved, solved.problem, report
-        self._values = Follower(solved)
+        self._values, self._gradients = Follower(solved), dict[str, "Gradient"]()
 
     @property
     def gas(self) -> Gas:
@@ -400,6 +402,54 @@ class Solution:
         factor = self._problem.emission / (self.k * green.sphere_area(self.gas.dim))
         return factor * self._far_power(directions, log_unit=0)
 
+    def gradient(self, quantity: str = "w2") -> Reals:
+        """The gradient of one of the answers, with respect to every scatterer's position.
+
+        It takes about one more solve, and is then kept. The sources stay where they are. The
+        scatterers must be points, and not `TwoLevel` atoms.
+
+        Parameters
+        ----------
+        quantity : {"w2", "log10_flux", "cross_section"}, optional
+            The first two are for a point source, and the last for a wave from outside.
+
+        Returns
+        -------
+        ndarray, shape (N, dim)
+            Each row's error is under 100 `tol` of the largest row, or too small to change the
+            quantity by `tol` over a spacing. A `RuntimeWarning` names any exceptions, and those
+            that have no digit are NaN.
+
+        Examples
+        --------
+        >>> import fmmgas as fg
+        >>> solution = fg.solve(fg.Gas.random(20, seed=1), k=2.0)
+        >>> print(solution.gradient("w2")[0].round(6))
+        [-0.040366 -0.044246]
+        """
+        values, _, noisy, lost = self._gradient(quantity)
+        self._remark_on_noise(noisy, lost, "rows of the gradient", "gradient_noise")
+        return np.where(lost[:, None], np.nan, values)
+
+    def gradient_noise(self, quantity: str = "w2") -> Reals:
+        """For each row of the `gradient`, a size that its error is very unlikely to pass.
+
+        Parameters
+        ----------
+        quantity : {"w2", "log10_flux", "cross_section"}, optional
+
+        Returns
+        -------
+        ndarray, shape (N,)
+
+        Examples
+        --------
+        >>> import fmmgas as fg
+        >>> print(fg.solve(fg.Gas.random(20, seed=1), k=2.0).gradient_noise("w2").max() < 1e-9)
+        True
+        """
+        return self._gradient(quantity).levels.copy()
+
     @property
     def excitation_probabilities(self) -> Reals:
         """For each scatterer, the probability that the particle excites it.
@@ -468,8 +518,9 @@ class Solution:
 
         Parameters
         ----------
-        panel : {"map", "angular", "excitations", "profile"}, optional
-            The default is every panel that applies.
+        panel : {"map", "angular", "excitations", "profile", "gradient"}, optional
+            The default is every panel that applies, but for the last. That shows the scatterers
+            whose moves change w² most, or the cross section for a wave from outside.
         ax : matplotlib.axes.Axes, optional
             Your own axes, for one panel. That is the map if none is named.
         extent : array_like, optional
@@ -571,6 +622,19 @@ class Solution:
 
     def _repr_html_(self) -> str:
         return wording.html_table(summary.rows(self.report, self.model, self.source))
+
+    def _gradient(self, quantity: str) -> Gradient:
+        from fmmgas.solution import gradient
+
+        if checks.choice("quantity", quantity, gradient.QUANTITIES) == "cross_section":
+            self._needs_plane_wave()
+        else:
+            self._needs_point_source(f"the gradient of {quantity}", "cross_section")
+        gradient.check(self._problem)
+        if quantity not in self._gradients:
+            found = gradient.gradient_of(self._wave, self.report, log_flux_of(self), quantity)
+            self._gradients[quantity] = found
+        return self._gradients[quantity]
 
     def _absorbed(self) -> float:
         return self._wave.absorbed

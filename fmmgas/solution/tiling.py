@@ -5,7 +5,7 @@ circle of *proxies*: charges that stand for all the rest. docs/file-formats.md d
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from fmmgas import _core
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Complexes, Flags, Indices, Reals, even_directions
 from fmmgas.runtime.forking import Lock
+from fmmgas.runtime.threads import thread_pool
 
 # In sides: the proxies' circle, which the nearest charge that they stand for may touch.
 _PROXY_RADIUS = 1.5
@@ -37,7 +38,7 @@ class Tiling(NamedTuple):
         return np.asarray(((squares >= 0) & (squares < len(self.proxies))).all(axis=1))
 
 
-_Tilings = list[Tiling] | Callable[[], list[Tiling]]
+_Tilings = Sequence[Tiling | Callable[[], Tiling]]
 
 
 class Fit:
@@ -79,24 +80,50 @@ class Neighbourhoods:
 
     def field(self, square: tuple[int, int], points: Reals) -> Complexes:
         """Return ψ at points in that square, with its proxies as they are now."""
+        problem, (sources, charges) = self._problem, self._emitters(square)
+        return -problem.emission * _core.target_sum(sources, points, problem.k, charges, 1)
+
+    def slopes_on_scatterers(self, threads: int) -> Complexes:
+        """Return ∇ψ on each scatterer, without its own wave."""
+        problem = self._problem
+        slopes = np.empty((problem.n, 2), dtype=complex)
+
+        def fill(task: tuple[tuple[int, int], Indices]) -> None:
+            (sources, charges), own = self._emitters(task[0]), task[1]
+            strengths, targets = charges[None, None], problem.points[own]
+            slopes[own] = _core.emitter_sum(sources, targets, problem.k, strengths, True, 1)[
+                0, 1:
+            ].T
+
+        with thread_pool(threads) as pool:
+            pool.map(fill, self._by_square(problem.points))
+        return np.asarray(-problem.emission * problem.k * slopes)
+
+    def _emitters(self, square: tuple[int, int]) -> tuple[Reals, Complexes]:
+        """Return the points and the charges that make the wave in that square."""
         tiling, (i, j) = self._tiling, square
         proxies = tiling.proxies[square]
         circle = np.add(square, 0.5) + _PROXY_RADIUS * even_directions(len(proxies))
         keys = [(i + column) * self._width + j for column in range(3)]
         parts = [slice(self._starts[key], self._starts[key + 3]) for key in keys]
-        problem, around = self._problem, tiling.corner + tiling.side * circle
+        around = tiling.corner + tiling.side * circle
         sources = np.vstack([around, *(self._points[p] for p in parts)])
         charges = np.concatenate([proxies, *(self._charges[p] for p in parts)])
-        return -problem.emission * _core.target_sum(sources, points, problem.k, charges, 1)
+        return sources, charges
 
     def at(self, points: Reals, homes: Reals) -> Complexes:
         """Return ψ at the points, from the squares that hold their homes."""
-        keys, values = self._keys(homes), np.zeros(len(points), dtype=complex)
-        order = np.argsort(keys)
-        present, starts = np.unique(keys[order], return_index=True)
-        for key, own in zip(present.tolist(), np.split(order, starts[1:]), strict=False):
-            values[own] = self.field((key // self._width - 1, key % self._width - 1), points[own])
+        values = np.zeros(len(points), dtype=complex)
+        for square, own in self._by_square(homes):
+            values[own] = self.field(square, points[own])
         return values
+
+    def _by_square(self, points: Reals) -> list[tuple[tuple[int, int], Indices]]:
+        """Return each square that holds some of the points, and those."""
+        order = np.argsort(keys := self._keys(points))
+        present, starts = np.unique(keys[order], return_index=True)
+        squares = ((key // self._width - 1, key % self._width - 1) for key in present.tolist())
+        return list(zip(squares, np.split(order, starts[1:]), strict=False))
 
     def _keys(self, points: Reals) -> Indices:
         return np.asarray((self._tiling.squares(points) + 1) @ [self._width, 1])
@@ -105,7 +132,7 @@ class Neighbourhoods:
 class Interior:
     """Two tilings of one wave, from separate solves: the answer, and the one that checks it.
 
-    They are found when they are first needed. Until then a few amplitudes are known: `watched`
+    Each is found when it is first needed. Until then a few amplitudes are known: `watched`
     are their scatterers.
     """
 
@@ -113,19 +140,22 @@ class Interior:
         self, problem: Problem, watched: Indices, amplitudes: Complexes, tilings: _Tilings
     ) -> None:
         self._problem, self.watched, self.watched_amplitudes = problem, watched, amplitudes
-        self._tilings, self._lock = tilings, Lock()
+        self._tilings, self._lock = list(tilings), Lock()
         self._sorted: dict[int, Neighbourhoods] = {}
 
     @property
     def tilings(self) -> list[Tiling]:
+        return [self.tiling(0), self.tiling(1)]
+
+    def tiling(self, which: int) -> Tiling:
         with self._lock:
-            if callable(self._tilings):
-                self._tilings = self._tilings()
-            return self._tilings
+            if callable(found := self._tilings[which]):
+                self._tilings[which] = found = found()
+            return found
 
     def field(self, points: Reals, homes: Reals, which: int = 0) -> Complexes:
         if which not in self._sorted:
-            self._sorted[which] = Neighbourhoods(self.tilings[which], self._problem)
+            self._sorted[which] = Neighbourhoods(self.tiling(which), self._problem)
         return self._sorted[which].at(points, homes)
 
     def __reduce__(self) -> tuple[Any, ...]:

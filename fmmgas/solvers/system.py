@@ -70,10 +70,11 @@ class System:
         self._eps, self.sum = earlier
 
     def rough(self, eps: float) -> "System":
-        """Return a copy whose sum has the error eps, of 1e-6 or more, and is quicker."""
+        """Return a copy whose sum has the error eps, and is quicker."""
         other = copy.copy(self)
         other.plan_sum(eps)
-        if type(other.sum) is DirectSum and RoughTable.fits(len(self.points)):
+        may_keep = eps >= RoughTable.error and RoughTable.fits(len(self.points))
+        if type(other.sum) is DirectSum and may_keep:
             other.sum = RoughTable(self.points, self.matrix.k, self.threads)
         return other
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +18,7 @@ from fmmgas.spectra import green, search
 from fmmgas.spectra.counting import Rectangle
 from fmmgas.spectra.family import MOST_FOLDS, Family
 from fmmgas.spectra.polishing import Pole
+from fmmgas.spectra.shapes import Shapes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,13 +27,15 @@ if TYPE_CHECKING:
 _ENTRIES_AT_ONCE = 2**22
 
 
-class Resonances:
+class Resonances(Shapes):
     """What `resonances` returns. Each array has an entry for each pole, by ascending Re k."""
 
     def __init__(
         self, gas: Gas, model: Model, low: complex, high: complex, poles: list[Pole]
     ) -> None:
-        self.gas, self.model, self.low, self.high = gas, model, low, high
+        modes = np.reshape([one.mode for one in poles], (len(poles), len(gas))).astype(complex)
+        super().__init__(gas, model, modes)
+        self.low, self.high = low, high
         self._poles = np.array([one.k for one in poles], dtype=complex)
         self.k = self._poles.copy()
         """Its imaginary part is NaN where the width has no digit."""
@@ -44,15 +46,6 @@ class Resonances:
         lost = self.width_error_estimate > np.abs(self._poles.imag) / 2
         self.width_error_estimate[lost] += np.abs(self._poles.imag[lost])
         self.k.imag[lost] = np.nan
-        modes = np.reshape([one.mode for one in poles], (len(poles), len(gas))).astype(complex)
-        largest = [mode[np.abs(mode).argmax()] for mode in modes]
-        self.modes = modes * np.exp(-1j * np.angle(largest))[:, None]
-        """A row of amplitudes for each pole, of norm 1, whose largest is positive."""
-        self.participation_ratio = 1 / np.sum(np.abs(modes) ** 4, axis=1)
-        """About the number of scatterers that the mode covers."""
-
-    def __len__(self) -> int:
-        return len(self.k)
 
     def __repr__(self) -> str:
         return f"<{len(self)} resonances, from {self.low:.10g} to {self.high:.10g}>"
@@ -84,11 +77,6 @@ class Resonances:
         from fmmgas.plot import resonances
 
         return resonances.draw(self, None if mode is None else self._place(mode), ax)
-
-    def _place(self, index: int) -> int:
-        if not isinstance(index, int | np.integer) or not -len(self) <= index < len(self):
-            raise ValueError(f"there is no mode {index!r} among these {len(self)}, counted from 0")
-        return operator.index(index)
 
 
 def rectangle(low: object, high: object) -> Rectangle:

@@ -4,6 +4,8 @@ A localized mode's width lies far under the rounding of its eigenvalue. But it i
 that the mode radiates and absorbs, and that is a sum of squares.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fmmgas import _core
@@ -21,21 +23,44 @@ _PATIENCE, _LEAST_SECONDS = 100, 10.0
 _DIRECTIONS_AT_ONCE = 2048
 
 
+class Spectrum(NamedTuple):
+    values: Complexes
+    vectors: Complexes
+    """A column of the norm 1 for each."""
+    errors: Reals
+    width_errors: Reals
+    vector_errors: Reals
+
+
 def spectrum(family: Family, k: float, threads: int) -> tuple[Complexes, Reals]:
     """Return the eigenvalues in any order, and the errors of their imaginary parts."""
     matrix = family.matrix(k, threads=threads)
-    size = float(np.linalg.norm(matrix, axis=0).max(initial=0))
-    noise = phase_rounding(k * family.diameter) * size
-    values: Complexes = np.asarray(np.linalg.eigvals(matrix))
+    values, noise = np.asarray(np.linalg.eigvals(matrix)), _noise(family, k, matrix)
     if (values.imag > _AMPLE * noise).all():
         return values, np.full(len(values), noise)
-    values, vectors = np.linalg.eig(matrix)
+    del matrix
+    found = with_modes(family, k, threads)
+    return found.values, found.width_errors
+
+
+def _noise(family: Family, k: float, matrix: Complexes) -> float:
+    return phase_rounding(k * family.diameter) * float(
+        np.linalg.norm(matrix, axis=0).max(initial=0)
+    )
+
+
+def with_modes(family: Family, k: float, threads: int) -> Spectrum:
+    """Return the whole spectrum, in any order."""
+    if not family.n:
+        return Spectrum(np.zeros(0, complex), np.zeros((0, 0), complex), *np.zeros((3, 0)))
+    matrix = family.matrix(k, threads=threads)
+    (values, vectors), noise = np.linalg.eig(matrix), _noise(family, k, matrix)
     # Entry (j, i) is how much of mode j the residual of mode i holds, with the matrix's own noise.
     faults = np.abs(np.linalg.solve(vectors, matrix @ vectors - vectors * values))
     del matrix
     faults += noise / np.sqrt(len(values))
     errors, widths = _SAFETY * (faults.diagonal() + noise), values.imag.copy()
-    narrow = np.flatnonzero(widths < _AMPLE * noise)
+    width_errors, narrow = errors.copy(), np.flatnonzero(widths < _AMPLE * noise)
     centre = family.points.mean(axis=0)
     phase = k * float(distances(family.points, centre).max())
     seconds = rates.PLANE_WAVE * family.n * len(narrow) * node_count(family.dim, bandwidth(phase))
@@ -47,8 +72,11 @@ def spectrum(family: Family, k: float, threads: int) -> tuple[Complexes, Reals]:
         blur = family.emission(k).real * (ROUNDING * (4 + 2 * phase)) ** 2
         doubts = _SAFETY * (doubts + 2 * np.sqrt(powers * blur) + blur)
         better = doubts < errors[narrow]
-        widths[narrow[better]], errors[narrow[better]] = powers[better], doubts[better]
-    return values.real + 1j * widths, errors
+        widths[narrow[better]], width_errors[narrow[better]] = powers[better], doubts[better]
+    shares = faults / np.maximum(np.abs(values[:, None] - values), faults)
+    np.fill_diagonal(shares, ROUNDING)
+    vector_errors = np.minimum(_SAFETY * np.linalg.norm(shares, axis=0), 1)
+    return Spectrum(values.real + 1j * widths, vectors, errors, width_errors, vector_errors)
 
 
 def _radiated(points: Reals, k: float, phase: float, modes: Complexes, threads: int) -> Complexes:

@@ -70,7 +70,7 @@ def test_with_no_preconditioner_it_takes_over_where_the_basis_does_not_fit(dim, 
 
 
 def test_a_ballistic_gas_whose_basis_would_not_fit_is_planned():
-    with machine.supposed_memory(500_000_000):
-        plan = inner.planner(fg.Gas.random(100_000, seed=1), 300).choose()
+    with machine.supposed_memory(1_200_000_000):
+        plan = inner.planner(fg.Gas.random(100_000, seed=1), 100).choose()
     assert plan.method.preconditioner == "none"
     assert plan.method.basis_vectors() < 20

@@ -97,6 +97,7 @@ def test_within_an_absorbing_rim_the_factors_keep_two_digits():
     models = [fg.Maximal(), fg.Lossy(fg.Maximal(), 1)]
     system, recipe = system_of(gas, model=[models[int(r > 8)] for r in radii])
     wave = truth.random_charges(len(gas)) * (radii < 4)
+    recipe = recipe.tighter(recipe.basis_tolerance / 0.02)
     cubes = ThinnedInverse(system, recipe, lambda _: np.inf)
     (amplitudes,) = cubes.apply([wave])
     assert truth.relative(cubes.apply(system.products([amplitudes]))[0], amplitudes) < 0.03

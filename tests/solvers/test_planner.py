@@ -60,7 +60,7 @@ def test_a_dry_run_counts_the_relays_stages():
 def test_a_large_localized_gas_starts_with_tighter_cubes():
     gas = fg.Gas.random(200_000, 3, seed=1)
     loose, tight = (Cubed(inner.planner(gas, 1.5, model=fg.Detuned(c)).job) for c in (-1.8, 1.8))
-    assert tight.first_recipe() == loose.first_recipe().tighter((200 / 35) ** 0.5)
+    assert tight.first_recipe() == loose.first_recipe().tighter((200 / 16) ** 0.5)
     assert tight.price().seconds > loose.price().seconds
 
 

@@ -53,5 +53,8 @@ class _Plane(Regular):
         wave = k * self.direction
         return np.asarray(np.exp(1j * ((points - origin) @ wave)) * np.exp(1j * (origin @ wave)))
 
+    def slopes(self, points: Reals, k: float, origin: Reals) -> Complexes:
+        return np.outer(self.field(points, k, origin), 1j * k * self.direction)
+
     def plane_waves(self, k: float, centre: Reals, radius: float) -> PlaneWaves:
         return PlaneWaves(self.direction[None], self.field(centre[None], k, centre))

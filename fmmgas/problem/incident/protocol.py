@@ -39,6 +39,10 @@ class Regular(abc.ABC):
     def field(self, points: Reals, k: float, origin: Reals) -> Complexes:
         """Return the wave at the points. `origin` lies near them, for the phase they share."""
 
+    def slopes(self, points: Reals, k: float, origin: Reals) -> Complexes | None:
+        """Return its gradient by point and axis, if it has a closed form for that."""
+        return None
+
     def check(self, matrix: Matrix) -> None:  # noqa: B027
         """Raise ValueError if the wave cannot fall on that gas."""
 

@@ -9,7 +9,7 @@ from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Complexes, Flags, Reals, norm
 from fmmgas.runtime.forking import cached
 from fmmgas.solution.noise import NO_DIGIT, SAFETY, Noise
-from fmmgas.solution.waves.protocol import Scaled, Shell, Wave, unscaled
+from fmmgas.solution.waves.protocol import Scaled, Shell, Slopes, Wave, unscaled
 from fmmgas.sums.emitters import Emitters
 from fmmgas.sums.engines import make_sum
 
@@ -47,6 +47,15 @@ class PlainWave(Wave):
         places, charges = self.shells[0].emitters(problem := self.problem)
         emitters = Emitters.of(places, charges[None])
         return -problem.emission * emitters.slopes(points, problem.k, threads)
+
+    def slopes_on_scatterers(self, threads: int) -> Slopes:
+        problem, (shell,) = self.problem, self.shells
+        summed = make_sum("auto", problem.points, problem.points, problem.k, self._eps(), threads)
+        slopes = problem.k * summed.waves(shell.charges[None, None], gradient=True)[0, 1:].T
+        if problem.emits:
+            feed = Emitters.of(shell.feed_points, shell.feed_charges[None])
+            slopes += feed.slopes(problem.points, problem.k, threads)
+        return Slopes(-problem.emission * slopes, np.zeros(problem.n), np.ones(problem.n, bool))
 
     def _eps(self) -> float:
         """Return a sum's error that hides under the amplitudes' noise; in 2D 0, for the best."""

@@ -71,6 +71,25 @@ class Shell(NamedTuple):
         return points, np.concatenate([self.feed_charges, self.charges])
 
 
+class Slopes(NamedTuple):
+    """∇ψ on each scatterer, without its own wave. A row is `values` times exp(log_scales)."""
+
+    values: Complexes
+    log_scales: Reals
+    is_open: Flags
+    """The rows to which the slopes of the waves from outside are still to be added."""
+
+
+class Need(NamedTuple):
+    """What is asked of a further solve."""
+
+    tol: float
+    darkness: float = 1.0
+    """The amplitudes must meet tol down to this share of the largest."""
+    is_staged: bool = False
+    """Whether it must take the relay's stages, since another method left too much noise."""
+
+
 class Standing(NamedTuple):
     """What a wave learns of its solve once that has ended."""
 
@@ -86,6 +105,8 @@ class Standing(NamedTuple):
     """Whether the user asked for progress bars."""
     deepen: "Callable[[Wave], Wave | None] | None" = None
     """A function that solves it again, with further stages that resolve its dark parts."""
+    solve_anew: "Callable[[Wave, list[Problem], Need], list[Wave]] | None" = None
+    """A function that solves other problems in its gas."""
 
 
 class Wave(abc.ABC):
@@ -115,6 +136,10 @@ class Wave(abc.ABC):
 
     def emitted_slopes(self, points: Reals, threads: int) -> Complexes | None:
         """Return ∇ψ without any wave from outside, on ψ's scale, if an engine can give it."""
+        return None
+
+    def slopes_on_scatterers(self, threads: int) -> Slopes | None:
+        """Return them, if the scatterers are points and its form can give them."""
         return None
 
     @abc.abstractmethod

@@ -19,7 +19,7 @@ from fmmgas.runtime.arrays import Complexes, Flags, Indices, Reals, norm
 from fmmgas.runtime.forking import cached
 from fmmgas.solution.noise import SAFETY, UNDERFLOW, Noise
 from fmmgas.solution.waves.plain import plain_wave
-from fmmgas.solution.waves.protocol import Scaled, Wave, unscaled
+from fmmgas.solution.waves.protocol import Scaled, Slopes, Wave, unscaled
 from fmmgas.solution.waves.region import Region
 from fmmgas.sums.emitters import Emitters
 
@@ -114,7 +114,17 @@ class StagedWave(Wave):
         problem = self.problem
         if problem.regular or not problem.matrix.diagonal.is_scalar:
             return None
-        slopes, zones = np.zeros(points.shape, dtype=complex), self.zones(points)
+        return self._slopes(points, self.zones(points), threads)
+
+    def slopes_on_scatterers(self, threads: int) -> Slopes:
+        zones = self.zones(points := self.problem.points)
+        return Slopes(
+            self._slopes(points, zones, threads), self.log_scales[zones], zones <= self.leaving
+        )
+
+    def _slopes(self, points: Reals, zones: Indices, threads: int) -> Complexes:
+        """Return the slopes of the screens' and the charges' waves, each on its zone's scale."""
+        problem, slopes = self.problem, np.zeros(points.shape, dtype=complex)
         for index, charges in self._seen(np.unique(zones).tolist()):
             emitters = self.stages[index].screen.with_charges(problem.points, charges[None])
             slopes[zones == index] = emitters.slopes(points[zones == index], problem.k, threads)

@@ -9,8 +9,8 @@ from fmmgas.runtime import bars
 from fmmgas.runtime.arrays import Complexes, Indices, Reals
 from fmmgas.runtime.forking import cached
 from fmmgas.solution.noise import SAFETY, UNDERFLOW, Noise
-from fmmgas.solution.tiling import Interior, Tiling
-from fmmgas.solution.waves.protocol import Scaled, Shell, Wave, unscaled
+from fmmgas.solution.tiling import Interior, Neighbourhoods, Tiling
+from fmmgas.solution.waves.protocol import Scaled, Shell, Slopes, Wave, unscaled
 from fmmgas.sums.engines import make_sum
 
 
@@ -23,9 +23,9 @@ class TileWave(Wave):
 
     @property
     def _answer(self) -> Tiling:
-        """The tiling that holds the answer. Its first use takes two more passes."""
+        """The tiling that holds the answer. Its first use takes another pass."""
         with bars.as_asked(self.standing.progress):
-            return self.interior.tilings[0]
+            return self.interior.tiling(0)
 
     def amplitudes(self) -> Scaled:
         return unscaled(self._answer.amplitudes)
@@ -49,6 +49,10 @@ class TileWave(Wave):
         values[inside] -= problem.regular_field(points[inside])
         return unscaled(values - problem.emitted_field(points))
 
+    def slopes_on_scatterers(self, threads: int) -> Slopes:
+        slopes = Neighbourhoods(self._answer, self.problem).slopes_on_scatterers(threads)
+        return Slopes(slopes, np.zeros(len(slopes)), np.zeros(len(slopes), dtype=bool))
+
     def stored(self) -> dict[str, Any]:
         watched, amplitudes = self.sample()
         found: dict[str, Any] = {"watched": watched, "watched_amplitudes": amplitudes}
@@ -68,7 +72,8 @@ class _TileNoise(Noise):
 
     @cached
     def _samples(self) -> Reals:
-        answer, check = (tiling.amplitudes for tiling in self._wave.interior.tilings)
+        with bars.as_asked(self._wave.standing.progress):
+            answer, check = (tiling.amplitudes for tiling in self._wave.interior.tilings)
         return np.log(np.abs(answer - check) + UNDERFLOW)
 
     def _references(self, points: Reals) -> Reals:

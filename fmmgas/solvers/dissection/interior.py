@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 from fmmgas.problem.problem import Problem
@@ -32,11 +33,12 @@ class Descent(NamedTuple):
     """The circle of the charges that give the wave outside the tilings."""
     threads: int
 
-    def tilings(self) -> list[Tiling]:
+    def tilings(self) -> list[Callable[[], Tiling]]:
+        """Return the calls that find the answer and its check."""
         tolerance = max(self.check.tolerance / _TIGHTER, min(self.check.tolerance, GAP * FINEST))
         answer = self.answer.finer(_TIGHTER)._replace(turn=self.answer.turn)
         recipes = answer, self.check._replace(tolerance=tolerance)
-        return [self._tiling(recipe.for_shadows(), number) for number, recipe in enumerate(recipes)]
+        return [functools.partial(self._tiling, x.for_shadows(), i) for i, x in enumerate(recipes)]
 
     def _tiling(self, recipe: Recipe, number: int) -> Tiling:
         scene = Scene([self.problem], self.circle)

@@ -157,7 +157,7 @@ def _outcome(
     both_watch = len(answer.watched) == len(check.watched)
     shell = Shell.of_feed(harmonics.log_scale, points + shift, charges)
     return Outcome(
-        wave=TileWave(problem, shell, Interior(problem, watched, amplitudes, descent.tilings)),
+        wave=TileWave(problem, shell, Interior(problem, watched, amplitudes, descent.tilings())),
         moments=harmonics.moments(),
         error=best.errors[column],
         iterations=count,

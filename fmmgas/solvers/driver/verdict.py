@@ -8,7 +8,7 @@ from fmmgas.solution.report import Report
 from fmmgas.solution.solution import Solution
 from fmmgas.solution.waves.protocol import Standing, free_flux, log_far_field_error
 from fmmgas.solvers.driver.cache import Solved
-from fmmgas.solvers.driver.deepening import deepened
+from fmmgas.solvers.driver.deepening import deepened, solved_anew
 from fmmgas.solvers.method import Choices
 from fmmgas.solvers.outcome import Obstacle
 
@@ -58,7 +58,7 @@ def solution_of(solved: Solved, choices: Choices) -> Solution:
     )
     tol, threads, progress = choices.tol, choices.threads, choices.progress
     log_error = log_far_field_error(error, log_flux)
-    standing = Standing(tol, log_error, outcome.absorbed, threads, progress, deepened)
+    standing = Standing(tol, log_error, outcome.absorbed, threads, progress, deepened, solved_anew)
     return Solution(wave.with_standing(standing), report)
 
 

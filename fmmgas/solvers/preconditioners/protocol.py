@@ -38,7 +38,7 @@ class Cycle(NamedTuple):
     limit: float
     """The iterations after which a source is given up."""
     rough_eps: float = 0.0
-    """If not 0, the iterations use a quicker sum with this error, of 1e-6 or more."""
+    """If not 0, the iterations use a quicker sum with this error."""
     gain: float = 0.0
     """With a rough sum: the share of its residual at which a later cycle aims."""
     recycled: int = 0

@@ -44,10 +44,12 @@ class RelaySolver(ReusableSolver):
         found = found._replace(iterations=found.iterations + outcome.iterations)
         return found if found.error < outcome.error or found.obstacle is Obstacle.ORDER else outcome
 
-    def everywhere(self) -> StagedWave:
-        """Return the job's wave, with every amplitude that stages can resolve."""
-        wave = _everywhere(self._job, self._plain)
-        truncation.add_to_noise(self._job, wave, lambda job: _everywhere(job, self._prepare(job)))
+    def everywhere(self, problem: Problem) -> StagedWave:
+        """Return the problem's wave, with every amplitude that stages can resolve."""
+        job = self._job
+        job = job if problem is job.problem else dataclasses.replace(job, problem=problem)
+        wave = _everywhere(job, self._plain)
+        truncation.add_to_noise(job, wave, lambda other: _everywhere(other, self._prepare(other)))
         return wave
 
     def _relayed(self, problem: Problem, guess: Complexes | None) -> Outcome:

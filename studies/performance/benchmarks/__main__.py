@@ -11,10 +11,10 @@ import json
 from pathlib import Path
 
 from studies.common import ROOT
-from studies.performance.benchmarks import charts, measures, responses, scatterers
+from studies.performance.benchmarks import charts, measures, responses, scatterers, spectra
 from studies.processor import processor
 
-SECTIONS = responses.SECTIONS | measures.SECTIONS | scatterers.SECTIONS
+SECTIONS = responses.SECTIONS | measures.SECTIONS | scatterers.SECTIONS | spectra.SECTIONS
 
 
 def main() -> None:

@@ -6,7 +6,7 @@ rivals    N = 1e5 against another preconditioner, as k:preconditioner.
 sources   32 sources against one, at N = 1e5.
 threads   Two threads against one, at N = 1e5.
 product   One product against fmm3dpy's, on one thread.
-truth     100 gases of all models and outlines, against the dense solver.
+truth     60 gases of all models and outlines, at kς from 0.001 to 13, against the dense solver.
 
 A part takes its cases after an equals sign, as in million=1,2,3 or reach=1e6:0.3,1e5:4.5.
 The rows are kept in results/cubes.json. Those of the first two parts also have their time in
@@ -182,7 +182,10 @@ def product(_: str = "") -> dict:
 
 def any_gas(seed: int) -> tuple[fg.Gas, float, dict]:
     rng = np.random.default_rng(seed)
-    n, k = int(3000 * (8 / 3) ** rng.random() ** 2), 0.3 * 15 ** rng.random()
+    n, k = (
+        int(3000 * (8 / 3) ** rng.random() ** 2),
+        rng.choice([0.3 * 15 ** rng.random(), 0.3 / 300 ** rng.random(), 4.5 * 3 ** rng.random()]),
+    )
     shape, aspect = [("ball", 1), ("cube", 0.15), ("cube", 12), ("lattice", 1), ("gaussian", 1)][
         seed % 5
     ]
@@ -204,11 +207,15 @@ def any_gas(seed: int) -> tuple[fg.Gas, float, dict]:
     return fg.Gas(points), k, {"model": [*models, mixture][seed // 5 % 6], "source": source}
 
 
-def truth(count: str = "100") -> dict:
+def truth(count: str = "60") -> dict:
     rows = []
     for seed in range(int(count)):
         gas, k, physics = any_gas(seed)
-        ours = solved_by(gas, k, method="iterative", preconditioner="thinned", **physics)
+        try:
+            ours = solved_by(gas, k, preconditioner="patches" if k > 4.5 else "thinned", **physics)
+        except ValueError:
+            # Near its resonance, a gas may scatter too strongly for patches.
+            ours = solved_by(gas, k, method="iterative", **physics)
         dense = solved_by(gas, k, method="dense", **physics)
         errors = ours.report.error_estimate, dense.report.error_estimate
         rows.append([len(gas), k, ours.report.iterations, *errors, truths.truth.gap(ours, dense)])

@@ -64,12 +64,13 @@ def corner_for(points: Reals, side: float, gap: float) -> Reals:
 class Charges:
     """No charge is nearer to a wall than `gap`. Scatterer i has those from `starts[i]` on.
 
-    They lie in the leaves from `lows[i]` to `highs[i]`, which have it among their `members`.
+    They lie in the leaves from `lows[i]` to `highs[i]`, which have it among their `members`. Any
+    other leaf within `margin` of a scatterer, which is at most half a side, has no members.
     """
 
-    def __init__(self, points: Reals, k: float, side: float, gap: float) -> None:
+    def __init__(self, points: Reals, k: float, side: float, gap: float, margin: float = 0) -> None:
         self.k, self.side, self.gap = k, side, gap
-        self.scatterers = points = points - corner_for(points, side, gap + CORE)
+        self.scatterers = points = points - corner_for(points, side, max(gap + CORE, margin))
         tree = KDTree(points, balanced_tree=False)
         self._pairs = tree.query_pairs(_CORRECTED * gap, output_type="ndarray")
         self._apart = np.linalg.norm(points[self._pairs[:, 0]] - points[self._pairs[:, 1]], axis=1)
@@ -91,6 +92,16 @@ class Charges:
         self._homes = by_leaf(walls - (offsets < 0))
         leaves = by_leaf(np.floor(self.points / side).astype(np.intp))
         self.members = {key: np.unique(owners[own]) for key, own in leaves.items()}
+        if margin:
+            around = dict.fromkeys(self._within(margin), owners[:0])
+            self.members = dict(sorted((around | self.members).items()))
+
+    def _within(self, margin: float) -> list[Key]:
+        """Return the leaves that a cube of that half side around any scatterer touches."""
+        ends = np.floor(np.hstack([self.scatterers - margin, self.scatterers + margin]) / self.side)
+        spans = np.array([*by_leaf(ends.astype(np.intp).clip(0))]).reshape(-1, 2, 3)
+        corners = [spans[:, own, range(3)] for own in itertools.product((0, 1), repeat=3)]
+        return [*by_leaf(np.vstack(corners))]
 
     def held(self, scatterers: Indices, key: Key) -> Flags:
         """Return which of those scatterers are members of that leaf."""

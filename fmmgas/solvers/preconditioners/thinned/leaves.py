@@ -1,6 +1,6 @@
 """The matrix of each leaf: its scatterers, its guests, the fluxes through its walls, and its exits.
 
-A leaf exists only where there is a charge. Behind any other wall lies a waveguide without end,
+A leaf exists only at or near a charge. Behind any other wall lies a waveguide without end,
 which takes up most of the wave that meets it. GMRES mends what it reflects.
 """
 

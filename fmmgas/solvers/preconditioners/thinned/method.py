@@ -33,10 +33,12 @@ _WIDEST_PHASE = 1e5
 _TIGHTER_FROM = 16_000
 # Each misplaced state needs a recycled direction, so these get so many times the bytes there.
 _LOCALIZED_RECYCLING = 2.0
-# Under this kς a gas hardly radiates, so its states are sharp and get that much tighter cuts. The
-# outlets misplace so many of those for each N^⅔, and each needs an iteration and a recycled
-# direction. That was measured at kς = 0.001, for N = 3e4 to 1e6.
-_LONG_WAVE, _LONG_WAVE_TIGHTER, _MISPLACED = 0.4, 2.0, 0.012
+# Under this kς a gas hardly radiates, so its states are sharp. They get so much tighter cuts, and a
+# rough sum with this error. Measured at kς = 0.001, a million stalled on a sum of 1e-5.
+_LONG_WAVE, _LONG_WAVE_TIGHTER, _LONG_WAVE_EPS = 0.4, 2.0, 1e-8
+# An outlet misplaces such states unless it lies this share of a side from the scatterers, which cut
+# their number by four. Up to so many for each N^⅔ remain, and each takes an iteration.
+_MARGIN, _MISPLACED = 0.46, 0.012
 _RESTART, _LIMIT = 40, 400
 # A residual's solution is some hundred times as large, and so is a rough sum's error in it.
 _CYCLE_GAIN = 3e-4
@@ -82,7 +84,7 @@ class Thinned(Preconditioning):
 
     def price(self) -> Price:
         job, recipe = self.job, self._recipe
-        (engine, exact), rough = job.first_product(), job.product(ROUGH_EPS)[1]
+        (engine, exact), rough = job.first_product(), job.product(self._rough_eps)[1]
         factors, room = self._cost(recipe), self._room(recipe)
         spare = self._spare(recipe)
         overflow = max(factors.stored - max(spare, 0), 0)
@@ -108,7 +110,7 @@ class Thinned(Preconditioning):
     def cycle(self) -> Cycle:
         restart = _RESTART + self._misplaced
         limit = _LIMIT * restart // _RESTART
-        return Cycle(restart, limit, ROUGH_EPS, gain=_CYCLE_GAIN, recycled=self._recycled)
+        return Cycle(restart, limit, self._rough_eps, gain=_CYCLE_GAIN, recycled=self._recycled)
 
     def build(self, system: System) -> Preconditioner:
         from fmmgas.solvers.preconditioners.thinned.preconditioner import ThinnedInverse
@@ -134,13 +136,17 @@ class Thinned(Preconditioning):
         return 0
 
     @property
+    def _rough_eps(self) -> float:
+        return ROUGH_EPS
+
+    @property
     def _recycled_bytes(self) -> float:
         return _RECYCLED_BYTES
 
     def _work_memory(self, recipe: ThinnedRecipe) -> float:
         """Return the most bytes needed beside the factors, while they are found or used."""
         job, n = self.job, self.job.problem.n
-        sums = job.first_product()[1].memory + job.product(ROUGH_EPS)[1].memory * ROUGH_MEMORY
+        sums = job.first_product()[1].memory + job.product(self._rough_eps)[1].memory * ROUGH_MEMORY
         vectors = 16.0 * n * (_RESTART + WORK_VECTORS + self._recycled + 2 * self._misplaced)
         return max(self._cost(recipe).transient + _IDLE_SUMS * sums, sums + vectors + job.reserved)
 
@@ -181,9 +187,11 @@ class Cubed(Thinned):
 
     def first_recipe(self) -> CubeRecipe:
         recipe = CubeRecipe.first(self.job.problem.matrix)
+        if self._is_long:
+            recipe = recipe._replace(margin=_MARGIN * recipe.side)
         if self._is_localized:
             return recipe.tighter(math.sqrt(self.job.problem.n / _TIGHTER_FROM))
-        return recipe.tighter(_LONG_WAVE_TIGHTER) if self._misplaced else recipe
+        return recipe.tighter(_LONG_WAVE_TIGHTER) if self._is_long else recipe
 
     def factors(self, recipe: CubeRecipe) -> cost.FactorsCost:
         return cost.factors(self.job.problem.matrix, recipe, self._is_localized, self.job.threads)
@@ -197,9 +205,16 @@ class Cubed(Thinned):
 
     @property
     def _misplaced(self) -> int:
+        return int(_MISPLACED * self.job.problem.n ** (2 / 3)) if self._is_long else 0
+
+    @property
+    def _rough_eps(self) -> float:
+        return _LONG_WAVE_EPS if self._is_long else ROUGH_EPS
+
+    @property
+    def _is_long(self) -> bool:
         matrix = self.job.problem.matrix
-        is_long = matrix.k * matrix.geometry.layout.spacing < _LONG_WAVE
-        return int(_MISPLACED * matrix.n ** (2 / 3)) if is_long else 0
+        return bool(matrix.k * matrix.geometry.layout.spacing < _LONG_WAVE)
 
     @cached
     def _is_localized(self) -> bool:

@@ -38,6 +38,8 @@ class CubeRecipe(NamedTuple):
     """The tolerance of a wall's first basis."""
     tolerance: float
     """The tolerance of thinning."""
+    margin: float = 0.0
+    """The least distance from a scatterer to an outlet. Empty leaves fill the space between."""
 
     @classmethod
     def first(cls, matrix: Matrix) -> "CubeRecipe":
@@ -54,13 +56,15 @@ class CubeRecipe(NamedTuple):
         from fmmgas.solvers.preconditioners.thinned.leaves import CubeLeaves
 
         k = max(self.k, _LEAST_K)
-        cell, charges = Cell(k, self.side, self.cosines), Charges(points, k, self.side, self.gap)
+        cell = Cell(k, self.side, self.cosines)
+        charges = Charges(points, k, self.side, self.gap, self.margin)
         return CubeLeaves(cell, charges, diagonal, self.basis_tolerance)
 
     def tighter(self, factor: float = TIGHTER) -> "CubeRecipe":
         """Return it with errors that `factor` smaller. The gap's goes as its fourth power."""
         gap, basis = self.gap / factor**0.25, self.basis_tolerance / factor
-        return self._with_gap(self.k, self.side, gap, basis, self.tolerance / factor)
+        tight = self._with_gap(self.k, self.side, gap, basis, self.tolerance / factor)
+        return tight._replace(margin=self.margin)
 
     @classmethod
     def _with_gap(
