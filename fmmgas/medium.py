@@ -293,7 +293,7 @@ def solve(
     progress : bool, optional
         Whether long work shows a progress bar. By default only a notebook has one.
     preconditioner : {"auto", "none", "skeleton", "patches", "thinned"}, optional
-        What GMRES is helped by. To name one rules out the dense method and dissection.
+        What the iteration is helped by. To name one rules out the dense method and dissection.
 
     Returns
     -------

@@ -20,7 +20,7 @@ from fmmgas.sums.engines import make_sum
 from fmmgas.sums.far_field import FarField, finest_eps
 from fmmgas.sums.mesh_layout import BEST_ERROR
 
-# Sums over pairs serve where the plane waves would outnumber this share of the charges, and so many.
+# Sums over pairs serve where the plane waves outnumber this share of the charges, and so many.
 _MANY_FOR_EACH, _MANY_DIRECTIONS = 0.1, 1000
 # They lose twice the digits by which the charges exceed their far field, and those by which the
 # real part of h exceeds 1. So that factor may be at most this, and a pair's kr at least that.

@@ -55,6 +55,8 @@ MIXTURE = [fg.Maximal(), fg.Lossy(fg.SoftSphere(2), 0.05), fg.HardSphere(0.1), f
         ("clusters", 3.2, fg.Resonant(3.1 - 0.2j), fg.PointSource()),
         ("far away", 400, fg.Maximal(), fg.PointSource([5, 5, 5])),
         ("pairs", 2.3, fg.Maximal(), fg.PointSource()),
+        ("clusters", 0.03, MIXTURE, fg.PlaneWave([0, 1, 0])),
+        ("slab", 1e-5, fg.Maximal(), fg.PointSource()),
     ],
 )
 def test_against_the_dense_solver(shape, k, model, source):

@@ -25,7 +25,7 @@ from fmmgas.solvers.preconditioners.protocol import (
     Preconditioning,
     krylov_cost,
 )
-from fmmgas.solvers.system import ROUGH_EPS, ROUGH_MEMORY, System
+from fmmgas.solvers.system import ROUGH_MEMORY, System
 from fmmgas.sums import engines
 from fmmgas.sums.direct import RoughTable
 from fmmgas.sums.protocol import Cost
@@ -48,11 +48,12 @@ _MEMBER_BYTES, _ENTRY_BYTES = 70, 14
 _DIFFUSIVE = 4
 # A cycle may take the predicted iterations of so many digits and so many more; and so many cycles
 # are the limit.
-_DIGITS_IN_CYCLE, _SPARE, _MOST_CYCLES = 12, 50, 5
-# The rough sum's error is a bound, and a cycle gains more.
-_CYCLE_GAIN = 3e-6
+_DIGITS_IN_CYCLE, _SPARE, _MOST_CYCLES = 8, 50, 8
+# The sums are most of the time, so they are the coarsest. Against a sum of 1e-5, the restarts cost
+# 6% more iterations and saved a fifth of the time. Its error is a bound, and a cycle gains more.
+_ROUGH_EPS, _CYCLE_GAIN = 1e-3, 3e-4
 # Digits of the residual past those of tol, and the accurate sums that start the cycles.
-_MORE_DIGITS, _EXACT_SUMS = 2.5, 4
+_MORE_DIGITS, _EXACT_SUMS = 2.5, 5
 
 
 class Patched(Preconditioning):
@@ -87,13 +88,13 @@ class Patched(Preconditioning):
 
     def _cycle(self, size: int) -> Cycle:
         most = int(_DIGITS_IN_CYCLE * self._iterations(size) + _SPARE)
-        return Cycle(most, _MOST_CYCLES * most, ROUGH_EPS, _CYCLE_GAIN, bases=0)
+        return Cycle(most, _MOST_CYCLES * most, _ROUGH_EPS, _CYCLE_GAIN, bases=0)
 
     @cached
     def _sums(self) -> tuple[str, Cost, Cost]:
         """The engine, the cost of its rough sum, and that of its accurate one."""
         job, n, exact = self.job, self.job.problem.n, self.job.first_product()[1]
-        engine, rough = job.product(ROUGH_EPS)
+        engine, rough = job.product(_ROUGH_EPS)
         table = Cost(rates.PATCH_TABLE * n * n, 8.0 * n * n)
         may_take_pairs = job.engine == "auto" or engines.ENGINES[job.engine].takes_pairs
         if may_take_pairs and RoughTable.fits(n) and table.seconds < rough.seconds:

@@ -33,12 +33,12 @@ _WIDEST_PHASE = 1e5
 _TIGHTER_FROM = 16_000
 # Each misplaced state needs a recycled direction, so these get so many times the bytes there.
 _LOCALIZED_RECYCLING = 2.0
-# Under this kς a gas hardly radiates, so its states are sharp. They get so much tighter cuts, and a
-# rough sum with this error. Measured at kς = 0.001, a million stalled on a sum of 1e-5.
-_LONG_WAVE, _LONG_WAVE_TIGHTER, _LONG_WAVE_EPS = 0.4, 2.0, 1e-8
+# Under this kς a gas hardly radiates, so its states are as sharp as a localized one's. They need a
+# rough sum with this error: at kς = 0.001, a million stalled on one of 1e-5.
+_LONG_WAVE, _LONG_WAVE_EPS = 0.4, 1e-8
 # An outlet misplaces such states unless it lies this share of a side from the scatterers, which cut
 # their number by four. Up to so many for each N^⅔ remain, and each takes an iteration.
-_MARGIN, _MISPLACED = 0.46, 0.012
+_MARGIN, _MISPLACED = 0.46, 0.005
 _RESTART, _LIMIT = 40, 400
 # A residual's solution is some hundred times as large, and so is a rough sum's error in it.
 _CYCLE_GAIN = 3e-4
@@ -189,9 +189,9 @@ class Cubed(Thinned):
         recipe = CubeRecipe.first(self.job.problem.matrix)
         if self._is_long:
             recipe = recipe._replace(margin=_MARGIN * recipe.side)
-        if self._is_localized:
-            return recipe.tighter(math.sqrt(self.job.problem.n / _TIGHTER_FROM))
-        return recipe.tighter(_LONG_WAVE_TIGHTER) if self._is_long else recipe
+        if self._is_long or self._is_localized:
+            return recipe.tighter(math.sqrt(max(self.job.problem.n / _TIGHTER_FROM, 1)))
+        return recipe
 
     def factors(self, recipe: CubeRecipe) -> cost.FactorsCost:
         return cost.factors(self.job.problem.matrix, recipe, self._is_localized, self.job.threads)
