@@ -8,8 +8,9 @@ NATIVE := pyproject.toml CMakeLists.txt $(wildcard cpp/*/*.?pp)
 run: $(INSTALLED)
 	$(BIN)/fmmgas solve -n 10000 -k 2 --seed 1 --plot demo.png --overwrite
 
+# Each of the two workers has a core, on which idle threads of BLAS would spin.
 test: $(INSTALLED)
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -1,3 +1,5 @@
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,7 +14,11 @@ STUDIES = sorted(
 
 
 def run_quickly(study, folder):
+    """On one core a sweep starts no workers, which would take longer than its few small gases."""
     line = [sys.executable, "-m", f"studies.{study}", "--quick", folder]
+    if shutil.which("taskset"):
+        cores = sorted(os.sched_getaffinity(0))
+        line = ["taskset", "--cpu-list", str(cores[os.getpid() % len(cores)]), *line]
     subprocess.run(line, check=True, cwd=ROOT)
 
 

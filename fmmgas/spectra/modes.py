@@ -135,7 +135,7 @@ def modes(
     >>> import fmmgas as fg
     >>> found = fg.modes(fg.Gas.random(500, seed=1), k=2.0, count=5)
     >>> print(found.participation_ratio.round())
-    XXX
+    [17.  6.  3. 13.  7.]
     """
     matrix, tol = Matrix(gas, k, model), checks.tolerance(tol)
     refuse_levels(matrix.mixture, "a search for modes")

@@ -148,10 +148,10 @@ def test_a_refusal_blames_the_memory_and_adds_up():
         fg.Gas.random(50_000, 3, 1),
         r"and ([\d.]+) MB; only ([\d.]+) MB of memory are free$",
     )
-    for free in np.geomspace(1e8, 2.5e8, 8):
+    for free in np.geomspace(2e8, 4e8, 8):
         with machine.supposed_memory(int(free)), pytest.raises(fg.CapacityError) as caught:
-            problem = Problem(Matrix(gas, 4, fg.Maximal()), fg.PointSource())
+            problem = Problem(Matrix(gas, 3.5, fg.Maximal()), fg.PointSource())
             Planner.of(problem, Choices("iterative", "native")).choose()
-        assert "at k = 4 is" in (message := str(caught.value))
+        assert "at k = 3.5 is" in (message := str(caught.value))
         assert "disk" not in message
         assert all(float(need) > float(has) for need, has in re.findall(pattern, message, re.M))

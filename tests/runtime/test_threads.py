@@ -81,3 +81,21 @@ def test_observables_keep_to_the_solves_threads(model, monkeypatch):
         monkeypatch.setattr(_core, name, lambda *x, real=real: asked.append(x[-1]) or real(*x))
     solution.field([[0.3, 0.2]]), solution.angular_pdf([0.1]), solution.rim_pdf([0.1])
     assert set(asked) == {1}
+
+
+def test_helpers_work_side_by_side_in_a_forked_child_too_and_then_end():
+    code = """if True:
+        import os, threading, time, psutil
+        from fmmgas.runtime.threads import thread_pool
+        def meet():
+            barrier = threading.Barrier(3, timeout=60)
+            with thread_pool(3) as pool:
+                assert sorted(pool.map(lambda _: barrier.wait(), range(3))) == [0, 1, 2]
+        with thread_pool(1): before = psutil.Process().num_threads()
+        meet()
+        if not (child := os.fork()):
+            meet(), os._exit(0)
+        assert os.waitpid(child, 0)[1] == 0
+        while psutil.Process().num_threads() > before: time.sleep(0.01)
+    """
+    subprocess.run([sys.executable, "-W", "ignore", "-c", code], check=True, timeout=120)

@@ -96,7 +96,8 @@ def test_very_long_and_very_short_waves(dim, k):
 def test_a_localized_gas_against_extended_precision(dim, n, physics, method):
     points = fg.Gas.random(n, dim, 1).positions
     solution = fg.solve(fg.Gas(points), *physics, method=method, tol=1e-4)
-    moves = np.random.default_rng(0).normal(size=points.shape) * 2.0**-24
+    step = 1e-5 / np.linalg.norm(solution.gradient("log10_flux"))
+    moves = step * np.random.default_rng(0).normal(size=points.shape)
     ahead, behind = (extended.solve(fg.Gas(points + x * moves), *physics)[0] for x in (1, -1))
     moves = ((points + moves) - (points - moves)) / 2
     changes = ahead[:-1] @ ahead[:-1] - behind[:-1] @ behind[:-1], (ahead - behind)[-1] / np.log(10)

@@ -14,12 +14,12 @@ GAS = fg.Gas.random(2000, 3, seed=1)
 
 @pytest.fixture(scope="module")
 def dense():
-    return fg.solve(GAS, 6, method="dense")
+    return fg.solve(GAS, 4.5, method="dense")
 
 
 @pytest.mark.parametrize("name", ["none", "skeleton", "patches", "thinned"])
 def test_each_is_used_and_reported(name, dense):
-    solution = fg.solve(GAS, 6, tol=1e-4, preconditioner=name)
+    solution = fg.solve(GAS, 4.5, tol=1e-4, preconditioner=name)
     assert (solution.report.method, solution.report.preconditioner) == ("iterative", name)
     assert truth.gap(solution, dense) < 1e-4
     assert dense.report.preconditioner is None

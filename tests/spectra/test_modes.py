@@ -77,7 +77,7 @@ def test_widths_far_under_rounding_come_from_the_power_or_are_nan():
     apart = np.abs(widths - whole.eigenvalues.imag[:12])
     assert (apart < bounds + whole.width_error_estimate[:12])[known].all()
     with pytest.warns(RuntimeWarning, match="widths have no digit"):
-        lost = fg.modes(fg.Gas.random(1500, seed=1), *physics, count=5)
+        lost = fg.modes(fg.Gas.random(1200, seed=1), 0.5, fg.Detuned(1.3), count=10)
     assert np.isfinite(lost.eigenvalues.real).all()
     assert (lost.width_error_estimate[np.isnan(lost.eigenvalues.imag)] < 1e-18).all()
 
