@@ -92,10 +92,7 @@ class Returning(Source, Regular):
         order = max((bandwidth(self._k * reach) + self._order) // 2, self._order) + 1
         if order not in self._rules:
             if node_count(len(self._origin), order) > _MOST_DIRECTIONS:
-                raise CapacityError(
-                    f"k times the gas's size is {self._k * reach:.1e}, which is too much for the "
-                    "gradient of so faint a far field: look for a far outlier"
-                )
+                raise CapacityError(self._too_many_directions(reach))
             directions, shares = quadrature(len(self._origin), order)
             far = self._wave.far_values(directions, self._threads).conj() / self._size
             weights = (self._weight.mean + directions @ self._weight.axis) * far
@@ -103,6 +100,14 @@ class Returning(Source, Regular):
                 weights += self._weight.speckle * self._speckle(directions)
             self._rules[order] = PlaneWaves(-directions, shares * weights)
         return self._rules[order]
+
+    def _too_many_directions(self, reach: float) -> str:
+        size = (
+            f"k times the gas's size is {self._k * reach:.1e}, which is too much for the gradient"
+        )
+        if self._wave.shells and (phase := self._least_phase) <= _LEAST_PHASE:
+            return f"{size} of a gas in which two points are only {phase:.1e}/k apart"
+        return f"{size} of so faint a far field: look for a far outlier"
 
     def _speckle(self, directions: Reals) -> Complexes:
         """Return the far field of random charges on some scatterers, of about the rms 1."""
@@ -119,7 +124,11 @@ class Returning(Source, Regular):
         is_cheaper = self._directions > max(_MANY_FOR_EACH * n, _MANY_DIRECTIONS)
         if not is_cheaper or wave.far_strength > _MOST_CANCELLED * self._size:
             return False
-        return bool(self._k * self._tree.query(self._tree.data, [2])[0].min() > _LEAST_PHASE)
+        return self._least_phase > _LEAST_PHASE
+
+    @property
+    def _least_phase(self) -> float:
+        return float(self._k * self._tree.query(self._tree.data, [2])[0].min())
 
     @cached
     def _tree(self) -> Any:

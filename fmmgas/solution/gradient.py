@@ -166,7 +166,8 @@ def _falling(wave: Wave, threads: int, is_probe: bool = False) -> _Falling | Non
     if is_probe:
         return _Falling(amplitudes, slopes, errors, errors, scales)
     levels = np.exp(wave.noise.of_amplitudes - scales)
-    return _Falling(amplitudes, slopes, levels, errors + levels * _gains(problem), scales)
+    errors += np.maximum(levels * _gains(problem), wave.noise.of_slopes(found, threads))
+    return _Falling(amplitudes, slopes, levels, errors, scales)
 
 
 def _gains(problem: Problem) -> Reals:

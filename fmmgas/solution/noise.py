@@ -13,7 +13,7 @@ import numpy as np
 from fmmgas.problem import green
 from fmmgas.runtime.arrays import Flags, Indices, Reals, distances, phase_rounding
 from fmmgas.runtime.forking import cached
-from fmmgas.solution.waves.protocol import Scaled, Wave
+from fmmgas.solution.waves.protocol import Scaled, Slopes, Wave
 
 # `python -m studies.validation.accuracy` counts how often the true error passes the level of these.
 _NEIGHBOURS, SAFETY = 8, 10.0
@@ -42,6 +42,10 @@ class Noise(abc.ABC):
     def of_amplitudes(self) -> Reals:
         """ln of the amplitudes' noise levels."""
         return self._around_scatterers[0]
+
+    def of_slopes(self, slopes: Slopes, threads: int) -> Reals:
+        """Return the levels of the slopes on the scatterers, beyond what their amplitudes cause."""
+        return np.zeros(len(slopes.values))
 
     def judged_amplitudes(self) -> tuple[Flags, Flags]:
         """Return where the amplitudes miss the promise, and where they have no digit."""

@@ -67,7 +67,11 @@ class Fit:
 
 
 class Neighbourhoods:
-    """The charges of a tiling, sorted by square."""
+    """The charges of a tiling, sorted by square.
+
+    A tiling far from the origin is measured from its corner, or its proxies' places would be
+    rounded, which their large charges magnify. By Sterbenz's lemma the differences are exact.
+    """
 
     def __init__(self, tiling: Tiling, problem: Problem) -> None:
         self._tiling, self._problem, self._width = tiling, problem, len(tiling.proxies) + 2
@@ -75,11 +79,17 @@ class Neighbourhoods:
         charges = np.append(tiling.amplitudes, problem.charges)
         keys = self._keys(points)
         order = np.argsort(keys)
-        self._points, self._charges = points[order], charges[order]
+        is_far = np.abs(tiling.corner) > 2 * self._width * tiling.side
+        self._anchor = np.where(is_far, tiling.corner, 0)
+        self._corner = tiling.corner - self._anchor
+        self._points, self._charges = points[order] - self._anchor, charges[order]
         self._starts = np.searchsorted(keys[order], np.arange(self._width**2 + 1))
 
-    def field(self, square: tuple[int, int], points: Reals) -> Complexes:
-        """Return ψ at points in that square, with its proxies as they are now."""
+    def sampled(self, square: tuple[int, int], samples: Reals) -> Complexes:
+        """Return ψ at those places in a square of side 1, with its proxies as they are now."""
+        return self._field(square, self._corner + self._tiling.side * (samples + square))
+
+    def _field(self, square: tuple[int, int], points: Reals) -> Complexes:
         problem, (sources, charges) = self._problem, self._emitters(square)
         return -problem.emission * _core.target_sum(sources, points, problem.k, charges, 1)
 
@@ -90,10 +100,9 @@ class Neighbourhoods:
 
         def fill(task: tuple[tuple[int, int], Indices]) -> None:
             (sources, charges), own = self._emitters(task[0]), task[1]
-            strengths, targets = charges[None, None], problem.points[own]
-            slopes[own] = _core.emitter_sum(sources, targets, problem.k, strengths, True, 1)[
-                0, 1:
-            ].T
+            strengths, targets = charges[None, None], problem.points[own] - self._anchor
+            waves = _core.emitter_sum(sources, targets, problem.k, strengths, True, 1)
+            slopes[own] = waves[0, 1:].T
 
         with thread_pool(threads) as pool:
             pool.map(fill, self._by_square(problem.points))
@@ -106,7 +115,7 @@ class Neighbourhoods:
         circle = np.add(square, 0.5) + _PROXY_RADIUS * even_directions(len(proxies))
         keys = [(i + column) * self._width + j for column in range(3)]
         parts = [slice(self._starts[key], self._starts[key + 3]) for key in keys]
-        around = tiling.corner + tiling.side * circle
+        around = self._corner + tiling.side * circle
         sources = np.vstack([around, *(self._points[p] for p in parts)])
         charges = np.concatenate([proxies, *(self._charges[p] for p in parts)])
         return sources, charges
@@ -115,7 +124,7 @@ class Neighbourhoods:
         """Return ψ at the points, from the squares that hold their homes."""
         values = np.zeros(len(points), dtype=complex)
         for square, own in self._by_square(homes):
-            values[own] = self.field(square, points[own])
+            values[own] = self._field(square, points[own] - self._anchor)
         return values
 
     def _by_square(self, points: Reals) -> list[tuple[tuple[int, int], Indices]]:

@@ -96,7 +96,7 @@ def test_very_long_and_very_short_waves(dim, k):
 def test_a_localized_gas_against_extended_precision(dim, n, physics, method):
     points = fg.Gas.random(n, dim, 1).positions
     solution = fg.solve(fg.Gas(points), *physics, method=method, tol=1e-4)
-    step = 1e-5 / np.linalg.norm(solution.gradient("log10_flux"))
+    step = 1e-7 / np.linalg.norm(solution.gradient("log10_flux"))
     moves = step * np.random.default_rng(0).normal(size=points.shape)
     ahead, behind = (extended.solve(fg.Gas(points + x * moves), *physics)[0] for x in (1, -1))
     moves = ((points + moves) - (points - moves)) / 2
@@ -147,6 +147,25 @@ def test_a_cross_section_does_not_care_where_the_gas_is():
     rows = solution.gradient("cross_section")
     assert np.abs(rows.sum(axis=0)).max() < solution.gradient_noise("cross_section").sum()
     assert np.abs(rows.sum(axis=0)).max() < 1e-6 * np.abs(rows).max()
+
+
+@pytest.mark.filterwarnings("ignore:.*noisier than the manual promises")
+def test_nor_does_dissections_far_from_the_origin():
+    points = np.random.default_rng(0).uniform(-6, 6, (300, 2)) + 1e9
+    wave = fg.PlaneWave([1, 0])
+    far = fg.solve(fg.Gas(points), 2, source=wave, method="dissection", tol=1e-4)
+    near = fg.solve(fg.Gas(points - 1e9), 2, source=wave, method="dense")
+    rows = near.gradient("cross_section")
+    errors = np.linalg.norm(far.gradient("cross_section") - rows, axis=1)
+    assert errors.max() < 1e-4 * np.abs(rows).max()
+    assert (errors < far.gradient_noise("cross_section")).all()
+
+
+def test_a_refusal_names_the_close_pair_that_causes_it():
+    points = fg.Gas.random(50, 3, 1).positions
+    solution = fg.solve(fg.Gas([*points, points[0] + [5e-6, 0, 0]]), 2000)
+    with pytest.raises(fg.CapacityError, match=r"two points are only 1\.0e-02/k apart"):
+        solution.gradient("w2")
 
 
 @pytest.mark.parametrize(("dim", "k"), [(2, 2), (2, 8), (3, 3)])

@@ -76,6 +76,11 @@ class _TileNoise(Noise):
             answer, check = (tiling.amplitudes for tiling in self._wave.interior.tilings)
         return np.log(np.abs(answer - check) + UNDERFLOW)
 
+    def of_slopes(self, slopes: Slopes, threads: int) -> Reals:
+        check = Neighbourhoods(self._wave.interior.tiling(1), self._problem)
+        apart = check.slopes_on_scatterers(threads) - slopes.values
+        return np.asarray(SAFETY * np.linalg.norm(apart, axis=1))
+
     def _references(self, points: Reals) -> Reals:
         return np.full(len(points), -np.inf)
 

@@ -101,8 +101,7 @@ def everywhere(
     near = tiling.Neighbourhoods(found, problem)
 
     def fit_column(i: int) -> None:
-        places = (fit.samples + np.array([i, j]) for j in range(count))
-        own = [near.field((i, j), found.corner + frame.side * x) for j, x in enumerate(places)]
+        own = [near.sampled((i, j), fit.samples) for j in range(count)]
         proxies[i] = fit.proxies(fields[i] - own)
 
     pool.map(fit_column, range(count))
