@@ -26,6 +26,7 @@ if _typing.TYPE_CHECKING:
     from fmmgas.problem.models.resonant import Resonant
     from fmmgas.problem.models.soft_sphere import SoftSphere
     from fmmgas.problem.models.two_level import TwoLevel
+    from fmmgas.problem.space.guide import Guide
     from fmmgas.response.pulse import Pulse, pulse
     from fmmgas.response.scattering import ScatteringMatrix
     from fmmgas.runtime.errors import AccuracyError, CapacityError
@@ -47,6 +48,7 @@ _HOMES = {
     "problem.incident.function": ["Incident"],
     "problem.incident.plane": ["PlaneWave"],
     "problem.incident.point": ["PointSource"],
+    "problem.space.guide": ["Guide"],
     "response.pulse": ["Pulse", "pulse"],
     "response.scattering": ["ScatteringMatrix"],
     "runtime.errors": ["AccuracyError", "CapacityError"],
@@ -66,6 +68,7 @@ __all__ = [
     "Ensemble",
     "Gas",
     "GaussianBeam",
+    "Guide",
     "HardSphere",
     "Incident",
     "Lossy",

@@ -35,6 +35,17 @@ def wave_sum(points: ArrayLike, waves: ArrayLike, charges: ArrayLike, threads: i
 def two_way_wave_sum(
     points: ArrayLike, waves: ArrayLike, charges: ArrayLike, threads: int
 ) -> _Complex: ...
+def standing_waves(
+    targets: ArrayLike,
+    sources: ArrayLike,
+    k: float,
+    edges: Sequence[_Real],
+    series: _Real,
+    widths: Sequence[float],
+    bloch: Sequence[float],
+    mirror: float,
+    threads: int,
+) -> _Complex: ...
 def pair_moments(points: ArrayLike, k: float, charges: ArrayLike, threads: int) -> list[float]: ...
 def translate(
     links: ArrayLike, operators: _Complex, rows: _Complex, out: _Complex, threads: int

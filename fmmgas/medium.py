@@ -15,6 +15,7 @@ from fmmgas.problem.incident.protocol import Source
 from fmmgas.problem.matrix import Matrix, remark_on_contact, remark_on_overlap
 from fmmgas.problem.models.base import Model
 from fmmgas.problem.models.maximal import Maximal
+from fmmgas.problem.space.protocol import space_of
 from fmmgas.response.responders import responder_of
 from fmmgas.runtime import bars, wording
 from fmmgas.runtime.arrays import Block
@@ -31,6 +32,7 @@ from fmmgas.sums import engines
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
+    from fmmgas.problem.space.guide import Guide
     from fmmgas.response.scattering import ScatteringMatrix
 
 # The error of `operator`'s product, over tol: the residual that a solve starts by aiming at.
@@ -45,7 +47,7 @@ class Medium:
 
     Parameters
     ----------
-    gas, k, model, method, engine, tol, threads, progress, preconditioner
+    gas, k, model, method, engine, tol, threads, progress, preconditioner, guide
         As for `fmmgas.solve`.
 
     Examples
@@ -77,9 +79,10 @@ class Medium:
         *,
         progress: bool | None = None,
         preconditioner: str = "auto",
+        guide: Guide | None = None,
     ) -> None:
         tol, threads = checks.tolerance(tol), checks.thread_count(threads)
-        matrix = Matrix(gas, k, model, tol)
+        matrix = Matrix(gas, k, model, tol, space_of(guide))
         method = checks.choice("method", method, NAMES)
         engine = engines.check(engine, matrix.dim, 2 * matrix.k * matrix.extent.radius)
         preconditioner = checks.choice("preconditioner", preconditioner, catalogue.NAMES)
@@ -103,6 +106,10 @@ class Medium:
     @property
     def model(self) -> Model:
         return self._physics[2]
+
+    @property
+    def guide(self) -> Guide | None:
+        return self._matrix.space.guide
 
     def solve(
         self, source: Source = PointSource(), *, checkpoint: PathLike | None = None
@@ -177,7 +184,8 @@ class Medium:
         Returns
         -------
         ScatteringMatrix
-            With two-level atoms, it has the part of the wave that excites none.
+            With two-level atoms, it has the part of the wave that excites none. In a guide it
+            is a `GuideScattering`.
 
         Raises
         ------
@@ -200,6 +208,10 @@ class Medium:
         from fmmgas.response.scattering_solve import scattering_of
 
         with self._working:
+            if self.guide:
+                from fmmgas.response.guided import guide_scattering
+
+                return guide_scattering(self._matrix, self._responder, self._choices)
             found = scattering_of(self._matrix, self._responder, self._choices)
         return ScatteringMatrix(self._matrix, found, self._choices)
 
@@ -208,6 +220,7 @@ class Medium:
         """M, as a SciPy operator. A product's relative error is under a thousandth of `tol`."""
         from fmmgas.solvers.operator import operator
 
+        self._matrix.space.refuse_walls("the operator")
         _, engine, tol, threads, *_ = self._choices
         return operator(*self._physics, engine, _OPERATOR_SHARE * tol, threads=threads)
 
@@ -217,6 +230,7 @@ class Medium:
         from fmmgas.solvers.linear import Linear
         from fmmgas.solvers.operator import check_rows
 
+        self._matrix.space.refuse_walls("the preconditioner")
         check_rows(self._matrix)
         with self._working:
             self._responder.elastic().cache.reusable()
@@ -228,7 +242,7 @@ class Medium:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the physics and the choices alone: a copy factors for itself."""
-        return functools.partial(Medium, **self._choices._asdict()), self._physics
+        return functools.partial(Medium, **self._choices._asdict(), guide=self.guide), self._physics
 
     def _precondition(self, vectors: Block) -> Block:
         with self._working:
@@ -262,6 +276,7 @@ def solve(
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
     preconditioner: str = "auto",
+    guide: Guide | None = None,
 ) -> Solution:
     """Solve for the wave that one source sends through a gas.
 
@@ -278,7 +293,7 @@ def solve(
     source : incident wave, optional
         A `PointSource`, `PlaneWave`, `GaussianBeam` or `Incident`, or a sum of those with complex
         weights. The default is a point source at the origin.
-    method : {"auto", "dense", "iterative", "dissection", "relay"}, optional
+    method : {"auto", "dense", "iterative", "dissection", "relay", "slices"}, optional
         How the system is solved. A method that you name is never replaced by another.
     engine : {"auto", "direct", "native", "fmm2d", "fmm3d"}, optional
         What takes the sums over all pairs of scatterers. Dissection takes none.
@@ -294,6 +309,9 @@ def solve(
         Whether long work shows a progress bar. By default only a notebook has one.
     preconditioner : {"auto", "none", "skeleton", "patches", "thinned"}, optional
         What the iteration is helped by. To name one rules out the dense method and dissection.
+    guide : Guide, optional
+        The guide in which the gas lies. The default is open space. A position beyond periodic walls
+        is wrapped, and the solution's `gas` has it so.
 
     Returns
     -------
@@ -332,6 +350,7 @@ def solve(
         threads,
         progress=progress,
         preconditioner=preconditioner,
+        guide=guide,
     )
     return medium.solve(source, checkpoint=checkpoint)
 

@@ -11,7 +11,17 @@ PATHS = sorted((ROOT / "fmmgas").glob("*/**/*.py"))
 PATHS.append(ROOT / "fmmgas/medium.py")
 # From the ground floor up. A floor imports only from itself and from those before it.
 SOLVERS = ["outcome", "decay", "method", "checkpoint", "system", "leaves", "preconditioners"]
-SOLVERS += ["krylov", "dense", "dissection", "relay", "planning", "driver", "linear", "operator"]
+SOLVERS += [
+    "krylov",
+    "dense",
+    "dissection",
+    "guided",
+    "relay",
+    "planning",
+    "driver",
+    "linear",
+    "operator",
+]
 LAYERS = ["_core", "runtime", "harmonics", "problem", "theory", "sums", "solution"]
 LAYERS += [f"solvers.{name}" for name in (*SOLVERS, "__init__")]
 LAYERS += ["workers", "response", "spectra", "medium", "ensemble", "io", "plot", "cli"]

@@ -19,6 +19,7 @@ void bind_mesh(py::module_& m);
 void bind_factors(py::module_& m);
 void bind_dissection(py::module_& m);
 void bind_patches(py::module_& m);
+void bind_guides(py::module_& m);
 void bind_cubes(py::module_& m);
 void bind_cube_leaves(py::module_& m);
 

@@ -40,6 +40,7 @@ PYBIND11_MODULE(_core, m) {
   bind_factors(m);
   bind_dissection(m);
   bind_patches(m);
+  bind_guides(m);
   bind_cubes(m);
   bind_cube_leaves(m);
 }

@@ -9,6 +9,7 @@ from fmmgas.problem.exclusion import exclusions
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.incident.protocol import Source
 from fmmgas.problem.models.base import Model
+from fmmgas.problem.space.guide import Guide
 
 _OF_RANDOM_GASES = ("seed", "shape", "aspect", "jitter", "pair_exclusion", "source_exclusion")
 
@@ -64,7 +65,7 @@ def recorded(options: argparse.Namespace) -> dict[str, Any]:
     if options.positions is not None:
         return {"shape": "own", "positions": options.positions, "columns": options.columns}
     given = {name: x for name, x in drawing(options).items() if name not in ("dim", "seed")}
-    return {"shape": "ball"} | given
+    return {"shape": "slab" if getattr(options, "guide", None) else "ball"} | given
 
 
 def loaded(path: str, options: argparse.Namespace) -> Gas:
@@ -83,17 +84,21 @@ def loaded(path: str, options: argparse.Namespace) -> Gas:
     return gas
 
 
-def one_gas(options: argparse.Namespace, model: Model, source: Source) -> tuple[Gas, str]:
+def one_gas(
+    options: argparse.Namespace, model: Model, source: Source, guide: Guide | None = None
+) -> tuple[Gas, str]:
     """Return the gas that the flags name, and where it is from in words."""
     if options.positions is not None:
         return loaded(options.positions, options), f"from {options.positions}"
     given = drawing(options)
+    if guide:
+        given["dim"] = guide.dim
     stated = {name: x for name, x in given.items() if name not in ("seed", "aspect", "jitter")}
     given |= exclusions(model, source, **stated)
-    gas = Gas.random(options.n, source=source, **given)
+    gas = Gas.random(options.n, source=source, guide=guide, **given)
     if options.seed is None:
         print(f"seed {gas.seed}", file=sys.stderr)
     aspect = "" if options.aspect is None else f" of aspect {options.aspect:g} and"
     aspect = aspect or ("" if options.jitter is None else f" of jitter {options.jitter:g} and")
-    shape = f"{options.shape or 'ball'}{aspect or ' of'} mean spacing 1"
+    shape = f"{'slab' if guide else options.shape or 'ball'}{aspect or ' of'} mean spacing 1"
     return gas, f"{shape}, seed {gas.seed}"

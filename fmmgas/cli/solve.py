@@ -4,7 +4,7 @@ import argparse
 import json
 import sys
 
-from fmmgas.cli import gases, physics, scatterers, summary
+from fmmgas.cli import gases, guides, physics, scatterers, summary
 from fmmgas.cli import parser as values
 from fmmgas.cli.outputs import check_outputs
 from fmmgas.medium import solve
@@ -12,6 +12,7 @@ from fmmgas.plot import output
 from fmmgas.problem import checks
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.problem import Problem
+from fmmgas.problem.space.protocol import space_of
 from fmmgas.runtime.atomic import remark_on_name
 from fmmgas.runtime.bars import progress_bars
 from fmmgas.solvers.planning.plan import BASE_MEMORY
@@ -28,6 +29,7 @@ def register(commands: values.Commands) -> None:
     parser.set_defaults(run=run)
     gases.add_wavenumber(gases.add_one_gas(parser))
     physics.add_flags(parser)
+    guides.add_flags(parser)
     group = parser.add_argument_group("running and output")
     physics.add_running_flags(group)
     group.add_argument(
@@ -42,7 +44,7 @@ def register(commands: values.Commands) -> None:
 def run(options: argparse.Namespace) -> None:
     model, source = scatterers.model(options), physics.source(options)
     checks.positive("k", options.k)
-    choices = physics.choices(options)
+    choices, guide = physics.choices(options), guides.guide(options)
     if options.plot is not None:
         output.picture_format(options.plot)
     others = [options.positions, options.checkpoint]
@@ -51,16 +53,17 @@ def run(options: argparse.Namespace) -> None:
         remark_on_name(options.out, "an HDF5")
     if options.checkpoint is not None and options.n is not None and options.seed is None:
         raise ValueError("--checkpoint needs --seed, so that the same command names the same gas")
-    gas, origin = gases.one_gas(options, model, source)
+    gas, origin = gases.one_gas(options, model, source, guide)
     if options.dry_run:
-        planner = Planner.of(Problem(Matrix(gas, options.k, model, choices.tol), source), choices)
+        matrix = Matrix(gas, options.k, model, choices.tol, space_of(guide))
+        planner = Planner.of(Problem(matrix, source), choices)
         if options.checkpoint is not None:
             planner.check_checkpoint()
         _print_plan(planner, options.json)
         return
     with progress_bars():
         named = choices._asdict() | {"checkpoint": options.checkpoint}
-        solution = solve(gas, options.k, model, source, **named)
+        solution = solve(gas, options.k, model, source, guide=guide, **named)
     # The figures come first, so that a full disk cannot lose them.
     if options.json:
         text = json.dumps(summary.fields(solution) | gases.recorded(options))

@@ -26,6 +26,7 @@ def fields(ensemble: Ensemble, table: Table) -> dict[str, Any]:
 def means(ensemble: Ensemble, table: Table) -> str:
     store = store_of(ensemble)
     name, others = tables.main_name(store), store.settings["parameters"]
+    name = "conductance" if "conductance_mean" in table and store.settings["guide"] else name
     header = "".join(f" {x:>10}" for x in others) + f" {'solved':>8} {'failed':>7}"
     lines = [f"{'n':>9} {'k':>10}{header}  mean {name} +- standard error"]
     keys = "n", "k", "solved", "failed", f"{name}_mean", f"{name}_stderr", *others
@@ -51,4 +52,4 @@ def describe(ensemble: Ensemble, table: Table) -> str:
 def _text(value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{name}: {x}" for name, x in value.items()).removeprefix("name: ")
-    return ", ".join(value) if isinstance(value, list) else str(value)
+    return ", ".join(map(str, value)) if isinstance(value, list) else str(value)

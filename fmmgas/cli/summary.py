@@ -31,6 +31,8 @@ def fields(solution: Solution) -> dict[str, Any]:
         length = solution.localization_length
         result["localization_length"] = length if math.isfinite(length) else None
     wave = wave_of(solution)
+    if guide := wave.problem.matrix.space.record():
+        result["guide"] = guide
     return result | {
         "model": Mixture.of(solution.model).recorded(),
         "source": record_of(solution.source, solution.gas.dim),
@@ -47,4 +49,6 @@ def finite(value: object) -> object:
 def describe(solution: Solution, origin: str) -> str:
     report = solution.report
     length = math.nan if report.w is None else solution.localization_length
-    return table(summary.rows(report, solution.model, solution.source, origin, length))
+    return table(
+        summary.rows(report, solution.model, solution.source, origin, length, solution.guide)
+    )

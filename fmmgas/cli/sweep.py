@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fmmgas.cli import gases, physics, scatterers, stores, summary
+from fmmgas.cli import gases, guides, physics, scatterers, stores, summary
 from fmmgas.cli import parser as values
 from fmmgas.ensemble.campaign import Campaign, Forecast
 from fmmgas.ensemble.scan import planned_scan
@@ -77,6 +77,7 @@ def register(commands: values.Commands) -> None:
             help=f"even in {text}",
         )
     physics.add_flags(parser)
+    guides.add_flags(parser)
     group = parser.add_argument_group("running and output")
     group.add_argument("--out", required=True, metavar="STORE", help="an SQLite file")
     for flag, text in (
@@ -98,6 +99,7 @@ def _planned(options: argparse.Namespace) -> Campaign:
     names = ("out", "method", "engine", "preconditioner", "tol", "correlation", "far_field")
     shared = {name: getattr(options, name) for name in (*names, "workers", "scheduler", "part")}
     shared |= {"model": scatterers.model(options), "source": physics.source(options)}
+    shared["guide"] = guides.guide(options)
     if options.positions is None:
         if options.configs is None:
             raise ValueError("-n needs --configs, the number of gases of each size")

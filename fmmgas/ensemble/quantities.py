@@ -57,6 +57,15 @@ def _receives(settings: Recorded) -> bool:
     return not settings["emits"]
 
 
+def _is_guided(settings: Recorded) -> bool:
+    return bool(settings["guide"])
+
+
+def _conductance(solution: Solution, *_: object) -> float:
+    assert solution.report.log10_conductance is not None
+    return 10**solution.report.log10_conductance
+
+
 def _component(axis: int) -> Quantity:
     return Quantity(
         f"w_{'xyz'[axis]}",
@@ -98,6 +107,8 @@ QUANTITIES = (
     Quantity("absorbed_share", _emits, **_ABSORBED),
     Quantity("absorption_cross_section", _receives, **_ABSORBED),
     Quantity("excited_share", _always, is_averaged=True, is_optional=True),
+    Quantity("conductance", _is_guided, _conductance, is_averaged=True, is_optional=True),
+    Quantity("log10_conductance", _is_guided, is_averaged=True, is_optional=True),
 )
 # By the label of a user's function, the column for the sketch of what it has made.
 SKETCHES = {f"the {name} function": f"{name}_sketch" for name in ("gas", "model", "source")}
@@ -108,8 +119,10 @@ TAKEN = {
     *("n", "k", "dim", "seed", "gas", "failure", "solved", "failed", "localized", "quantity"),
     *("skip_missing", "panel", "ax", "against", "self"),
     *("flux", "directions", "w_distribution", "flux_distribution"),
-    *(quantity.name for quantity in QUANTITIES),
+    *(quantity.name for quantity in QUANTITIES if quantity.applies is not _is_guided),
 }
+# Nor can these in a guide.
+TAKEN_IN_GUIDES = {quantity.name for quantity in QUANTITIES} - TAKEN
 
 
 def as_observation(name: str, value: object) -> np.ndarray:

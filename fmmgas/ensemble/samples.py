@@ -75,7 +75,7 @@ def refuse_several(found: dict[Group, dict[str, Any]], names: list[str]) -> None
 def values_of(store: Store, name: str, group: Group) -> Iterator[np.ndarray | None]:
     """Return a quantity's values by seed, with None where a solve or the observable failed."""
     checks.choice("quantity", name, [*_NUMBERS, *store.settings["observe"]])
-    if name not in _NUMBERS:
+    if name in store.settings["observe"]:
         return store.observations(name, group)
     applies = (quantity := _NUMBERS[name]).applies(store.settings)
     return (
@@ -87,7 +87,7 @@ def values_of(store: Store, name: str, group: Group) -> Iterator[np.ndarray | No
 def scalars_of(store: Store, name: str, group: Group, skip_missing: bool) -> tuple[Indices, Reals]:
     """Return the seeds that have a value of a real quantity, and those values."""
     checks.choice("a real quantity", name, [*_NUMBERS, *store.scalars()])
-    is_own = name not in _NUMBERS
+    is_own = name in store.settings["observe"]
     columns, scalars = ([], [name]) if is_own else ([_NUMBERS[name].column], [])
     rows = store.table(columns, scalars, group)
     applies = is_own or _NUMBERS[name].applies(store.settings)

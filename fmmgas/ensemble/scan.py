@@ -19,6 +19,7 @@ from fmmgas.problem.incident.point import PointSource
 from fmmgas.problem.incident.protocol import Source
 from fmmgas.problem.models.base import Model
 from fmmgas.problem.models.maximal import Maximal
+from fmmgas.problem.space.guide import Guide
 from fmmgas.runtime import bars
 from fmmgas.runtime.atomic import PathLike
 from fmmgas.runtime.errors import warn
@@ -46,6 +47,7 @@ def scan(
     observe: Mapping[str, Callable[..., ArrayLike]] | None = None,
     part: tuple[int, int] | None = None,
     progress: bool | None = None,
+    guide: Guide | None = None,
 ) -> Ensemble:
     """Solve gases of your own at each wavenumber, and keep every result as `sweep` does.
 
@@ -62,7 +64,7 @@ def scan(
         For the files, as for `Gas.load`.
     model, source, method, engine, preconditioner, tol, correlation, far_field, workers, scheduler
         As for `sweep`.
-    parameters, observe, part, progress
+    parameters, observe, part, progress, guide
         As for `sweep`.
 
     Returns

@@ -2,9 +2,9 @@
 
 import sqlite3
 
-from fmmgas.ensemble.quantities import COLUMNS, SKETCHES
+from fmmgas.ensemble.quantities import COLUMNS
 
-APPLICATION_ID, VERSION = int.from_bytes(b"fmmg"), 4
+APPLICATION_ID, VERSION = int.from_bytes(b"fmmg"), 5
 
 # Version 1 took any ValueError for the gas's own, even that of a broken installation.
 DOUBTFUL = "failure NOT LIKE 'the error %'"
@@ -30,7 +30,6 @@ _SINCE_VERSION_4 = (
     "CREATE TABLE functions (label TEXT PRIMARY KEY, text TEXT)",
     "CREATE TABLE trials (solve TEXT PRIMARY KEY, result TEXT NOT NULL)",
     "CREATE TABLE kept_gases (number INTEGER PRIMARY KEY, seed TEXT, positions BLOB NOT NULL)",
-    f"PRAGMA user_version = {VERSION}",
 )
 
 
@@ -39,6 +38,7 @@ def create(db: sqlite3.Connection) -> None:
     for statement in (_SOLVES, _GASES, *_SINCE_VERSION_3, *_SINCE_VERSION_4):
         db.execute(statement)
     db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+    db.execute(f"PRAGMA user_version = {VERSION}")
 
 
 def columns(db: sqlite3.Connection) -> list[str]:
@@ -66,8 +66,9 @@ def upgrade(db: sqlite3.Connection, version: int) -> None:
         for statement in ("DROP TABLE earlier_solves", *_SINCE_VERSION_3):
             db.execute(statement)
     if version < 4:
-        for name in SKETCHES.values():
-            if name not in columns(db):
-                db.execute(f"ALTER TABLE solves ADD COLUMN {name} {COLUMNS[name]}")
         for statement in _SINCE_VERSION_4:
             db.execute(statement)
+    if version < VERSION:
+        for name in [name for name in COLUMNS if name not in columns(db)]:
+            db.execute(f"ALTER TABLE solves ADD COLUMN {name} {COLUMNS[name]}")
+        db.execute(f"PRAGMA user_version = {VERSION}")

@@ -17,6 +17,8 @@ from fmmgas.problem.mixture import COLUMNS, Mixture
 from fmmgas.problem.models.base import Model
 from fmmgas.problem.models.maximal import Maximal
 from fmmgas.problem.problem import Problem
+from fmmgas.problem.space.guide import Guide
+from fmmgas.problem.space.protocol import space_of
 from fmmgas.runtime import functions, wording
 from fmmgas.solvers.method import Choices
 from fmmgas.solvers.planning.planner import Planner
@@ -54,6 +56,7 @@ class Settings:
     jitter: float = 0.0
     pair_exclusion: float = 0.0
     source_exclusion: float = 0.0
+    guide: Guide | None = None
     make: Callable[..., Gas] | None = None
     observe: Mapping[str, Callable[..., Any]] = dataclasses.field(default_factory=dict)
     parameters: tuple[str, ...] = ()
@@ -65,6 +68,9 @@ class Settings:
     def checked(self) -> "Settings":
         if self.make is not None:
             self._check_maker()
+        for name in ("correlation", "far_field"):
+            if getattr(self, name):
+                space_of(self.guide).refuse_walls(name)
         observe = self.observe or {}
         if not isinstance(observe, Mapping) or not all(map(callable, observe.values())):
             raise ValueError(
@@ -74,6 +80,7 @@ class Settings:
         columns = {f"{name}_{end}" for name in observe for end in _SUFFIXES}
         for name in observe:
             parameters.check_name("an observable", name, {*quantities.TAKEN, *self.parameters})
+        columns |= quantities.TAKEN_IN_GUIDES if self.guide else set()
         for name in (*observe, *self.parameters):
             parameters.check_name("a parameter or an observable", name, columns)
         takers = [x for x in (self.make, self.model, self.source, *observe.values()) if callable(x)]
@@ -116,7 +123,7 @@ class Settings:
 
     def planner(self, case: Case, threads: int = 1) -> Planner:
         """Return the planner of that case. Raise ValueError if these settings cannot solve it."""
-        problem = Problem(Matrix(case.gas, case.k, case.model, self.tol), case.source)
+        problem = Problem(Matrix(*case[:3], self.tol, space_of(self.guide)), case.source)
         return Planner.of(problem, self.choices(threads))
 
     def case(self, n: int, k: float, seed: int, values: Values, gas: Gas | None = None) -> Case:
@@ -144,8 +151,8 @@ class Settings:
             return made
         drawing: Any = {name: values.get(name, getattr(self, name)) for name in _DRAWING}
         radii = drawing["pair_exclusion"], drawing["source_exclusion"]
-        drawing |= exclusions(model, source, self.dim, drawing["shape"], *radii)
-        return Gas.random(n, self.dim, seed, source=source, **drawing)
+        drawing |= exclusions(model, source, (self.guide or self).dim, drawing["shape"], *radii)
+        return Gas.random(n, self.dim, seed, source=source, guide=self.guide, **drawing)
 
     def fitted_to(self, case: Case) -> "Settings":
         """Return these settings with the dimension and the kind of wave of that case."""
@@ -197,6 +204,7 @@ class Settings:
             "source": {"made by": name_of(source)}
             if callable(source)
             else record_of(source, self.dim),
+            "guide": space_of(self.guide).record(),
             "emits": self.emits,
             "gas": {"made by": name_of(self.make)} if self.make is not None else None,
             "observe": {name: name_of(one) for name, one in self.observe.items()},

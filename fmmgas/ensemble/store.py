@@ -32,7 +32,7 @@ _SETTINGS = (
 )
 # Those that earlier versions lack.
 _DEFAULTS: dict[str, Any] = {"aspect": 1.0, "spacing": 1.0, "far_field": False, "jitter": 0.0}
-_DEFAULTS |= {"gas": None, "observe": {}, "parameters": [], "preconditioner": "auto"}
+_DEFAULTS |= {"gas": None, "observe": {}, "parameters": [], "preconditioner": "auto", "guide": None}
 # Rows are read so many at a time; and arrays, so many and so many bytes at most.
 PAGE, _ARRAYS_AT_ONCE, _BYTES_AT_ONCE = 5000, 100, 2**22
 # Two grids differ by rounding in a wavenumber that they share.

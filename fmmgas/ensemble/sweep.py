@@ -16,6 +16,7 @@ from fmmgas.problem.incident.point import PointSource
 from fmmgas.problem.incident.protocol import Source
 from fmmgas.problem.models.base import Model
 from fmmgas.problem.models.maximal import Maximal
+from fmmgas.problem.space.guide import Guide
 from fmmgas.runtime import bars
 from fmmgas.runtime.atomic import PathLike
 
@@ -48,6 +49,7 @@ def sweep(
     observe: Mapping[str, Callable[..., ArrayLike]] | None = None,
     part: tuple[int, int] | None = None,
     progress: bool | None = None,
+    guide: Guide | None = None,
 ) -> Ensemble:
     """Solve many random gases at each size and wavenumber, and keep every result in a file.
 
@@ -99,6 +101,9 @@ def sweep(
     part : pair of int, optional
         This job's share of the solves: (3, 16) is the third of sixteen. Give each part a store of
         its own, and join them with `merge`.
+    guide : Guide, optional
+        As for `solve` and `Gas.random`. Each row then has the `conductance` and its
+        `log10_conductance` too.
 
     Returns
     -------

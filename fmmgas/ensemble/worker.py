@@ -198,7 +198,7 @@ class Batch:
     def _solve(self, task: Task, case: Case, sketches: dict[str, Any]) -> Row:
         settings = self._settings
         offered: dict[str, Any] = {"n": task.n, "k": task.k, "seed": task.seed}
-        offered["medium"] = Medium(*case[:3], **settings.choices()._asdict())
+        offered["medium"] = Medium(*case[:3], **settings.choices()._asdict(), guide=settings.guide)
         solution = offered["medium"].solve(case.source)
         if not any("medium" in self._asks[name] for name in task.observe):
             # Its factors would take the observables' memory.

@@ -14,8 +14,10 @@ from fmmgas.problem.incident.point import PointSource
 from fmmgas.problem.incident.protocol import Source, record_of
 from fmmgas.problem.incident.records import source_of
 from fmmgas.problem.problem import Problem
+from fmmgas.problem.space.channels import Channels
 from fmmgas.runtime.atomic import PathLike
 from fmmgas.solution.excited import ExcitedSolution
+from fmmgas.solution.guided.response import Amplitudes
 from fmmgas.solution.report import Report
 from fmmgas.solution.solution import (
     Solution,
@@ -25,13 +27,14 @@ from fmmgas.solution.solution import (
     wave_of,
 )
 from fmmgas.solution.tiling import Interior, Tiling
-from fmmgas.solution.waves.plain import plain_wave
+from fmmgas.solution.waves.plain import guided_wave, plain_wave
 from fmmgas.solution.waves.protocol import Shell, Standing, Wave, log_far_field_error
 from fmmgas.solution.waves.shells import ShellWave
 from fmmgas.solution.waves.tiles import TileWave
 from fmmgas.solvers.driver.deepening import deepened, solved_anew
+from fmmgas.solvers.guided.interior import interiors
 
-FORMAT = Format("solution", 4)
+FORMAT = Format("solution", 5)
 # A point source and a plane wave also have a name, and their vector as an attribute.
 _SIMPLE = {"position": "point", "direction": "plane"}
 _SHELL_ARRAYS = {
@@ -42,7 +45,13 @@ _REPORT = (
     *("n", "dim", "k", "seed", "w", "w2", "log10_flux", "cross_section", "error_estimate"),
     *("method", "engine", "iterations", "residual", "seconds", "peak_memory_bytes"),
 )
-_OPTIONAL = ("absorbed_share", "absorption_cross_section", "excited_share", "preconditioner")
+_OPTIONAL: tuple[str, ...] = (
+    "absorbed_share",
+    "absorption_cross_section",
+    "excited_share",
+    "preconditioner",
+)
+_OPTIONAL += ("log10_conductance",)
 
 
 def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
@@ -71,8 +80,10 @@ def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
         stored_scatterers.write(file, store, wave.problem.matrix)
         if isinstance(solution, ExcitedSolution):
             stored_excitations.write(file, store, solution)
-        values, log_scales = resolved_amplitudes(solution)
-        store("amplitudes", values * np.exp(log_scales))
+        # In a guide they are found anew when they are asked for, and may be out of reach.
+        if not solution.guide:
+            values, log_scales = resolved_amplitudes(solution)
+            store("amplitudes", values * np.exp(log_scales))
         for index, shell in enumerate(wave.shells):
             for name in _SHELL_ARRAYS:
                 store(f"shells/{index}/{name}", getattr(shell, name))
@@ -127,6 +138,14 @@ def _source(file: Any) -> Source:
 
 
 def _wave(file: Any, problem: Problem, shells: list[Shell], floor: float) -> Wave:
+    if guide := problem.matrix.space.guide:
+        values, log_scale = (
+            file["outgoing"][()].astype(complex),
+            file["outgoing"].attrs["log_scale"],
+        )
+        if values.shape != (2 * Channels(guide, problem.k).count,):
+            raise ValueError("its amplitudes do not match its channels")
+        return guided_wave(problem, Amplitudes(values, float(log_scale)), interiors)
     if "stages" in file:
         return stored_stages.read(file, problem)
     if "tilings" in file:

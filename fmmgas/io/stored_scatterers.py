@@ -1,4 +1,4 @@
-"""The scatterers' part of a solution's file: their models, and the rings of the finite ones."""
+"""The scatterers' part of a solution's file: their models, their guide and their rings."""
 
 from typing import Any
 
@@ -8,6 +8,8 @@ from fmmgas.io.hdf5 import StoreArray
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.mixture import COLUMNS, NAMES, Mixture
+from fmmgas.problem.space.guide import Guide
+from fmmgas.problem.space.protocol import space_of
 
 # A stored solution brings its own rings, so the first ones may be the cheapest.
 _ANY_TOL = 0.5
@@ -15,6 +17,8 @@ _ANY_TOL = 0.5
 
 def write(file: Any, store: StoreArray, matrix: Matrix) -> None:
     file.attrs["model"] = np.bytes_(matrix.mixture.name)
+    if guide := matrix.space.guide:
+        file.attrs.update(widths=guide.widths, walls=np.bytes_(guide.walls), bloch=guide.bloch)
     for name, column in matrix.mixture.columns.items():
         if np.ndim(column):
             store(f"model/{name}", column)
@@ -39,7 +43,11 @@ def read(file: Any, gas: Gas) -> Matrix:
         columns["kind"] = NAMES.index(name)
     elif not np.isin(columns["kind"], range(len(NAMES))).all():
         raise ValueError("it has an unknown kind of scatterer")
-    matrix = Matrix(gas, float(file.attrs["k"]), Mixture(columns).model(), _ANY_TOL)
+    guide = None
+    if "walls" in file.attrs:
+        guide = Guide(file.attrs["widths"], file.attrs["walls"].decode(), file.attrs["bloch"])
+    model = Mixture(columns).model()
+    matrix = Matrix(gas, float(file.attrs["k"]), model, _ANY_TOL, space_of(guide))
     if matrix.levels and "shifts" in file:
         return matrix.shifted(matrix.levels.atoms, file["shifts"][()], file["shift_errors"][()])
     if bodies := matrix.bodies:

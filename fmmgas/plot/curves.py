@@ -24,6 +24,7 @@ _WIDE = 12
 _MOST_MARKED = 40
 # The paper's theory is for this gas.
 _PAPERS = {"shape": "ball", "aspect": 1, "pair_exclusion": 0, "source_exclusion": 0}
+_PAPERS |= {"guide": None}
 # The diffusive law is drawn where kℓ and R/ℓ are both over this.
 _DIFFUSIVE = 3
 

@@ -15,6 +15,7 @@ from fmmgas.ensemble.store import Store
 from fmmgas.plot import labels
 from fmmgas.plot.curves import Curves, Table, selected
 from fmmgas.plot.panels import Panel, figure_of
+from fmmgas.problem.space.guide import Guide
 from fmmgas.runtime.arrays import Reals
 
 # Fewer gases make no distribution, and more make no better cloud of points.
@@ -49,6 +50,8 @@ def draw(
         "cross_section": ("cross_section", rf"$\sigma$ ({area})"),
         "flux": ("log10_flux", _FLUX),
         "localization_length": ("localization_length", length),
+        "conductance": ("conductance", "$g$"),
+        "log10_conductance": ("log10_conductance", r"$\log_{10} g$"),
         "excited_share": ("excited_share", "probability of an excitation"),
     } | {name: (name, labels.literal(name)) for name in store.scalars()}
     panels = {
@@ -93,10 +96,14 @@ def _title(store: Store) -> str:
         aspect = f" of aspect {settings['aspect']:g}" if settings["aspect"] != 1 else ""
         jitter = f" with jitter {settings['jitter']:g}" if settings["jitter"] else ""
         is_fixed = "shape" not in settings["parameters"]
-        shape = f" {settings['shape']}{aspect}{jitter}," if is_fixed else ""
+        shape = (
+            f" {settings['shape']}{aspect}{jitter}," if is_fixed and not settings["guide"] else ""
+        )
         gases = rf"Random gases,{shape} of mean spacing $\varsigma$,"
     physics = labels.of_recorded_model(settings["model"]), labels.of_source(settings["source"])
-    return f"{gases} in {settings['dim']}D\n{'; '.join(physics)}"
+    guide = settings["guide"]
+    space = labels.of_guide(Guide(**guide)) if guide else f"{settings['dim']}D"
+    return f"{gases} in {space}\n{'; '.join(physics)}"
 
 
 def _draw_array(store: Store, name: str, point: dict[str, Any], title: str, axes: Axes) -> None:

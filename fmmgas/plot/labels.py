@@ -5,6 +5,7 @@ from typing import Any
 from fmmgas.problem.incident.records import name_of
 from fmmgas.problem.mixture import Mixture
 from fmmgas.problem.models.base import Model
+from fmmgas.problem.space.guide import Guide
 
 _SYMBOLS = {"alpha": r"$\alpha$"}
 
@@ -42,3 +43,9 @@ def literal(name: str) -> str:
     """Return a user's name in a form that matplotlib neither reads as a formula nor hides."""
     short = name if len(name) <= 40 else "…" + name[-39:]
     return (" " if short.startswith("_") else "") + short.replace("$", r"\$")
+
+
+def of_guide(guide: Guide) -> str:
+    widths = " by ".join(f"{x:g}" for x in guide.widths)
+    bloch = " and a Bloch phase" if any(guide.bloch) else ""
+    return f"a guide {widths} wide, with {guide.walls} walls{bloch}"

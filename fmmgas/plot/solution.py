@@ -20,6 +20,8 @@ from fmmgas.solution.sampling import sample_field
 from fmmgas.solution.solution import Solution, remark_on_miss, wave_of
 
 _PIXELS = 480
+# A guide's map is widened if it is over so many times as long as wide.
+_LONGEST = 3
 # Of a differential cross section, under its forward peak.
 _DECADES_SHOWN = 6
 _W_COLOUR = "crimson"
@@ -39,6 +41,8 @@ def draw(
         "map": Panel(functools.partial(_draw_map, solution, bounds)),
         "angular": Panel(functools.partial(angular, solution), projection),
     }
+    if solution.guide:
+        panels["angular"] = Panel(functools.partial(_draw_channels, solution))
     if report.excited_share is not None:
         panels["excitations"] = Panel(functools.partial(_draw_excitations, solution, bounds))
     if wave.problem.is_centred and (panel == "profile" or math.isfinite(decay_length(wave))):
@@ -47,8 +51,9 @@ def draw(
         panels["gradient"] = Panel(functools.partial(_draw_gradient, solution, bounds))
     seed = "" if report.seed is None else f", seed {report.seed}"
     mean = rf" (mean spacing $\varsigma \approx$ {spacing:.2g})" if report.n > MOST_MARKED else ""
+    space = labels.of_guide(solution.guide) if solution.guide else f"{report.dim}D"
     title = (
-        f"$N$ = {report.n:,} in {report.dim}D{seed}; {labels.of_model(solution.model)}\n"
+        f"$N$ = {report.n:,} in {space}{seed}; {labels.of_model(solution.model)}\n"
         f"$k$ = {report.k:g} per length unit{mean}; error estimate {report.error_estimate:.0e}"
     )
     return figure_of(panels, title, panel, axes)
@@ -79,6 +84,7 @@ def _draw_map(solution: Solution, bounds: Reals, axes: Axes) -> None:
         cmap=colormaps["inferno"].with_extremes(bad="0.6"),
         vmin=low,
         vmax=high,
+        aspect="auto" if solution.guide and right - left > _LONGEST * (top - bottom) else "equal",
     )
     label = r"$\log_{10}|\psi|^2$" + (" (grey: under the solve's noise)" if lost.any() else "")
     axes.figure.colorbar(image, ax=axes, label=label, shrink=0.9)
@@ -217,6 +223,16 @@ def _draw_sky(solution: Solution, axes: Axes) -> None:
             tick.set(color="white", path_effects=outline)
     axes.set(xlabel="longitude from $+x$ towards $+y$", ylabel="latitude towards $+z$")
     axes.set_title(answer, pad=14)
+
+
+def _draw_channels(solution: Solution, axes: Axes) -> None:
+    powers = np.abs(wave_of(solution).outgoing()).reshape(2, -1) ** 2
+    for own, way in zip(powers / (powers.sum() or 1), "+-", strict=True):
+        axes.plot(own, ".-", linewidth=0.8, label=f"towards ${way}x$: {own.sum():.3f}")
+    axes.set(xlabel="channel, counted from 0", ylabel="share of the flux that leaves")
+    w2 = solution.report.w2
+    axes.set_title("Channels" if w2 is None else f"$|w|$ = {math.sqrt(w2):.3f}, $w^2$ = {w2:.3f}")
+    axes.legend()
 
 
 def _draw_profile(solution: Solution, axes: Axes) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fmmgas import _core
 from fmmgas.problem.models.values import Parameter
-from fmmgas.runtime.arrays import Block, Complexes, Flags, Indices, Reals
+from fmmgas.runtime.arrays import Block, Complexes, Flags, Indices, Numbers, Reals
 from fmmgas.runtime.forking import cached
 
 # From a move of each point, and some charges: their equations' residuals there.
@@ -86,6 +86,22 @@ class Diagonal:
     def weighted(self, fields: Complexes) -> Complexes:
         """Return an incident wave's values as the right-hand side of the equations."""
         return fields
+
+    def block(self, members: Indices) -> tuple[Numbers | None, Complexes]:
+        """Return `equations` of some whole scatterers' points, as a matrix for each argument.
+
+        That for the fields is None if it is 1.
+        """
+        return None, np.diag(np.broadcast_to(self.part(members).values, len(members)))
+
+    def owners(self, n: int) -> Indices:
+        """Return the scatterer of each of the n points."""
+        return np.arange(n)
+
+    @property
+    def slowness(self) -> float:
+        """What all further degrees may add to a wave, over what the next few add."""
+        return 1.0
 
     def truncations(self, charges: Block, residuals: Residuals) -> list[Truncation]:
         """Return a `Truncation` for each solve's charges, or none if nothing is truncated."""

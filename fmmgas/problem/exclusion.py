@@ -14,6 +14,7 @@ from fmmgas.problem.incident.point import PointSource
 from fmmgas.problem.incident.protocol import Source, incidence_of
 from fmmgas.problem.mixture import Mixture
 from fmmgas.problem.models.base import Model
+from fmmgas.problem.space.protocol import Space
 from fmmgas.runtime.arrays import Reals, distances
 from fmmgas.runtime.errors import GasError
 
@@ -77,12 +78,12 @@ class Exclusion(NamedTuple):
         rounds = 1 if shape == "lattice" else _MOST_ROUNDS
         return cls(between, around, sources, rounds)
 
-    def fill(self, draw: Callable[[], Reals]) -> Reals:
+    def fill(self, draw: Callable[[], Reals], space: Space) -> Reals:
         """Return as many points as one `draw` has. Further draws offer points for the gaps."""
         offered = draw()
         n, kept = len(offered), offered[:0]
         for rounds_left in reversed(range(self.rounds)):
-            offered = self._allowed(offered, kept)
+            offered = self._allowed(offered, kept, space)
             kept = np.concatenate([kept, offered[: n - len(kept)]])
             if len(kept) == n:
                 return kept
@@ -95,14 +96,16 @@ class Exclusion(NamedTuple):
             "take smaller ones"
         )
 
-    def _allowed(self, offered: Reals, kept: Reals) -> Reals:
+    def _allowed(self, offered: Reals, kept: Reals, space: Space) -> Reals:
         from scipy.spatial import KDTree
 
-        for source in self.sources:
+        for source in space.images(self.sources, self.around).points:
             offered = offered[distances(offered, source) >= self.around]
         if not self.between:
             return offered
         reach = self.between * (1 - 1e-12)
-        offered = offered[KDTree(kept).query(offered, distance_upper_bound=reach)[0] > reach]
-        later = KDTree(offered).query_pairs(reach, output_type="ndarray")[:, 1]
+        taken = KDTree(space.images(kept, reach).points)
+        offered = offered[taken.query(offered, distance_upper_bound=reach)[0] > reach]
+        points, owners, *_ = space.images(offered, reach)
+        later = owners[KDTree(points).query_pairs(reach, output_type="ndarray")].max(axis=1)
         return np.asarray(np.delete(offered, later, axis=0))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import re
 import secrets
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from fmmgas.problem.exclusion import Exclusion
 from fmmgas.problem.extent import Extent
 from fmmgas.problem.incident.protocol import Source
 from fmmgas.problem.layout import Layout
+from fmmgas.problem.space.protocol import space_of
 from fmmgas.problem.stream import Stream
 from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Reals
@@ -22,6 +23,9 @@ from fmmgas.runtime.atomic import PathLike
 from fmmgas.runtime.errors import CapacityError
 from fmmgas.runtime.forking import cached
 from fmmgas.runtime.machine import available_memory
+
+if TYPE_CHECKING:
+    from fmmgas.problem.space.guide import Guide
 
 # No solve gets by on less than this for each scatterer.
 _LEAST_BYTES = 250.0
@@ -101,6 +105,7 @@ class Gas:
         pair_exclusion: float = 0.0,
         source_exclusion: float = 0.0,
         source: Source | None = None,
+        guide: Guide | None = None,
     ) -> Gas:
         """Draw a gas around the origin.
 
@@ -129,6 +134,9 @@ class Gas:
             No scatterer is closer than this to the source.
         source : PointSource or a sum with some, optional
             The centres of that exclusion. The default is the origin.
+        guide : Guide, optional
+            The gas then fills this guide's section uniformly, over the length that its spacing
+            gives. It has the guide's dimension, and its images in the walls count as neighbours.
 
         Returns
         -------
@@ -143,7 +151,9 @@ class Gas:
         [ 2.5 20.  19.9]
         """
         n, dim = checks.whole("n", n), checks.dimension(dim)
-        draw = shapes.drawing(shape, aspect, jitter)
+        draw, space = shapes.drawing(shape, aspect, jitter), space_of(guide)
+        if guide:
+            draw, dim = shapes.filling(guide, dim, shape, aspect), guide.dim
         spacing = checks.positive("spacing", spacing)
         seed = secrets.randbits(32) if seed is None else checks.whole("seed", seed)
         if n > 1e6 and (needed := _LEAST_BYTES * min(n, 10**15)) > (free := available_memory()):
@@ -155,7 +165,7 @@ class Gas:
         if pair_exclusion == 0 and source_exclusion == 0:
             return gas_of(offer(), seed, cls)
         rule = Exclusion.checked(dim, shape, spacing, pair_exclusion, source_exclusion, source)
-        return gas_of(rule.fill(offer), seed, cls)
+        return gas_of(rule.fill(offer, space), seed, cls)
 
     @classmethod
     def load(cls, path: PathLike, columns: Columns | None = None) -> Gas:

@@ -10,9 +10,11 @@ import numpy as np
 from fmmgas.problem import checks, green
 from fmmgas.problem.crowding import closer_than, deepest_overlap
 from fmmgas.problem.diagonal import Diagonal
-from fmmgas.problem.gas import Gas, Geometry, geometry_of
+from fmmgas.problem.gas import Gas, Geometry, gas_of, geometry_of
 from fmmgas.problem.mixture import Mixture
 from fmmgas.problem.models.base import Model
+from fmmgas.problem.models.maximal import Maximal
+from fmmgas.problem.space.protocol import OPEN, Space
 from fmmgas.runtime.arrays import Complexes, Indices, Reals
 from fmmgas.runtime.errors import GasError, warn
 
@@ -32,10 +34,12 @@ class Matrix:
 
     The `n` points are the scatterers, unless some are finite. Those have rings of points, as many
     as `tol` needs. Two-level atoms are the points that they are in one level, until it is
-    `shifted`.
+    `shifted`. Its `gas` has the positions as the `space` has placed them.
     """
 
-    def __init__(self, gas: Gas, k: float, model: Model, tol: float = 1e-6) -> None:
+    def __init__(
+        self, gas: Gas, k: float, model: Model, tol: float = 1e-6, space: Space = OPEN
+    ) -> None:
         if not isinstance(gas, Gas):
             raise ValueError(f"gas must be a Gas, such as Gas(positions), not {type(gas).__name__}")
         self.gas, self.mixture = gas, Mixture.of(model)
@@ -45,7 +49,12 @@ class Matrix:
         self.dim, self.k, self.tol = gas.dim, checks.positive("k", k), tol
         self.emission = green.emission(self.dim, self.k)
         self._offsets = self.mixture.offsets(self.dim, self.k)
-        self._lay(Diagonal(self._offsets), geometry_of(gas))
+        self.space = space
+        if not space.is_open:
+            space.check(self.k, tol, self.mixture)
+            if (placed := space.placed(given := gas.positions, self.radii)) is not given:
+                self.gas = gas_of(placed, gas.seed)
+        self._lay(Diagonal(self._offsets), geometry_of(self.gas))
         check_lengths(self.geometry, self.k)
         self.levels: Levels | None = None
         if self.mixture.has_levels:
@@ -56,7 +65,7 @@ class Matrix:
         if self.n and self.mixture.widest:
             from fmmgas.problem.finite import bodies
 
-            self.bodies = bodies.Bodies(self.points, self.k, self.mixture)
+            self.bodies = bodies.Bodies(self.points, self.k, self.mixture, space)
             self._aliasing = tol
             self._lay_rings(self.bodies.orders(tol, self.points[:0]))
 
@@ -76,6 +85,16 @@ class Matrix:
         """Return itself, or a copy with higher orders, from solves' charges and their misses."""
         orders = np.max([self._rings.raised_orders(*one) for one in misses], axis=0)
         return self._with_orders(orders, max(miss for _, miss in misses))
+
+    def refined(self) -> "Matrix | None":
+        """Return a copy in which every finite scatterer has a higher order, if each has one left.
+
+        For points it is the matrix itself.
+        """
+        if not self.bodies:
+            return self
+        orders = self._rings.next_orders()
+        return self._with_orders(orders) if (orders > self._rings.orders).all() else None
 
     def _with_orders(self, orders: Indices, miss: float = 1) -> "Matrix":
         if (orders <= self._rings.orders).all():
@@ -118,9 +137,13 @@ class Matrix:
         """The scatterers' radii. A point has 0."""
         return np.broadcast_to(self.mixture.columns.get("radius", 0.0), len(self.gas))
 
+    def emptied(self) -> "Matrix":
+        """Return the matrix of its space with no scatterer."""
+        return Matrix(gas_of(self.points[:0], None), self.k, Maximal(), self.tol, self.space)
+
     def for_tol(self, tol: float) -> "Matrix":
         """Return itself, or a copy whose finite scatterers have the orders for that `tol`."""
-        return Matrix(self.gas, self.k, self.model, tol) if self.bodies else self
+        return Matrix(self.gas, self.k, self.model, tol, self.space) if self.bodies else self
 
     @property
     def cross_section(self) -> float:

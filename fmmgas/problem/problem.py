@@ -26,7 +26,7 @@ class Problem:
         """Check the wave against the gas, unless it `is_stored`, and so was solved already."""
         self.matrix, self.source = matrix, source
         self.dim, self.k, self.n, self.emission = matrix.dim, matrix.k, matrix.n, matrix.emission
-        incidence = incidence_of(source, self.dim)
+        incidence = matrix.space.received(incidence_of(source, self.dim))
         self.places, self.charges, self.regular, self.pushed, self.reference = incidence
         self.emits = bool(len(self.charges))
         """Whether it has a point source, and so a flux and a directionality."""
@@ -45,7 +45,8 @@ class Problem:
         for place in self.places if len(self.places) > 1 else [self.origin]:
             self._refuse_source_on_scatterer(place)
         check_phase("the distance from the source to the gas's far side", self.k * self.radius)
-        if not self.regular and max(map(abs, origin)) > 2 * self.radius:
+        is_movable = not self.regular and matrix.space.is_open
+        if is_movable and max(map(abs, origin)) > 2 * self.radius:
             # By Sterbenz's lemma these differences are exact.
             self.anchor = np.where(np.abs(self.origin) > 2 * self.radius, self.origin, 0)
             self.points, self.places = self.points - self.anchor, self.places - self.anchor
@@ -78,7 +79,8 @@ class Problem:
     def _refuse_source_on_scatterer(self, place: Reals) -> None:
         matrix, least = self.matrix, SMALLEST_PHASE / self.k
         if matrix.bodies:
-            matrix.bodies.refuse_source_inside(place)
+            for image in matrix.space.images(place[None], matrix.mixture.widest).points:
+                matrix.bodies.refuse_source_inside(image)
         if not matrix.geometry.has_x_near(place[0], least):
             return
         if (hit := np.flatnonzero((np.abs(self.points - place) < least).all(axis=1))).size:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fmmgas.problem import checks
+from fmmgas.problem.space.guide import Guide
 from fmmgas.problem.stream import Stream
 from fmmgas.runtime.arrays import Reals
 
@@ -66,3 +67,19 @@ def drawing(shape: str, aspect: float, jitter: float = 0) -> Drawing:
         return np.asarray(draw(rng, n, dim, spacing) * scales)
 
     return stretched
+
+
+def filling(guide: Guide, dim: int, shape: str, aspect: float) -> Drawing:
+    """Return the drawing that fills that guide's section. The others must be at their defaults."""
+    if dim > guide.dim:
+        raise ValueError("dim is 3, and the guide is 2D: give it two widths")
+    if shape not in ("ball", "cube") or aspect != 1:
+        raise ValueError(
+            "a gas in a guide fills its section uniformly, and takes no shape or aspect"
+        )
+
+    def filled(rng: Stream, n: int, dim: int, spacing: float) -> Reals:
+        sides = [n * spacing**dim / np.prod(guide.widths), *guide.widths]
+        return np.asarray(sides * (rng.uniform((n, dim)) - 0.5))
+
+    return filled

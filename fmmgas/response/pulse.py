@@ -24,6 +24,7 @@ from fmmgas.problem.matrix import (
 from fmmgas.problem.models.base import Model
 from fmmgas.problem.models.maximal import Maximal
 from fmmgas.problem.problem import Problem
+from fmmgas.problem.space.protocol import space_of
 from fmmgas.response.band import Band, first_edge, half_width
 from fmmgas.response.packet import Packet
 from fmmgas.response.sampler import Experiment, FarSampler, FieldSampler
@@ -63,6 +64,7 @@ def pulse(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool | None = None,
+    guide: None = None,
 ) -> Pulse:
     """Send a Gaussian packet through a gas.
 
@@ -106,6 +108,7 @@ def pulse(
     [0.0493 0.2981]
     """
     tol, bandwidth = checks.tolerance(tol), checks.positive("bandwidth", bandwidth)
+    space_of(guide).refuse_walls("a pulse")
     matrix = Matrix(gas, k, model, tol)
     refuse_levels(matrix.mixture, "each solve of a pulse")
     refuse_acausal(matrix.mixture, "a pulse")

@@ -230,6 +230,7 @@ class ScatteringMatrix:
         >>> np.allclose(far, medium.solve(beam).far_field([0.5, 2]))
         True
         """
+        self._problem.space.refuse_walls("a far field")
         vectors, incoming = unit_vectors(directions, self.gas.dim), self.incoming(source)
         series = 0.5j / self._problem.emission * (self.matrix @ incoming - incoming)
         flat = vectors.reshape(-1, self.gas.dim)

@@ -64,6 +64,7 @@ class _Parts(NamedTuple):
 
 def check(problem: Problem) -> None:
     """Raise ValueError unless that problem has a gradient."""
+    problem.matrix.space.refuse_walls("the gradient")
     mixture = problem.matrix.mixture
     if mixture.has_levels or problem.reference:
         raise ValueError("the gradient is not offered for two-level atoms, which make many waves")

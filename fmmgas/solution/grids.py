@@ -17,9 +17,18 @@ def plane_axes(problem: Problem) -> tuple[int, int]:
 
 
 def bounds(problem: Problem, extent: ArrayLike | None = None) -> Reals:
-    """Return a map's left, right, bottom and top: by default, a square around source and gas."""
+    """Return a map's left, right, bottom and top.
+
+    By default it is a square around the source and the gas, or the stretch of a guide around them.
+    """
     half = 1.15 * problem.radius if problem.n > 10 else max(2 * problem.radius, 6 / problem.k)
     half += problem.matrix.mixture.widest
+    if extent is None and (guide := problem.matrix.space.guide):
+        along = np.r_[problem.matrix.gas.positions[:, 0], problem.places[:, 0], problem.origin[0]]
+        margin = 0.15 * np.ptp(along) + 6 / problem.k + problem.matrix.mixture.widest
+        return np.array(
+            [along.min() - margin, along.max() + margin, *np.multiply([-0.5, 0.5], guide.widths[0])]
+        )
     if extent is not None:
         given = checks.real_array("extent", extent)
         if given.shape == (4,) and given[0] < given[1] and given[2] < given[3]:

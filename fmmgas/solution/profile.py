@@ -90,7 +90,7 @@ def _sampled_profile(wave: Wave, enclosed: np.ndarray) -> tuple[Reals, Reals] | 
 
 def decay_length(wave: Wave) -> float:
     """Return ξ, whether of localization or absorption; NaN unless the gas is over 3ξ deep."""
-    if not (problem := wave.problem).is_centred:
+    if not (problem := wave.problem).is_centred or not problem.matrix.space.is_open:
         return math.nan
     apart = distances(problem.centres, problem.origin)
     reach = enclosed_radius(problem.centres - problem.origin, apart)

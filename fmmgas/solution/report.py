@@ -30,3 +30,5 @@ class Report:
     """With atoms that can be excited: the probability that one is."""
     preconditioner: str | None = None
     """The name of the one that GMRES used. None if the method has none."""
+    log10_conductance: float | None = None
+    """In a guide, log10 of the sum of the transmission eigenvalues. `error_estimate` covers it."""

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from fmmgas.problem.space.guide import Guide
     from fmmgas.solution.gradient import Gradient
 
 _DEFAULT_TOL, _NAN = 1e-6, complex(math.nan, math.nan)
@@ -81,6 +82,19 @@ class Solution:
     @property
     def source(self) -> Source:
         return self._problem.source
+
+    @property
+    def guide(self) -> Guide | None:
+        return self._problem.matrix.space.guide
+
+    @property
+    def outgoing(self) -> Complexes:
+        """The amplitudes that leave by a guide's channels: a row towards +x, and one towards -x.
+
+        They include what passes unscattered. Their error is relative to the norm of both rows.
+        """
+        values = self._known(self._wave.outgoing()).reshape(2, -1)
+        return _unscaled(values, self._wave.log_scale, "log10_flux")
 
     @property
     def directionality(self) -> Reals:
@@ -367,6 +381,7 @@ class Solution:
         """
         self._needs_point_source("rim_pdf", "differential_cross_section")
         self._needs_one_wave("rim_pdf")
+        self._problem.matrix.space.refuse_walls("rim_pdf")
         if self.gas.dim == 3:
             vectors = radiation.unit_vectors(directions, 3)
             return np.asarray(self._known(rim.on_sphere(self._wave, vectors)))
@@ -496,6 +511,7 @@ class Solution:
         It ends where the amplitudes sink into their noise.
         """
         self._needs_point_source("radial_profile", "field")
+        self._problem.matrix.space.refuse_walls("radial_profile")
         if not self._problem.is_centred:
             raise ValueError("radial_profile is for one point source alone; for a sum see field")
         return profile.whole_profile(self._wave, self._wave.noise.judged_amplitudes()[1])
@@ -504,8 +520,8 @@ class Solution:
     def localization_length(self) -> float:
         """ξ of |ψ| ~ exp(-r/ξ), fitted to the profile; NaN unless the gas is over 3ξ deep.
 
-        It is NaN too for a sum of waves, and if the gas absorbs: a profile cannot tell that decay
-        from localization. It belongs to one gas, and has no error estimate.
+        It is NaN too in a guide, for a sum of waves, and if the gas absorbs: a profile cannot tell
+        that decay from localization. It belongs to one gas, and has no error estimate.
         """
         self._needs_point_source("localization_length", "field")
         absorbs = self._problem.matrix.diagonal.has_loss
@@ -621,7 +637,9 @@ class Solution:
         )
 
     def _repr_html_(self) -> str:
-        return wording.html_table(summary.rows(self.report, self.model, self.source))
+        return wording.html_table(
+            summary.rows(self.report, self.model, self.source, guide=self.guide)
+        )
 
     def _gradient(self, quantity: str) -> Gradient:
         from fmmgas.solution import gradient

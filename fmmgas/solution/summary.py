@@ -5,9 +5,17 @@ import math
 from fmmgas.runtime import wording
 from fmmgas.solution.report import Report
 
+# log10 of the least conductance that is shown as it is, too.
+_LEAST_PLAIN = -300
+
 
 def rows(
-    report: Report, model: object, source: object, origin: str = "", length: float = math.nan
+    report: Report,
+    model: object,
+    source: object,
+    origin: str = "",
+    length: float = math.nan,
+    guide: object = None,
 ) -> list[tuple[str, str]]:
     """Return labels with their texts. `origin` says where the gas is from; `length` is its ξ."""
     digits = min(max(math.floor(-math.log10(min(report.error_estimate, 1) or 1e-16)), 1), 10)
@@ -18,12 +26,17 @@ def rows(
         ("model", wording.cut(repr(model))),
         ("source", wording.cut(repr(source).replace("position=None", ""))),
     ]
+    if guide:
+        found.insert(1, ("guide", repr(guide)))
     if report.w is None:
         found += _cross_sections(report, digits)
         meaning = "relative"
     else:
         found += _emission(report, digits)
         meaning = "absolute in w, relative in the flux"
+    if (log_g := report.log10_conductance) is not None:
+        plain = f"g = {10**log_g:.{digits}g}, " if log_g > _LEAST_PLAIN else ""
+        found.append(("conductance", f"{plain}log10 g = {log_g:.{digits}f}"))
     if report.excited_share is not None:
         found.append(("excited share", f"{report.excited_share:.{digits}f}, over all the atoms"))
     if math.isfinite(length):

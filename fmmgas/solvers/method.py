@@ -14,6 +14,7 @@ from fmmgas.solvers.decay import Surroundings
 from fmmgas.solvers.outcome import Outcome
 from fmmgas.sums import engines, mesh_layout
 from fmmgas.sums.direct import MOST_TABULATED
+from fmmgas.sums.far_field import moments_seconds
 from fmmgas.sums.protocol import Cost
 
 # A solve's first sums have this share of tol, but are no finer than a fast sum, by dimension.
@@ -188,6 +189,11 @@ class Method(abc.ABC):
     def refusal(self) -> str:
         """Return why it does not apply to the job, or else an empty text."""
         return ""
+
+    def far_field_seconds(self) -> float:
+        """Return the time for the far fields of one answer and of its probe."""
+        problem = self.job.problem
+        return 2 * moments_seconds(problem.dim, problem.n, problem.k * problem.radius)
 
     def has_begun(self) -> bool:
         """Return whether the job's checkpoint holds its work. Raise if it is another problem's."""

@@ -1,11 +1,14 @@
 """What a solver hands back."""
 
 import enum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from fmmgas.runtime.arrays import Complexes, Reals
 from fmmgas.solution.waves.protocol import Wave
 from fmmgas.sums.far_field import Moments
+
+if TYPE_CHECKING:
+    from fmmgas.solution.guided.response import Response
 
 # A far field that is off by the fraction ρ moves the flux by at most 2ρ and w by at most 4ρ.
 # ρ comes from one random sample, and the other factor of 2 is for that.
@@ -19,6 +22,10 @@ class Obstacle(enum.Enum):
     PASSES = (
         "rounding limits the dissection: tol is too near the precision of a double, or the wave "
         "falls too steeply or too far for it"
+    )
+    DISAGREEMENT = (
+        "the passes over the guide do not agree: rounding is magnified by a sharp resonance, a "
+        "steep decay or a channel near its threshold, or finite scatterers all but touch"
     )
     ORDER = (
         "the finite scatterers need more harmonics than the highest order or the memory allows: "
@@ -51,6 +58,8 @@ class Outcome(NamedTuple):
     series: tuple[Reals, Complexes] | None = None
     """In 2D, if the method has them: a centre, and the far field's Fourier series around it."""
     preconditioner: str | None = None
+    response: "Response | None" = None
+    """In a guide, what leaves for each channel."""
 
     def is_lost(self, tol: float) -> bool:
         """Return whether rounding alone keeps it from that tol."""

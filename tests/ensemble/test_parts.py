@@ -174,7 +174,9 @@ def test_what_a_merge_refuses(inline, capsys):
     assert before == {path: path.read_bytes() for path in Path().iterdir()}
 
 
-@pytest.mark.parametrize("name", ["sweep-1.db", "scan-2.db", "sweep-3.db", "sweep-4.db"])
+@pytest.mark.parametrize(
+    "name", ["sweep-1.db", "scan-2.db", "sweep-3.db", "sweep-4.db", "sweep-5.db"]
+)
 def test_the_stores_of_every_release_merge_whole(name, inline):
     shutil.copy(DATA / name, "a.db")
     old, new = fg.Ensemble("a.db"), fg.merge(["a.db", shutil.copy("a.db", "b.db")], "c.db")

@@ -12,6 +12,7 @@ from fmmgas.problem.finite import patterns
 from fmmgas.problem.finite.neighbours import clearances
 from fmmgas.problem.finite.partial_waves import Materials, Response, outgoing
 from fmmgas.problem.mixture import NAMES, Mixture
+from fmmgas.problem.space.protocol import Space
 from fmmgas.runtime.arrays import ROUNDING, Flags, Indices, Reals, distances
 from fmmgas.runtime.errors import GasError
 
@@ -47,7 +48,7 @@ def spare(order: int) -> int:
 class Bodies:
     """A gas's disks and spheres: `members` are their places in it, `kinds` in `materials`."""
 
-    def __init__(self, centres: Reals, k: float, mixture: Mixture) -> None:
+    def __init__(self, centres: Reals, k: float, mixture: Mixture, space: Space) -> None:
         (self._n, self.dim), self.k, columns = centres.shape, k, mixture.columns
         radii = np.broadcast_to(columns["radius"], self._n)
         self.members = np.flatnonzero(radii)
@@ -61,7 +62,7 @@ class Bodies:
         refraction = np.where(real + imaginary, real + 1j * imaginary, 1)
         self.materials = Materials(radius, refraction, density + 1j * friction)
         self._check_sizes()
-        *lengths, self.overlap = clearances(centres, radii)
+        *lengths, self.overlap = clearances(centres, radii, space)
         self._direct, self._echoed, self._rim = (np.asarray(x)[self.members] for x in lengths)
 
     def refuse_source_inside(self, source: Reals) -> None:

@@ -7,11 +7,11 @@ import numpy as np
 from fmmgas import _core
 from fmmgas.problem.diagonal import Diagonal, Residuals, Truncation
 from fmmgas.problem.finite import patterns
-from fmmgas.problem.finite.bodies import Bodies
+from fmmgas.problem.finite.bodies import Bodies, spare
 from fmmgas.problem.finite.rings import Rings
 from fmmgas.problem.models.values import Parameter
 from fmmgas.runtime import wording
-from fmmgas.runtime.arrays import Block, Complexes, Flags, Indices, Reals
+from fmmgas.runtime.arrays import Block, Complexes, Flags, Indices, Numbers, Reals
 from fmmgas.runtime.errors import CapacityError
 from fmmgas.runtime.forking import cached
 from fmmgas.runtime.machine import available_memory
@@ -105,6 +105,31 @@ class RingDiagonal(Diagonal):
 
     def weighted(self, fields: Complexes) -> Complexes:
         return self._joined(fields[: len(self.lone)], Rings.weighted, fields)
+
+    def block(self, members: Indices) -> tuple[Numbers | None, Complexes]:
+        """The members must be ascending."""
+        weights, own = np.eye(len(members)), np.zeros((len(members),) * 2, dtype=complex)
+        top = count = int(np.searchsorted(members, start := len(self.lone)))
+        own[:count, :count] = self._points.block(members[:count])[1]
+        for one in self.rings:
+            size, end = one.shape[1], start + one.shape[0] * one.shape[1]
+            places = np.arange(top, top := int(np.searchsorted(members, end))).reshape(-1, size)
+            square, chosen = (places[:, :, None], places[:, None]), members[places[:, 0]] - start
+            weights[square], own[square] = one.matrices(chosen // size)
+            start = end
+        return weights, own
+
+    def owners(self, n: int) -> Indices:
+        each = (np.repeat(one.members, one.shape[1]) for one in self.rings)
+        return np.concatenate([self.lone, *each])
+
+    @property
+    def slowness(self) -> float:
+        return max(float(one.tails().max()) for one in self.rings)
+
+    def next_orders(self) -> Indices:
+        """Return orders in which today's degrees are all needed, and further ones are spare."""
+        return patterns.available(self.bodies.dim, self.orders + np.vectorize(spare)(self.orders))
 
     def truncations(self, charges: Block, residuals: Residuals) -> list[Truncation]:
         """Return, for each solve's charges, a sample of the two things that are left out.

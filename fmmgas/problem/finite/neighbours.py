@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from fmmgas.problem.space.protocol import OPEN, Space
 from fmmgas.runtime.arrays import ROUNDING, Indices, Reals, distances
 from fmmgas.runtime.errors import GasError
 
@@ -28,8 +29,13 @@ class Clearances(NamedTuple):
     """The deepest overlap that is put down to a file's rounding, over the smaller radius; or 0."""
 
 
-def clearances(centres: Reals, radii: Reals) -> Clearances:
-    """Return each centre's clearances, and refuse overlaps. A point has the radius 0."""
+def clearances(centres: Reals, radii: Reals, space: Space = OPEN) -> Clearances:
+    """Return each centre's clearances, and refuse overlaps. A point has the radius 0.
+
+    Images in the walls count as neighbours, and their own clearances follow the centres'.
+    """
+    centres, numbers, *_ = space.images(centres, _SEARCHED * radii.max())
+    radii = radii[numbers]
     n, bodies = len(centres), np.flatnonzero(radii)
     if n < 2:
         far = np.full(n, np.inf)
@@ -37,11 +43,11 @@ def clearances(centres: Reals, radii: Reals) -> Clearances:
     tree = KDTree(centres, balanced_tree=False)
     direct, nearest = (found[:, 0] for found in tree.query(centres, [2]))
     # This comes first, since a radius in the wrong unit would make every pair near.
-    _refuse_overlap(centres, radii, bodies, nearest[bodies])
+    _refuse_overlap(centres, radii, numbers, bodies, nearest[bodies])
     owners, near = pairs_within(tree, centres[bodies], _SEARCHED * radii[bodies])
     first, second = np.append(bodies[owners], bodies), np.append(near, nearest[bodies])
     first, second = first[first != second], second[first != second]
-    apart, overlap = _refuse_overlap(centres, radii, first, second)
+    apart, overlap = _refuse_overlap(centres, radii, numbers, first, second)
     echoed, rim = direct.copy(), direct.copy()
     for own, other in ((first, second), (second, first)):
         middle = (apart + (radii[own] ** 2 - radii[other] ** 2) / apart) / 2
@@ -58,7 +64,7 @@ def pairs_within(tree: KDTree, centres: Reals, radii: Reals) -> tuple[Indices, I
 
 
 def _refuse_overlap(
-    centres: Reals, radii: Reals, first: Indices, second: Indices
+    centres: Reals, radii: Reals, numbers: Indices, first: Indices, second: Indices
 ) -> tuple[Reals, float]:
     """Return the pairs' distances, and the deepest overlap that is allowed. Refuse any other."""
     apart, needed = distances(centres[first], centres[second]), radii[first] + radii[second]
@@ -68,10 +74,10 @@ def _refuse_overlap(
     if (faulty := np.flatnonzero(depths > slack + _ROUNDED_OVERLAP * smaller)).size:
         place = faulty[0]
         raise GasError(
-            f"scatterers {first[place]} and {second[place]} (counted from 0) overlap by "
-            f"{depths[place]:.2g}: their centres are {apart[place]:.6g} apart, and their radii add "
-            f"up to {needed[place]:.6g}. A random gas needs a pair_exclusion over "
-            f"{2 * radii.max():.6g}"
+            f"scatterers {numbers[first[place]]} and {numbers[second[place]]} (counted from 0) "
+            f"overlap by {depths[place]:.2g}: their centres are {apart[place]:.6g} apart, and "
+            f"their radii add up to {needed[place]:.6g}. A random gas needs a pair_exclusion "
+            f"over {2 * radii.max():.6g}"
         )
     rounded = depths > slack
     return apart, float((depths[rounded] / smaller[rounded]).max(initial=0))

@@ -71,6 +71,12 @@ class Rings:
     def weighted(self, fields: Complexes) -> Complexes:
         return fields if self._weightings is None else self._times(self._weightings, fields)
 
+    def matrices(self, rings: Indices) -> tuple[Reals, Complexes]:
+        """Return those rings' `equations`, as a matrix for each of the two arguments."""
+        kinds, weightings = self.kinds[rings], self._weightings
+        weights = np.eye(self.shape[1]) if weightings is None else weightings[kinds]
+        return weights, self._corrections[kinds]
+
     def roundings(self) -> Reals:
         """Return, for each ring, the rounding in its equations over that of its charges."""
         strongest = np.arange(len(self._radii)), self.response.log_t.real.argmax(axis=1)

@@ -14,6 +14,7 @@ from fmmgas.runtime.arrays import Complexes, Reals
 
 if TYPE_CHECKING:
     from fmmgas.problem.matrix import Matrix
+    from fmmgas.problem.space.guide import Guide
 
 Record = dict[str, Any]
 Terms = tuple[tuple[complex, "Source"], ...]
@@ -30,6 +31,8 @@ class Regular(abc.ABC):
     """A wave with no source among the scatterers."""
 
     direction: Reals | None = None
+    guide: Guide | None = None
+    """The guide of which it is a wave, or None for open space."""
     is_known = True
     """Whether it has values. A file does not keep a user's function."""
     follows_k = True
@@ -45,6 +48,10 @@ class Regular(abc.ABC):
 
     def check(self, matrix: Matrix) -> None:  # noqa: B027
         """Raise ValueError if the wave cannot fall on that gas."""
+
+    def channel_amplitudes(self) -> Complexes:
+        """Return its amplitudes in its guide's open channels: towards +x, and then towards -x."""
+        return np.zeros(0, dtype=complex)
 
     def offset(self, origin: Reals) -> float:
         """Return the distance from `origin` to the point from which the wave's phases count."""

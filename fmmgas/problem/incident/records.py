@@ -7,10 +7,12 @@ from fmmgas.problem.incident.atom import ExcitedAtom
 from fmmgas.problem.incident.beam import GaussianBeam
 from fmmgas.problem.incident.channels import ChannelWave
 from fmmgas.problem.incident.function import Unsaved
+from fmmgas.problem.incident.guided import GuideWave
 from fmmgas.problem.incident.plane import PlaneWave
 from fmmgas.problem.incident.point import PointSource
 from fmmgas.problem.incident.protocol import Record, Source
 from fmmgas.problem.incident.sum import Superposition
+from fmmgas.problem.space.guide import Guide
 
 
 class _Kind(NamedTuple):
@@ -32,6 +34,10 @@ def _channels(record: Record) -> Source:
     return ChannelWave(tuple(record["centre"]), tuple(complex(*x) for x in record["channels"]))
 
 
+def _guided(record: Record) -> Source:
+    return GuideWave(Guide(**record["guide"]), tuple(complex(*x) for x in record["guided"]))
+
+
 # By the key that tells them apart.
 _KINDS = {
     "position": _Kind("point source", lambda x: PointSource(x["position"])),
@@ -41,6 +47,7 @@ _KINDS = {
     "sum": _Kind("sum of waves", _sum),
     "atom": _Kind("excited atom", _atom),
     "channels": _Kind("wave of channels", _channels),
+    "guided": _Kind("wave of a guide's channels", _guided),
 }
 
 

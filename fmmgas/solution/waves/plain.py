@@ -1,6 +1,7 @@
 """The wave of a plain solve: one charge on each scatterer, all on one scale."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +18,11 @@ from fmmgas.sums.engines import make_sum
 _FIELD_EPS = 1e-11
 
 
+if TYPE_CHECKING:
+    from fmmgas.solution.guided.response import Amplitudes
+    from fmmgas.solution.waves.guided import Finder
+
+
 def plain_wave(problem: Problem, charges: Complexes, floor: float, probe: Complexes) -> Wave:
     """Return the wave of charges on one scale. `probe` samples their error, of rms `floor`."""
     shell = Shell.whole(problem, charges, np.abs(probe))
@@ -25,6 +31,14 @@ def plain_wave(problem: Problem, charges: Complexes, floor: float, probe: Comple
     from fmmgas.solution.waves.rings import RingWave
 
     return RingWave(problem, shell, floor, probe)
+
+
+def guided_wave(problem: Problem, outgoing: "Amplitudes", finder: "Finder") -> Wave:
+    """Return the wave in a guide that leaves with those amplitudes."""
+    from fmmgas.solution.waves.guided import GuidedWave
+    from fmmgas.solution.waves.rings import GuidedRingWave
+
+    return (GuidedRingWave if problem.matrix.bodies else GuidedWave)(problem, outgoing, finder)
 
 
 class PlainWave(Wave):

@@ -159,6 +159,10 @@ class Wave(abc.ABC):
         points, charges = self.shells[-1].emitters(self.problem)
         return far_field_of(self.problem, points, threads).values(charges, directions)
 
+    def outgoing(self) -> Complexes:
+        """Return the amplitudes that leave by a guide's channels, over the far field's scale."""
+        raise ValueError("outgoing is for a guide; in open space see far_field")
+
     @property
     def far_strength(self) -> float:
         """The norm of the terms whose sum is the far field, over its scale."""

@@ -4,6 +4,8 @@ Near a ring its separate points would show, so its wave gives way to a series. I
 is only for the difference from the wave that arrives, and so converges as fast as outside.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -54,7 +56,19 @@ def field(
             values += problem.right_hand_side(targets)
         return np.asarray(problem.emission * values)
 
-    values, tree, groups = summed(points), KDTree(homes, balanced_tree=False), []
+    added, shut = near_terms(problem, charges, points, homes, summed)
+    return np.where(shut, 0, summed(points) + added)
+
+
+def near_terms(
+    problem: Problem,
+    charges: Complexes,
+    points: Reals,
+    homes: Reals,
+    summed: Callable[[Reals], Complexes],
+) -> tuple[Complexes, Flags]:
+    """Return what the series add to the `summed` wave of all points, and where it is shut out."""
+    values, tree, groups = np.zeros(len(points), complex), KDTree(homes, balanced_tree=False), []
     for rings, nodes in rings_of(problem).split(np.arange(problem.n)):
         centres, radii = rings.centres - problem.anchor, rings.materials.radius[rings.kinds]
         groups.append((rings, nodes, *pairs_within(tree, centres, NEAR * radii)))
@@ -81,7 +95,7 @@ def field(
             waves, closed = _series(rings, problem, own, *there, outer=outer, inner=inner)
             np.add.at(values, places, waves)
             shut[places[closed]] = True
-    return np.where(shut, 0, values)
+    return values, shut
 
 
 def _series(

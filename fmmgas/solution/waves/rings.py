@@ -1,4 +1,4 @@
-"""The wave among finite scatterers: a plain solve's charges, on the points of their rings."""
+"""The wave among finite scatterers, from the charges on the points of their rings."""
 
 import functools
 import math
@@ -7,44 +7,73 @@ from typing import Any
 import numpy as np
 
 from fmmgas.problem import green
+from fmmgas.problem.finite.bodies import NEAR
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Complexes, Flags, Reals, distances, phase_rounding, rms
 from fmmgas.runtime.forking import cached
+from fmmgas.solution.guided.interior import Interior
 from fmmgas.solution.noise import NO_DIGIT, SAFETY, UNDERFLOW, Noise, has_no_digit
 from fmmgas.solution.waves import ring_field
+from fmmgas.solution.waves.guided import GuidedWave
 from fmmgas.solution.waves.protocol import Scaled, Shell, Wave, unscaled
 
 # Most of a ring's sample is its spare degrees, which are larger than those left out.
 _RING_SAFETY = 3.0
 
 
-class RingWave(Wave):
-    """A plain solve's wave among finite scatterers. `probe` samples the charges' error."""
-
-    def __init__(self, problem: Problem, shell: Shell, floor: float, probe: Complexes) -> None:
-        super().__init__(problem, [shell])
-        self.floor, self.probe = floor, probe
-        self._rings = ring_field.rings_of(problem)
-
-    def amplitudes(self) -> Scaled:
-        return unscaled(self._rings.amplitudes(self._charges()))
-
-    def _charges(self) -> Complexes:
-        return self.shells[0].charges
-
+class _AmongRings(Wave):
     @property
     def poles(self) -> Reals:
-        return self.problem.points[: len(self._rings.lone)]
+        return self.problem.points[: len(ring_field.rings_of(self.problem).lone)]
 
     @property
     def finest_length(self) -> float:
-        materials = self._rings.bodies.materials
+        materials = ring_field.rings_of(self.problem).bodies.materials
         inside = 1 / (self.problem.k * np.maximum(np.abs(materials.refraction), 1))
         # A wave of degree p changes over 1/p of the radius, and the first few matter.
         return float(np.minimum(inside, materials.radius / 4).min())
 
     def within_bodies(self, points: Reals) -> Flags:
         return ring_field.within_bodies(self.problem, points)
+
+
+class GuidedRingWave(_AmongRings, GuidedWave):
+    """Each pass has rings of its own. Its ψ has no scale, and is NaN where that underflows."""
+
+    def amplitudes_of(self, interior: Interior) -> Scaled:
+        diagonal, (charges, scales) = interior.problem.matrix.diagonal, interior.charges()
+        return Scaled(diagonal.amplitudes(charges), diagonal.firsts(scales))
+
+    def _whole(self, interior: Interior, points: Reals, homes: Reals, threads: int) -> Scaled:
+        def summed(targets: Reals, own: Reals | None = None) -> Complexes:
+            values, scales = interior.field(targets, targets if own is None else own, threads)
+            return np.where(scales > math.log(UNDERFLOW), values * np.exp(scales), np.nan)
+
+        problem, (charges, scales), space = interior.problem, interior.charges(), self._space
+        wrapped, phases = space.wrapped(homes)
+        reach = (NEAR + 1) * problem.matrix.mixture.widest
+        there, owners, factors, turns = space.images(wrapped, reach)
+        moved = there + turns * (points - homes)[owners]
+        charges = charges * np.exp(scales)
+        added, shut = ring_field.near_terms(problem, charges, moved, there, summed)
+        values = summed(points, homes)
+        np.add.at(values, owners, added / (factors * phases[owners]))
+        values[owners[shut]] = 0
+        return unscaled(values)
+
+
+class RingWave(_AmongRings):
+    """A plain solve's wave among finite scatterers. `probe` samples the charges' error."""
+
+    def __init__(self, problem: Problem, shell: Shell, floor: float, probe: Complexes) -> None:
+        super().__init__(problem, [shell])
+        self.floor, self.probe = floor, probe
+
+    def amplitudes(self) -> Scaled:
+        return unscaled(self.problem.matrix.diagonal.amplitudes(self._charges()))
+
+    def _charges(self) -> Complexes:
+        return self.shells[0].charges
 
     def field(self, points: Reals, homes: Reals, scattered: bool, threads: int) -> Scaled:
         problem, charges = self.problem, self._charges()

@@ -6,6 +6,7 @@ no factor is, unless a tape asks for it.
 """
 
 import dataclasses
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -48,12 +49,15 @@ def halves(span: range) -> list[range]:
     return [span[: len(span) // 2], span[len(span) // 2 :]] if len(span) > 1 else [span]
 
 
-def halvings(count: int) -> list[list[range]]:
-    """Return the parts of an axis of `count` leaves, at each depth of halving."""
+def halvings(count: int, longest: int = 0) -> list[list[range]]:
+    """Return the parts of an axis of `count` leaves, at each depth of halving.
+
+    It stays whole until the `longest` axis has been halved to about its length.
+    """
     depths = [[range(count)]]
     while len(depths[-1]) < count:
         depths.append([half for span in depths[-1] for half in halves(span)])
-    return depths
+    return depths[:1] * ((max(longest, count) - 1).bit_length() + 1 - len(depths)) + depths
 
 
 def walls_of_row(leaves: Leaves, pool: ThreadPool, row: int, below: Walls) -> list[Walls]:
@@ -68,26 +72,30 @@ def walls_of_row(leaves: Leaves, pool: ThreadPool, row: int, below: Walls) -> li
 class Ascent:
     def __init__(self, leaves: Leaves, pool: ThreadPool, tape: Tape, state: AscentState) -> None:
         self._leaves, self._pool, self._tape, self._state = leaves, pool, tape, state
-        self._count = leaves.grid.frame.leaves
-        self._depths = halvings(self._count)
-        fewest = self._count / max(leaves.recipe.widest_thinned, 1)
-        coarse = next(d for d, spans in enumerate(self._depths) if len(spans) >= fewest)
-        self._thinned = {coarse, len(self._depths) - 1}
+        self._columns, self._rows = shape = leaves.grid.counts.shape
+        self._across, along = (halvings(count, max(shape)) for count in shape)
+        widest, depths = max(leaves.recipe.widest_thinned, 1), range(len(self._across))
+        is_fine = (
+            len(x) >= self._columns / widest and len(y) >= self._rows / widest
+            for x, y in zip(self._across, along, strict=True)
+        )
+        self._thinned = {next(itertools.compress(depths, is_fine)), depths[-1]}
+        self._along = [set(spans) for spans in along]
         self._void_leaf = leaves.void()
         self._voids: dict[tuple[int, int, int], tuple[Box, WayBack]] = {}
 
     def rows(self) -> Iterator[int]:
         """Do the work, and yield the number of finished rows whenever the state can be saved."""
         state = self._state
-        while state.row < self._count:
+        while state.row < self._rows:
             walls = walls_of_row(self._leaves, self._pool, state.row, state.walls)
-            self._arrive(self._row(walls), len(self._depths) - 1)
+            self._arrive(self._row(walls), len(self._across) - 1)
             state.row, state.walls = state.row + 1, [four[3] for four in walls]
             yield state.row
 
     def root(self) -> Box:
         """Return the box of the whole grid, with both triangles of its matrix set."""
-        box = self._state.unjoined.pop(0).boxes[range(self._count)]
+        box = self._state.unjoined.pop(0).boxes[range(self._columns)]
         _core.mirror(box.matrix)
         return box
 
@@ -98,35 +106,38 @@ class Ascent:
             void = all(self._leaves.in_vacuum((i, row)))
             return self._void_leaf if void else self._leaves.box((i, row), walls[i])
 
-        made = self._pool.map(leaf, range(self._count))
-        return Strip(range(row, row + 1), dict(zip(self._depths[-1], made, strict=True)))
+        made = self._pool.map(leaf, range(self._columns))
+        return Strip(range(row, row + 1), dict(zip(self._across[-1], made, strict=True)))
 
     def _arrive(self, strip: Strip, depth: int) -> None:
         if depth in self._thinned:
-            spans = self._depths[depth]
-            for first in (0, 1):
-                pairs = zip(spans[first::2], spans[first + 1 :: 2], strict=False)
-                self._thin(0, strip, strip, list(pairs))
+            self._thin_across(strip, spans := self._across[depth])
             if before := self._state.unthinned.pop(depth, None):
                 self._thin(1, before, strip, [(span, span) for span in spans])
                 self._rise(before, depth)
-            if strip.rows.stop < self._count:
+            if strip.rows.stop < self._rows:
                 self._state.unthinned[depth] = strip
                 return
         self._rise(strip, depth)
+
+    def _thin_across(self, strip: Strip, spans: list[range]) -> None:
+        for first in (0, 1):
+            pairs = zip(spans[first::2], spans[first + 1 :: 2], strict=False)
+            self._thin(0, strip, strip, list(pairs))
 
     def _rise(self, strip: Strip, depth: int) -> None:
         if not depth:
             self._state.unjoined[0] = strip
             return
-        spans = self._depths[depth - 1]
-        work = [{(x, strip.rows): strip.boxes.pop(x) for x in halves(span)} for span in spans]
+        spans = self._across[depth - 1]
+        parts = [[span] if span in strip.boxes else halves(span) for span in spans]
+        work = [{(x, strip.rows): strip.boxes.pop(x) for x in own} for own in parts]
         strip = Strip(strip.rows, dict(zip(spans, self._join_all(0, work), strict=True)))
         if before := self._state.unjoined.pop(depth, None):
             work = [{(x, s.rows): s.boxes.pop(x) for s in (before, strip)} for x in spans]
             rows = range(before.rows.start, strip.rows.stop)
             strip = Strip(rows, dict(zip(spans, self._join_all(1, work), strict=True)))
-        if strip.rows in spans:
+        if strip.rows in self._along[depth - 1]:
             self._arrive(strip, depth - 1)
         else:
             self._state.unjoined[depth] = strip

@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fmmgas.problem.matrix import Matrix
 from fmmgas.runtime import rates
+from fmmgas.runtime.arrays import Reals
 from fmmgas.solvers.dissection.recipe import Recipe
 from fmmgas.solvers.dissection.scene import Scene
 from fmmgas.solvers.leaves.grid import MARGIN
@@ -25,6 +27,8 @@ _WALL_FLOPS, _DISSECTION_FLOPS = 90, 26
 _VACUUM_FACTOR, _VACUUM_EXTRA, _EXTRA_WAVES = 1.12, 20, 100
 # The exterior of m waves and sides of v unknowns: operations over v m² and m³; entries over v m.
 _COUPLING_FLOPS, _SOLVING_FLOPS, _EXTERIOR_ENTRIES = 10, 2.2, 9
+# A guide's two ends, with m unknowns in all: operations over m³, and doubles over m².
+_ENDS_FLOPS, _ENDS_ENTRIES = 14, 14
 # The rows of leaves that are held at once, and the matrices that the largest join holds.
 _ROWS_HELD, _JOIN_MATRICES = 3, 2.6
 # The tape's entries, over the square of the unknowns: of a leaf's wall, of that wall once it is
@@ -43,21 +47,42 @@ class PassCost(NamedTuple):
     """The bytes that the way down needs besides."""
 
 
+class _LeafCosts(NamedTuple):
+    """For leaves that hold n scatterers each: their seconds, and the unknowns on one wall."""
+
+    seconds: Reals
+    wall: Reals
+    thin: Reals
+    coarse: Reals
+    """Those that are left for the large boxes."""
+    in_vacuum: float
+
+    @classmethod
+    def of(cls, matrix: Matrix, recipe: Recipe, n: Reals) -> "_LeafCosts":
+        k, folds = matrix.k * recipe.side / math.pi, recipe.folds
+        high = folds**_FOLDS_POWER * (_END_MODES + _POINT_MODES * np.sqrt(n))
+        wall = math.hypot(k, folds / math.pi) + high
+        # The first three terms eliminate n scatterers from a leaf with four walls.
+        flops = 2 / 3 * n**3 + 2 * n**2 * (4 * wall) + n * (4 * wall) ** 2 + _WALL_FLOPS * wall**3
+        greens = rates.DISSECTION_GREEN * n * (n / 2 + 2 * high)
+        seconds = (
+            rates.DISSECTION_LEAF + greens + rates.SMALL_BOX_FLOP * flops * _width(matrix) ** 2
+        )
+        coarse = k + high * (_LEFT_TWICE if recipe.widest_thinned > 2 else _LEFT_ONCE)
+        return cls(seconds, wall, k + _LEFT_ONCE * high, coarse, _VACUUM_FACTOR * math.hypot(k, 1))
+
+
+def _width(matrix: Matrix) -> int:
+    """Return the doubles in an entry. Loss makes the matrices complex, but not the walls' bases."""
+    return 2 if matrix.diagonal.has_loss else 1
+
+
 def pass_cost(scene: Scene, recipe: Recipe) -> PassCost:
-    matrix, side = scene.matrix, recipe.side
-    count, k, folds = scene.leaves(recipe, side), matrix.k * side / math.pi, recipe.folds
-    n, weights = _fillings(scene, side, count)
-    high = folds**_FOLDS_POWER * (_END_MODES + _POINT_MODES * np.sqrt(n))
-    wall, thin = math.hypot(k, folds / math.pi) + high, k + _LEFT_ONCE * high
-    # The first three terms eliminate n scatterers from a leaf with four walls.
-    flops = 2 / 3 * n**3 + 2 * n**2 * (4 * wall) + n * (4 * wall) ** 2 + _WALL_FLOPS * wall**3
-    # Loss makes the matrices complex, but not the walls' bases.
-    width = 2 if matrix.diagonal.has_loss else 1
-    greens = rates.DISSECTION_GREEN * n * (n / 2 + 2 * high)
-    leaves = rates.DISSECTION_LEAF + greens + rates.SMALL_BOX_FLOP * flops * width**2
-    coarse = k + high * (_LEFT_TWICE if recipe.widest_thinned > 2 else _LEFT_ONCE)
+    matrix, count, width = scene.matrix, scene.leaves(recipe, recipe.side), _width(scene.matrix)
+    n, weights = _fillings(scene, recipe.side, count)
+    leaves, wall, thin, coarse, each_in_vacuum = _LeafCosts.of(matrix, recipe, n)
     # Unknowns along the grid's side: in vacuum, and in a square of the leaves that hold points.
-    in_vacuum = _VACUUM_FACTOR * math.hypot(k, 1) * count + _VACUUM_EXTRA
+    in_vacuum = each_in_vacuum * count + _VACUUM_EXTRA
     across = max(in_vacuum, math.sqrt(weights @ coarse**2))
     waves = 2 * matrix.k * scene.radius + _EXTRA_WAVES
     exterior = 2 * (4 * in_vacuum) ** 2 * waves + _COUPLING_FLOPS * in_vacuum * waves**2
@@ -73,6 +98,24 @@ def pass_cost(scene: Scene, recipe: Recipe) -> PassCost:
     tape = weights @ (_TAPE_WALL * wall**2 + _TAPE_THINNED * thin**2)
     tape += _TAPE_LEVEL * across**2 * math.log2(count)
     return PassCost(float(seconds), float(memory), float(8 * width * tape))
+
+
+def strip_cost(matrix: Matrix, recipe: Recipe, width: float, length: float) -> PassCost:
+    """Return the cost of a pass over an even gas in a guide. It has no tape."""
+    columns, rows, doubles = width / recipe.side, length / recipe.side + 1, _width(matrix)
+    n = np.array([matrix.n / (columns * rows)])
+    (leaf,), (wall,), _, (coarse,), each_in_vacuum = _LeafCosts.of(matrix, recipe, n)
+    across, along, ends = coarse * columns, coarse * rows, 2 * each_in_vacuum * columns
+    # Squares as wide as the guide or as long as the gas are dissected, and the ends solved by LU.
+    large = _DISSECTION_FLOPS * min(across, along) ** 2 * max(across, along) * doubles**2
+    large += _ENDS_FLOPS * ends**3
+    seconds = rates.DISSECTION_TABLES + columns * (rows + 2 * MARGIN) * leaf
+    join = _JOIN_MATRICES * (2 * across + 2 * min(across, along)) ** 2
+    entries = (
+        doubles * (_ROWS_HELD * columns * (4 * wall + n[0]) ** 2 + join) + _ENDS_ENTRIES * ends**2
+    )
+    memory = 8 * entries + _POINT_BYTES * matrix.n + _LEAF_BYTES * columns * rows
+    return PassCost(float(seconds + rates.LARGE_BOX_FLOP * large), float(memory), 0.0)
 
 
 def _fillings(scene: Scene, side: float, count: int) -> tuple[np.ndarray, np.ndarray]:

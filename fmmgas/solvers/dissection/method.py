@@ -6,7 +6,7 @@ from fmmgas.problem.problem import Problem
 from fmmgas.runtime.forking import cached
 from fmmgas.solvers import decay
 from fmmgas.solvers.dissection.cost import pass_cost
-from fmmgas.solvers.dissection.recipe import Recipe, decay_rate, first_recipe, least_error
+from fmmgas.solvers.dissection.recipe import HOPELESS, Recipe, decay_rate, first_recipe, least_error
 from fmmgas.solvers.dissection.scene import Scene
 from fmmgas.solvers.method import Method, Price, Solver
 from fmmgas.solvers.outcome import Outcome
@@ -50,11 +50,10 @@ class Dissection(Method, Solver):
         # A wave from outside is reflected near the rim, so its error does not grow with the depth.
         way_out = scene.matrix.extent.radius if self.job.problem.emits else 0.0
         least = least_error(scene.matrix, first.side, self._rate, way_out)
-        hopeless = "rounding would leave no digit: the wave is too long, or too steep"
         check, answer = pass_cost(scene, first), pass_cost(scene, first.finer())
         seconds = check.seconds + answer.seconds
         price = Price("direct", answer.memory, seconds, seconds / _SOURCES_FOR_A_SOLVE)
-        return price._replace(refusal=hopeless if least > 1 else "", least_error=least)
+        return price._replace(refusal=HOPELESS if least > 1 else "", least_error=least)
 
     def prepare(self, engine: str) -> Solver:
         return self

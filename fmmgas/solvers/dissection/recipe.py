@@ -47,6 +47,8 @@ _SITES, _NEIGHBOURS = 5, 200
 # The e-folds that spreading alone gives between the two rings that are compared.
 _SPREADING = 0.7
 
+HOPELESS = "rounding would leave no digit: the wave is too long, or too steep"
+
 
 class Recipe(NamedTuple):
     side: float

@@ -55,6 +55,7 @@ def solution_of(solved: Solved, choices: Choices) -> Solution:
         absorbed_share=share,
         absorption_cross_section=absorption,
         excited_share=0.0 if (levels := problem.matrix.levels) and not len(levels.atoms) else None,
+        log10_conductance=outcome.response.log10_conductance if outcome.response else None,
     )
     tol, threads, progress = choices.tol, choices.threads, choices.progress
     log_error = log_far_field_error(error, log_flux)
@@ -87,7 +88,7 @@ def failure(solved: Solved, solution: Solution, choices: Choices) -> AccuracyErr
         advice.insert(0, f"use method {', '.join(deep)} or auto, which keep the digits")
     if obstacle is Obstacle.ORDER:
         advice.append("widen the narrowest gaps")
-    if obstacle in (Obstacle.STALL, Obstacle.LIMIT, Obstacle.PASSES):
+    if obstacle in (Obstacle.STALL, Obstacle.LIMIT, Obstacle.PASSES, Obstacle.DISAGREEMENT):
         named = [x for x in ("method", "preconditioner") if getattr(choices, x) != "auto"]
         if named:
             advice.insert(0, f"use {' and '.join(named)} auto")

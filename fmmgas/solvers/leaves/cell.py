@@ -8,6 +8,7 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from fmmgas import _core
+from fmmgas.problem.space.ewald import short_part
 from fmmgas.runtime.arrays import Reals, aligned
 from fmmgas.solvers.leaves.modes import END_VALUE, EndFunctions, Modes
 
@@ -83,14 +84,7 @@ def _smooth_periodic(k: float, x: Reals) -> Reals:
     distances = np.hypot(x[rows], x[columns])
     rest = special.y0(k * distances) / 4
     near = distances**2 < 4 * time * _ALL_FOLDS
-    z = distances[near] ** 2 / (4 * time)
-    integral, decay, weight = special.exp1(z), np.exp(-z), 1.0
-    short, n = integral.copy(), 0
-    while weight > math.exp(-_ALL_FOLDS):
-        n += 1
-        integral, weight = (decay - z * integral) / n, weight * time * k * k / n
-        short += weight * integral
-    rest[near] += short / (4 * np.pi)
+    rest[near] += short_part(2, k, 0.5 / math.sqrt(time), distances[near], _ALL_FOLDS)
     total[rows, columns] += rest
     total[columns, rows] = total[rows, columns]
     return np.asarray(total)

@@ -55,13 +55,25 @@ class Frame(NamedTuple):
 def quiet_side(side: float, k: float) -> float:
     """Return a side near `side` at which (k side / π)² is no sum of two squares, a resonance."""
     wanted = (k * side / math.pi) ** 2
-    m = np.arange(math.sqrt(wanted) * (1 + _LEEWAY) + 2)
-    resonances = np.unique(m[:, None] ** 2 + m**2)
     tried = wanted * np.linspace(1 - _LEEWAY, 1 + _LEEWAY, 2001) ** 2
-    gaps = np.minimum(np.abs(tried[:, None] - resonances).min(axis=1), 1)
-    chosen = tried[np.argmax(gaps - np.abs(tried / wanted - 1))]
+    chosen = tried[np.argmax(quietness(tried) - np.abs(tried / wanted - 1))]
     mantissa, exponent = math.frexp(math.sqrt(chosen) * math.pi / k)
     return math.ldexp(round(mantissa * 2**_BITS), exponent - _BITS)
+
+
+def quietness(squares: Reals) -> Reals:
+    """Return how far each (k side / π)² is from a resonance of the empty leaf, up to 1."""
+    m = np.arange(math.sqrt(squares.max()) + 2)
+    return np.asarray(
+        np.minimum(np.abs(squares[:, None] - np.unique(m[:, None] ** 2 + m**2)).min(axis=1), 1)
+    )
+
+
+def shifts(turn: int) -> Reals:
+    """Return the shifts of the grid, in sides, that are tried in that turn."""
+    return np.asarray(
+        np.arange(1 + turn * _TRIES, 1 + (turn + 1) * _TRIES)[:, None] * _STRIDE % 1 - 0.5
+    )
 
 
 def leaf_count(radius: float, side: float, k: float, accuracy: float) -> int:
@@ -73,15 +85,14 @@ def leaf_count(radius: float, side: float, k: float, accuracy: float) -> int:
 def frame_around(points: Reals, centre: Reals, side: float, leaves: int, turn: int) -> Frame:
     """Return a frame near `centre` whose corners avoid the points. Each `turn` has other walls."""
     best, unit = (-1.0, Frame((0, 0), side, leaves)), math.ldexp(1, math.frexp(side)[1] - _BITS)
-    for attempt in range(1 + turn * _TRIES, 1 + (turn + 1) * _TRIES):
-        shift = attempt * _STRIDE % 1 - 0.5
+    for shift in shifts(turn):
         x, y = (np.round((centre + (shift - leaves / 2) * side) / unit) * unit).tolist()
         frame = Frame((x, y), side, leaves)
-        best = max(best, (_clearance(frame, points), frame))
+        best = max(best, (clearance(frame, points), frame))
     return best[1]
 
 
-def _clearance(frame: Frame, points: Reals) -> float:
+def clearance(frame: Frame, points: Reals) -> float:
     """Return the least distance from a corner to a point, in sides; 0 if a point is on a wall."""
     least = math.inf
     for top in range(0, len(points), _AT_ONCE):
@@ -96,22 +107,23 @@ def _clearance(frame: Frame, points: Reals) -> float:
 class Grid:
     """The `points`, scatterers and then sources, sorted into leaves. An even `turn` shakes them."""
 
-    def __init__(self, frame: Frame, points: Reals, turn: int = 1) -> None:
-        self.frame, count = frame, frame.leaves
+    def __init__(self, frame: Frame, points: Reals, turn: int = 1, rows: int = 0) -> None:
+        """It is a square, unless it has that many `rows`."""
+        self.frame, count, rows = frame, frame.leaves, rows or frame.leaves
         leaves, inside = frame.locate(points)
         if turn % 2 == 0:
             inside += np.random.default_rng(turn).uniform(-_SHAKE, _SHAKE, inside.shape)
         keys = leaves[:, 1] * count + leaves[:, 0]
-        self._order = np.argsort(keys.astype(np.min_scalar_type(count**2)), kind="stable")
+        self._order = np.argsort(keys.astype(np.min_scalar_type(count * rows)), kind="stable")
         self._inside = inside.take(self._order, axis=0)
-        counts = np.bincount(keys, minlength=count**2)
+        counts = np.bincount(keys, minlength=count * rows)
         starts = np.append(0, np.cumsum(counts))
         self._starts = starts.tolist()
-        self.counts = counts.reshape(count, count).T
+        self.counts = counts.reshape(rows, count).T
         """The points in each leaf."""
         self.radius = max(float(distances(points, frame.centre).max()) * frame.scale, 1.0)
         # From each corner to the nearest point, if that is under a side.
-        self._clearances = np.full((count + 1, count + 1), np.pi)
+        self._clearances = np.full((count + 1, rows + 1), np.pi)
         filled, (x, y) = np.flatnonzero(counts), self._inside.T
         for i, j in np.ndindex(2, 2):
             squares = (x - np.pi * i) ** 2 + (y - np.pi * j) ** 2
@@ -119,7 +131,7 @@ class Grid:
             corners = filled % count + i, filled // count + j
             self._clearances[corners] = np.minimum(self._clearances[corners], np.sqrt(squares))
         self.clearance = float(self._clearances.min())
-        self.in_vacuum = [_walls_in_vacuum(self.counts), _walls_in_vacuum(self.counts.T).T]
+        self.in_vacuum = in_vacuum(self.counts)
         """By axis, whether the wall where each leaf begins lies in vacuum."""
 
     def members(self, leaf: Place) -> Indices:
@@ -135,10 +147,15 @@ class Grid:
         return self._clearances[i, j], self._clearances[i + axis, j + 1 - axis]
 
     def _span(self, leaf: Place) -> slice:
-        if not 0 <= min(leaf) <= max(leaf) < self.frame.leaves:
+        if min(leaf) < 0 or leaf[0] >= self.frame.leaves or leaf[1] >= self.counts.shape[1]:
             return slice(0)
         key = leaf[1] * self.frame.leaves + leaf[0]
         return slice(self._starts[key], self._starts[key + 1])
+
+
+def in_vacuum(counts: Indices) -> list[NDArray[np.bool_]]:
+    """Return, by axis, whether each wall lies in vacuum, from the leaves' counts of points."""
+    return [_walls_in_vacuum(counts), _walls_in_vacuum(counts.T).T]
 
 
 def _walls_in_vacuum(counts: Indices) -> NDArray[np.bool_]:

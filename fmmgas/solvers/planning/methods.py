@@ -11,7 +11,7 @@ from fmmgas.solvers.method import Job, Method
 from fmmgas.solvers.preconditioners import catalogue
 from fmmgas.solvers.relay.method import Relay
 
-NAMES = ("auto", *(kind.name for kind in (Dense, Iterative, Dissection, Relay)))
+NAMES = ("auto", *(kind.name for kind in (Dense, Iterative, Dissection, Relay)), "slices")
 # The relay on dense factors, which checks the others in a deep gas. Users do not name it.
 DENSE_STAGES = "dense stages"
 
@@ -26,6 +26,11 @@ def plain_methods(job: Job) -> Iterator[PlainMethod]:
 
 def offered(job: Job, name: str) -> Iterator[Method]:
     """Yield the methods that the user's names allow, whether or not they apply to the gas."""
+    if not job.problem.matrix.space.is_open:
+        from fmmgas.solvers.guided import catalogue as in_guides
+
+        yield from in_guides.offered(job, checks.choice("method", name, NAMES))
+        return
     if name == DENSE_STAGES:
         yield Relay(job, lambda job: [Dense(job)])
         return
@@ -40,8 +45,9 @@ def offered(job: Job, name: str) -> Iterator[Method]:
 
 def first_offered(job: Job, name: str) -> Method:
     """Return the first of them. The usual case is spelled out, since a small solve would notice."""
-    if name == job.preconditioner == "auto":
+    if name == job.preconditioner == "auto" and job.problem.matrix.space.is_open:
         return Dense(job)
     if not (first := next(offered(job, name), None)):
-        raise ValueError(f"the {name} method takes no preconditioner; use method auto")
+        fault = "is for a guide" if name == "slices" else "takes no preconditioner"
+        raise ValueError(f"the {name} method {fault}; use method auto")
     return first

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from fmmgas.runtime import wording
 from fmmgas.solvers.method import Method, Solver, shortage
-from fmmgas.sums.far_field import moments_seconds
 
 MOST_SECONDS = 3 * 86400
 # So many threads are this power of their number faster than one.
@@ -30,9 +29,7 @@ class Plan(NamedTuple):
 
     @classmethod
     def of(cls, method: Method) -> "Plan":
-        job, problem, price = method.job, method.job.problem, method.price()
-        # The answer's far field, and the probe's.
-        far_fields = 2 * moments_seconds(problem.dim, problem.n, problem.k * problem.radius)
+        job, price, far_fields = method.job, method.price(), method.far_field_seconds()
         speed = job.threads**_SCALING
         first = (price.seconds + far_fields) / speed
         further = price.further_seconds + (far_fields if method.sums_far_field else 0)

@@ -48,6 +48,7 @@ class Planner:
         return cls(job, choices.method)
 
     def check_checkpoint(self) -> None:
+        self.job.problem.matrix.space.refuse_walls("a checkpoint")
         if not any(method.keeps_checkpoint for method in self._methods()):
             raise ValueError(
                 "only the relay, dissection, and the iterative method for a large gas in 3D or "
@@ -164,7 +165,9 @@ class Planner:
             n = int(float(f"{_SMALLER * n:.1e}"))
             gas = gas_of(positions[order[:n]], None)
             model = problem.matrix.mixture.part(order[:n]).model()
-            part = Problem(Matrix(gas, problem.k, model, job.tol), problem.source)
+            part = Problem(
+                Matrix(gas, problem.k, model, job.tol, problem.matrix.space), problem.source
+            )
             smaller = dataclasses.replace(job, problem=part, preconditioner="auto")
             if quickest(Planner(smaller, "auto").shallow_candidates()):
                 break

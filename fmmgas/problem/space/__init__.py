@@ -1,0 +1,1 @@
+"""Where a gas lies: in open space, or in a guide."""

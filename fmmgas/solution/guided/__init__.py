@@ -1,0 +1,1 @@
+"""What a solve in a guide has found."""
