@@ -34,6 +34,20 @@ def ohms_law(slabs, sizes, **_):
 
 
 @check
+def bimodal(fano, counts, law, **_):
+    assert fano == pytest.approx(1 / 3, abs=0.02)
+    # Eigenvalues repel each other, so the counts vary less than independent ones would.
+    assert (abs(counts - law) < 3 * np.sqrt(law)).all()
+
+
+@check
+def wire(logs, **_):
+    """The variance of 200 normal samples is known to 10%."""
+    assert logs.mean() < -8
+    assert logs.var() == pytest.approx(-2 * logs.mean(), rel=0.3)
+
+
+@check
 def the_mean_intensity_around_a_source(radii, mean, error, law, **_):
     diffusive = (radii >= 5) & (radii <= 15)
     assert (abs(mean - law) < 2 * error)[diffusive].all()

@@ -1,4 +1,23 @@
-"""Solutions in HDF5. docs/file-formats.md describes the layout."""
+"""Solutions in HDF5. docs/file-formats.md describes the layout.
+
+These groups hold the wave, in the form of the method that found it.
+
+`shells/<i>/`: What fmmgas itself reads: the scatterers `members`, their `charges`, and
+`feed_points` with `feed_charges`, which stand in for the source and all earlier shells from the
+front `start` outwards. `start` holds radii at even angles from the x axis. `noise` is a sample of
+each charge's error, and the attribute `spill` the error left on earlier shells' other scatterers.
+All these are over `exp(log_scale)`. On an axis where a point source is more than twice as far from
+0 as the gas reaches from it, `feed_points` are measured from the source.
+
+`tilings/0/`, `tilings/1/`: Only from dissection: the answer, and the solve that checks it. Each is
+a grid of squares, with the attributes `corner` and `side`, and has the `amplitudes` and the
+`proxies`, by column, row and angle. In a square, ψ is the wave of the source and the scatterers in
+it and its eight neighbours, and of the proxies: charges at even angles from the x axis, 1.5 sides
+from its centre. Outside the grid, the one shell's feed gives the wave.
+
+`watched`, `watched_amplitudes`: Only from dissection: the scatterers to which ξ is fitted, or the
+atoms with a coupling.
+"""
 
 import json
 import math

@@ -1,4 +1,12 @@
-"""The part of a solution's file that has the waves of the excited atoms."""
+"""The part of a solution's file that has the waves of the excited atoms.
+
+`excitations/`: Their channels. The attribute `report` has the figures of all channels together, and
+`probabilities` one value for each scatterer. The other arrays have a row for each atom with a
+coupling: its elastic `amplitudes`; its entry of the `diagonal` of `(M(k')/I0)⁻¹`; and that column's
+far field, as a `series` of unit norm in channels up to the attribute `order`, with `log_fluxes`.
+`amplitude_errors`, `doubts` and `errors` are the errors of the amplitudes, the diagonal and the far
+fields.
+"""
 
 import json
 from typing import Any

@@ -1,4 +1,12 @@
-"""The scatterers' part of a solution's file: their models, their guide and their rings."""
+"""The scatterers' part of a solution's file: their models, their guide and their rings.
+
+`rings/<i>/`, `probe`: Only with finite scatterers. Those of one `order` have `members`, and points
+at `radii` times `directions` from their centres, with quadrature `weights`. The shell's charges are
+on the point scatterers, and then on those rings in turn. `probe` is a sample of their error.
+
+`shifts`, `shift_errors`: Only with two-level atoms: what each one with a coupling adds to its `1/(F
+I0)`. All of the above is then the elastic wave.
+"""
 
 from typing import Any
 

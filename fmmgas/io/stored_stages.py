@@ -1,4 +1,16 @@
-"""The relay's stages in a solution's file, which `StagedWave.stored` has written."""
+"""The relay's stages in a solution's file, which `StagedWave.stored` has written.
+
+`stages/<i>/`, `rows/`: Only from the relay, in place of the shells. For each point, `rows/done` is
+the stage that gave it its charge, and `rows/hidden` the one after which a screen stands for it;
+`rows/errors` is a sample of each amplitude's error, on its stage's scale. A stage has the `charges`
+that it adds on the points that are done by its end, and the `screen_points` that feed it, whose
+`screen_strengths` are a charge q and dipoles p that send out `q h + p·∇h/k`, with `h = -G/I0`.
+`near` marks the cells, from the attributes `corner` and `side`, in which that screen's wave does
+not hold. The attributes `threshold` and `floor` are the least bright charge and the typical error.
+All are over `exp(log_scale)`. The attribute `leaving` of `stages` names the stage that has the far
+field. Up to that stage a wave from outside comes on top of the screen's, and later screens stand
+for it too.
+"""
 
 from typing import Any
 

@@ -88,6 +88,8 @@ def pulse(
         The error that is accepted: absolute in the directionality, and relative in the flux.
     workers, scheduler : optional
         As for `sweep`. By default a small pulse runs in this process.
+    guide : None, optional
+        A pulse is for open space, so any guide is refused.
 
     Returns
     -------

@@ -1,7 +1,7 @@
 """A wave that is held square by square, so that each value is accurate relative to its own size.
 
 In a square, ψ is the wave of the charges in that square and in its eight neighbours, and of a
-circle of *proxies*: charges that stand for all the rest. docs/file-formats.md defines them.
+circle of *proxies*: charges that stand for all the rest. io/solution_file.py defines them.
 """
 
 import math

@@ -1,4 +1,29 @@
-"""A checkpoint's folder, and problem.json: the label that says whose work the folder holds."""
+"""A checkpoint's folder, and problem.json: the label that says whose work the folder holds.
+
+Beside `problem.json`, the folder may have these files.
+
+`relay-N-A-SSSS.npz`: The `charges` of the relay's solve S, for N points, in its attempt A. A
+repeated stage gets a new number. A run that goes on checks them against the stage's equations, and
+iterates only if they fail.
+
+`stage-NNNN.npz`: A stage from version 1 or 2. It is not read, and the relay starts from its
+beginning.
+
+`dissection-pass-N.npz`: The far field of a finished pass, as a Fourier series around `centre`.
+
+`dissection-front.npz`: The boxes of the running pass, under 1 GB for a million scatterers. It is
+rewritten every 10 s, or less often so as to take 5% of the time. Another release of fmmgas repeats
+that one pass.
+
+`cubes-factors.bin`, `cubes-index.npz`: The factors of the thinned preconditioner, 1.4 GB for 1e5
+scatterers in 3D at kς = 2.3, and their places and checksums. The index is written last, so a run
+that is killed while it factors starts again. Another release of fmmgas factors again too.
+
+The sketch is a few weighted sums of the coordinates. It tells gases apart, but not their last bits,
+so a run goes on on another kind of processor. Each file carries a stamp of its problem, and a stage
+is put into the problem's equations when it is loaded. Version 1 has neither sketch nor stamps, and
+relies on that last check.
+"""
 
 import hashlib
 import json

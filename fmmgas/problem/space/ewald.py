@@ -31,7 +31,7 @@ _SPARE_FOLDS = 4
 _PIECES, _RADIAL_TERMS = 64, 10
 _ENTRIES_AT_ONCE = 2**21
 # A smaller table, in bytes, is kept for the next gas of a sweep.
-_MOST_KEPT = 2**22
+_MOST_KEPT = 2**25
 
 
 class Table(NamedTuple):
@@ -103,25 +103,29 @@ def _table(layout: Layout) -> Table:
     rest, parts = _Rest(layout), 1 + any(layout.guide.bloch)
     series = np.empty((*map(len, nodes), parts, len(_terms(dim)[0])))
     others = [own.ravel() for own in nodes[2:]]
-    step = (
-        _ENTRIES_AT_ONCE // (_DEGREES * max(_DEGREES * math.prod(map(len, others)), rest.count)) + 1
-    )
-    for cell, x in enumerate(nodes[0]):
-        modes = rest.modes(x, others)
-        for top in range(0, len(nodes[1]), step):
-            values = rest.values(modes, x, nodes[1][top : top + step].ravel(), others)
+    breadth = _DEGREES * math.prod(map(len, others))
+    for along in _stretches(len(nodes[0]), breadth * rest.count):
+        modes = rest.modes(x := nodes[0][along].ravel(), others)
+        for across in _stretches(len(nodes[1]), max(breadth * len(x), _DEGREES * rest.count)):
+            values = rest.values(modes, x, nodes[1][across].ravel(), others)
             # Each axis in turn goes from the front to the back, as cells and terms.
             for _ in range(dim):
                 values = np.moveaxis(values, 0, -1)
                 values = values.reshape(*values.shape[:-1], -1, _DEGREES) @ fit.T
-            terms = values.transpose(*range(0, 2 * dim, 2), *range(1, 2 * dim, 2))[0][
+            terms = values.transpose(*range(0, 2 * dim, 2), *range(1, 2 * dim, 2))[
                 ..., *_terms(dim)
             ]
-            series[cell, top : top + step] = np.stack([terms.real, terms.imag][:parts], axis=-2)
+            series[along, across] = np.stack([terms.real, terms.imag][:parts], axis=-2)
     return Table(edges, series)
 
 
-_kept_table = functools.lru_cache(maxsize=8)(_table)
+_kept_table = functools.lru_cache(maxsize=4)(_table)
+
+
+def _stretches(count: int, entries: int) -> list[slice]:
+    """Return stretches of `count` cells, each of which takes so many entries."""
+    step = _ENTRIES_AT_ONCE // entries + 1
+    return [slice(top, top + step) for top in range(0, count, step)]
 
 
 @functools.cache

@@ -1,7 +1,7 @@
 """What a dissection keeps in a checkpoint's folder: the finished passes, and the running one.
 
 Each file is written whole or not at all, so a run may be killed at any moment.
-docs/file-formats.md describes them.
+solvers/checkpoint.py describes them.
 """
 
 import json

@@ -1,4 +1,4 @@
-"""The folder that keeps each stage's charges. docs/file-formats.md describes its files.
+"""The folder that keeps each stage's charges. solvers/checkpoint.py describes its files.
 
 A run that goes on takes them as guesses, and checks each against its stage's equations. So it
 repeats the sums but not the iterations, and no file can make its answer wrong.

@@ -11,10 +11,11 @@ import json
 from pathlib import Path
 
 from studies.common import ROOT
-from studies.performance.benchmarks import charts, measures, responses, scatterers, spectra
+from studies.performance.benchmarks import charts, guides, measures, responses, scatterers, spectra
 from studies.processor import processor
 
 SECTIONS = responses.SECTIONS | measures.SECTIONS | scatterers.SECTIONS | spectra.SECTIONS
+SECTIONS |= guides.SECTIONS
 
 
 def main() -> None:

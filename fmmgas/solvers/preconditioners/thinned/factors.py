@@ -1,6 +1,6 @@
 """Where the factors lie: in memory as far as it goes, and the rest in a file.
 
-A checkpoint has them all in its file, and an index that is written last. docs/file-formats.md
+A checkpoint has them all in its file, and an index that is written last. solvers/checkpoint.py
 describes the two.
 """
 
