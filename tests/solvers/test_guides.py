@@ -164,6 +164,25 @@ def test_near_a_threshold_a_point_lets_all_pass_and_nearer_is_refused(side):
         scattering(gas, np.pi * (1 + side * 1e-11), guide)
 
 
+def test_an_empty_guide_scatters_nothing():
+    guide, gas, place = FLAT[1], fg.Gas(np.zeros((0, 2))), np.array([[3.0, 1.0]])
+    found = scattering(gas, 4.2, guide)
+    wave = fg.solve(gas, 4.2, source=found.wave(np.eye(10)[7]), guide=guide)
+    assert apart(found.matrix, np.eye(10)) < 1e-13 and wave.cross_section == 0
+    assert wave.field(place) == pytest.approx(
+        guides.channels(guide, 4.2, found.channels, place)[:, 7]
+    )
+    own = guides.green(guide, 4.2, place, place)[0, 0]
+    assert fg.solve(gas, 4.2, guide=guide).ldos == pytest.approx(1 + own.imag)
+
+
+def test_a_tiny_sphere_scatters_as_its_point():
+    guide, gas = fg.Guide((2, 1.5), "dirichlet"), fg.Gas([[0, 0.2, 0.1], [0.7, -0.5, 0.3]])
+    models = fg.Dirichlet(0.003), fg.HardSphere(0.003)
+    sphere, point = (scattering(gas, 3, guide, model, tol=1e-4).r for model in models)
+    assert sphere == pytest.approx(point, rel=1e-3)
+
+
 def test_with_no_open_channel_nothing_conducts(tmp_path):
     guide, gas = fg.Guide(2, "dirichlet"), fg.Gas([[0, 0.3]])
     scattering(gas, 1, guide).save(tmp_path / "s.h5")

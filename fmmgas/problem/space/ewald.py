@@ -7,7 +7,7 @@ has a polynomial. cpp/guides/standing.hpp reads it.
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -15,6 +15,7 @@ from scipy import special
 
 from fmmgas.problem import green
 from fmmgas.problem.space.guide import MIRRORS, Guide
+from fmmgas.runtime import rates
 from fmmgas.runtime.arrays import Numbers, Reals
 from fmmgas.runtime.forking import cached
 
@@ -61,6 +62,11 @@ class Layout(NamedTuple):
     @property
     def nodes(self) -> int:
         return math.prod(_DEGREES * (len(own) - 1) for own in self.edges())
+
+    @property
+    def seconds(self) -> float:
+        """The predicted time to make the table."""
+        return self.nodes * (rates.GUIDE_NODE + 2 * rates.FLOP * _Rest(self).count)
 
     @property
     def size(self) -> int:
@@ -112,9 +118,8 @@ def _table(layout: Layout) -> Table:
             for _ in range(dim):
                 values = np.moveaxis(values, 0, -1)
                 values = values.reshape(*values.shape[:-1], -1, _DEGREES) @ fit.T
-            terms = values.transpose(*range(0, 2 * dim, 2), *range(1, 2 * dim, 2))[
-                ..., *_terms(dim)
-            ]
+            by_cell: Any = values.transpose(*range(0, 2 * dim, 2), *range(1, 2 * dim, 2))
+            terms = by_cell[..., *_terms(dim)]
             series[along, across] = np.stack([terms.real, terms.imag][:parts], axis=-2)
     return Table(edges, series)
 
@@ -155,11 +160,11 @@ class _Rest:
     def modes(self, x: Reals, others: list[Reals]) -> Numbers:
         """Return the long part by x, by mode along y, and in 3D by z, which `others` then holds."""
         sizes = np.sqrt(functools.reduce(np.add.outer, [own**2 for own in self._wavenumbers]))
-        rates = -1j * np.sqrt((self._k - sizes) * (self._k + sizes) + 0j)
-        scaled, along = rates / (2 * self._split), self._split * x.reshape(-1, *[1] * sizes.ndim)
+        decays = -1j * np.sqrt((self._k - sizes) * (self._k + sizes) + 0j)
+        scaled, along = decays / (2 * self._split), self._split * x.reshape(-1, *[1] * sizes.ndim)
         onward = np.exp(-2 * scaled * along) * special.erfc(scaled - along)
         back = np.exp(-(scaled**2) - along**2) * special.erfcx(scaled + along)
-        modes = ((onward + back) / (4 * rates * self._area)).real
+        modes = ((onward + back) / (4 * decays * self._area)).real
         return np.asarray(modes @ self._waves(1, others[0]).T if others else modes)
 
     def values(self, modes: Numbers, x: Reals, y: Reals, others: list[Reals]) -> Numbers:

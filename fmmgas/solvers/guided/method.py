@@ -10,7 +10,7 @@ from fmmgas.problem.problem import Problem
 from fmmgas.problem.space.channels import Channels
 from fmmgas.runtime.arrays import Complexes, Reals, norm, phase_rounding
 from fmmgas.runtime.threads import ThreadPool, thread_pool
-from fmmgas.solution.guided.response import Response
+from fmmgas.solution.guided.response import Amplitudes, Response
 from fmmgas.solution.waves.plain import guided_wave
 from fmmgas.solvers.guided.interior import interiors
 from fmmgas.solvers.guided.passes import Query, Turn, agreed
@@ -37,16 +37,22 @@ class GuidedMethod(Method, Solver):
 
     def solve(self, problems: list[Problem]) -> list[Outcome]:
         matrix, (places, weights) = problems[0].matrix, Query.of(problems)
+        incoming = np.arange(len(weights[0])) < len(weights[0]) - len(places)
+        # An empty guide scatters nothing of the channels that come in, not even their rounding.
+        felt = [own if matrix.n else own * ~incoming for own in weights]
 
         def judge(answer: Response, check: Response) -> list[float]:
             shared, has_loss = _transmission_error(answer, check), matrix.diagonal.has_loss
-            return [max(shared, _error(answer, check, own, has_loss)) for own in weights]
+            return [max(shared, _error(answer, check, own, has_loss)) for own in felt]
 
         with thread_pool(self.job.threads) as pool:
             run = functools.partial(self.response, places=places, pool=pool)
             answer, _, errors, passes = agreed(matrix, self.job.tol, run, judge)
-        found = zip(problems, weights, errors.tolist(), strict=True)
-        return [_outcome(problem, answer, own, error, passes) for problem, own, error in found]
+        found = zip(problems, weights, felt, errors.tolist(), strict=True)
+        return [
+            _outcome(problem, answer, own, answer.scattered(scattering), error, passes)
+            for problem, own, scattering, error in found
+        ]
 
 
 def _transmission_error(answer: Response, check: Response) -> float:
@@ -72,16 +78,17 @@ def _error(answer: Response, check: Response, weights: Complexes, has_loss: bool
 
 
 def _outcome(
-    problem: Problem, response: Response, weights: Complexes, error: float, passes: int
+    problem: Problem,
+    response: Response,
+    weights: Complexes,
+    scattered: Amplitudes,
+    error: float,
+    passes: int,
 ) -> Outcome:
-    matrix, scattered = problem.matrix, response.scattered(weights)
+    matrix, outgoing = problem.matrix, response.outgoing(weights)
     assert matrix.space.guide
-    outgoing, shares = response.outgoing(weights), np.abs(scattered.values) ** 2
+    shares = np.abs(scattered.on(outgoing.log_scale)) ** 2
     direction = shares @ Channels(matrix.space.guide, matrix.k).directions / (shares.sum() or 1)
-    # The flux is on the scale of the wave.
-    outgoing = outgoing._replace(
-        values=outgoing.on(scattered.log_scale), log_scale=scattered.log_scale
-    )
     absorbed = response.powers(weights)[0] if matrix.diagonal.has_loss else 0.0
     return Outcome(
         wave=guided_wave(problem, outgoing, interiors),

@@ -21,7 +21,7 @@ _THICKEST, _AFTER_A_MISS = 4.0, 0.5
 # The second pass's slices, over the first's.
 _SECOND = 0.9
 # Thicknesses are powers of this, so that a sweep's gases share their tables. So many are tried.
-_LADDER, _RUNGS = 2**0.25, 24
+_LADDER, _RUNGS = 2**0.25, 60
 # A step holds so many arrays of the size of its front.
 _FRONTS_HELD = 6
 
@@ -47,7 +47,7 @@ class Slicing:
         thickness = self._thickness()
         self.cuts, self.cost = (
             Cuts.of(self._homes, thickness),
-            self._cost(thickness, with_table=True),
+            self._cost(thickness),
         )
         self._layout, self._gap = self._layout_for(thickness), thickness - self._spread
 
@@ -106,8 +106,11 @@ class Slicing:
         counts = [x * math.hypot(1, decay / self._turn.k) for x in self._modes_in]
         return max(math.prod(counts) * (math.pi / 4) ** (len(counts) - 1), *counts, 1)
 
-    def _cost(self, thickness: float, with_table: bool = False) -> Cost:
-        counts = np.unique(np.floor(self._homes / thickness), return_counts=True)[1].astype(float)
+    def _cost(self, thickness: float) -> Cost:
+        numbers, counts = np.unique(np.floor(self._homes / thickness), return_counts=True)
+        # Up to three empty slices are listed in each gap.
+        empty = np.minimum(np.diff(numbers) - 1, 3).sum() + 3
+        counts, layout = np.append(counts, np.zeros(int(empty))), self._layout_for(thickness)
         modes = self._mode_count(fastest_decay(self._accuracy, thickness - self._spread))
         # The front's rows and columns: the modes, the last slice, the channels and the sources.
         rows = (state := modes + counts) + self._mode_count(0) + len(self.points) - self._n
@@ -115,16 +118,11 @@ class Slicing:
         seconds = 8 * rates.FLOP * products + rates.GUIDE_ENTRY * rows**2 + rates.GUIDE_SLICE
         images = (1 + (self._turn.guide.walls != "periodic")) ** len(self._modes_in)
         seconds += 2 * rates.GUIDE_PAIR[self._turn.guide.dim] * images * counts**2
-        cost = Cost(
-            seconds=float(seconds.sum()),
-            memory=16 * _FRONTS_HELD * float(rows.max(initial=2 * modes)) ** 2,
+        return Cost(
+            seconds=float(seconds.sum()) + layout.seconds,
+            memory=16 * _FRONTS_HELD * float(rows.max()) ** 2 + layout.size,
             tape=16 * float(np.sum(state * (state + 2 * counts))),
         )
-        if not with_table:
-            return cost
-        layout = self._layout_for(thickness)
-        seconds = cost.seconds + rates.GUIDE_NODE * layout.nodes
-        return Cost(seconds, cost.memory + layout.size, cost.tape)
 
 
 class Layer(NamedTuple):

@@ -158,6 +158,8 @@ class Planner:
             free = Planner(dataclasses.replace(job, engine="auto", preconditioner="auto"), "auto")
             if plan := quickest(free.candidates()):
                 return f"With method, preconditioner and engine auto it would work, by {plan}."
+        if not problem.matrix.space.is_open:
+            return "The cost grows as the cube of the guide's section: take a narrower one."
         positions = problem.matrix.gas.positions
         order = distances(positions, problem.matrix.extent.middle).argsort()
         part, n = problem, len(problem.matrix.gas)
@@ -165,9 +167,7 @@ class Planner:
             n = int(float(f"{_SMALLER * n:.1e}"))
             gas = gas_of(positions[order[:n]], None)
             model = problem.matrix.mixture.part(order[:n]).model()
-            part = Problem(
-                Matrix(gas, problem.k, model, job.tol, problem.matrix.space), problem.source
-            )
+            part = Problem(Matrix(gas, problem.k, model, job.tol), problem.source)
             smaller = dataclasses.replace(job, problem=part, preconditioner="auto")
             if quickest(Planner(smaller, "auto").shallow_candidates()):
                 break
