@@ -38,10 +38,11 @@ def _nearest(gas: fg.Gas, k: float, model: object) -> tuple[np.ndarray, Row]:
 
 
 def modes() -> Iterator[Row]:
-    for dim, k in (2, 2.0), (3, 2.3):
-        one = fg.solve(gas := fg.Gas.random(10**5, dim, 1), k).report.seconds
-        row = _nearest(gas, k, fg.Maximal())[1]
-        yield row | {"one": one, "solves": row["seconds"] / one}
+    """Two localized gases, and a smaller one at the 3D threshold, where the search is slow."""
+    for n, dim, k, c in (10**5, 2, 2.0, 0), (10**4, 3, 2.3, 0), (10**5, 3, 1.5, 1.8):
+        one = fg.solve(gas := fg.Gas.random(n, dim, 1), k, fg.Detuned(c)).report.seconds
+        row = _nearest(gas, k, fg.Detuned(c))[1]
+        yield row | {"detuning": c, "one": one, "solves": row["seconds"] / one}
 
 
 def modes_against_lapack() -> Iterator[Row]:
