@@ -65,7 +65,7 @@ def recorded(options: argparse.Namespace) -> dict[str, Any]:
     if options.positions is not None:
         return {"shape": "own", "positions": options.positions, "columns": options.columns}
     given = {name: x for name, x in drawing(options).items() if name not in ("dim", "seed")}
-    return {"shape": "slab" if getattr(options, "guide", None) else "ball"} | given
+    return {"shape": "cube" if getattr(options, "guide", None) else "ball"} | given
 
 
 def loaded(path: str, options: argparse.Namespace) -> Gas:

@@ -91,13 +91,14 @@ class Settings:
                     f"no function takes the parameter {name}: give gas, model, source or an "
                     "observable an argument of that name"
                 )
+        shape = "cube" if self.guide and self.shape == "ball" else self.shape
         return dataclasses.replace(
             self,
             dim=checks.dimension(self.dim),
             tol=checks.tolerance(self.tol),
             correlation=bool(self.correlation),
             far_field=bool(self.far_field),
-            shape=self.shape if self.make is None else MADE,
+            shape=shape if self.make is None else MADE,
             aspect=checks.positive("aspect", self.aspect),
             jitter=checks.real("jitter", self.jitter),
             pair_exclusion=checks.real("pair_exclusion", self.pair_exclusion),

@@ -99,6 +99,11 @@ class Diagonal:
         return np.arange(n)
 
     @property
+    def sharpness(self) -> float:
+        """By how much a scatterer's own resonance magnifies the rounding of its block."""
+        return 0.0
+
+    @property
     def slowness(self) -> float:
         """What all further degrees may add to a wave, over what the next few add."""
         return 1.0

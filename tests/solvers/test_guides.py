@@ -183,6 +183,16 @@ def test_a_tiny_sphere_scatters_as_its_point():
     assert sphere == pytest.approx(point, rel=1e-3)
 
 
+def test_a_far_source_does_not_lengthen_dissections_grid_for_the_others():
+    medium = fg.Medium(
+        fg.Gas.random(30, seed=1, guide=FLAT[0]), 2, method="dissection", guide=FLAT[0]
+    )
+    answers = medium.solve_many([fg.PointSource([0, 1]), fg.PointSource([1e11, 0])])
+    assert next(answers).report.error_estimate < 1e-6
+    with pytest.raises(fg.CapacityError, match="source 1"):
+        next(answers)
+
+
 def test_with_no_open_channel_nothing_conducts(tmp_path):
     guide, gas = fg.Guide(2, "dirichlet"), fg.Gas([[0, 0.3]])
     scattering(gas, 1, guide).save(tmp_path / "s.h5")

@@ -124,6 +124,10 @@ class RingDiagonal(Diagonal):
         return np.concatenate([self.lone, *each])
 
     @property
+    def sharpness(self) -> float:
+        return max(float(one.response.sharpness.max()) for one in self.rings)
+
+    @property
     def slowness(self) -> float:
         return max(float(one.tails().max()) for one in self.rings)
 

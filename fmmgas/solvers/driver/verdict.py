@@ -77,7 +77,7 @@ def failure(solved: Solved, solution: Solution, choices: Choices) -> AccuracyErr
     if error < _WORTH_ACCEPTING:
         advice.append(f"accept tol={10 ** math.ceil(math.log10(2 * error)):g}")
     phase = problem.k * problem.radius
-    is_rounding = obstacle in (Obstacle.FLOOR, Obstacle.PASSES)
+    is_rounding = obstacle in (Obstacle.FLOOR, Obstacle.PASSES, Obstacle.DISAGREEMENT)
     if is_rounding and phase > _BLURRED_PHASE:
         cause = f"k times the gas's size is {phase:.1e}, and rounding blurs so large a phase"
         advice.append("check the units of k, and look for a far outlier")

@@ -4,10 +4,12 @@ Two passes share the guide's own walls, so those are not approximated on their o
 the basis of any other wall, from leaves of another size in each pass.
 """
 
+import itertools
 import math
 
 import numpy as np
 
+from fmmgas.problem.problem import Problem
 from fmmgas.problem.space.channels import Channels
 from fmmgas.runtime import machine, progress
 from fmmgas.runtime.arrays import NOBODY, Complexes, Reals
@@ -25,6 +27,10 @@ from fmmgas.solvers.guided.method import GuidedMethod
 from fmmgas.solvers.guided.passes import Turn
 from fmmgas.solvers.leaves.grid import MARGIN
 from fmmgas.solvers.method import Price
+from fmmgas.solvers.outcome import Outcome
+
+# Further sources may lengthen the first one's grid by this factor.
+_LONGER = 1.5
 
 
 class GuidedDissection(GuidedMethod):
@@ -38,17 +44,19 @@ class GuidedDissection(GuidedMethod):
         return "dissection takes no Bloch phase" if any(matrix.space.guide.bloch) else ""
 
     def price(self) -> Price:
-        problem, first = self.job.problem, self._recipe
-        matrix, length = (
-            problem.matrix,
-            np.ptp(np.append(problem.points[:, 0], problem.places[:, 0])),
-        )
+        matrix, length, first = self.job.problem.matrix, _length([self.job.problem]), self._recipe
         width = Turn(0, matrix, self.job.tol).guide.widths[0]
         first = first._replace(side=min(first.side, width / 2))
         check, answer = (strip_cost(matrix, x, width, length) for x in (first, first.finer()))
         least = least_error(matrix, first.side, self._rate, length / 2)
         refusal = HOPELESS if least > 1 else ""
         return Price("direct", answer.memory, check.seconds + answer.seconds, 0.0, refusal, least)
+
+    def solve(self, problems: list[Problem]) -> list[Outcome]:
+        """A source far along the guide would lengthen the grid for all, and waits its own turn."""
+        longest = _LONGER * _length(problems[:1])
+        block = itertools.takewhile(lambda one: _length([problems[0], one]) <= longest, problems)
+        return super().solve(list(block))
 
     def response(self, turn: Turn, places: Reals, pool: ThreadPool) -> Response:
         recipe, matrix = self._recipe, turn.matrix
@@ -71,6 +79,14 @@ class GuidedDissection(GuidedMethod):
     @property
     def _recipe(self) -> Recipe:
         return first_recipe(self.job.problem.matrix, self._rate, self.job.tol)
+
+
+def _length(problems: list[Problem]) -> float:
+    """Return how far the gas and those problems' sources reach along the guide."""
+    along = problems[0].points[:, 0]
+    return float(
+        np.ptp([along.min(), along.max(), *(x for one in problems for x in one.places[:, 0])])
+    )
 
 
 def _through_the_ends(root: Box, leaves: Leaves, grid: GuideGrid, turn: Turn) -> Response:
