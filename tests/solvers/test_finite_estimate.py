@@ -59,6 +59,8 @@ def test_a_sharp_resonance_is_named():
         fg.solve(fg.Gas(ONE), pole.real, model, SLANT, tol=1e-9)
     quality = float(re.search(r"Q is about (\S+),", str(refusal.value))[1])
     assert quality == pytest.approx(-pole.real / (2 * pole.imag), rel=0.2)
+    with pytest.raises(fg.AccuracyError, match="resonance of degree 12"):
+        fg.solve(fg.Gas(ONE), pole.real, model, fg.PointSource([9, 0]), tol=1e-9, guide=fg.Guide(5))
 
 
 @pytest.mark.parametrize("dim", [2, 3])
