@@ -89,7 +89,7 @@ class Store(Database):
     def differing_setting(self, settings: dict[str, Any]) -> str | None:
         """Return the first setting in which those differ. Functions are not told apart here."""
         free = ("spacing", "observe", "fmmgas_version")
-        names = [name for name in ("shape", *settings) if name not in free]
+        names = [name for name in ("guide", "shape", *settings) if name not in free]
         return next((x for x in names if unnamed(self.settings[x]) != unnamed(settings[x])), None)
 
     def refuse_other(self, settings: dict[str, Any]) -> None:

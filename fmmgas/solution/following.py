@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from fmmgas.runtime.arrays import Flags, Reals
 from fmmgas.runtime.forking import cached
 from fmmgas.solution.current import CurrentSample, sample_current
+from fmmgas.solution.noise import SAFETY
 from fmmgas.solution.sampling import FieldSample, sample_field
 from fmmgas.solution.waves.protocol import Scaled, Wave
 
@@ -45,7 +46,7 @@ class Follower:
         own = self._wave.noise.of_amplitudes
         if not self._judged[0].any() or not self._deeper:
             return own
-        return np.asarray(np.minimum(own, self._deeper.noise.of_amplitudes))
+        return _level_of_the_better(own, self._deeper.noise.of_amplitudes)
 
     @cached
     def _judged(self) -> tuple[Flags, Flags]:
@@ -56,7 +57,8 @@ class Follower:
         if not own.noisy.any() or own.blur > self._wave.standing.tol or not self._deeper:
             return own
         other = sample_field(self._deeper, points, scattered)
-        return _merged(own, other, other.log_noise < own.log_noise)
+        merged = _merged(own, other, other.log_noise < own.log_noise)
+        return merged._replace(log_noise=_level_of_the_better(own.log_noise, other.log_noise))
 
     def current(self, points: ArrayLike) -> CurrentSample:
         own = sample_current(self._wave, points)
@@ -78,6 +80,12 @@ class Follower:
         own, other = (np.exp(one.amplitudes().logarithm()) for one in (wave, deeper))
         levels = np.exp(wave.noise.of_amplitudes) + np.exp(deeper.noise.of_amplitudes)
         return None if (np.abs(own - other) > _CONTRADICTION * levels).any() else deeper
+
+
+def _level_of_the_better(first: Reals, second: Reals) -> Reals:
+    """Return ln of the lower level, unless the two are so close that it may be lower by chance."""
+    lower, higher = np.minimum(first, second), np.maximum(first, second)
+    return np.where(higher < lower + math.log(SAFETY), higher, lower)
 
 
 def _merged(own: T, other: T, taken: Flags) -> T:

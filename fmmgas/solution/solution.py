@@ -89,7 +89,7 @@ class Solution:
 
     @property
     def outgoing(self) -> Complexes:
-        """The amplitudes that leave by a guide's channels: a row towards +x, and one towards -x.
+        """The amplitudes that leave by a guide's channels, in a row towards +x and one towards -x.
 
         They include what passes unscattered. Their error is relative to the norm of both rows.
         """

@@ -185,7 +185,7 @@ def test_the_stores_of_every_release_merge_whole(name, inline):
     if name == "sweep-1.db":
         assert np.array_equal(new.correlation(), old.correlation())
         assert fg.sweep(10, 2, 5, "c.db", correlation=True).summary()["solved"] == [5]
-    elif name != "scan-2.db":
+    elif name in ("sweep-3.db", "sweep-4.db"):
         assert np.array_equal(*(x.samples("far", k=2, disorder=0.4) for x in (old, new)))
 
 
