@@ -33,9 +33,11 @@ def parts(folders: Folders) -> dict:
 
 def means(gases: fg.Ensemble) -> Table:
     rows, summary = [], gases.summary()
-    for n, k, failed in zip(summary["n"], summary["k"], summary["failed"], strict=True):
-        found = dict(zip(NAMES, gases.samples("found", n=n, k=k).T, strict=True))
-        row = {"n": n, "k": k, "gases": len(found["change"]), "failed": failed}
+    for n, k in zip(summary["n"], summary["k"], strict=True):
+        samples = gases.samples("found", n=n, k=k)
+        has_failed = np.isnan(samples).any(axis=1)
+        found = dict(zip(NAMES, samples[~has_failed].T, strict=True))
+        row = {"n": n, "k": k, "gases": len(found["change"]), "failed": has_failed.sum()}
         for name in NAMES[:-3]:
             error = found[name].std(ddof=1) / np.sqrt(row["gases"])
             row |= {name: found[name].mean(), f"{name}_error": error}
