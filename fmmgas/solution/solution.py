@@ -420,8 +420,8 @@ class Solution:
     def gradient(self, quantity: str = "w2") -> Reals:
         """The gradient of one of the answers, with respect to every scatterer's position.
 
-        It takes about one more solve, and is then kept. The sources stay where they are. The
-        scatterers must be points, and not `TwoLevel` atoms.
+        It takes about one more solve, or ten in a deep gas, and is then kept. The sources stay
+        where they are. The scatterers must be points, and not `TwoLevel` atoms.
 
         Parameters
         ----------
