@@ -80,3 +80,13 @@ def _opened(path: PathLike) -> Any:
         if "locking" not in str(error):
             raise
         return h5py.File(path, "r")
+
+
+def store_all(file: Any, store: StoreArray, values: dict[str, Any]) -> None:
+    """Store arrays by their paths, and attributes that are named as path@name."""
+    for name, value in values.items():
+        group, _, attribute = name.partition("@")
+        if attribute:
+            file[group].attrs[attribute] = value
+        else:
+            store(name, value)

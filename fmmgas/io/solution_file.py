@@ -13,7 +13,8 @@ All these are over `exp(log_scale)`. On an axis where a point source is more tha
 a grid of squares, with the attributes `corner` and `side`, and has the `amplitudes` and the
 `proxies`, by column, row and angle. In a square, ψ is the wave of the source and the scatterers in
 it and its eight neighbours, and of the proxies: charges at even angles from the x axis, 1.5 sides
-from its centre. Outside the grid, the one shell's feed gives the wave.
+from its centre. Outside the grid, the one shell's feed gives the wave. With finite
+scatterers each tiling has `rings/` of its own, and its `amplitudes` are the charges on those.
 
 `watched`, `watched_amplitudes`: Only from dissection: the scatterers to which ξ is fitted, or the
 atoms with a coupling.
@@ -26,7 +27,7 @@ from typing import Any
 import numpy as np
 
 from fmmgas.io import stored_excitations, stored_scatterers, stored_stages
-from fmmgas.io.hdf5 import Format
+from fmmgas.io.hdf5 import Format, store_all
 from fmmgas.problem.gas import gas_of
 from fmmgas.problem.incident.plane import PlaneWave
 from fmmgas.problem.incident.point import PointSource
@@ -46,10 +47,9 @@ from fmmgas.solution.solution import (
     wave_of,
 )
 from fmmgas.solution.tiling import Interior, Tiling
-from fmmgas.solution.waves.plain import guided_wave, plain_wave
+from fmmgas.solution.waves.plain import guided_wave, plain_wave, tile_wave
 from fmmgas.solution.waves.protocol import Shell, Standing, Wave, log_far_field_error
 from fmmgas.solution.waves.shells import ShellWave
-from fmmgas.solution.waves.tiles import TileWave
 from fmmgas.solvers.driver.deepening import deepened, solved_anew
 from fmmgas.solvers.guided.interior import interiors
 
@@ -107,12 +107,7 @@ def write(solution: Solution, path: PathLike, overwrite: bool) -> None:
             for name in _SHELL_ARRAYS:
                 store(f"shells/{index}/{name}", getattr(shell, name))
             file[f"shells/{index}"].attrs.update(log_scale=shell.log_scale, spill=shell.spill)
-        for name, value in wave.stored().items():
-            group, _, attribute = name.partition("@")
-            if attribute:
-                file[group].attrs[attribute] = value
-            else:
-                store(name, value)
+        store_all(file, store, wave.stored())
 
 
 def written_by(path: PathLike) -> str:
@@ -168,7 +163,7 @@ def _wave(file: Any, problem: Problem, shells: list[Shell], floor: float) -> Wav
     if "stages" in file:
         return stored_stages.read(file, problem)
     if "tilings" in file:
-        return TileWave(problem, shells[0], _interior(file, problem))
+        return tile_wave(problem, shells[0], _interior(file, problem))
     is_scalar = problem.matrix.diagonal.is_scalar
     if len(shells) > 1 or (not floor and problem.is_unit_point and is_scalar):
         return ShellWave(problem, shells)
@@ -182,16 +177,17 @@ def _interior(file: Any, problem: Problem) -> Interior:
     tilings = []
     for one in file["tilings/0"], file["tilings/1"]:
         corner, side = one.attrs["corner"], float(one.attrs["side"])
-        tilings.append(Tiling(corner, side, one["amplitudes"][()], one["proxies"][()]))
+        own = problem.on(stored_scatterers.with_rings(one, problem.matrix))
+        tilings.append(Tiling(own, corner, side, one["amplitudes"][()], one["proxies"][()]))
     watched, amplitudes = file["watched"][()], file["watched_amplitudes"][()]
     fitting = [watched.shape == amplitudes.shape, ((watched >= 0) & (watched < problem.n)).all()]
     for tiling in tilings:
         count, rows, _ = tiling.proxies.shape
-        fitting += [count == rows, tiling.amplitudes.shape == (problem.n,), tiling.side > 0]
-        fitting.append(tiling.corner.shape == (2,) and tiling.holds(problem.points).all())
+        fitting += [count == rows, tiling.charges.shape == (tiling.problem.n,), tiling.side > 0]
+        fitting.append(tiling.corner.shape == (2,) and tiling.holds(tiling.problem.points).all())
     if not all(fitting):
         raise ValueError("its tilings do not match its positions")
-    return Interior(problem, watched, amplitudes, tilings)
+    return Interior(watched, amplitudes, tilings)
 
 
 def _shell(group: Any, n: int, floor: float | None) -> Shell:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fmmgas.io.hdf5 import StoreArray
+from fmmgas.io.hdf5 import StoreArray, store_all
 from fmmgas.problem.gas import Gas
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.mixture import COLUMNS, NAMES, Mixture
@@ -36,12 +36,7 @@ def write(file: Any, store: StoreArray, matrix: Matrix) -> None:
         # An atom's own offset is 0, so this is its shift.
         store("shifts", matrix.diagonal.offsets[matrix.levels.atoms])
         store("shift_errors", matrix.diagonal.doubts[matrix.levels.atoms])
-    for place, rings in enumerate(getattr(matrix.diagonal, "rings", [])):
-        arrays = {"members": rings.members, "radii": rings.radii}
-        arrays |= {"directions": rings.patterns.directions, "weights": rings.patterns.weights}
-        for name, array in arrays.items():
-            store(f"rings/{place}/{name}", array)
-        file[f"rings/{place}"].attrs["order"] = rings.patterns.order
+    store_all(file, store, matrix.diagonal.stored())
 
 
 def read(file: Any, gas: Gas) -> Matrix:
@@ -58,18 +53,23 @@ def read(file: Any, gas: Gas) -> Matrix:
     matrix = Matrix(gas, float(file.attrs["k"]), model, _ANY_TOL, space_of(guide))
     if matrix.levels and "shifts" in file:
         return matrix.shifted(matrix.levels.atoms, file["shifts"][()], file["shift_errors"][()])
-    if bodies := matrix.bodies:
-        from fmmgas.problem.finite.patterns import Patterns
-        from fmmgas.problem.finite.rings import Rings
+    return with_rings(file, matrix)
 
-        groups = [file[f"rings/{place}"] for place in range(len(file["rings"]))]
-        members = np.sort(np.concatenate([one["members"] for one in groups]))
-        if not np.array_equal(members, bodies.members):
-            raise ValueError("its rings do not match its scatterers")
-        rings = []
-        for one in groups:
-            places, order = np.searchsorted(bodies.members, one["members"]), int(one.attrs["order"])
-            patterns = Patterns.on(order, one["directions"][()], one["weights"][()])
-            rings.append(Rings(bodies, places, patterns, one["radii"][()]))
-        matrix.on_rings(rings)
-    return matrix
+
+def with_rings(group: Any, matrix: Matrix) -> Matrix:
+    """Return the matrix with the rings that are stored in that group, if it has any."""
+    if not (bodies := matrix.bodies):
+        return matrix
+    from fmmgas.problem.finite.patterns import Patterns
+    from fmmgas.problem.finite.rings import Rings
+
+    groups = [group[f"rings/{place}"] for place in range(len(group["rings"]))]
+    members = np.sort(np.concatenate([one["members"] for one in groups]))
+    if not np.array_equal(members, bodies.members):
+        raise ValueError("its rings do not match its scatterers")
+    rings = []
+    for one in groups:
+        places, order = np.searchsorted(bodies.members, one["members"]), int(one.attrs["order"])
+        patterns = Patterns.on(order, one["directions"][()], one["weights"][()])
+        rings.append(Rings(bodies, places, patterns, one["radii"][()]))
+    return matrix.on_rings(rings)

@@ -4,18 +4,23 @@ The unknowns are *charges* on points. For point scatterers, as here, those are t
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fmmgas import _core
 from fmmgas.problem.models.values import Parameter
-from fmmgas.runtime.arrays import Block, Complexes, Flags, Indices, Numbers, Reals
+from fmmgas.runtime.arrays import ROUNDING, Block, Complexes, Flags, Indices, Numbers, Reals
 from fmmgas.runtime.forking import cached
+
+if TYPE_CHECKING:
+    from fmmgas.problem.finite.rings import Rings
 
 # From a move of each point, and some charges: their equations' residuals there.
 Residuals = Callable[[Reals, Block], Block]
 
+# All solves round a finite scatterer's own answer alike, by about this much.
+_OWN_ROUNDING = 8 * ROUNDING
 _NO_ROWS = np.zeros((0, 3), dtype=np.intp)
 
 
@@ -29,6 +34,15 @@ class Truncation(NamedTuple):
     before: Complexes
     after: list[tuple[Reals, Complexes]]
     """Pairs of a move of every point, and the charges there."""
+
+
+class Readings(NamedTuple):
+    """Some scatterers' amplitudes, as sums of the charges on `points` times `weights`."""
+
+    points: Indices
+    places: Indices
+    """The place of each point's scatterer among those that were asked for."""
+    weights: Reals
 
 
 class Diagonal:
@@ -97,6 +111,27 @@ class Diagonal:
     def owners(self, n: int) -> Indices:
         """Return the scatterer of each of the n points."""
         return np.arange(n)
+
+    def groups(self) -> "list[tuple[Rings, Indices]]":
+        """Return each order's rings, with a row of points for each. Offsets are 0 on those."""
+        return []
+
+    def readings(self, scatterers: Indices) -> Readings:
+        """The scatterers must be ascending."""
+        return Readings(scatterers, np.arange(len(scatterers)), np.ones(len(scatterers)))
+
+    def stored(self) -> dict[str, Any]:
+        """Return what a file keeps of the rings: arrays by path, and attributes as path@name."""
+        return {}
+
+    @property
+    def growth(self) -> float:
+        """The factor by which the next orders multiply the points; inf if there are none left."""
+        return 1.0
+
+    def whole_error(self, errors: Reals) -> Reals:
+        """Return the errors of a solve, from those by which it differs from one of lower orders."""
+        return self.slowness * errors + _OWN_ROUNDING * self.sharpness
 
     @property
     def sharpness(self) -> float:

@@ -91,10 +91,9 @@ class Matrix:
 
         For points it is the matrix itself.
         """
-        if not self.bodies:
-            return self
-        orders = self._rings.next_orders()
-        return self._with_orders(orders) if (orders > self._rings.orders).all() else None
+        if self.diagonal.growth == math.inf:
+            return None
+        return self._with_orders(self._rings.next_orders()) if self.bodies else self
 
     def _with_orders(self, orders: Indices, miss: float = 1) -> "Matrix":
         if (orders <= self._rings.orders).all():
@@ -104,8 +103,13 @@ class Matrix:
         other._lay_rings(np.maximum(orders, self._rings.orders))
         return other
 
-    def on_rings(self, rings: "list[Rings]") -> None:
-        """Put the finite scatterers on those rings. It must come before any other use."""
+    def on_rings(self, rings: "list[Rings]") -> "Matrix":
+        """Return a copy whose finite scatterers have those rings."""
+        other = copy.copy(self)
+        other._put_on(rings)
+        return other
+
+    def _put_on(self, rings: "list[Rings]") -> None:
         from fmmgas.problem.finite.diagonal import RingDiagonal
 
         assert self.bodies
@@ -116,7 +120,7 @@ class Matrix:
         from fmmgas.problem.finite.diagonal import make_rings
 
         assert self.bodies
-        self.on_rings(make_rings(self.bodies, orders, self._aliasing))
+        self._put_on(make_rings(self.bodies, orders, self._aliasing))
 
     def _lay(self, diagonal: Diagonal, geometry: Geometry) -> None:
         self.diagonal, self.geometry = diagonal, geometry

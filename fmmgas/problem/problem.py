@@ -1,5 +1,6 @@
 """A matrix and an incident wave, checked against each other."""
 
+import copy
 import math
 
 import numpy as np
@@ -51,6 +52,15 @@ class Problem:
             self.anchor = np.where(np.abs(self.origin) > 2 * self.radius, self.origin, 0)
             self.points, self.places = self.points - self.anchor, self.places - self.anchor
             self.origin = self.places[0]
+
+    def on(self, matrix: Matrix) -> "Problem":
+        """Return it with a matrix that differs from its own in the rings alone."""
+        if matrix is self.matrix:
+            return self
+        other = copy.copy(self)
+        other.matrix, other.n = matrix, matrix.n
+        other.points = matrix.points - self.anchor if self.anchor.any() else matrix.points
+        return other
 
     @property
     def position(self) -> Reals:

@@ -23,11 +23,17 @@ _INSET, _INNER_RADIUS = 1 / 24, 0.23
 
 
 class Tiling(NamedTuple):
+    problem: Problem
+    """Each tiling's finite scatterers have rings of their own."""
     corner: Reals
     side: float
-    amplitudes: Complexes
+    charges: Complexes
     proxies: Complexes
     """The proxies' charges, by column, row and angle."""
+
+    @property
+    def amplitudes(self) -> Complexes:
+        return self.problem.matrix.diagonal.amplitudes(self.charges)
 
     def squares(self, points: Reals) -> Indices:
         count = len(self.proxies)
@@ -73,10 +79,11 @@ class Neighbourhoods:
     rounded, which their large charges magnify. By Sterbenz's lemma the differences are exact.
     """
 
-    def __init__(self, tiling: Tiling, problem: Problem) -> None:
+    def __init__(self, tiling: Tiling) -> None:
+        problem = tiling.problem
         self._tiling, self._problem, self._width = tiling, problem, len(tiling.proxies) + 2
         points = np.vstack([problem.points, problem.places])
-        charges = np.append(tiling.amplitudes, problem.charges)
+        charges = np.append(tiling.charges, problem.charges)
         keys = self._keys(points)
         order = np.argsort(keys)
         is_far = np.abs(tiling.corner) > 2 * self._width * tiling.side
@@ -145,10 +152,8 @@ class Interior:
     are their scatterers.
     """
 
-    def __init__(
-        self, problem: Problem, watched: Indices, amplitudes: Complexes, tilings: _Tilings
-    ) -> None:
-        self._problem, self.watched, self.watched_amplitudes = problem, watched, amplitudes
+    def __init__(self, watched: Indices, amplitudes: Complexes, tilings: _Tilings) -> None:
+        self.watched, self.watched_amplitudes = watched, amplitudes
         self._tilings, self._lock = list(tilings), Lock()
         self._sorted: dict[int, Neighbourhoods] = {}
 
@@ -164,8 +169,8 @@ class Interior:
 
     def field(self, points: Reals, homes: Reals, which: int = 0) -> Complexes:
         if which not in self._sorted:
-            self._sorted[which] = Neighbourhoods(self.tiling(which), self._problem)
+            self._sorted[which] = Neighbourhoods(self.tiling(which))
         return self._sorted[which].at(points, homes)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Interior, (self._problem, self.watched, self.watched_amplitudes, self._tilings)
+        return Interior, (self.watched, self.watched_amplitudes, self._tilings)

@@ -12,7 +12,7 @@ import fmmgas as fg
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.problem import Problem
 from fmmgas.solution.solution import wave_of
-from fmmgas.solvers.dissection import ascent, recipe, scene
+from fmmgas.solvers.dissection import ascent, recipe, scene, steepness
 from fmmgas.solvers.leaves import grid
 from fmmgas.solvers.preconditioners.thinned import recipe as cube_recipe
 from fmmgas.solvers.preconditioners.thinned.charges import Charges
@@ -66,9 +66,7 @@ def dissection_grid() -> Figure:
     """The grid of a real run."""
     problem = Problem(Matrix(fg.Gas.random(9000, seed=1), 2, fg.Maximal()), fg.PointSource())
     where = scene.Scene([problem])
-    frame = where.frame(
-        recipe.first_recipe(problem.matrix, recipe.decay_rate(problem.matrix), 1e-6)
-    )
+    frame = where.frame(recipe.first_recipe(problem.matrix, steepness.decay_rate(problem), 1e-6))
     leaves, count = grid.Grid(frame, where.points), frame.leaves
     figure = Figure(figsize=(9.6, 6), layout="constrained")
     axes = figure.add_subplot(aspect="equal", xlabel=r"$x/\varsigma$", ylabel=r"$y/\varsigma$")

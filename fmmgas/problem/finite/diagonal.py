@@ -1,11 +1,12 @@
 """The diagonal of a gas with finite scatterers: the points come first, and then the rings."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from fmmgas import _core
-from fmmgas.problem.diagonal import Diagonal, Residuals, Truncation
+from fmmgas.problem.diagonal import Diagonal, Readings, Residuals, Truncation
 from fmmgas.problem.finite import patterns
 from fmmgas.problem.finite.bodies import Bodies, spare
 from fmmgas.problem.finite.rings import Rings
@@ -78,11 +79,47 @@ class RingDiagonal(Diagonal):
             yield one, values[top : top + size].reshape(one.shape)
             top += size
 
+    def groups(self) -> list[tuple[Rings, Indices]]:
+        return list(self.split(np.arange(len(self.points))))
+
+    def sampled(self, seed: int) -> Parameter:
+        if not len(self.lone):
+            return 0j
+        return np.pad(self._points.offsets, (0, len(self.points) - len(self.lone)))
+
+    def readings(self, scatterers: Indices) -> Readings:
+        _, points, places = np.intersect1d(self.lone, scatterers, return_indices=True)
+        found, top = [Readings(points, places, np.ones(len(points)))], len(self.lone)
+        for one in self.rings:
+            _, own, places = np.intersect1d(one.members, scatterers, return_indices=True)
+            count, size = one.shape
+            points = top + size * own[:, None] + np.arange(size)
+            weights = one.monopole_weights[own]
+            found.append(Readings(points.ravel(), places.repeat(size), weights.repeat(size)))
+            top += count * size
+        return Readings(*map(np.concatenate, zip(*found, strict=True)))
+
+    def stored(self) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for place, one in enumerate(self.rings):
+            values: dict[str, Any] = {"/members": one.members, "/radii": one.radii}
+            values |= {"/directions": one.patterns.directions, "/weights": one.patterns.weights}
+            values["@order"] = one.patterns.order
+            found |= {f"rings/{place}{name}": value for name, value in values.items()}
+        return found
+
+    @property
+    def growth(self) -> float:
+        if not ((orders := self.next_orders()) > self.orders).all():
+            return np.inf
+        now, then = (patterns.point_counts(self.bodies.dim, x).sum() for x in (self.orders, orders))
+        return float((len(self.lone) + then) / (len(self.lone) + now))
+
     @property
     def native(self) -> _core.Diagonal:
         values = [self._points.offsets]
         rows = [np.arange(len(self.lone))[:, None] + np.array([0, 1, 0])]
-        for one, places in self.split(np.arange(len(self.points))):
+        for one, places in self.groups():
             size, first = one.shape[1], places[:, :1]
             offsets = sum(map(len, values)) + size * (size * one.kinds[:, None] + np.arange(size))
             own = np.stack(np.broadcast_arrays(first, first + size, offsets), axis=2)
@@ -92,7 +129,7 @@ class RingDiagonal(Diagonal):
 
     def write(self, entries: Complexes) -> None:
         self._points.write(entries[: len(self.lone), : len(self.lone)])
-        for one, places in self.split(np.arange(len(self.points))):
+        for one, places in self.groups():
             own = places[:, :, None], places[:, None, :]
             entries[own] = one.blocks[one.kinds] + 1j * (entries[own].imag + np.eye(one.shape[1]))
 
@@ -133,7 +170,8 @@ class RingDiagonal(Diagonal):
 
     def next_orders(self) -> Indices:
         """Return orders in which today's degrees are all needed, and further ones are spare."""
-        return patterns.available(self.bodies.dim, self.orders + np.vectorize(spare)(self.orders))
+        spares = np.array([spare(order) for order in range(self.orders.max() + 1)])
+        return patterns.available(self.bodies.dim, self.orders + spares[self.orders])
 
     def truncations(self, charges: Block, residuals: Residuals) -> list[Truncation]:
         """Return, for each solve's charges, a sample of the two things that are left out.

@@ -77,6 +77,20 @@ class Rings:
         weights = np.eye(self.shape[1]) if weightings is None else weightings[kinds]
         return weights, self._corrections[kinds]
 
+    def symmetric_block(self, kind: int) -> Numbers:
+        """Return what that kind adds to the sum of Re h, in a symmetric matrix with no scaling.
+
+        Each stiff pattern has a further unknown, whose elimination would add its eigenvalue.
+        """
+        values, scales = (one[kind, self.patterns.degrees] for one in self._eigenvalues)
+        values, basis = values if values.imag.any() else values.real, self.patterns.basis
+        stiff = scales < 1
+        block = (basis * np.where(stiff, 0, values)) @ basis.T - self._own[kind]
+        if not stiff.any():
+            return np.asarray(block)
+        border, inverses = basis[:, stiff], scales[stiff] / values[stiff]
+        return np.block([[block, border], [border.T, -np.diag(inverses)]])
+
     def roundings(self) -> Reals:
         """Return, for each ring, the rounding in its equations over that of its charges."""
         strongest = np.arange(len(self._radii)), self.response.log_t.real.argmax(axis=1)
@@ -95,7 +109,11 @@ class Rings:
         return np.asarray(charges @ self.patterns.basis)
 
     def monopoles(self, charges: Complexes) -> Complexes:
-        return np.asarray(np.exp(self.log_j[self.kinds, 0]).real * charges.sum(axis=1))
+        return np.asarray(self.monopole_weights * charges.sum(axis=1))
+
+    @property
+    def monopole_weights(self) -> Reals:
+        return np.asarray(np.exp(self.log_j[:, 0]).real[self.kinds])
 
     @property
     def spare(self) -> np.ndarray:

@@ -76,6 +76,10 @@ class Interior(NamedTuple):
         scales[self.cuts.order] = np.repeat(each, np.diff(self.cuts.starts))
         return Scaled(values[: self.problem.n], scales[: self.problem.n])
 
+    def amplitudes(self) -> Scaled:
+        diagonal, (charges, scales) = self.problem.matrix.diagonal, self.charges()
+        return Scaled(diagonal.amplitudes(charges), diagonal.firsts(scales))
+
     def field(self, points: Reals, homes: Reals, threads: int) -> Scaled:
         """Return ψ at the points, from the slices in which their homes lie."""
         cuts, values, scales = self.cuts, np.zeros(len(points), complex), np.zeros(len(points))

@@ -21,10 +21,15 @@ from fmmgas.solution.waves.protocol import Scaled, Wave
 Finder = Callable[[Problem, float, int], tuple[Interior, Interior]]
 
 
-def _log_distance(first: Scaled, second: Scaled) -> Reals:
+def _difference(first: Scaled, second: Scaled) -> Scaled:
     top = np.maximum(first.log_scales, second.log_scales)
     one, other = (x.values * np.exp(x.log_scales - top) for x in (first, second))
-    return np.asarray(np.log(np.abs(one - other) + 1e-300) + top)
+    return Scaled(one - other, top)
+
+
+def _log_distance(first: Scaled, second: Scaled) -> Reals:
+    values, log_scales = _difference(first, second)
+    return np.asarray(np.log(np.abs(values) + 1e-300) + log_scales)
 
 
 class GuidedWave(Wave):
@@ -45,10 +50,7 @@ class GuidedWave(Wave):
         raise ValueError("a guide has no far field: see outgoing, for the wave in its channels")
 
     def amplitudes(self) -> Scaled:
-        return self.amplitudes_of(self.interiors[0])
-
-    def amplitudes_of(self, interior: Interior) -> Scaled:
-        return interior.charges()
+        return self.interiors[0].amplitudes()
 
     def field(self, points: Reals, homes: Reals, scattered: bool, threads: int) -> Scaled:
         return self.field_of(self.interiors[0], points, homes, scattered, threads)
@@ -61,10 +63,7 @@ class GuidedWave(Wave):
         held = ~self._space.shuts_out(homes)
         found = self._whole(interior, points[held], homes[held], threads)
         if scattered:
-            bare = self._bare.field(points[held], homes[held], threads)
-            top = np.maximum(found.log_scales, bare.log_scales)
-            whole, incident = (x.values * np.exp(x.log_scales - top) for x in (found, bare))
-            found = Scaled(whole - incident, top)
+            found = _difference(found, self._bare.field(points[held], homes[held], threads))
         values[held], scales[held] = found
         poles = self.poles if scattered else np.concatenate([self.problem.places, self.poles])
         values[among(self._space.wrapped(points)[0], poles)] = np.inf
@@ -105,7 +104,7 @@ class _GuidedNoise(Noise):
 
     @cached
     def _samples(self) -> Reals:
-        return _log_distance(*map(self._wave.amplitudes_of, self._wave.interiors))
+        return _log_distance(*map(Interior.amplitudes, self._wave.interiors))
 
     def _references(self, points: Reals) -> Reals:
         return np.full(len(points), -np.inf)
@@ -113,8 +112,8 @@ class _GuidedNoise(Noise):
     def of_field(self, points: Reals, field: Scaled, scattered: bool) -> tuple[Reals, Flags, Flags]:
         levels, noisy, lost = super().of_field(points, field, scattered)
         # Where a wall or a body shuts the wave out, ψ is 0 with no error.
-        is_open = field.values != 0
-        return levels, noisy & is_open, lost & is_open
+        is_open, underflows = field.values != 0, np.isnan(field.values)
+        return levels, noisy & is_open | underflows, lost & is_open | underflows
 
     def _from_afar(self, points: Reals, field: Scaled, scattered: bool) -> Reals:
         with self._wave.on_threads() as threads:

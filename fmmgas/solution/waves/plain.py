@@ -20,6 +20,7 @@ _FIELD_EPS = 1e-11
 
 if TYPE_CHECKING:
     from fmmgas.solution.guided.response import Amplitudes
+    from fmmgas.solution.tiling import Interior
     from fmmgas.solution.waves.guided import Finder
 
 
@@ -39,6 +40,17 @@ def guided_wave(problem: Problem, outgoing: "Amplitudes", finder: "Finder") -> W
     from fmmgas.solution.waves.rings import GuidedRingWave
 
     return (GuidedRingWave if problem.matrix.bodies else GuidedWave)(problem, outgoing, finder)
+
+
+def tile_wave(problem: Problem, shell: Shell, interior: "Interior") -> Wave:
+    """Return a dissection's wave."""
+    if problem.matrix.bodies:
+        from fmmgas.solution.waves.rings import TileRingWave
+
+        return TileRingWave(problem, shell, interior)
+    from fmmgas.solution.waves.tiles import TileWave
+
+    return TileWave(problem, shell, interior)
 
 
 class PlainWave(Wave):

@@ -28,11 +28,12 @@ def rings_of(problem: Problem) -> RingDiagonal:
     return problem.matrix.diagonal
 
 
-def within_bodies(problem: Problem, points: Reals) -> Flags:
+def within_bodies(problem: Problem, points: Reals, closed_only: bool = False) -> Flags:
     bodies, inside = rings_of(problem).bodies, np.zeros(len(points), dtype=bool)
     tree = KDTree(points, balanced_tree=False)
     owners, near = pairs_within(tree, bodies.centres - problem.anchor, bodies.radii)
     outside = _are_outside(problem, points[near], bodies.centres[owners], bodies.radii[owners])
+    outside |= closed_only & bodies.materials.are_open[bodies.kinds[owners]]
     inside[near[~outside]] = True
     return inside
 

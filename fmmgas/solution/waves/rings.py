@@ -16,6 +16,7 @@ from fmmgas.solution.noise import NO_DIGIT, SAFETY, UNDERFLOW, Noise, has_no_dig
 from fmmgas.solution.waves import ring_field
 from fmmgas.solution.waves.guided import GuidedWave
 from fmmgas.solution.waves.protocol import Scaled, Shell, Wave, unscaled
+from fmmgas.solution.waves.tiles import TileNoise, TileWave
 
 # Most of a ring's sample is its spare degrees, which are larger than those left out.
 _RING_SAFETY = 3.0
@@ -40,10 +41,6 @@ class _AmongRings(Wave):
 class GuidedRingWave(_AmongRings, GuidedWave):
     """Each pass has rings of its own. Its ψ has no scale, and is NaN where that underflows."""
 
-    def amplitudes_of(self, interior: Interior) -> Scaled:
-        diagonal, (charges, scales) = interior.problem.matrix.diagonal, interior.charges()
-        return Scaled(diagonal.amplitudes(charges), diagonal.firsts(scales))
-
     def _whole(self, interior: Interior, points: Reals, homes: Reals, threads: int) -> Scaled:
         def summed(targets: Reals, own: Reals | None = None) -> Complexes:
             values, scales = interior.field(targets, targets if own is None else own, threads)
@@ -60,6 +57,46 @@ class GuidedRingWave(_AmongRings, GuidedWave):
         np.add.at(values, owners, added / (factors * phases[owners]))
         values[owners[shut]] = 0
         return unscaled(values)
+
+
+class TileRingWave(_AmongRings, TileWave):
+    """A dissection's wave among finite scatterers. Each tiling has rings of its own."""
+
+    def field_of(
+        self, which: int, points: Reals, homes: Reals, scattered: bool, threads: int
+    ) -> Scaled:
+        def summed(targets: Reals, own: Reals | None = None) -> Complexes:
+            own = targets if own is None else own
+            values, scales = TileWave.field_of(self, which, targets, own, False, threads)
+            return np.asarray(values * np.exp(scales))
+
+        problem, charges = (tiling := self._tiling(which)).problem, tiling.charges
+        added, shut = ring_field.near_terms(problem, charges, points, homes, summed)
+        values = np.where(shut, 0, summed(points, homes) + added)
+        if scattered:
+            values -= problem.emission * problem.right_hand_side(points)
+        return unscaled(values)
+
+    def slopes_on_scatterers(self, threads: int) -> None:
+        return None
+
+    def _noise(self) -> Noise:
+        return _TileRingNoise(self)
+
+
+class _TileRingNoise(TileNoise):
+    def of_field(self, points: Reals, field: Scaled, scattered: bool) -> tuple[Reals, Flags, Flags]:
+        levels, noisy, lost = super().of_field(points, field, scattered)
+        is_open = ~ring_field.within_bodies(self._problem, points, closed_only=True)
+        return np.where(is_open | scattered, levels, -np.inf), noisy & is_open, lost & is_open
+
+    def _from_afar(self, points: Reals, field: Scaled, scattered: bool) -> Reals:
+        """A large body's series reaches past the tilings."""
+        levels = super()._from_afar(points, field, scattered)
+        beyond = ~self._held(points) & np.isfinite(field.values)
+        apart = self._apart(points[beyond], field.values[beyond], scattered)
+        levels[beyond] = np.logaddexp(levels[beyond], apart)
+        return levels
 
 
 class RingWave(_AmongRings):

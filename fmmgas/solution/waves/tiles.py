@@ -6,7 +6,7 @@ import numpy as np
 
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime import bars
-from fmmgas.runtime.arrays import Complexes, Indices, Reals
+from fmmgas.runtime.arrays import Complexes, Flags, Indices, Reals
 from fmmgas.runtime.forking import cached
 from fmmgas.solution.noise import SAFETY, UNDERFLOW, Noise
 from fmmgas.solution.tiling import Interior, Neighbourhoods, Tiling
@@ -21,23 +21,28 @@ class TileWave(Wave):
         super().__init__(problem, [shell])
         self.interior = interior
 
-    @property
-    def _answer(self) -> Tiling:
-        """The tiling that holds the answer. Its first use takes another pass."""
+    def _tiling(self, which: int) -> Tiling:
+        """Return the answer's tiling or the check's. The first use of each takes another pass."""
         with bars.as_asked(self.standing.progress):
-            return self.interior.tiling(0)
+            return self.interior.tiling(which)
 
     def amplitudes(self) -> Scaled:
-        return unscaled(self._answer.amplitudes)
+        return unscaled(self._tiling(0).amplitudes)
 
     def sample(self) -> tuple[Indices, Complexes]:
         return self.interior.watched, self.interior.watched_amplitudes
 
     def field(self, points: Reals, homes: Reals, scattered: bool, threads: int) -> Scaled:
+        return self.field_of(0, points, homes, scattered, threads)
+
+    def field_of(
+        self, which: int, points: Reals, homes: Reals, scattered: bool, threads: int
+    ) -> Scaled:
+        """Return `field` by the answer's tiling, which is 0, or by the check's."""
         problem, (shell,) = self.problem, self.shells
         values, scales = np.zeros(len(points), complex), np.zeros(len(points))
-        if (inside := self._answer.holds(homes)).any():
-            values[inside] = self.interior.field(points[inside], homes[inside])
+        if (inside := self._tiling(which).holds(homes)).any():
+            values[inside] = self.interior.field(points[inside], homes[inside], which)
         far = points[~inside]
         summed = make_sum("auto", shell.feed_points, far, problem.k, eps=0, threads=threads)
         values[~inside] = -problem.emission * summed(shell.feed_charges)
@@ -49,26 +54,32 @@ class TileWave(Wave):
         values[inside] -= problem.regular_field(points[inside])
         return unscaled(values - problem.emitted_field(points))
 
-    def slopes_on_scatterers(self, threads: int) -> Slopes:
-        slopes = Neighbourhoods(self._answer, self.problem).slopes_on_scatterers(threads)
+    def slopes_on_scatterers(self, threads: int) -> Slopes | None:
+        slopes = Neighbourhoods(self._tiling(0)).slopes_on_scatterers(threads)
         return Slopes(slopes, np.zeros(len(slopes)), np.zeros(len(slopes), dtype=bool))
 
     def stored(self) -> dict[str, Any]:
         watched, amplitudes = self.sample()
         found: dict[str, Any] = {"watched": watched, "watched_amplitudes": amplitudes}
         for index, tiling in enumerate(self.interior.tilings):
-            for name in ("/amplitudes", "/proxies", "@corner", "@side"):
-                found[f"tilings/{index}{name}"] = getattr(tiling, name[1:])
+            own: dict[str, Any] = {"/amplitudes": tiling.charges, "/proxies": tiling.proxies}
+            own |= {"@corner": tiling.corner, "@side": tiling.side}
+            own |= {f"/{name}": x for name, x in tiling.problem.matrix.diagonal.stored().items()}
+            found |= {f"tilings/{index}{name}": value for name, value in own.items()}
         return found
 
     def _noise(self) -> Noise:
-        return _TileNoise(self)
+        return TileNoise(self)
 
 
-class _TileNoise(Noise):
+class TileNoise(Noise):
     """The two tilings' difference is the sample. A tiling is held to the wave on the spot."""
 
     _wave: TileWave
+
+    @property
+    def _places(self) -> Reals:
+        return self._problem.centres
 
     @cached
     def _samples(self) -> Reals:
@@ -77,7 +88,7 @@ class _TileNoise(Noise):
         return np.log(np.abs(answer - check) + UNDERFLOW)
 
     def of_slopes(self, slopes: Slopes, threads: int) -> Reals:
-        check = Neighbourhoods(self._wave.interior.tiling(1), self._problem)
+        check = Neighbourhoods(self._wave.interior.tiling(1))
         apart = check.slopes_on_scatterers(threads) - slopes.values
         return np.asarray(SAFETY * np.linalg.norm(apart, axis=1))
 
@@ -85,11 +96,17 @@ class _TileNoise(Noise):
         return np.full(len(points), -np.inf)
 
     def _from_afar(self, points: Reals, field: Scaled, scattered: bool) -> Reals:
-        levels, interior = super()._from_afar(points, field, scattered), self._wave.interior
-        both = np.logical_and(*(one.holds(points) for one in interior.tilings))
-        both &= np.isfinite(field.values)
-        own = points[both]
-        answer = interior.field(own, own) if scattered else field.values[both]
-        check = interior.field(own, own, which=1)
-        levels[both] = np.log(SAFETY * np.abs(check - answer) + UNDERFLOW)
+        levels = super()._from_afar(points, field, scattered)
+        both = self._held(points) & np.isfinite(field.values)
+        levels[both] = self._apart(points[both], field.values[both], scattered)
         return levels
+
+    def _held(self, points: Reals) -> Flags:
+        """Return which points lie in both tilings."""
+        return np.asarray(np.logical_and(*(x.holds(points) for x in self._wave.interior.tilings)))
+
+    def _apart(self, points: Reals, values: Complexes, scattered: bool) -> Reals:
+        """Return ln of the levels of those values, from their difference from the check's."""
+        with self._wave.on_threads() as threads:
+            check = self._wave.field_of(1, points, points, scattered, threads).values
+        return np.log(SAFETY * np.abs(check - values) + UNDERFLOW)

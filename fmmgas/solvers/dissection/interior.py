@@ -26,7 +26,8 @@ _KEPT = "The far field is kept"
 class Descent(NamedTuple):
     """Finds one problem's amplitudes, starting from the two recipes whose far fields agreed."""
 
-    problem: Problem
+    problems: tuple[Problem, Problem]
+    """With the answer's rings, and with the check's."""
     check: Recipe
     answer: Recipe
     circle: tuple[Reals, float]
@@ -41,7 +42,7 @@ class Descent(NamedTuple):
         return [functools.partial(self._tiling, x.for_shadows(), i) for i, x in enumerate(recipes)]
 
     def _tiling(self, recipe: Recipe, number: int) -> Tiling:
-        scene = Scene([self.problem], self.circle)
+        scene = Scene([self.problems[number]], self.circle)
         pause = functools.partial(progress.report, f"amplitudes, pass {number + 1} of 2")
         machine.release_memory()
         try:

@@ -4,8 +4,9 @@ import numpy as np
 
 from fmmgas import _core
 from fmmgas.problem.matrix import Matrix
-from fmmgas.runtime.arrays import Complexes, Indices, Numbers, Reals
+from fmmgas.runtime.arrays import Indices, Numbers, Reals
 from fmmgas.solvers.dissection import boxes
+from fmmgas.solvers.dissection.additions import Addition, Additions
 from fmmgas.solvers.dissection.boxes import Box
 from fmmgas.solvers.dissection.recipe import Recipe
 from fmmgas.solvers.dissection.vacuum import Vacuum
@@ -14,9 +15,6 @@ from fmmgas.solvers.leaves.grid import Grid, Place
 from fmmgas.solvers.leaves.modes import EndFunctions, Modes
 
 Walls = list[Reals]
-
-# The push on a scatterer's equation, between that equation and its port.
-_PUSH = np.array([[0.0, 1.0], [1.0, 0.0]])
 
 
 class Leaves:
@@ -37,10 +35,8 @@ class Leaves:
     ) -> None:
         self.grid, self.recipe, self.k = grid, recipe, matrix.k / grid.frame.scale
         self._n, self._samples, self.watched = matrix.n, samples, watched
-        offsets = matrix.diagonal.sampled(recipe.turn)
-        self._diagonal = np.broadcast_to(matrix.emission * offsets, matrix.n)
+        self._additions = Additions(grid, matrix, recipe.turn, watched)
         self.sources = int(grid.counts.sum()) - matrix.n
-        self._ports = {index: self.sources + port for port, index in enumerate(watched.tolist())}
         self._modes = Modes(self.k, recipe.folds)
         ends = EndFunctions(self._modes, grid.clearance)
         self._cell = make_cell(self._modes, ends, grid.clearance)
@@ -67,47 +63,46 @@ class Leaves:
         return self._box((-1, -1), [self.vacuum.walls[side // 2] for side in range(4)], (True,) * 4)
 
     def inside(self, leaf: Place, walls: Walls, values: Reals) -> tuple[Reals, Reals]:
-        """Return a leaf's amplitudes, and -ψ at the samples, from its box's unknowns' `values`."""
-        matrix, n, sources = self._matrix(leaf, walls, self._points(leaf))
+        """Return a leaf's charges, and -ψ at the samples, from its box's unknowns' `values`."""
+        matrix, n, sources, added = self._matrices(leaf, walls, self._points(leaf))
         _core.mirror(matrix)
-        bases, fluxes, top = self._bases(self.in_vacuum(leaf)), [], 0
+        bases, fluxes, links, top = self._bases(self.in_vacuum(leaf)), [], [], 0
         for side, wall in enumerate(walls):
             size = bases[side].shape[1] if side in bases else self._modes.low + len(wall)
-            own, top = values[top : top + size], top + size
+            own = values[top : (top := top + size)]
             fluxes.append(bases[side] @ own if side in bases else own)
+            links.append(values[top : (top := top + added.links[side])])
         charges = values[top:][: len(sources)]
         known = np.vstack([charges, np.zeros((len(self._samples), 2)), *fluxes])
-        own, load = matrix[:n, :n], -(matrix[:n, n:] @ known)
-        if (losses := self._losses(leaf, n)) is None:
-            amplitudes = np.linalg.solve(own, load)
-        else:
-            amplitudes = np.linalg.solve(own + losses, load.view(complex)).view(float)
+        system, load = matrix[:n, :n], -(matrix[:n, n:] @ known)
+        if added.matrix is not None:
+            inner, further = added.inner, (0, added.inner - n)
+            system = np.pad(system, further) + added.matrix[:inner, :inner]
+            load = np.pad(load, (further, (0, 0)))
+            load -= added.matrix[:inner, inner:].real @ np.vstack(links)
+        found = np.linalg.solve(system, load.view(system.dtype)).view(float)[:n]
         rows = matrix[n + len(sources) :][: len(self._samples)]
-        return amplitudes, rows @ np.vstack([amplitudes, known])
+        return found, rows @ np.vstack([found, known])
 
     def _box(self, leaf: Place, walls: Walls, in_vacuum: tuple[bool, ...]) -> Box:
-        matrix, n, ports = self._matrix(leaf, walls, self.grid.points(leaf))
-        sizes = tuple(self._modes.low + len(wall) for wall in walls)
-        top = n + sum(sizes)
-        parts: list[Numbers] = [matrix]
-        runs = [[(0, 0, n), (n + len(ports), n, top - n), (n, top, len(ports))]]
-        if (losses := self._losses(leaf, n)) is not None:
-            parts.append(losses)
-            runs.append([(0, 0, n)])
-        for place, index in enumerate(self.grid.members(leaf).tolist() if self._ports else ()):
-            if index in self._ports:
-                parts.append(_PUSH)
-                runs.append([(0, place, 1), (1, top + len(ports), 1)])
-                ports.append(self._ports[index])
-        kept, _ = _core.merge(parts, runs, n, top - n + len(ports), 1)
-        box = Box(kept, sizes, in_vacuum, tuple(ports), all(in_vacuum))
+        """A wall's unknowns are its fluxes, and then its links."""
+        matrix, n, sources, added = self._matrices(leaf, walls, self.grid.points(leaf))
+        runs, sizes = ([(0, 0, n)], [(0, 0, added.inner)]), []
+        flux, link, top = n + len(sources), added.inner, added.inner
+        for wall, links in zip(walls, added.links, strict=True):
+            fluxes = self._modes.low + len(wall)
+            runs[0].append((flux, top, fluxes))
+            runs[1].append((link, top + fluxes, links))
+            sizes.append(fluxes + links)
+            flux, link, top = flux + fluxes, link + links, top + fluxes + links
+        runs[0].append((n, top, len(sources)))
+        runs[1].append((link, top + len(sources), len(added.ports)))
+        ports = (*sources, *(self.sources + port for port in added.ports))
+        parts: list[Numbers] = [matrix] if added.matrix is None else [matrix, added.matrix]
+        kept, _ = _core.merge(parts, runs[: len(parts)], added.inner, sum(sizes) + len(ports), 1)
+        box = Box(kept, tuple(sizes), in_vacuum, ports, all(in_vacuum))
         bases = self._bases(in_vacuum)
         return boxes.project(box, bases)[0] if bases else box
-
-    def _losses(self, leaf: Place, n: int) -> Complexes | None:
-        """Return what a leaf's n scatterers add to its real matrix, or None if none absorbs."""
-        losses = self._diagonal[self.grid.members(leaf)[:n]].imag
-        return np.diag(1j * losses) if losses.any() else None
 
     def _bases(self, in_vacuum: tuple[bool, ...]) -> dict[int, Reals]:
         basis = self.vacuum.basis(1) if any(in_vacuum) else None
@@ -117,10 +112,13 @@ class Leaves:
         points = self.grid.points(leaf)
         return np.vstack([points, self._samples]) if len(self._samples) else points
 
-    def _matrix(self, leaf: Place, walls: Walls, points: Reals) -> tuple[Reals, int, list[int]]:
-        """Return a leaf's real matrix, the number of its scatterers, and which sources it holds."""
+    def _matrices(
+        self, leaf: Place, walls: Walls, points: Reals
+    ) -> tuple[Reals, int, list[int], Addition]:
+        """Return a leaf's real matrix, its number of charges, its sources, and what is added."""
         members = self.grid.members(leaf)
         n, listed = int(np.searchsorted(members, self._n)), len(members) + len(self._samples)
-        diagonal = self._diagonal[members[:n]].real
+        diagonal = self._additions.diagonal(members[:n])
         matrix = self._cell.leaf(points, diagonal, walls, len(members), listed)
-        return matrix, n, (members[n:] - self._n).tolist()
+        added = self._additions.of(self.grid.key(leaf), members[:n])
+        return matrix, n, (members[n:] - self._n).tolist(), added

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.forking import cached
-from fmmgas.solvers import decay
 from fmmgas.solvers.dissection.cost import pass_cost
-from fmmgas.solvers.dissection.recipe import HOPELESS, Recipe, decay_rate, first_recipe, least_error
+from fmmgas.solvers.dissection.recipe import HOPELESS, Recipe, first_recipe, least_error, refusal
 from fmmgas.solvers.dissection.scene import Scene
+from fmmgas.solvers.dissection.steepness import decay_rate
 from fmmgas.solvers.method import Method, Price, Solver
 from fmmgas.solvers.outcome import Outcome
 
@@ -34,12 +34,10 @@ class Dissection(Method, Solver):
         if self.job.needs_factors:
             return "the dissection method keeps no factors, and so has no preconditioner"
         problem = self.job.problem
-        if not problem.matrix.diagonal.is_scalar:
-            return "dissection is for point scatterers"
         if len(self.job.watched) > _MOST_WATCHED:
             return f"dissection takes at most {_MOST_WATCHED} atoms that can be excited"
-        if problem.dim != 2 or not problem.n:
-            return "dissection is for a 2D gas that is not empty"
+        if refused := refusal(problem.matrix):
+            return refused
         return "" if _takes(problem) else "dissection takes beams and sums, but not this wave"
 
     def has_begun(self) -> bool:
@@ -72,7 +70,7 @@ class Dissection(Method, Solver):
 
     @cached
     def _rate(self) -> float:
-        return decay_rate(self.job.problem.matrix) if decay.can_decay(self.job.problem) else 0.0
+        return decay_rate(self.job.problem)
 
     @property
     def _recipe(self) -> Recipe:

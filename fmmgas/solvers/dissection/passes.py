@@ -66,7 +66,9 @@ def far_fields(
 
 def _all_losses(scene: Scene, watched: Indices) -> Reals:
     """Return the watched scatterers' losses; empty if another one absorbs, or if none does."""
-    losses = np.broadcast_to(np.imag(scene.matrix.diagonal.offsets), scene.matrix.n)
+    if not (diagonal := scene.matrix.diagonal).is_scalar:
+        return np.zeros(0)
+    losses = np.broadcast_to(np.imag(diagonal.offsets), scene.matrix.n)
     is_all = 0 < np.count_nonzero(losses[watched]) == np.count_nonzero(losses)
     return losses[watched if is_all else NOBODY]
 
@@ -97,8 +99,8 @@ def everywhere(
         below = [four[3] for four in walls]
         pause(_UP_SHARE + _LEAVES_SHARE * (j + 1) / count)
     proxies = np.zeros((count, count, fit.proxy_count), dtype=complex)
-    found = Tiling(np.array(frame.origin), frame.side, charges, proxies)
-    near = tiling.Neighbourhoods(found, problem)
+    found = Tiling(problem, np.array(frame.origin), frame.side, charges, proxies)
+    near = tiling.Neighbourhoods(found)
 
     def fit_column(i: int) -> None:
         own = [near.sampled((i, j), fit.samples) for j in range(count)]

@@ -6,11 +6,9 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from fmmgas import _core
+from fmmgas.problem.gas import geometry_of
 from fmmgas.problem.matrix import Matrix
-from fmmgas.runtime.arrays import ROUNDING, distances
+from fmmgas.runtime.arrays import ROUNDING
 from fmmgas.solvers.outcome import SAFETY
 
 # The pass that gives the answer truncates this many times less than the one that checks it.
@@ -42,10 +40,6 @@ _HARMLESS_FOLDS, _LEAF_FOLDS = 4.5, 6.0
 _THINNED_FOLDS, _THINNED_LEAVES = 14.0, 4.0
 # Along such a box's wall the wave varies by some hundreds more than along a leaf's.
 _COARSE_SHARE = 3e-3
-# The decay is measured around a few scatterers, on so many neighbours each.
-_SITES, _NEIGHBOURS = 5, 200
-# The e-folds that spreading alone gives between the two rings that are compared.
-_SPREADING = 0.7
 
 HOPELESS = "rounding would leave no digit: the wave is too long, or too steep"
 
@@ -126,26 +120,18 @@ def least_error(matrix: Matrix, side: float, rate: float, way_out: float) -> flo
 
 
 def spacing_of(matrix: Matrix) -> float:
-    """Return the gas's spacing, or 1/k for a lone scatterer, which has none."""
-    return matrix.geometry.layout.spacing or 1 / matrix.k
+    """Return the spacing that the points would have if each ring's were spread evenly.
+
+    A lone point has none, and takes 1/k.
+    """
+    between = max(geometry_of(matrix.gas).layout.spacing, 2 * float(matrix.radii.mean()))
+    return between * math.sqrt(len(matrix.gas) / matrix.n) or 1 / matrix.k
 
 
-def decay_rate(matrix: Matrix) -> float:
-    """Return how fast the amplitudes fall around a scatterer that is pushed, in a typical place."""
-    if matrix.n < _NEIGHBOURS // 4:
-        return 0.0
-    count, rates = min(_NEIGHBOURS, matrix.n), []
-    sites = matrix.points[np.linspace(0, matrix.n - 1, _SITES + 2)[1:-1].astype(int)]
-    for site in sites:
-        radii = distances(matrix.points, site)
-        near = np.argpartition(radii, count - 1)[:count]
-        near = near[radii[near].argsort()]
-        diagonal = matrix.diagonal.part(near).native
-        factor = _core.SymmetricFactor(matrix.points[near], matrix.k, diagonal, 1, None)
-        amplitudes = factor.solve(np.eye(count, 1, dtype=complex)[:, 0], 1)
-        logarithms = np.log(np.abs(amplitudes) + 1e-300)
-        # The inner ring is a quarter as far as the outer one.
-        inner, outer = slice(1, count // 10), slice(count * 5 // 10, count * 9 // 10)
-        fall = logarithms[inner].mean() - logarithms[outer].mean() - _SPREADING
-        rates.append(fall / (radii[near[outer]].mean() - radii[near[inner]].mean() or math.inf))
-    return max(float(sorted(rates)[_SITES // 2]), 0.0)
+def refusal(matrix: Matrix) -> str:
+    """Return why dissection cannot take that matrix in any space, or else an empty text."""
+    if matrix.dim != 2 or not matrix.n:
+        return "dissection is for a 2D gas that is not empty"
+    if matrix.diagonal.growth == math.inf:
+        return "a disk has the highest order already, which leaves dissection none to check it with"
+    return ""

@@ -40,6 +40,12 @@ class Scene:
                 self.centre = self.centre + step
                 self.radius += beyond / 2
 
+    def refined(self) -> "Scene | None":
+        """Return the next pass's scene, whose rings have higher orders, if any are left."""
+        if (finer := self.matrix.refined()) is self.matrix:
+            return self
+        return Scene([one.on(finer) for one in self.problems]) if finer else None
+
     @cached
     def points(self) -> Reals:
         """The scatterers, and then the point sources."""

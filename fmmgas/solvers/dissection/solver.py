@@ -8,16 +8,19 @@ share, and how each is counted.
 import dataclasses
 import logging
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
+from fmmgas.problem.problem import Problem
 from fmmgas.runtime import machine, progress
 from fmmgas.runtime.arrays import Indices, Reals, distances, phase_rounding
+from fmmgas.runtime.errors import CapacityError
 from fmmgas.runtime.threads import thread_pool
 from fmmgas.solution.profile import enclosed_radius
 from fmmgas.solution.tiling import Interior
+from fmmgas.solution.waves.plain import tile_wave
 from fmmgas.solution.waves.protocol import Shell
-from fmmgas.solution.waves.tiles import TileWave
 from fmmgas.solvers.dissection import passes
 from fmmgas.solvers.dissection.ascent import AscentState
 from fmmgas.solvers.dissection.checkpoint import Checkpoint
@@ -41,6 +44,8 @@ class Comparison:
     """The difference of two passes, for each source. The second pass gives the answer."""
 
     scene: Scene
+    check_scene: Scene
+    """It differs from the answer's scene in the rings alone."""
     check: FarFields
     answer: FarFields
 
@@ -54,7 +59,8 @@ class Comparison:
         gap = check.recipe.tolerance / answer.recipe.tolerance
         shared = phase_rounding(k * self.scene.radius)
         safety = SAFETY * math.sqrt(max(GAP / gap, 1))
-        self.errors = [safety * (distance + shared) for distance in self.distances]
+        errors = safety * np.add(self.distances, shared)
+        self.errors: list[float] = self.scene.matrix.diagonal.whole_error(errors).tolist()
 
     def _power_errors(self) -> Reals:
         """Return the relative error in the power that each source supplies.
@@ -73,38 +79,57 @@ class Comparison:
         return errors
 
 
-def solve(job: Job, scene: Scene, first: Recipe, checkpoint: Checkpoint) -> list[Outcome]:
+def solve(job: Job, first_scene: Scene, first: Recipe, checkpoint: Checkpoint) -> list[Outcome]:
     """Return each source's outcome. Every pass finds the job's watched scatterers' amplitudes."""
     asked, tol = job.watched, job.tol
-    done, watched = checkpoint.passes(), asked if len(asked) else _watched(scene)
+    done, watched = checkpoint.passes(), asked if len(asked) else _watched(first_scene)
     comparisons: list[Comparison] = []
     recipe: Recipe | None = first
-    for number in range(MOST_PASSES):
+    for number, (before, scene) in enumerate(_scenes(first_scene)):
         if number == len(done):
-            if recipe is None or (comparisons and shortage(pass_cost(scene, recipe).memory)):
+            assert recipe
+            if comparisons and shortage(pass_cost(scene, recipe).memory):
                 break
             # Those for ξ cost a tenth of a pass, and one of any two passes in a row is enough.
             wanted = asked if number == 1 else watched
             done.append(_pass(job, scene, recipe, number, wanted, checkpoint))
         recipe = done[number].recipe.finer()
         if number:
-            comparisons.append(Comparison(scene, done[number - 1], done[number]))
+            comparisons.append(Comparison(scene, before, done[number - 1], done[number]))
             if (worst := np.min([one.errors for one in comparisons], axis=0).max()) <= tol:
                 break
             logger.info("the passes leave the error %.1e", worst)
-            recipe = _after_a_miss(comparisons[-1], tol)
-    columns = range(len(scene.problems))
-    return [_outcome(comparisons, column, watched, len(done), job.threads) for column in columns]
+            if not (recipe := _after_a_miss(comparisons[-1], tol)):
+                break
+    return [
+        _outcome(problem, comparisons, column, watched, len(done), job.threads)
+        for column, problem in enumerate(first_scene.problems)
+    ]
+
+
+def _scenes(first: Scene) -> Iterator[tuple[Scene, Scene]]:
+    """Yield each pass's scene after the one before it, while the orders and the memory last."""
+    yield first, (before := first)
+    for number in range(1, MOST_PASSES):
+        try:
+            if not (scene := before.refined()):
+                return
+        except CapacityError:
+            if number == 1:
+                raise
+            return
+        yield before, (before := scene)
 
 
 def _watched(scene: Scene) -> Indices:
     """Return a sample of the scatterers; for one source, from the part to which ξ is fitted."""
-    chosen = np.arange(scene.matrix.n if any(one.is_centred for one in scene.problems) else 0)
+    centres = scene.problems[0].centres
+    chosen = np.arange(len(centres) if any(one.is_centred for one in scene.problems) else 0)
     if len(chosen) <= _WATCHED:
         return chosen
     if len(scene.sources) == 1:
-        radii = distances(scene.scatterers, scene.sources[0])
-        chosen = chosen[radii <= enclosed_radius(scene.scatterers - scene.sources[0], radii)]
+        radii = distances(centres, scene.sources[0])
+        chosen = chosen[radii <= enclosed_radius(centres - scene.sources[0], radii)]
     # Steps by the golden ratio fall in with no order that the scatterers may have.
     steps = np.arange(_WATCHED) * (math.sqrt(5) - 1) / 2 % 1 * len(chosen)
     return chosen[np.unique(steps.astype(np.intp))] if len(chosen) > _WATCHED else chosen
@@ -138,11 +163,14 @@ def _after_a_miss(latest: Comparison, tol: float) -> Recipe | None:
 
 
 def _outcome(
-    comparisons: list[Comparison], column: int, watched: Indices, count: int, threads: int
+    problem: Problem,
+    comparisons: list[Comparison],
+    column: int,
+    watched: Indices,
+    count: int,
+    threads: int,
 ) -> Outcome:
-    scene = comparisons[0].scene
-    problem = scene.problems[column]
-    shift = scene.anchor - problem.anchor
+    shift = comparisons[0].scene.anchor - problem.anchor
     best = min(comparisons, key=lambda one: one.errors[column])
     check, answer, harmonics = best.check, best.answer, best.answer.harmonics(column)
     if problem.regular:
@@ -150,14 +178,15 @@ def _outcome(
         harmonics = harmonics.unscaled()
     points, charges = harmonics.as_charges(problem.k, answer.radius)
     circle = answer.centre + shift, answer.radius
-    descent = Descent(problem, check.recipe, answer.recipe, circle, threads)
+    own = best.scene.problems[column], best.check_scene.problems[column]
+    descent = Descent(own, check.recipe, answer.recipe, circle, threads)
     amplitudes = max(answer.watched, check.watched, key=len)[:, column]
     flux = harmonics.moments().flux * math.exp(2 * harmonics.log_scale)
     absorbed = max(float(answer.supplied[column]) - flux, 0)
     both_watch = len(answer.watched) == len(check.watched)
     shell = Shell.of_feed(harmonics.log_scale, points + shift, charges)
     return Outcome(
-        wave=TileWave(problem, shell, Interior(problem, watched, amplitudes, descent.tilings())),
+        wave=tile_wave(problem, shell, Interior(watched, amplitudes, descent.tilings())),
         moments=harmonics.moments(),
         error=best.errors[column],
         iterations=count,

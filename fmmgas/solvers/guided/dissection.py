@@ -17,11 +17,11 @@ from fmmgas.runtime.forking import cached
 from fmmgas.runtime.threads import ThreadPool
 from fmmgas.solution.guided.response import Response
 from fmmgas.solution.noise import UNDERFLOW
-from fmmgas.solvers import decay
 from fmmgas.solvers.dissection.boxes import Box
 from fmmgas.solvers.dissection.cost import strip_cost
 from fmmgas.solvers.dissection.leaves import Leaves
-from fmmgas.solvers.dissection.recipe import HOPELESS, Recipe, decay_rate, first_recipe, least_error
+from fmmgas.solvers.dissection.recipe import HOPELESS, Recipe, first_recipe, least_error, refusal
+from fmmgas.solvers.dissection.steepness import decay_rate
 from fmmgas.solvers.guided.grid import GuideAscent, GuideGrid
 from fmmgas.solvers.guided.method import GuidedMethod
 from fmmgas.solvers.guided.passes import Turn
@@ -39,9 +39,8 @@ class GuidedDissection(GuidedMethod):
     def refusal(self) -> str:
         matrix = self.job.problem.matrix
         assert matrix.space.guide
-        if matrix.dim != 2 or not matrix.n or not matrix.diagonal.is_scalar:
-            return "dissection is for a 2D gas of points that is not empty"
-        return "dissection takes no Bloch phase" if any(matrix.space.guide.bloch) else ""
+        has_phase = any(matrix.space.guide.bloch)
+        return refusal(matrix) or ("dissection takes no Bloch phase" if has_phase else "")
 
     def price(self) -> Price:
         matrix, length, first = self.job.problem.matrix, _length([self.job.problem]), self._recipe
@@ -49,8 +48,8 @@ class GuidedDissection(GuidedMethod):
         first = first._replace(side=min(first.side, width / 2))
         check, answer = (strip_cost(matrix, x, width, length) for x in (first, first.finer()))
         least = least_error(matrix, first.side, self._rate, length / 2)
-        refusal = HOPELESS if least > 1 else ""
-        return Price("direct", answer.memory, check.seconds + answer.seconds, 0.0, refusal, least)
+        price = Price("direct", answer.memory, check.seconds + answer.seconds, 0.0)
+        return price._replace(refusal=HOPELESS if least > 1 else "", least_error=least)
 
     def solve(self, problems: list[Problem]) -> list[Outcome]:
         """A source far along the guide would lengthen the grid for all, and waits its own turn."""
@@ -74,7 +73,7 @@ class GuidedDissection(GuidedMethod):
 
     @cached
     def _rate(self) -> float:
-        return decay_rate(self.job.problem.matrix) if decay.can_decay(self.job.problem) else 0.0
+        return decay_rate(self.job.problem)
 
     @property
     def _recipe(self) -> Recipe:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fmmgas import _core
 from fmmgas.problem.space.guide import Guide
-from fmmgas.runtime.arrays import Reals
+from fmmgas.runtime.arrays import Indices, Reals
 from fmmgas.runtime.errors import CapacityError
 from fmmgas.runtime.threads import ThreadPool
 from fmmgas.solvers.dissection.ascent import Ascent, AscentState, Strip
@@ -72,8 +72,12 @@ class GuideGrid(Grid):
     def _turned(points: Reals, width: float, shift: float) -> Reals:
         return np.column_stack([(points[:, 1] - shift) % width, points[:, 0]])
 
-    def _span(self, leaf: Place) -> slice:
-        return super()._span((leaf[0] % self.frame.leaves, leaf[1]) if self.is_periodic else leaf)
+    def columns_apart(self, first: Indices, second: Indices) -> Indices:
+        steps, count = second - first, self.frame.leaves
+        return (steps + count // 2) % count - count // 2 if self.is_periodic else steps
+
+    def key(self, leaf: Place) -> int | None:
+        return super().key((leaf[0] % self.frame.leaves, leaf[1]) if self.is_periodic else leaf)
 
 
 class GuideAscent(Ascent):

@@ -52,8 +52,9 @@ def _interior(problem: Problem, turn: Turn, pool: ThreadPool) -> Interior:
         passed = np.append(step.decay * coming.on(top), step.from_modes @ coming.on(top))
         returning = _scaled(passed + step.from_charges @ state[modes:], top)
     assert later
-    own = problem if turn.matrix is problem.matrix else Problem(turn.matrix, problem.source)
-    return Interior(own, front.green, cuts, slicing.points, [later, *slices[::-1]])
+    return Interior(
+        problem.on(turn.matrix), front.green, cuts, slicing.points, [later, *slices[::-1]]
+    )
 
 
 def _scaled(values: Complexes, log_scale: float) -> Amplitudes:
@@ -63,10 +64,6 @@ def _scaled(values: Complexes, log_scale: float) -> Amplitudes:
 
 def _judge(answer: Interior, check: Interior) -> list[float]:
     """Return the amplitudes' largest noise level, over the wave in their slice and the promise."""
-    found = []
-    for interior in answer, check:
-        diagonal, (charges, scales) = interior.problem.matrix.diagonal, interior.charges()
-        found.append((diagonal.amplitudes(charges), diagonal.firsts(scales)))
-    (first, scales), (second, others) = found
+    (first, scales), (second, others) = answer.amplitudes(), check.amplitudes()
     apart = np.abs(first - second * np.exp(np.minimum(others - scales, 300)))
     return [SAFETY / PROMISE * float(apart.max(initial=0)) * answer.problem.emission]

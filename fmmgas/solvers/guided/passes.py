@@ -88,9 +88,7 @@ def agreed(
             found, count = run(turn), count + 1
             if last is not None:
                 errors = np.nan_to_num(judge(found, last), nan=np.inf, posinf=np.inf)
-                # All passes round a finite scatterer's own answer alike.
-                diagonal = turn.matrix.diagonal
-                errors = diagonal.slowness * errors + _SHAKE * diagonal.sharpness
+                errors = turn.matrix.diagonal.whole_error(errors)
                 logger.info("the passes leave the error %.1e", errors.max())
                 if best is None or errors.max() < best[2].max():
                     best = found, last, errors

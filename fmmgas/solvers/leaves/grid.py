@@ -114,7 +114,9 @@ class Grid:
         if turn % 2 == 0:
             inside += np.random.default_rng(turn).uniform(-_SHAKE, _SHAKE, inside.shape)
         keys = leaves[:, 1] * count + leaves[:, 0]
-        self._order = np.argsort(keys.astype(np.min_scalar_type(count * rows)), kind="stable")
+        self.keys = keys.astype(np.min_scalar_type(count * rows))
+        """Each point's leaf, counted row by row."""
+        self._order = np.argsort(self.keys, kind="stable")
         self._inside = inside.take(self._order, axis=0)
         counts = np.bincount(keys, minlength=count * rows)
         starts = np.append(0, np.cumsum(counts))
@@ -146,11 +148,19 @@ class Grid:
         i, j = leaf
         return self._clearances[i, j], self._clearances[i + axis, j + 1 - axis]
 
-    def _span(self, leaf: Place) -> slice:
+    def columns_apart(self, first: Indices, second: Indices) -> Indices:
+        """Return the steps across the grid, by the shortest way from one column to the other."""
+        return second - first
+
+    def key(self, leaf: Place) -> int | None:
+        """Return that leaf's number, or None if it lies outside the grid."""
         if min(leaf) < 0 or leaf[0] >= self.frame.leaves or leaf[1] >= self.counts.shape[1]:
-            return slice(0)
-        key = leaf[1] * self.frame.leaves + leaf[0]
-        return slice(self._starts[key], self._starts[key + 1])
+            return None
+        return leaf[1] * self.frame.leaves + leaf[0]
+
+    def _span(self, leaf: Place) -> slice:
+        key = self.key(leaf)
+        return slice(0) if key is None else slice(self._starts[key], self._starts[key + 1])
 
 
 def in_vacuum(counts: Indices) -> list[NDArray[np.bool_]]:

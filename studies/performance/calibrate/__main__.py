@@ -27,7 +27,7 @@ from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.blas import serial_blas
 from fmmgas.runtime.threads import thread_pool
-from fmmgas.solvers.dissection import ascent, cost, passes, recipe, scene
+from fmmgas.solvers.dissection import ascent, cost, passes, recipe, scene, steepness
 from fmmgas.solvers.method import Choices
 from fmmgas.solvers.planning.planner import Planner
 from fmmgas.solvers.preconditioners import skeleton, skeleton_cost
@@ -166,7 +166,7 @@ def dissection() -> None:
     print("gas n k model | e-folds a leaf, side | errors over the predicted | time over it")
     for name, points, k, model in cases:
         problem = Problem(Matrix(fg.Gas(points), k, model), fg.PointSource())
-        where, rate = scene.Scene([problem]), recipe.decay_rate(problem.matrix)
+        where, rate = scene.Scene([problem]), steepness.decay_rate(problem)
         how = recipe.first_recipe(problem.matrix, rate, 1e-4)
         exact = one_pass(where, how.finer(1e9)).harmonics(0)
         started = time.perf_counter()
