@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from fmmgas.plot import labels
 from fmmgas.plot.panels import Panel, figure_of
 from fmmgas.response.guided import GuideScattering
+from fmmgas.runtime.arrays import Reals
 from fmmgas.solution.guided.response import Amplitudes
 
 # The bimodal law is drawn for a conductance over this, and under this share of the channels.
@@ -17,11 +18,14 @@ _LEAST_DIFFUSIVE, _MOST_DIFFUSIVE = 1.0, 0.5
 _DECADES_SHOWN = 6
 
 
-def draw(found: GuideScattering, t: Amplitudes, panel: str | None, axes: Axes | None) -> Figure:
+def draw(
+    found: GuideScattering, t: Amplitudes, roots: Reals, panel: str | None, axes: Axes | None
+) -> Figure:
+    """Draw t, whose singular values over its scale are `roots`."""
     if not len(t.values):
         raise ValueError("no channel is open, so there is no transmission to draw")
     panels = {
-        "eigenvalues": Panel(functools.partial(_draw_eigenvalues, found, t)),
+        "eigenvalues": Panel(functools.partial(_draw_eigenvalues, found, t, roots)),
         "transmission": Panel(functools.partial(_draw_matrix, t)),
     }
     title = (
@@ -32,11 +36,10 @@ def draw(found: GuideScattering, t: Amplitudes, panel: str | None, axes: Axes | 
     return figure_of(panels, title, panel, axes)
 
 
-def _draw_eigenvalues(found: GuideScattering, t: Amplitudes, axes: Axes) -> None:
+def _draw_eigenvalues(found: GuideScattering, t: Amplitudes, roots: Reals, axes: Axes) -> None:
     count, log_g = len(t.values), found.log10_conductance
     axes.set_xlabel("eigenchannel")
     if log_g < math.log10(_LEAST_DIFFUSIVE):
-        roots = np.linalg.svd(t.values, compute_uv=False)
         known = roots[roots > found.error_estimate * np.linalg.norm(roots)]
         axes.plot(2 * (np.log10(known) + t.log_scale / math.log(10)), "o")
         axes.set(

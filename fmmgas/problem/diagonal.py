@@ -131,7 +131,7 @@ class Diagonal:
 
     def whole_error(self, errors: Reals) -> Reals:
         """Return the errors of a solve, from those by which it differs from one of lower orders."""
-        return self.slowness * errors + _OWN_ROUNDING * self.sharpness
+        return self.slowness * errors + _OWN_ROUNDING * self.sharpness + self.left_out**2
 
     @property
     def sharpness(self) -> float:
@@ -149,6 +149,11 @@ class Diagonal:
 
     def unsampled(self, charges: Complexes, sample: Complexes) -> float:
         """Return the relative error that the far field of a truncation's `sample` may hide."""
+        return 0.0
+
+    @cached
+    def left_out(self) -> float:
+        """The strongest coupling of a degree that can resonate, and that no order reaches."""
         return 0.0
 
     def sharp_resonance(self) -> str:

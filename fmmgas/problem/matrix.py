@@ -50,10 +50,9 @@ class Matrix:
         self.emission = green.emission(self.dim, self.k)
         self._offsets = self.mixture.offsets(self.dim, self.k)
         self.space = space
-        if not space.is_open:
-            space.check(self.k, tol, self.mixture)
-            if (placed := space.placed(given := gas.positions, self.radii)) is not given:
-                self.gas = gas_of(placed, gas.seed)
+        space.check(self.k, tol, self.mixture)
+        if (placed := space.placed(given := gas.positions, self.mixture)) is not given:
+            self.gas = gas_of(placed, gas.seed)
         self._lay(Diagonal(self._offsets), geometry_of(self.gas))
         check_lengths(self.geometry, self.k)
         self.levels: Levels | None = None
@@ -94,6 +93,14 @@ class Matrix:
         if self.diagonal.growth == math.inf:
             return None
         return self._with_orders(self._rings.next_orders()) if self.bodies else self
+
+    def coarsened(self) -> "Matrix":
+        """Return a copy whose disks lack their spare degrees. For points it is itself."""
+        if not self.bodies:
+            return self
+        other = copy.copy(self)
+        other._lay_rings(self._rings.needed_orders())
+        return other
 
     def _with_orders(self, orders: Indices, miss: float = 1) -> "Matrix":
         if (orders <= self._rings.orders).all():

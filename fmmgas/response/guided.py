@@ -13,11 +13,10 @@ from fmmgas.problem.incident.guided import GuideWave
 from fmmgas.problem.incident.protocol import Source
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.problem import Problem
-from fmmgas.problem.space.channels import Channels
 from fmmgas.problem.space.guide import Guide
 from fmmgas.response.delays import Delays
 from fmmgas.response.scattering import ScatteringMatrix
-from fmmgas.runtime.arrays import Complexes, Indices, Reals, norm
+from fmmgas.runtime.arrays import LEAST_LOG_SCALE, Complexes, Indices, Reals, norm
 from fmmgas.runtime.atomic import PathLike
 from fmmgas.runtime.blas import serial_blas
 from fmmgas.runtime.errors import AccuracyError, warn
@@ -31,9 +30,6 @@ from fmmgas.solvers.method import Choices
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-# A double's smallest scale, with room for its digits.
-_LEAST_LOG_SCALE = -650
 
 
 class GuideScattering(ScatteringMatrix):
@@ -79,7 +75,7 @@ class GuideScattering(ScatteringMatrix):
         Along each width W, χ is exp(i(bloch + 2πm/W)y) between periodic walls. It is the sine of
         mπ(y/W + 1/2) between Dirichlet walls, and its cosine between Neumann walls. Its norm is 1.
         """
-        numbers = Channels(self.guide, self.k).numbers[: self._response.channels]
+        numbers = self._problem.space.channels(self.k).numbers[: self._response.channels].copy()
         return numbers[:, 0] if self.guide.dim == 2 else numbers
 
     @property
@@ -226,7 +222,7 @@ class GuideScattering(ScatteringMatrix):
         """
         from fmmgas.plot import transmission
 
-        return transmission.draw(self, self._response.block(0, 0), panel, ax)
+        return transmission.draw(self, self._response.block(0, 0), self._singular[0], panel, ax)
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         from fmmgas.io import scattering_file
@@ -252,7 +248,7 @@ class GuideScattering(ScatteringMatrix):
         return values * self._scale(log_scale) if values.any() else values
 
     def _scale(self, logarithm: float) -> float:
-        if self._response.channels and logarithm < _LEAST_LOG_SCALE:
+        if self._response.channels and logarithm < LEAST_LOG_SCALE:
             warn(
                 "some values are too small for double precision; use log10_conductance",
                 RuntimeWarning,
@@ -265,7 +261,7 @@ class GuideScattering(ScatteringMatrix):
 
 def guide_scattering(matrix: Matrix, responder: Responder, choices: Choices) -> GuideScattering:
     assert matrix.space.guide
-    if not (count := Channels(matrix.space.guide, matrix.k).count):
+    if not (count := matrix.space.channels(matrix.k).count):
         nothing = Response(
             np.zeros((2, 0, 0), complex), np.zeros((2, 0)), np.zeros((0, 0), complex)
         )

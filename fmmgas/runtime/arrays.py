@@ -19,6 +19,8 @@ Block = list[Complexes]
 """Vectors of one length, which go through the sums and the factors together."""
 
 ROUNDING = 2.0**-53
+# ln of a double's smallest scale, with room for its digits.
+LEAST_LOG_SCALE = -650
 # The typical error of a wave, in roundings: from its value, and from each radian of its phase.
 _VALUE_ROUNDINGS, _RADIAN_ROUNDINGS = 2, 0.7
 NOBODY: Indices = np.zeros(0, dtype=np.intp)

@@ -44,3 +44,5 @@ SWEEP_ROW = 3e-4
 # A guide: a slice's Python, and an entry of its front; by dimension, an image of a pair from the
 # table of the Green function; and a node of that table.
 GUIDE_SLICE, GUIDE_ENTRY, GUIDE_PAIR, GUIDE_NODE = 8e-4, 4e-8, {2: 1.5e-7, 3: 3e-7}, 2e-7
+# Its dense method: to write and to move an entry, and a block's Python.
+GUIDE_DENSE_ENTRY, GUIDE_BLOCK = 2e-8, 3e-5

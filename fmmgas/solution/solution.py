@@ -13,7 +13,7 @@ from fmmgas.problem.gas import Gas
 from fmmgas.problem.incident.protocol import Source
 from fmmgas.problem.models.base import Model
 from fmmgas.runtime import wording
-from fmmgas.runtime.arrays import Complexes, Flags, Reals
+from fmmgas.runtime.arrays import LEAST_LOG_SCALE, Complexes, Flags, Reals
 from fmmgas.runtime.atomic import PathLike
 from fmmgas.runtime.errors import warn
 from fmmgas.runtime.forking import cached
@@ -31,8 +31,6 @@ if TYPE_CHECKING:
     from fmmgas.solution.gradient import Gradient
 
 _DEFAULT_TOL, _NAN = 1e-6, complex(math.nan, math.nan)
-# A double's smallest scale, with room for its digits.
-_LEAST_LOG_SCALE = -650
 
 
 class Solution:
@@ -147,7 +145,7 @@ class Solution:
         if self._problem.regular:
             raise ValueError("ldos is for point sources alone, with no wave from outside")
         absorbed = self._absorbed() / free_flux(self._problem)[0]
-        if not absorbed and self.log10_flux * math.log(10) < _LEAST_LOG_SCALE:
+        if not absorbed and self.log10_flux * math.log(10) < LEAST_LOG_SCALE:
             warn("ldos is too small for double precision; use log10_flux", RuntimeWarning)
         return float(10**self.log10_flux + absorbed)
 
@@ -754,7 +752,7 @@ def remark_on_miss(solution: Solution) -> None:
 
 
 def _unscaled(values: Complexes, log_scales: Reals | float, instead: str) -> Complexes:
-    if np.min(log_scales, initial=0) < _LEAST_LOG_SCALE:
+    if np.min(log_scales, initial=0) < LEAST_LOG_SCALE:
         warn(f"some values are too small for double precision; use {instead}", RuntimeWarning)
     # Part by part, so that an infinite value does not turn into NaN.
     scales = np.exp(log_scales)

@@ -177,6 +177,11 @@ class Method(abc.ABC):
         self.job = job
 
     @property
+    def suits_shallow(self) -> bool:
+        """Whether it is weighed on equal terms where the wave does not decay."""
+        return not self.keeps_digits
+
+    @property
     def identity(self) -> object:
         """What is equal between two copies of this method, and tells it from all others."""
         return type(self)

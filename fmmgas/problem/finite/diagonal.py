@@ -170,8 +170,15 @@ class RingDiagonal(Diagonal):
 
     def next_orders(self) -> Indices:
         """Return orders in which today's degrees are all needed, and further ones are spare."""
-        spares = np.array([spare(order) for order in range(self.orders.max() + 1)])
-        return patterns.available(self.bodies.dim, self.orders + spares[self.orders])
+        return patterns.available(self.bodies.dim, self.orders + self._spares)
+
+    def needed_orders(self) -> Indices:
+        """Return the orders without their spare degrees. A ring has the first degree at least."""
+        return np.asarray(np.maximum(self.orders - self._spares, 1))
+
+    @property
+    def _spares(self) -> Indices:
+        return np.asarray(np.array([*map(spare, range(self.orders.max() + 1))])[self.orders])
 
     def truncations(self, charges: Block, residuals: Residuals) -> list[Truncation]:
         """Return, for each solve's charges, a sample of the two things that are left out.
@@ -208,7 +215,6 @@ class RingDiagonal(Diagonal):
 
     @cached
     def left_out(self) -> float:
-        """The strongest coupling of a degree that can resonate, and that no order reaches."""
         return self.bodies.left_out(self.orders)
 
     def sharp_resonance(self) -> str:

@@ -39,38 +39,55 @@ class Green:
     def __init__(self, layout: Layout, gap: float) -> None:
         self._layout, guide, k = layout, layout.guide, layout.k
         self.modes = Channels(guide, k, fastest_decay(layout.accuracy, gap))
-        self._factor = 0.5j / green.emission(guide.dim, k)
+        self.radiation = 0.25j / green.emission(guide.dim, k)
         self._roots = np.sqrt(self.modes.axial)
 
     def coupling(self, points: Reals) -> Coupling:
         shapes = self.modes.shapes(points)
-        return Coupling(points, shapes / self._roots, self._factor * shapes.conj() / self._roots)
+        return Coupling(
+            points, shapes / self._roots, 2 * self.radiation * shapes.conj() / self._roots
+        )
 
-    def near(self, targets: Reals, sources: Reals, threads: int) -> tuple[Complexes, Complexes]:
-        """Return h between points within the table's reach, and that with the two sets swapped.
+    def standing(self, targets: Reals, sources: Reals, threads: int) -> Complexes:
+        """Return the Hermitian part of h, between points within the table's reach.
 
-        On a point itself, the real part of its free wave is left out.
+        On a point itself, its free wave is left out.
         """
-        guide, k = self._layout.guide, self._layout.k
         if not len(targets) or not len(sources):
-            empty = np.zeros((len(targets), len(sources)), dtype=complex)
-            return empty, empty.T
+            return np.zeros((len(targets), len(sources)), dtype=complex)
+        guide, k = self._layout.guide, self._layout.k
         (edges, series), mirror = self._table, MIRRORS[guide.walls]
-        standing = _core.standing_waves(
+        return _core.standing_waves(
             targets, sources, k, edges, series, guide.widths, guide.bloch, mirror, threads
         )
-        start = sources[0, 0]
-        first = self._both_ways(sources, start)
-        leaving = (
-            first if targets is sources else self._both_ways(targets, start)
-        ) @ first.conj().T
-        leaving *= self._factor / 2
-        return standing + leaving, (standing - leaving).conj().T
 
-    def _both_ways(self, points: Reals, start: float) -> Complexes:
+    def radiating(self, targets: Reals, sources: Reals) -> Complexes:
+        """Return the rest of h, which is `radiation` times the products of the open waves."""
+        start = sources[0, 0] if len(sources) else 0.0
+        sent = self.open_waves(sources, start)
+        felt = sent if targets is sources else self.open_waves(targets, start)
+        return np.asarray(self.radiation * felt @ sent.conj().T)
+
+    def near(self, targets: Reals, sources: Reals, threads: int) -> Complexes:
+        """Return h, as the sum of those two parts."""
+        return self.standing(targets, sources, threads) + self.radiating(targets, sources)
+
+    def field(self, targets: Reals, sources: Reals, charges: Complexes, threads: int) -> Complexes:
+        """Return `near` times the charges."""
+        start = sources[0, 0] if len(sources) else 0.0
+        sent = self.radiation * charges @ self.open_waves(sources, start).conj()
+        standing = self.standing(targets, sources, threads) @ charges
+        return np.asarray(standing + self.open_waves(targets, start) @ sent)
+
+    def open_waves(self, points: Reals, start: float) -> Complexes:
+        """Return the open channels towards +x and then towards -x, with the phase 0 at `start`."""
         shapes = self._open.shapes(points) / np.sqrt(self._open.axial)
         phases = self._open.travelled(points[:, 0] - start)
         return np.concatenate([shapes * phases, shapes * phases.conj()], axis=1)
+
+    def open_phases(self, x: float) -> Complexes:
+        """Return what those waves gain from 0 to `x`."""
+        return self._open.travelled(np.array([x, -x])).ravel()
 
     @cached
     def _open(self) -> Channels:

@@ -1,6 +1,7 @@
 """A guide as a space: what lies within its walls, and what it refuses."""
 
 import dataclasses
+import functools
 import math
 from typing import Any
 
@@ -26,6 +27,9 @@ _FLATTEST = 1000
 # A Bloch phase, or a position in widths, past this has lost half of its digits.
 _MOST_TURNS = 1e8
 
+# A solve asks again and again, at its own k and at the shaken one.
+_channels = functools.lru_cache(maxsize=2)(Channels)
+
 
 class GuidedSpace(Space):
     guide: Guide
@@ -39,9 +43,10 @@ class GuidedSpace(Space):
         self.guide, self._mirror = guide, MIRRORS[guide.walls]
         self._widths, self._bloch = np.array(guide.widths), np.array(guide.bloch)
 
-    def placed(self, centres: Reals, radii: Reals) -> Reals:
+    def placed(self, centres: Reals, mixture: Mixture) -> Reals:
         if centres.shape[1] != self.guide.dim:
             raise ValueError(f"the gas is {centres.shape[1]}D, and the guide {self.guide.dim}D")
+        radii = np.broadcast_to(mixture.columns.get("radius", 0.0), len(centres))
         self._refuse_outside("scatterer {} (counted from 0)", centres, radii)
         return self.wrapped(centres)[0]
 
@@ -110,6 +115,9 @@ class GuidedSpace(Space):
                 f"tol = {tol:g}: change k or the width by a share of "
                 f"{(least / k) ** 2:.0e} or more"
             )
+
+    def channels(self, k: float) -> Channels:
+        return _channels(self.guide, k)
 
     def refuse_walls(self, purpose: str) -> None:
         raise ValueError(f"{purpose} is for open space, and is not offered in a guide")

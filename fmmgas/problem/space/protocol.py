@@ -12,6 +12,7 @@ from fmmgas.runtime.arrays import Complexes, Indices, Reals
 if TYPE_CHECKING:
     from fmmgas.problem.incident.protocol import Incidence
     from fmmgas.problem.mixture import Mixture
+    from fmmgas.problem.space.channels import Channels
     from fmmgas.problem.space.guide import Guide
 
 
@@ -37,7 +38,7 @@ class Space(abc.ABC):
     """Whether a problem can be moved or turned in it, and has a far field."""
 
     @abc.abstractmethod
-    def placed(self, centres: Reals, radii: Reals) -> Reals:
+    def placed(self, centres: Reals, mixture: Mixture) -> Reals:
         """Return the scatterers' centres within its walls. It is the same array if none moves."""
 
     @abc.abstractmethod
@@ -56,13 +57,17 @@ class Space(abc.ABC):
     def refuse_walls(self, purpose: str) -> None:
         """Raise ValueError, which names the `purpose`, unless the space is open."""
 
+    def channels(self, k: float) -> Channels:
+        """Return the open channels through which a wave leaves a guide."""
+        raise ValueError("channels are for a guide")
+
     def record(self) -> dict[str, Any] | None:
         """Return its guide as JSON values."""
         return None
 
 
 class OpenSpace(Space):
-    def placed(self, centres: Reals, radii: Reals) -> Reals:
+    def placed(self, centres: Reals, mixture: Mixture) -> Reals:
         return centres
 
     def received(self, incidence: Incidence) -> Incidence:

@@ -100,7 +100,7 @@ class Interior(NamedTuple):
 
         def near(own: int, charges: Complexes) -> Complexes:
             sources = self.points[cuts.members(own)]
-            return np.asarray(self.green.near(points, sources, threads)[0] @ charges)
+            return self.green.field(points, sources, charges, threads)
 
         forth, back = self.slices[max(place, 0)].forth, self.slices[min(place + 1, last)].back
         terms = [

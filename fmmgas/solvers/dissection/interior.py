@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -26,8 +27,7 @@ _KEPT = "The far field is kept"
 class Descent(NamedTuple):
     """Finds one problem's amplitudes, starting from the two recipes whose far fields agreed."""
 
-    problems: tuple[Problem, Problem]
-    """With the answer's rings, and with the check's."""
+    problem: Problem
     check: Recipe
     answer: Recipe
     circle: tuple[Reals, float]
@@ -42,7 +42,13 @@ class Descent(NamedTuple):
         return [functools.partial(self._tiling, x.for_shadows(), i) for i, x in enumerate(recipes)]
 
     def _tiling(self, recipe: Recipe, number: int) -> Tiling:
-        scene = Scene([self.problems[number]], self.circle)
+        matrix = self.problem.matrix
+        # The field on a rim needs more degrees than the far field does.
+        if matrix.diagonal.growth < math.inf:
+            matrix = matrix if number else matrix.refined() or matrix
+        elif number:
+            matrix = matrix.coarsened()
+        scene = Scene([self.problem.on(matrix)], self.circle)
         pause = functools.partial(progress.report, f"amplitudes, pass {number + 1} of 2")
         machine.release_memory()
         try:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.forking import cached
 from fmmgas.solvers.dissection.cost import pass_cost
-from fmmgas.solvers.dissection.recipe import HOPELESS, Recipe, first_recipe, least_error, refusal
+from fmmgas.solvers.dissection.recipe import HOPELESS, Recipe, first_recipe, least_error
 from fmmgas.solvers.dissection.scene import Scene
 from fmmgas.solvers.dissection.steepness import decay_rate
 from fmmgas.solvers.method import Method, Price, Solver
@@ -36,8 +36,8 @@ class Dissection(Method, Solver):
         problem = self.job.problem
         if len(self.job.watched) > _MOST_WATCHED:
             return f"dissection takes at most {_MOST_WATCHED} atoms that can be excited"
-        if refused := refusal(problem.matrix):
-            return refused
+        if problem.dim != 2 or not problem.n:
+            return "dissection is for a 2D gas that is not empty"
         return "" if _takes(problem) else "dissection takes beams and sums, but not this wave"
 
     def has_begun(self) -> bool:

@@ -126,12 +126,3 @@ def spacing_of(matrix: Matrix) -> float:
     """
     between = max(geometry_of(matrix.gas).layout.spacing, 2 * float(matrix.radii.mean()))
     return between * math.sqrt(len(matrix.gas) / matrix.n) or 1 / matrix.k
-
-
-def refusal(matrix: Matrix) -> str:
-    """Return why dissection cannot take that matrix in any space, or else an empty text."""
-    if matrix.dim != 2 or not matrix.n:
-        return "dissection is for a 2D gas that is not empty"
-    if matrix.diagonal.growth == math.inf:
-        return "a disk has the highest order already, which leaves dissection none to check it with"
-    return ""

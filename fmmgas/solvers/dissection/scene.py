@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fmmgas.problem.incident.protocol import PlaneWaves
+from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Complexes, Indices, Reals
 from fmmgas.runtime.errors import CapacityError
@@ -40,11 +41,9 @@ class Scene:
                 self.centre = self.centre + step
                 self.radius += beyond / 2
 
-    def refined(self) -> "Scene | None":
-        """Return the next pass's scene, whose rings have higher orders, if any are left."""
-        if (finer := self.matrix.refined()) is self.matrix:
-            return self
-        return Scene([one.on(finer) for one in self.problems]) if finer else None
+    def on(self, matrix: Matrix) -> "Scene":
+        """Return it with a matrix that differs from its own in the rings alone."""
+        return self if matrix is self.matrix else Scene([x.on(matrix) for x in self.problems])
 
     @cached
     def points(self) -> Reals:

@@ -5,6 +5,7 @@ and a number that underflows all show in their difference. docs/accuracy.md list
 share, and how each is counted.
 """
 
+import contextlib
 import dataclasses
 import logging
 import math
@@ -12,7 +13,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fmmgas.problem.problem import Problem
 from fmmgas.runtime import machine, progress
 from fmmgas.runtime.arrays import Indices, Reals, distances, phase_rounding
 from fmmgas.runtime.errors import CapacityError
@@ -44,8 +44,6 @@ class Comparison:
     """The difference of two passes, for each source. The second pass gives the answer."""
 
     scene: Scene
-    check_scene: Scene
-    """It differs from the answer's scene in the rings alone."""
     check: FarFields
     answer: FarFields
 
@@ -59,8 +57,8 @@ class Comparison:
         gap = check.recipe.tolerance / answer.recipe.tolerance
         shared = phase_rounding(k * self.scene.radius)
         safety = SAFETY * math.sqrt(max(GAP / gap, 1))
-        errors = safety * np.add(self.distances, shared)
-        self.errors: list[float] = self.scene.matrix.diagonal.whole_error(errors).tolist()
+        errors = self.scene.matrix.diagonal.whole_error(safety * np.add(self.distances, shared))
+        self.errors: list[float] = errors.tolist()
 
     def _power_errors(self) -> Reals:
         """Return the relative error in the power that each source supplies.
@@ -85,7 +83,7 @@ def solve(job: Job, first_scene: Scene, first: Recipe, checkpoint: Checkpoint) -
     done, watched = checkpoint.passes(), asked if len(asked) else _watched(first_scene)
     comparisons: list[Comparison] = []
     recipe: Recipe | None = first
-    for number, (before, scene) in enumerate(_scenes(first_scene)):
+    for number, scene in zip(range(MOST_PASSES), _scenes(first_scene), strict=False):
         if number == len(done):
             assert recipe
             if comparisons and shortage(pass_cost(scene, recipe).memory):
@@ -95,30 +93,23 @@ def solve(job: Job, first_scene: Scene, first: Recipe, checkpoint: Checkpoint) -
             done.append(_pass(job, scene, recipe, number, wanted, checkpoint))
         recipe = done[number].recipe.finer()
         if number:
-            comparisons.append(Comparison(scene, before, done[number - 1], done[number]))
+            comparisons.append(Comparison(scene, done[number - 1], done[number]))
             if (worst := np.min([one.errors for one in comparisons], axis=0).max()) <= tol:
                 break
             logger.info("the passes leave the error %.1e", worst)
             if not (recipe := _after_a_miss(comparisons[-1], tol)):
                 break
-    return [
-        _outcome(problem, comparisons, column, watched, len(done), job.threads)
-        for column, problem in enumerate(first_scene.problems)
-    ]
+    columns = range(len(first_scene.problems))
+    return [_outcome(comparisons, column, watched, len(done), job.threads) for column in columns]
 
 
-def _scenes(first: Scene) -> Iterator[tuple[Scene, Scene]]:
-    """Yield each pass's scene after the one before it, while the orders and the memory last."""
-    yield first, (before := first)
-    for number in range(1, MOST_PASSES):
-        try:
-            if not (scene := before.refined()):
-                return
-        except CapacityError:
-            if number == 1:
-                raise
-            return
-        yield before, (before := scene)
+def _scenes(scene: Scene) -> Iterator[Scene]:
+    """Yield each pass's scene. The disks' orders rise in each, while they and the memory last."""
+    yield scene.on(scene.matrix.coarsened())
+    yield scene
+    with contextlib.suppress(CapacityError):
+        while finer := scene.matrix.refined():
+            yield (scene := scene.on(finer))
 
 
 def _watched(scene: Scene) -> Indices:
@@ -163,23 +154,22 @@ def _after_a_miss(latest: Comparison, tol: float) -> Recipe | None:
 
 
 def _outcome(
-    problem: Problem,
     comparisons: list[Comparison],
     column: int,
     watched: Indices,
     count: int,
     threads: int,
 ) -> Outcome:
-    shift = comparisons[0].scene.anchor - problem.anchor
     best = min(comparisons, key=lambda one: one.errors[column])
+    problem = best.scene.problems[column]
+    shift = best.scene.anchor - problem.anchor
     check, answer, harmonics = best.check, best.answer, best.answer.harmonics(column)
     if problem.regular:
         # It is added to the incident wave, which has no scale.
         harmonics = harmonics.unscaled()
     points, charges = harmonics.as_charges(problem.k, answer.radius)
     circle = answer.centre + shift, answer.radius
-    own = best.scene.problems[column], best.check_scene.problems[column]
-    descent = Descent(own, check.recipe, answer.recipe, circle, threads)
+    descent = Descent(problem, check.recipe, answer.recipe, circle, threads)
     amplitudes = max(answer.watched, check.watched, key=len)[:, column]
     flux = harmonics.moments().flux * math.exp(2 * harmonics.log_scale)
     absorbed = max(float(answer.supplied[column]) - flux, 0)

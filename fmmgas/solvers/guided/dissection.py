@@ -20,7 +20,7 @@ from fmmgas.solution.noise import UNDERFLOW
 from fmmgas.solvers.dissection.boxes import Box
 from fmmgas.solvers.dissection.cost import strip_cost
 from fmmgas.solvers.dissection.leaves import Leaves
-from fmmgas.solvers.dissection.recipe import HOPELESS, Recipe, first_recipe, least_error, refusal
+from fmmgas.solvers.dissection.recipe import HOPELESS, Recipe, first_recipe, least_error
 from fmmgas.solvers.dissection.steepness import decay_rate
 from fmmgas.solvers.guided.grid import GuideAscent, GuideGrid
 from fmmgas.solvers.guided.method import GuidedMethod
@@ -39,8 +39,9 @@ class GuidedDissection(GuidedMethod):
     def refusal(self) -> str:
         matrix = self.job.problem.matrix
         assert matrix.space.guide
-        has_phase = any(matrix.space.guide.bloch)
-        return refusal(matrix) or ("dissection takes no Bloch phase" if has_phase else "")
+        if matrix.dim != 2 or not matrix.n:
+            return "dissection is for a 2D gas that is not empty"
+        return "dissection takes no Bloch phase" if any(matrix.space.guide.bloch) else ""
 
     def price(self) -> Price:
         matrix, length, first = self.job.problem.matrix, _length([self.job.problem]), self._recipe

@@ -92,7 +92,10 @@ class Front:
     def _step(self, before: Layer, layer: Layer, decay: Complexes, onward: Complexes) -> Step:
         n, size, state = self._modes, len(layer.members), self._modes + len(before.members)
         answer, own, times = self._answer, slice(n, n + size), self._times
-        from_before, to_before = self.green.near(layer.points, before.points, self._pool.threads)
+        standing = self.green.standing(layer.points, before.points, self._pool.threads)
+        radiating = self.green.radiating(layer.points, before.points)
+        from_before, to_before = standing + radiating, (standing - radiating).conj().T
+        del standing, radiating
         from_charges = np.vstack([(layer.to_start * decay).T, to_before])
         # Each row's answer to the modes that return from further on, and to this slice's charges.
         to_modes = answer[:, :n] * decay + times(answer[:, n:], before.from_end)
@@ -101,7 +104,7 @@ class Front:
         forth = onward[:, None] * (states[:n] + times(before.to_end.T, states[n:]))
         drive = times(np.hstack([layer.from_start, from_before]), states)
         del states
-        mutual = drive[:, own] + self.green.near(layer.points, layer.points, self._pool.threads)[0]
+        mutual = drive[:, own] + self.green.near(layer.points, layer.points, self._pool.threads)
         # From here on, those columns are for the wave that returns to this slice's points.
         drive[:, own] = np.eye(size)
         first_source = n + size + self._first_source

@@ -3,17 +3,14 @@
 import numpy as np
 
 from fmmgas.problem.problem import Problem
-from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Complexes
-from fmmgas.runtime.errors import CapacityError
 from fmmgas.runtime.threads import ThreadPool, thread_pool
 from fmmgas.solution.guided.interior import Interior, Slice
 from fmmgas.solution.guided.response import NOTHING, Amplitudes, combined, normalized
 from fmmgas.solution.noise import PROMISE, SAFETY
 from fmmgas.solvers.guided.front import Front
-from fmmgas.solvers.guided.passes import Query, Turn, agreed
+from fmmgas.solvers.guided.passes import Query, Turn, agreed, refuse_shortage
 from fmmgas.solvers.guided.slicing import Slicing
-from fmmgas.solvers.method import shortage
 
 
 def interiors(problem: Problem, tol: float, threads: int) -> tuple[Interior, Interior]:
@@ -25,11 +22,8 @@ def interiors(problem: Problem, tol: float, threads: int) -> tuple[Interior, Int
 def _interior(problem: Problem, turn: Turn, pool: ThreadPool) -> Interior:
     places, (weights,) = Query.of([problem])
     slicing = Slicing(turn, places)
-    if refusal := shortage(memory := slicing.cost.memory + slicing.cost.tape):
-        raise CapacityError(
-            f"the amplitudes and the field in this guide need about {wording.size(memory)}, and "
-            f"{refusal}. What leaves by the channels is kept"
-        )
+    memory, kept = slicing.cost.memory + slicing.cost.tape, ". What leaves by the channels is kept"
+    refuse_shortage("the amplitudes and the field in this guide need", memory, kept)
     count = (len(weights) - len(places)) // 2
     forth, back = np.split(weights[: 2 * count] / -problem.emission, 2)
     front = Front(slicing, forth[:, None], len(places), pool)

@@ -7,13 +7,12 @@ import math
 import numpy as np
 
 from fmmgas.problem.problem import Problem
-from fmmgas.problem.space.channels import Channels
 from fmmgas.runtime.arrays import Complexes, Reals, norm, phase_rounding
 from fmmgas.runtime.threads import ThreadPool, thread_pool
 from fmmgas.solution.guided.response import Amplitudes, Response
 from fmmgas.solution.waves.plain import guided_wave
 from fmmgas.solvers.guided.interior import interiors
-from fmmgas.solvers.guided.passes import Query, Turn, agreed
+from fmmgas.solvers.guided.passes import MOST_PASSES, Query, Turn, agreed
 from fmmgas.solvers.method import Method, Solver
 from fmmgas.solvers.outcome import SAFETY, Obstacle, Outcome
 from fmmgas.sums.far_field import Moments
@@ -23,7 +22,11 @@ class GuidedMethod(Method, Solver):
     """It keeps no factors. Each solve finds the whole scattering matrix, along with its sources."""
 
     keeps_digits, uses_engine, sums_far_field = True, False, False
-    widest_block = 256
+    widest_block, most_passes = 256, MOST_PASSES
+
+    @property
+    def suits_shallow(self) -> bool:
+        return True
 
     @abc.abstractmethod
     def response(self, turn: Turn, places: Reals, pool: ThreadPool) -> Response:
@@ -47,7 +50,7 @@ class GuidedMethod(Method, Solver):
 
         with thread_pool(self.job.threads) as pool:
             run = functools.partial(self.response, places=places, pool=pool)
-            answer, _, errors, passes = agreed(matrix, self.job.tol, run, judge)
+            answer, _, errors, passes = agreed(matrix, self.job.tol, run, judge, self.most_passes)
         found = zip(problems, weights, felt, errors.tolist(), strict=True)
         return [
             _outcome(problem, answer, own, answer.scattered(scattering), error, passes)
@@ -86,9 +89,8 @@ def _outcome(
     passes: int,
 ) -> Outcome:
     matrix, outgoing = problem.matrix, response.outgoing(weights)
-    assert matrix.space.guide
     shares = np.abs(scattered.on(outgoing.log_scale)) ** 2
-    direction = shares @ Channels(matrix.space.guide, matrix.k).directions / (shares.sum() or 1)
+    direction = shares @ matrix.space.channels(matrix.k).directions / (shares.sum() or 1)
     absorbed = response.powers(weights)[0] if matrix.diagonal.has_loss else 0.0
     return Outcome(
         wave=guided_wave(problem, outgoing, interiors),

@@ -12,16 +12,17 @@ import numpy as np
 
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.problem import Problem
-from fmmgas.problem.space.channels import Channels
 from fmmgas.problem.space.guide import Guide
+from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals
 from fmmgas.runtime.errors import AccuracyError, CapacityError
+from fmmgas.solvers.method import shortage
 
 logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-_MOST_PASSES = 5
+MOST_PASSES = 5
 # Every other pass moves k by this share. A channel near its threshold magnifies that rounding.
 _SHAKE = 8 * ROUNDING
 
@@ -56,8 +57,7 @@ class Query(NamedTuple):
     @classmethod
     def of(cls, problems: list[Problem]) -> "Query":
         matrix = problems[0].matrix
-        assert matrix.space.guide
-        count, weights = 2 * Channels(matrix.space.guide, matrix.k).count, []
+        count, weights = 2 * matrix.space.channels(matrix.k).count, []
         places = np.unique(np.concatenate([one.places for one in problems]), axis=0)
         columns = {tuple(place): count + i for i, place in enumerate(places.tolist())}
         for problem in problems:
@@ -69,9 +69,14 @@ class Query(NamedTuple):
         return cls(places, weights)
 
 
-def turns(matrix: Matrix, tol: float) -> Iterator[Turn]:
+def refuse_shortage(subject: str, memory: float, comfort: str = "") -> None:
+    if refusal := shortage(memory):
+        raise CapacityError(f"{subject} about {wording.size(memory)}, and {refusal}{comfort}")
+
+
+def _turns(matrix: Matrix, tol: float, most: int) -> Iterator[Turn]:
     finer: Matrix | None = matrix
-    for number in range(_MOST_PASSES):
+    for number in range(most):
         if finer is None:
             return
         yield Turn(number, finer, tol)
@@ -79,12 +84,16 @@ def turns(matrix: Matrix, tol: float) -> Iterator[Turn]:
 
 
 def agreed(
-    matrix: Matrix, tol: float, run: Callable[[Turn], T], judge: Callable[[T, T], list[float]]
+    matrix: Matrix,
+    tol: float,
+    run: Callable[[Turn], T],
+    judge: Callable[[T, T], list[float]],
+    most: int = MOST_PASSES,
 ) -> tuple[T, T, Reals, int]:
     """Return the answer and the check that agree best, their errors, and the passes taken."""
     best, last, count = None, None, 0
     try:
-        for turn in turns(matrix, tol):
+        for turn in _turns(matrix, tol, most):
             found, count = run(turn), count + 1
             if last is not None:
                 errors = np.nan_to_num(judge(found, last), nan=np.inf, posinf=np.inf)

@@ -4,17 +4,14 @@ import collections
 
 import numpy as np
 
-from fmmgas.problem.space.channels import Channels
-from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import Reals
-from fmmgas.runtime.errors import CapacityError
 from fmmgas.runtime.threads import ThreadPool
 from fmmgas.solution.guided.response import Response
 from fmmgas.solvers.guided.front import Front
 from fmmgas.solvers.guided.method import GuidedMethod
-from fmmgas.solvers.guided.passes import Turn
+from fmmgas.solvers.guided.passes import Turn, refuse_shortage
 from fmmgas.solvers.guided.slicing import Slicing
-from fmmgas.solvers.method import Price, shortage
+from fmmgas.solvers.method import Price
 
 # Both passes, over the first: the second is finer, and has higher orders if there are any.
 _TWO_PASSES, _MORE_FOR_RINGS = 2.4, 1.5
@@ -31,12 +28,12 @@ class Slices(GuidedMethod):
 
     def response(self, turn: Turn, places: Reals, pool: ThreadPool) -> Response:
         slicing = Slicing(turn, places)
-        if refusal := shortage(slicing.cost.memory):
-            raise CapacityError(
-                f"the slices need about {wording.size(slicing.cost.memory)}, and {refusal}"
-            )
+        refuse_shortage("the slices need", slicing.cost.memory)
         front = Front(
-            slicing, np.eye(Channels(turn.guide, turn.k).count, dtype=complex), len(places), pool
+            slicing,
+            np.eye(turn.matrix.space.channels(turn.k).count, dtype=complex),
+            len(places),
+            pool,
         )
         collections.deque(front.steps(f"slices, {turn.task}"), maxlen=0)
         return front.response(turn.matrix.emission)

@@ -31,6 +31,8 @@ class Cost(NamedTuple):
     memory: float
     tape: float
     """The bytes that the way back needs besides."""
+    green: float
+    """The part of the seconds that the Green function of near points takes."""
 
 
 class Slicing:
@@ -45,11 +47,14 @@ class Slicing:
         self._accuracy = max(_FIRST_SHARE * turn.tol / _GAP**turn.number, _FINEST / 2**turn.number)
         self._modes_in = [turn.k * x / math.pi for x in turn.guide.widths]
         thickness = self._thickness()
-        self.cuts, self.cost = (
-            Cuts.of(self._homes, thickness),
-            self._cost(thickness),
-        )
+        self.cuts, self.cost = Cuts.of(self._homes, thickness), self._cost(thickness)
         self._layout, self._gap = self._layout_for(thickness), thickness - self._spread
+        self.modes = self._mode_count(fastest_decay(self._accuracy, self._gap))
+        """About how many modes couple slices that do not touch."""
+
+    @property
+    def table_size(self) -> int:
+        return self._layout.size
 
     def green(self) -> Green:
         return Green(self._layout, self._gap)
@@ -117,11 +122,14 @@ class Slicing:
         products = counts * rows * (3 * state + 2 * modes + 2 * counts) + counts**3 / 3
         seconds = 8 * rates.FLOP * products + rates.GUIDE_ENTRY * rows**2 + rates.GUIDE_SLICE
         images = (1 + (self._turn.guide.walls != "periodic")) ** len(self._modes_in)
-        seconds += 2 * rates.GUIDE_PAIR[self._turn.guide.dim] * images * counts**2
+        pairs = 2 * rates.GUIDE_PAIR[self._turn.guide.dim] * images * float(counts @ counts)
+        green = pairs + layout.seconds
         return Cost(
-            seconds=float(seconds.sum()) + layout.seconds,
+            seconds=float(seconds.sum()) + green,
             memory=16 * _FRONTS_HELD * float(rows.max()) ** 2 + layout.size,
-            tape=16 * float(np.sum(state * (state + 2 * counts))),
+            # A step's answer keeps its whole front alive.
+            tape=16 * float(np.sum(rows**2 + counts * (state + modes))),
+            green=green,
         )
 
 

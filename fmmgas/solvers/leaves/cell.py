@@ -36,10 +36,11 @@ def make_cell(modes: Modes, ends: EndFunctions, clearance: float) -> _core.Cell:
     m = modes.low + np.arange(_LONGEST_SUM * modes.folds / min(clearance, 1) + modes.low)
     table = np.hstack([ends.fluxes(m), ends.probes(m)])
     table *= END_VALUE / np.sqrt(modes.rates(m))[:, None]
-    squares = modes.low_numbers**2 - modes.k**2
-    # The C++ has the cosine, or the two exponentials, that go with these.
-    shapes = np.where(squares < 0, 1 / np.cos(np.sqrt(np.abs(squares)) * np.pi), 0)
-    shapes += (squares > 0) / (1 + np.exp(-2 * np.pi * np.sqrt(np.abs(squares))))
+    # The C++ has the cosine, or the two exponentials, that go with these factors of `_across`.
+    rates = np.sqrt(np.abs((modes.low_numbers - modes.k) * (modes.low_numbers + modes.k)))
+    sines = np.where(
+        modes.low_numbers < modes.k, np.sin(np.pi * rates), np.expm1(-2 * np.pi * rates)
+    )
     return _core.Cell(
         k=modes.k,
         folds=modes.folds,
@@ -49,7 +50,7 @@ def make_cell(modes: Modes, ends: EndFunctions, clearance: float) -> _core.Cell:
         same_end=fluxes.T * weights @ everything,
         other_end=fluxes.T * (signs * weights) @ everything,
         flux_rates=ends.rates,
-        low_scales=modes.low_scales * modes.low_ends * shapes * _across(modes, np.zeros(1)),
+        low_scales=-modes.low_scales * modes.low_ends / (rates * sines),
         low_block=_low_block(modes),
     )
 

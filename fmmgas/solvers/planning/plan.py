@@ -55,4 +55,4 @@ def quickest(plans: list[Plan]) -> Plan | None:
 
 
 def _rank(plan: Plan) -> tuple[bool, float]:
-    return plan.doubt > 1, plan.seconds * (_NO_FACTORS if plan.method.keeps_digits else 1)
+    return plan.doubt > 1, plan.seconds * (1 if plan.method.suits_shallow else _NO_FACTORS)

@@ -79,7 +79,7 @@ class Planner:
         plans, problem = self._shallow(methods), self.job.problem
         if problem.n <= _NOT_WORTH_SCOUTING or all(plan.method.keeps_digits for plan in plans):
             return plans
-        deep = [method for method in methods if method.keeps_digits]
+        deep = [method for method in methods if not method.suits_shallow]
         general = [Plan.of(method) for method in deep if not method.needs_decay]
         best = quickest(plans + general)
         if not deep or not decay.may_localize(problem) or (best and best.method.keeps_digits):
@@ -141,7 +141,7 @@ class Planner:
         return is_free and self.job.problem.n <= _NOT_WORTH_PRICING
 
     def _shallow(self, methods: list[Method]) -> list[Plan]:
-        return [Plan.of(one) for one in [m for m in methods if not m.keeps_digits] or methods]
+        return [Plan.of(one) for one in [m for m in methods if m.suits_shallow] or methods]
 
     def _applying(self) -> list[Method]:
         """Return new copies of the allowed methods that apply. They see the memory as it is now."""

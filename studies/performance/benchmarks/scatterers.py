@@ -14,7 +14,7 @@ import numpy as np
 
 import fmmgas as fg
 from studies.performance.benchmarks import baselines
-from studies.performance.benchmarks.measures import Row, in_turns, seconds, solved
+from studies.performance.benchmarks.measures import Row, in_turns, product, seconds, solved
 
 # A filling of 0.1, and ka = 0.5.
 RADIUS = np.sqrt(0.1 / np.pi)
@@ -32,6 +32,11 @@ def lossy() -> Iterator[Row]:
 
 def disks() -> Iterator[Row]:
     yield solved(f"-n 1e5 -k {K} --model penetrable --radius {RADIUS} --index {INDEX}")
+
+
+def disks_million() -> Iterator[Row]:
+    row = solved(f"-n 1e6 -k {K} --model penetrable --radius {RADIUS} --index {INDEX}")
+    yield row | {"products": row["seconds"] / product("fmm2d", 10**6, 2)}
 
 
 def deep_disks() -> Iterator[Row]:
@@ -79,4 +84,4 @@ def complex_k() -> Iterator[Row]:
     yield {"work": "resonances", "found": len(found), "seconds": whole, "solves": whole / one_solve}
 
 
-SECTIONS = {f.__name__: f for f in (lossy, disks, deep_disks, treams, complex_k)}
+SECTIONS = {f.__name__: f for f in (lossy, disks, disks_million, deep_disks, treams, complex_k)}
