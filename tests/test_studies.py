@@ -24,7 +24,7 @@ def run_quickly(study, folder):
 
 @pytest.mark.parametrize(
     ("study", "pictures"),
-    [("paper", 4), ("large", 7), ("conductance", 4)]
+    [("paper", 4), ("guides", 1), ("large", 7), ("conductance", 4)]
     + [
         (name, 1)
         for name in ("space", "finite", "widths", "packets", "atoms", "localized", "sensitivity")
@@ -42,6 +42,7 @@ def test_a_study_of_physics_in_quick_mode(study, pictures, tmp_path):
     [
         ("weak_places", "weak-places", 8),
         ("finite", "finite-accuracy", 3),
+        ("guides", "guides", 5),
         ("poles", "poles-counts", 2),
     ],
 )

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmmgas.cli import gases, physics, scatterers, summary
+from fmmgas.cli import gases, guides, physics, scatterers, summary
 from fmmgas.cli import parser as values
 from fmmgas.medium import solve
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.problem import Problem
+from fmmgas.problem.space.protocol import space_of
 from fmmgas.response.responders import responder_of
 from fmmgas.runtime import wording
 from fmmgas.runtime.bars import progress_bars
@@ -51,19 +52,25 @@ def register(commands: values.Commands) -> None:
     parser.set_defaults(run=run)
     gases.add_wavenumber(gases.add_one_gas(parser))
     physics.add_flags(parser)
+    guides.add_flags(parser)
     physics.add_running_flags(parser.add_argument_group("running and output"))
 
 
 def run(options: argparse.Namespace) -> None:
     model, source = scatterers.model(options), physics.source(options)
-    asked, (gas, origin) = physics.choices(options), gases.one_gas(options, model, source)
-    problem, tol = Problem(Matrix(gas, options.k, model, asked.tol), source), asked.tol
+    asked, guide = physics.choices(options), guides.guide(options)
+    gas, origin = gases.one_gas(options, model, source, guide)
+    problem = Problem(Matrix(gas, options.k, model, tol := asked.tol, space_of(guide)), source)
     # What was asked for by name must apply.
     Planner.of(problem, asked)
     with progress_bars():
         way = Choices(*REFERENCE, tol, asked.threads)
         reference, cause = _attempt(problem, way)
-        if cause and (staged := _by_dense_stages(problem, way._replace(method=DENSE_STAGES))):
+        if (
+            cause
+            and not guide
+            and (staged := _by_dense_stages(problem, way._replace(method=DENSE_STAGES)))
+        ):
             way, reference, cause = way._replace(method=DENSE_STAGES), staged, None
         report, verdict = reference.report, "refused" if cause else "reference"
         rows = [_Row(*way[:2], verdict, 0.0, report.error_estimate, report.seconds, cause)]
@@ -103,11 +110,18 @@ def _ways(problem: Problem, asked: Choices) -> Iterator[Choices]:
         yield from (way for way in ways if way[:2] != REFERENCE)
 
 
+def _as_named(problem: Problem, way: Choices) -> Choices:
+    """Return it as a user would name it. A guide's methods sum directly, and take no engine."""
+    return way._replace(engine="auto") if problem.matrix.space.guide else way
+
+
 def _attempt(problem: Problem, way: Choices) -> tuple[Solution, str | None]:
     """Return the solution, with the cause if it was refused."""
     arguments = problem.matrix.gas, problem.k, problem.matrix.model, problem.source
     try:
-        return solve(*arguments, **way._asdict()), None
+        return solve(
+            *arguments, **_as_named(problem, way)._asdict(), guide=problem.matrix.space.guide
+        ), None
     except AccuracyError as error:
         if error.solution is None:
             raise
@@ -125,7 +139,7 @@ def _compared(problem: Problem, way: Choices, reference: Solution, asked: str) -
     row = _Row(way.method, way.engine, "skipped")
     try:
         # An engine may not be installed, or not serve this size.
-        planner = Planner.of(problem, way)
+        planner = Planner.of(problem, _as_named(problem, way))
     except ValueError as error:
         return row._replace(cause=str(error).partition(";")[0])
     if asked == "auto" and not planner.uses_engine():
@@ -159,6 +173,8 @@ def _distance(solution: Solution, reference: Solution) -> float:
     share = abs(solution.absorbed_share - reference.absorbed_share)
     excited = np.abs(solution.excitation_probabilities - reference.excitation_probabilities)
     share += excited.max(initial=0)
+    log_g, other = (x.report.log10_conductance or 0 for x in (solution, reference))
+    flux = max(flux, abs(log_g - other) * math.log(10))
     return float(np.max([flux, share, *np.abs(solution.directionality - reference.directionality)]))
 
 

@@ -7,8 +7,9 @@ from studies.common import ROOT
 sys.path.append(str(ROOT / "tests"))
 
 import extended
+import guides
 import truth
 import wide_multipoles
 import winding
 
-__all__ = ["extended", "truth", "wide_multipoles", "winding"]
+__all__ = ["extended", "guides", "truth", "wide_multipoles", "winding"]

@@ -83,7 +83,8 @@ def test_the_command_line_takes_a_guide(tmp_path, capsys):
     assert fg.Guide(**printed["guide"]) == GUIDE
     for line, shown in (
         (f"solve {flags} --seed 1", "log10 g ="),
-        (f"solve {flags} --seed 1 --dry-run", "slices"),
+        (f"solve {flags} --seed 1 --dry-run --method slices", "slices"),
+        (f"validate {flags} --seed 1", "agrees"),
         (f"sweep {flags} --configs 3 --workers 1 --out {store}", "mean conductance"),
         (f"info {store}", "walls: periodic"),
     ):

@@ -104,3 +104,12 @@ def test_a_merge_is_a_schur_complement(inner, outer, diagonal, instruction_set):
 def test_arrays_that_do_not_fit_are_refused(cell, call):
     with pytest.raises(ValueError, match=r"run leaves|do not fit|inside the leaf|lacks"):
         call(cell)
+
+
+def test_a_low_modes_field_where_its_cosine_vanishes_on_the_wall():
+    """At k = 2.5 the uniform mode's field is cos k(π - x) / (-k sin kπ)."""
+    modes = Modes(2.5, 25)
+    cell = make_cell(modes, EndFunctions(modes, 0.01), 0.01)
+    point = np.array([[1.0, 2.0]])
+    field = leaf_with(cell, point)[0, 1] / (modes.low_scales[0] * modes.low_ends[0])
+    assert field == pytest.approx(np.cos(2.5 * (np.pi - 1)) / 2.5)

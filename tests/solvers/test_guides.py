@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from scipy import special
 
 import fmmgas as fg
+from fmmgas.solvers.guided.dense import GuidedDense
+from fmmgas.solvers.method import Price
 
 FLAT = [
     fg.Guide(4.1),
@@ -213,9 +215,39 @@ def test_disks_against_grafs_theorem(guide):
         1.5 * special.hankel1(m, z) * special.jvp(m, inner)
         - special.h1vp(m, z) * special.jv(m, inner),
     ]
-    found = scattering(fg.Gas(centres), k, guide, fg.Penetrable(radius, 1.5))
-    truth = guides.disks(guide, k, found.channels, centres, factors[0] / factors[1])
-    assert apart(found.matrix, truth) < found.error_estimate + 1e-10
+    model = fg.Penetrable(radius, 1.5)
+    each = [scattering(fg.Gas(centres), k, guide, model, method=x) for x in methods(guide)]
+    truth = guides.disks(guide, k, each[0].channels, centres, factors[0] / factors[1])
+    for found in each:
+        assert apart(found.matrix, truth) < found.error_estimate + 1e-10
+
+
+def test_auto_solves_a_cube_densely_and_a_wire_by_slices():
+    for widths, method in ((9, 9), "dense"), ((2, 2), "slices"):
+        guide = fg.Guide(widths)
+        found = fg.solve(fg.Gas.random(729, seed=1, guide=guide), 2.3, guide=guide, tol=1e-2)
+        assert found.report.method == method
+
+
+def test_slices_take_over_where_the_dense_method_loses_the_transmission(monkeypatch):
+    guide, model = fg.Guide(6.1), fg.HardSphere(0.3)
+    gas = fg.Gas.random(200, seed=1, guide=guide)
+    with pytest.raises(fg.AccuracyError, match="use method auto"):
+        scattering(gas, 0.9, guide, model, method="dense")
+    monkeypatch.setattr(GuidedDense, "price", lambda self: Price("direct", 0, 0, 0))
+    found, exact = (scattering(gas, 0.9, guide, model, method=x) for x in ("auto", "slices"))
+    assert (
+        found.log10_conductance == pytest.approx(exact.log10_conductance)
+        and exact.conductance < 1e-20
+    )
+
+
+def test_among_disks_a_field_that_underflows_is_nan_with_a_warning():
+    gas = fg.Gas(np.column_stack([np.arange(1, 301), np.zeros(300)]))
+    models = [fg.Dirichlet(0.02)] + 299 * [fg.Detuned(0.3)]
+    solution = fg.solve(gas, 4, models, guide=fg.Guide(1, "dirichlet"), tol=1e-2)
+    with pytest.warns(RuntimeWarning, match="1 of 2 values"):
+        assert np.isnan(solution.field([[-1, 0], [310, 0]])).tolist() == [False, True]
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ ranks   The points that the skeleton's boxes keep, and its bytes, over the predi
 choice  On uneven gases, the time of `auto` over that of the best method named.
 dissection  A pass's error and time over the predicted ones. This is what the constants of recipe.py
         and cost.py in fmmgas/solvers/dissection were set by.
+guides  In guides of several shapes, each method's time over the predicted one, and auto's choice.
 
 `choice` writes results/choice.csv, and fails if `auto` is over 1.3 times as slow.
 """
@@ -25,6 +26,7 @@ from fmmgas.problem.diagonal import Diagonal
 from fmmgas.problem.gas import geometry_of
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.problem import Problem
+from fmmgas.problem.space.protocol import space_of
 from fmmgas.runtime.blas import serial_blas
 from fmmgas.runtime.threads import thread_pool
 from fmmgas.solvers.dissection import ascent, cost, passes, recipe, scene, steepness
@@ -178,8 +180,29 @@ def dissection() -> None:
         print(name, len(points), k, model, "|", leaf, "|", *errors, f"| {slower:.2f}", flush=True)
 
 
+def guides() -> None:
+    point, rod = fg.Maximal(), fg.Penetrable(0.18, 1.5)
+    cases = [(n, 6, [n**0.5], point) for n in (100, 1000, 4000)]
+    cases += [(2000, 20, [9.9], point), (2000, 2, [200], point), (200, 2.8, [14], rod)]
+    cases += [(n, 2.3, [n ** (1 / 3)] * 2, point) for n in (250, 2000)] + [(1000, 6, [4, 4], point)]
+    print("n k widths | each method's seconds, and those over the predicted | auto")
+    for n, k, widths, model in cases:
+        guide, choices = fg.Guide(widths), Choices(threads=1)
+        gas = fg.Gas.random(n, seed=1, guide=guide, pair_exclusion=0.4, source_exclusion=0.3)
+        problem = Problem(Matrix(gas, k, model, space=space_of(guide)), fg.PointSource())
+        plans, times = (planner := Planner.of(problem, choices)).candidates(), []
+        for plan in plans:
+            report = fg.solve(gas, k, model, method=plan.method.name, threads=1, guide=guide).report
+            times.append(
+                f"{report.method} {report.seconds:.2g} {report.seconds / plan.seconds:.2f}"
+            )
+        print(
+            n, k, np.round(widths, 1), "|", ", ".join(times), "|", planner.best(plans).method.name
+        )
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (rates, ranks, choice, dissection)}
+    parts = {part.__name__: part for part in (rates, ranks, choice, dissection, guides)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

@@ -1,13 +1,15 @@
 """Problems aimed at where an estimate could be blind.
 
-    python -m studies.validation.weak_places [COUNT] [--quick FOLDER]
+    python -m studies.validation.weak_places [COUNT] [--disks] [--quick FOLDER]
 
 They lie on resonances of single and coupled bodies, have gaps down to contact, sources beside
 scatterers and on the walls of dissection's grid, weak and heavy loss, and tol from 1e-2 to 1e-11.
 The truth is the multipole code of tests/wide_multipoles.py. It exits with 1 if an accepted answer
-is off by more than tol, or a field by more than ten times its noise level.
+is off by more than tol, or a field by more than ten times its noise level. With --disks, the
+problems are those with disks, and dissection solves them.
 """
 
+import functools
 import multiprocessing
 import sys
 import warnings
@@ -187,19 +189,25 @@ def sample_points(rng: Generator, case: Case) -> np.ndarray:
         )
         rays = rng.standard_normal((len(radii), dim))
         points += [centre + radii[:, None] * rays / np.linalg.norm(rays, axis=1)[:, None]]
-    if len(case.centres) > 1 and case.method != "dissection":
+    if len(case.centres) > 1 and hasattr(case.models[0], "radius"):
         along = case.centres[1] / np.linalg.norm(case.centres[1]) * case.models[0].radius
         points += [np.outer([0.9, 0.999, 1.0003], along)]
     return np.vstack(points)
 
 
-def attempt(seed: int) -> dict:
+def dimension(seed: int) -> int:
+    turn, place = divmod(seed, len(FAMILIES))
+    return 2 + (turn % 16 == 15 and FAMILIES[place] is not dissected)
+
+
+def attempt(seed: int, method: str = "") -> dict:
     rng, family = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
-    dim = 2 + (seed // len(FAMILIES) % 16 == 15 and family is not dissected)
+    dim = dimension(seed)
     with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
         case, tol = family(rng, dim), 10.0 ** -rng.integers(2, 12 if dim == 2 else 7)
         if case.method == "auto" and rng.random() < 0.4:
             case = case._replace(method="iterative")
+        case = case._replace(method=method or case.method)
         row = {
             "seed": seed,
             "family": family.__name__,
@@ -230,13 +238,19 @@ def attempt(seed: int) -> dict:
 def main() -> None:
     parser = make_parser(__doc__)
     parser.add_argument("count", nargs="?", type=int, default=2800)
+    parser.add_argument("--disks", action="store_true")
     options = parser.parse_args()
+    seeds, method = list(range(8 if options.quick else options.count)), ""
+    if options.disks:
+        flat = (seed for seed in seeds if dimension(seed) == 2)
+        seeds = [seed for seed in flat if FAMILIES[seed % len(FAMILIES)] is not dissected]
+        method = "dissection"
     rows, folders = [], Folders.chosen(Path(__file__).parent, options.quick)
     with multiprocessing.Pool(1 if options.quick else None) as pool:
-        for row in pool.imap(attempt, range(8 if options.quick else options.count)):
+        for row in pool.imap(functools.partial(attempt, method=method), seeds):
             rows.append(row)
             print(*row.values(), flush=True)
-    folders.keep("weak-places", table := stacked(rows))
+    folders.keep("dissected-disks" if options.disks else "weak-places", table := stacked(rows))
     for name in dict.fromkeys(table["family"]):
         own = {
             key: x[(table["family"] == name) & (table["estimate"] >= 0)] for key, x in table.items()
