@@ -109,7 +109,7 @@ def strip_cost(matrix: Matrix, recipe: Recipe, width: float, length: float) -> P
     # Squares as wide as the guide or as long as the gas are dissected, and the ends solved by LU.
     large = _DISSECTION_FLOPS * min(across, along) ** 2 * max(across, along) * doubles**2
     large += _ENDS_FLOPS * ends**3
-    seconds = rates.DISSECTION_TABLES + columns * (rows + 2 * MARGIN) * leaf
+    seconds = rates.GUIDE_TABLES + columns * (rows + 2 * MARGIN) * leaf
     join = _JOIN_MATRICES * (2 * across + 2 * min(across, along)) ** 2
     entries = (
         doubles * (_ROWS_HELD * columns * (4 * wall + n[0]) ** 2 + join) + _ENDS_ENTRIES * ends**2
