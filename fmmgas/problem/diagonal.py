@@ -131,7 +131,12 @@ class Diagonal:
 
     def whole_error(self, errors: Reals) -> Reals:
         """Return the errors of a solve, from those by which it differs from one of lower orders."""
-        return self.slowness * errors + _OWN_ROUNDING * self.sharpness + self.left_out**2
+        return self.slowness * errors + self.shared_error
+
+    @property
+    def shared_error(self) -> float:
+        """The error that solves of any orders may have alike, so that no difference shows it."""
+        return _OWN_ROUNDING * self.sharpness + self.left_out**2
 
     @property
     def sharpness(self) -> float:

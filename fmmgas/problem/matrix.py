@@ -78,6 +78,7 @@ class Matrix:
     def resolving(self, tol: float, places: Reals) -> "Matrix":
         """Return itself, or a copy with the higher orders that charges at those places need."""
         assert self.bodies
+        places = self.space.images(places, math.inf).points
         return self._with_orders(self.bodies.orders(tol, places)) if len(places) else self
 
     def raised(self, misses: Sequence[tuple[Complexes, float]]) -> "Matrix":
@@ -100,6 +101,14 @@ class Matrix:
             return self
         other = copy.copy(self)
         other._lay_rings(self._rings.needed_orders())
+        return other
+
+    def refinable(self) -> "Matrix":
+        """Return itself, or a copy in which those of the highest order lack their spare degrees."""
+        if self.diagonal.growth < math.inf:
+            return self
+        other, orders = copy.copy(self), self._rings.orders
+        other._lay_rings(np.where(orders == orders.max(), self._rings.needed_orders(), orders))
         return other
 
     def _with_orders(self, orders: Indices, miss: float = 1) -> "Matrix":

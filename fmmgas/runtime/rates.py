@@ -41,7 +41,7 @@ DISSECTION_GREEN, DISSECTION_LEAF, DISSECTION_TABLES = 1.6e-7, 1.2e-3, 0.6
 # To draw a small gas and to store its row.
 SWEEP_ROW = 3e-4
 
-# `calibrate guides` times the rest. A guide: a slice's Python, and an entry of its front; by dimension,
+# A guide, by `calibrate guides`: a slice's Python, and an entry of its front; by dimension,
 # an image of a pair from the table of the Green function; and a node of that table.
 GUIDE_SLICE, GUIDE_ENTRY, GUIDE_PAIR, GUIDE_NODE = 8e-4, 4e-8, {2: 1.5e-7, 3: 3e-7}, 2e-7
 # Its dense method: to write and to move an entry, and a block's Python.

@@ -20,12 +20,13 @@ class Obstacle(enum.Enum):
 
     FLOOR = "the far field is lost in rounding, being what is left when larger terms cancel"
     PASSES = (
-        "rounding limits the dissection: tol is too near the precision of a double, or the wave "
-        "falls too steeply or too far for it"
+        "rounding limits the dissection: tol is too near the precision of a double, the wave "
+        "falls too steeply or too far for it, or disks all but touch"
     )
     DISAGREEMENT = (
-        "the passes over the guide do not agree: rounding is magnified by a sharp resonance, a "
-        "steep decay or a channel near its threshold, or finite scatterers all but touch"
+        "the passes over the guide do not agree: the transmission all but vanishes within one "
+        "scatterer, a finite one is close to another, a wall or the source, or rounding is "
+        "magnified by a sharp resonance, a steep decay or a channel near its threshold"
     )
     ORDER = (
         "the finite scatterers need more harmonics than the highest order or the memory allows: "

@@ -1,5 +1,6 @@
 """Dissection of disks, against the multipole code of wide_multipoles.py and the other methods."""
 
+import logging
 import pickle
 from pathlib import Path
 
@@ -10,7 +11,10 @@ from wide_multipoles import Truth
 
 import fmmgas as fg
 from fmmgas.runtime import progress
-from fmmgas.solvers.dissection import links, recipe
+from fmmgas.solvers.dissection import links, recipe, solver
+from fmmgas.solvers.dissection.method import Dissection
+from fmmgas.solvers.method import Price
+from fmmgas.solvers.planning import planner
 
 MODELS = [
     fg.Dirichlet(0.4),
@@ -112,3 +116,24 @@ def test_it_is_saved_pickled_and_resumed(tmp_path):
         assert np.array_equal(other.amplitude_noise, found.amplitude_noise)
     frozen = fg.Solution.load(Path(__file__).parents[1] / "data/solution-5-disks.h5")
     assert frozen.field(points) == pytest.approx(found.field(points), abs=1e-4)
+
+
+def test_where_it_fails_another_method_still_raises_the_orders(monkeypatch, caplog):
+    """The metal's echoes across the gap need more degrees than are foreseen."""
+    centres, source, metal = [[0, 0], [2.15, 0]], fg.PointSource([-1.05, -0.27]), -0.9 + 0.016j
+    models = [fg.Penetrable(1, np.sqrt(metal), metal), fg.Dirichlet(1)]
+    monkeypatch.setattr(planner, "_NOT_WORTH_PRICING", 0)
+    monkeypatch.setattr(planner, "_NOT_WORTH_SCOUTING", 0)
+    monkeypatch.setattr(Dissection, "price", lambda self: Price("direct", 0, 0, 0))
+    monkeypatch.setattr(solver, "MOST_PASSES", 2)
+    with caplog.at_level(logging.INFO, "fmmgas"):
+        found = fg.solve(fg.Gas(centres), 0.15, models, source, tol=1e-5)
+    assert caplog.text.count("plan: dissection") == 1 and "raising them" in caplog.text
+    assert Truth(centres, 0.15, models, source, 120).error_of(found) < 1e-5
+
+
+def test_a_transparent_disk_changes_no_field():
+    models, points = [fg.Penetrable(0.3, 1), *MODELS[2:4]], [[0, 0.2], [40, 0], GAS.positions[0]]
+    found = dissect(fg.Gas(GAS.positions[:3]), 2.5, models)
+    exact = Truth(GAS.positions[1:3], 2.5, models[1:], fg.PointSource(), 25)
+    assert found.field(points) == pytest.approx(exact.field(points), abs=1e-7)

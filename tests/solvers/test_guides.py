@@ -1,5 +1,7 @@
 """Guides, against sums over images, transfer matrices, conservation laws and each other."""
 
+import tracemalloc
+
 import guides
 import numpy as np
 import pytest
@@ -220,6 +222,28 @@ def test_disks_against_grafs_theorem(guide):
     truth = guides.disks(guide, k, each[0].channels, centres, factors[0] / factors[1])
     for found in each:
         assert apart(found.matrix, truth) < found.error_estimate + 1e-10
+
+
+@pytest.mark.parametrize("gap", [0.1, 0.01])
+def test_a_source_beside_a_disk_also_across_a_periodic_wall(gap):
+    """The nearer one takes the highest order, and the medium goes on serving with that."""
+    found = []
+    for y in 0, 1.7:
+        medium = fg.Medium(fg.Gas([[0, y]]), 2.5, fg.Dirichlet(0.5), guide=fg.Guide(4), tol=1e-4)
+        near = medium.solve(fg.PointSource([0, y + 0.5 + gap]))
+        found.append(
+            [near.log10_flux, *near.directionality, medium.scattering_matrix().conductance]
+        )
+    assert found[0] == pytest.approx(found[1], abs=1e-4)
+
+
+def test_a_gap_along_the_guide_costs_no_memory():
+    gas = fg.Gas([[-1e7, 0], [1e7, 0.3]])
+    tracemalloc.start()
+    found = scattering(gas, 2.5, fg.Guide(4), tol=1e-4)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1e8 and apart(found.matrix.conj().T @ found.matrix, np.eye(6)) < 1e-4
 
 
 def test_auto_solves_a_cube_densely_and_a_wire_by_slices():

@@ -174,7 +174,7 @@ class RingDiagonal(Diagonal):
 
     def needed_orders(self) -> Indices:
         """Return the orders without their spare degrees. A ring has the first degree at least."""
-        return np.asarray(np.maximum(self.orders - self._spares, 1))
+        return patterns.available(self.bodies.dim, np.maximum(self.orders - self._spares, 1))
 
     @property
     def _spares(self) -> Indices:

@@ -20,6 +20,9 @@ from fmmgas.solution.waves.tiles import TileNoise, TileWave
 
 # Most of a ring's sample is its spare degrees, which are larger than those left out.
 _RING_SAFETY = 3.0
+# In dissection a body's amplitude has the rounding of the wave on it. One that is weaker than that
+# wave by more than this tells nothing of the wave's error.
+_WEAKEST_WITNESS = 1e4
 
 
 class _AmongRings(Wave):
@@ -85,6 +88,10 @@ class TileRingWave(_AmongRings, TileWave):
 
 
 class _TileRingNoise(TileNoise):
+    @property
+    def _magnitudes(self) -> Reals:
+        return np.minimum(super()._magnitudes, _WEAKEST_WITNESS)
+
     def of_field(self, points: Reals, field: Scaled, scattered: bool) -> tuple[Reals, Flags, Flags]:
         levels, noisy, lost = super().of_field(points, field, scattered)
         is_open = ~ring_field.within_bodies(self._problem, points, closed_only=True)

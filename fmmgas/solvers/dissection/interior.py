@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -42,13 +41,9 @@ class Descent(NamedTuple):
         return [functools.partial(self._tiling, x.for_shadows(), i) for i, x in enumerate(recipes)]
 
     def _tiling(self, recipe: Recipe, number: int) -> Tiling:
-        matrix = self.problem.matrix
         # The field on a rim needs more degrees than the far field does.
-        if matrix.diagonal.growth < math.inf:
-            matrix = matrix if number else matrix.refined() or matrix
-        elif number:
-            matrix = matrix.coarsened()
-        scene = Scene([self.problem.on(matrix)], self.circle)
+        lower = self.problem.matrix.refinable()
+        scene = Scene([self.problem.on(lower if number else lower.refined() or lower)], self.circle)
         pause = functools.partial(progress.report, f"amplitudes, pass {number + 1} of 2")
         machine.release_memory()
         try:

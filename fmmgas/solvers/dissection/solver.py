@@ -146,6 +146,8 @@ def _pass(
 
 def _after_a_miss(latest: Comparison, tol: float) -> Recipe | None:
     """Return the next pass's recipe, if one is left. The last answer becomes its check."""
+    if latest.scene.matrix.diagonal.shared_error > max(tol, max(latest.errors) / 2):
+        return None
     check, answer = latest.check.recipe, latest.answer.recipe
     hope = min(max(latest.errors), 1) * answer.tolerance / check.tolerance
     if answer.tolerance > FINEST or hope < tol or check.side != answer.side:

@@ -1,7 +1,9 @@
 """The factors of one matrix, which are made for its first source and kept for the next ones."""
 
+import contextlib
 import logging
 import time
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from fmmgas.problem.incident.plane import PlaneWave
@@ -44,6 +46,16 @@ class FactorCache:
     def __init__(self, matrix: Matrix, choices: Choices, watched: Indices) -> None:
         self.matrix, self._choices, self._watched = matrix, choices, watched
         self.kept: Kept | None = None
+        self._ruled_out: list[object] = []
+
+    @contextlib.contextmanager
+    def without(self, methods: list[object]) -> Iterator[None]:
+        """Plan without the methods of those identities for a while."""
+        self._ruled_out = methods
+        try:
+            yield
+        finally:
+            self._ruled_out = []
 
     def take(self, matrix: Matrix) -> bool:
         """Go over to that matrix, and return whether it is another one."""
@@ -56,7 +68,9 @@ class FactorCache:
     ) -> Planner:
         """Return the planner for that source, which is the first of `count` that are left."""
         problem, choices, watched = Problem(self.matrix, source), self._choices, self._watched
-        return Planner.of(problem, choices, sources=count, checkpoint=checkpoint, watched=watched)
+        found = Planner.of(problem, choices, sources=count, checkpoint=checkpoint, watched=watched)
+        found.ruled_out = self._ruled_out
+        return found
 
     def reusable(self) -> ReusableSolver:
         """Return the kept factors, which are made first if there are none."""

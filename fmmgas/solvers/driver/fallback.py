@@ -47,4 +47,11 @@ class FallingBack:
                     plan, best = rescue, outcome
                     if isinstance(solver, ReusableSolver):
                         self._cache.kept = Kept(plan, solver)
+            if best.error > job.tol and obstacles[-1] is Obstacle.ORDER:
+                # That method can raise the orders, which takes plans without the failed ones.
+                with contextlib.suppress(CapacityError), self._cache.without(failed[:-1]):
+                    (raised,) = self._solve([job.problem.source], None, 1)
+                    if raised.outcome.error < best.error:
+                        planner, plan, best, _ = raised
+                break
         return Solved(planner, plan, best, seconds + time.perf_counter() - started)

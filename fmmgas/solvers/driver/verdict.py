@@ -86,7 +86,9 @@ def failure(solved: Solved, solution: Solution, choices: Choices) -> AccuracyErr
         advice.append("move k off the resonance")
     elif obstacle is Obstacle.FLOOR and (deep := planner.unused_deep_methods()):
         advice.insert(0, f"use method {', '.join(deep)} or auto, which keep the digits")
-    if obstacle is Obstacle.ORDER:
+    if obstacle is Obstacle.ORDER or (
+        obstacle is Obstacle.DISAGREEMENT and not problem.matrix.diagonal.is_scalar
+    ):
         advice.append("widen the narrowest gaps")
     if obstacle in (Obstacle.STALL, Obstacle.LIMIT, Obstacle.PASSES, Obstacle.DISAGREEMENT):
         named = [x for x in ("method", "preconditioner") if getattr(choices, x) != "auto"]

@@ -15,7 +15,7 @@ from fmmgas.problem.problem import Problem
 from fmmgas.problem.space.guide import Guide
 from fmmgas.runtime import wording
 from fmmgas.runtime.arrays import ROUNDING, Complexes, Reals
-from fmmgas.runtime.errors import AccuracyError, CapacityError
+from fmmgas.runtime.errors import CapacityError
 from fmmgas.solvers.method import shortage
 
 logger = logging.getLogger(__name__)
@@ -23,6 +23,8 @@ logger = logging.getLogger(__name__)
 T = TypeVar("T")
 
 MOST_PASSES = 5
+# After the pass of this number has missed, the orders rise by two steps at a time.
+_STEADY_PASSES = 2
 # Every other pass moves k by this share. A channel near its threshold magnifies that rounding.
 _SHAKE = 8 * ROUNDING
 
@@ -75,12 +77,13 @@ def refuse_shortage(subject: str, memory: float, comfort: str = "") -> None:
 
 
 def _turns(matrix: Matrix, tol: float, most: int) -> Iterator[Turn]:
-    finer: Matrix | None = matrix
+    finer: Matrix | None = matrix.refinable()
     for number in range(most):
         if finer is None:
             return
         yield Turn(number, finer, tol)
-        finer = finer.refined()
+        if number + 1 < most and (finer := finer.refined()) and number >= _STEADY_PASSES:
+            finer = finer.refined() or finer
 
 
 def agreed(
@@ -101,15 +104,12 @@ def agreed(
                 logger.info("the passes leave the error %.1e", errors.max())
                 if best is None or errors.max() < best[2].max():
                     best = found, last, errors
-                if errors.max() <= tol:
+                shared = turn.matrix.diagonal.shared_error
+                if errors.max() <= (tol if shared < tol else 2 * shared):
                     break
             last = found
     except CapacityError:
         if best is None:
             raise
-    if best is None:
-        raise AccuracyError(
-            "a finite scatterer has the highest order already, which leaves none to check it with: "
-            "widen the narrowest gaps, also those to the walls, or accept a larger tol"
-        )
+    assert best
     return *best, count

@@ -18,6 +18,8 @@ _FIRST_SHARE, _GAP, _FINEST = 1e-4, 30, 1e-15
 # The wave is right only relative to its size two slices back. So a slice is at most so many mean
 # distances thick, and each pass after a miss takes the second number of that.
 _THICKEST, _AFTER_A_MISS = 4.0, 0.5
+# A longer mean distance counts as so many widths, or a table would grow with the gaps.
+_SPARSEST = 30
 # The second pass's slices, over the first's.
 _SECOND = 0.9
 # Thicknesses are powers of this, so that a sweep's gases share their tables. So many are tried.
@@ -90,6 +92,7 @@ class Slicing:
         across = min(turn.guide.widths)
         spacing = max(length / count, (max(length, across) * area / count) ** (1 / turn.guide.dim))
         spacing = min(spacing, max(turn.matrix.geometry.layout.spacing, 1 / turn.k))
+        spacing = min(spacing, _SPARSEST * max(*turn.guide.widths, 1 / turn.k))
         top = math.floor(math.log(_THICKEST * spacing, _LADDER))
         # Rings of neighbouring slices overlap along the guide, and must leave a gap for the modes.
         least = 4 * turn.matrix.mixture.widest

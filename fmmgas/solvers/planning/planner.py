@@ -36,6 +36,8 @@ class Planner:
         engines.check(job.engine, problem.dim, 2 * problem.k * problem.radius)
         self._first = first = first_offered(job, name)
         self._begun: list[object] = []
+        self.ruled_out: list[object] = []
+        """The identities of methods that have failed this job already."""
         if first.refusal() and not self._applying():
             named = "method" if job.preconditioner == "auto" else "preconditioner"
             raise ValueError(f"{first.refusal()}; use {named} auto")
@@ -145,7 +147,8 @@ class Planner:
 
     def _applying(self) -> list[Method]:
         """Return new copies of the allowed methods that apply. They see the memory as it is now."""
-        return [method for method in offered(self.job, self._name) if not method.refusal()]
+        left = (one for one in offered(self.job, self._name) if one.identity not in self.ruled_out)
+        return [method for method in left if not method.refusal()]
 
     def _methods(self) -> list[Method]:
         """Return the methods that apply, or only those whose work the checkpoint holds."""

@@ -33,7 +33,8 @@ class Case(NamedTuple):
 
 def drawn(rng: np.random.Generator, family: str, dim: int) -> Case:
     walls = rng.choice(["periodic", "bloch", "dirichlet", "neumann"])
-    width = rng.uniform(2, 8) if dim == 2 else 2.0
+    # The width and the gaps to the walls are binary fractions, so that the truth rounds no image.
+    width = round(64 * rng.uniform(2, 8)) / 64 if dim == 2 else 2.0
     bloch = rng.uniform(-0.5, 0.5, dim - 1) * (walls == "bloch")
     guide = fg.Guide([width] * (dim - 1), walls.replace("bloch", "periodic"), bloch)
     numbers = np.indices([17] * (dim - 1)).reshape(dim - 1, -1).T - 8
@@ -54,7 +55,7 @@ def drawn(rng: np.random.Generator, family: str, dim: int) -> Case:
         )
     points = fg.Gas.random(n, seed=rng.integers(10**6), guide=guide).positions.copy()
     if family == "wall":
-        points[:2, 1] = [1, -1] * (width / 2 - 10 ** rng.uniform(-8, -2, 2))
+        points[:2, 1] = [1, -1] * (width / 2 - 2.0 ** rng.uniform(-27, -7, 2).round())
     if family == "pair":
         points[1] = points[0] + 10 ** rng.uniform(-4, -1) * np.eye(dim)[0]
     losses = rng.random(n) * (rng.random() < 0.3)
