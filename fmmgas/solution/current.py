@@ -61,7 +61,9 @@ def _at(wave: Wave, flat: Reals) -> tuple[Reals, Reals, Reals, Reals]:
     with np.errstate(invalid="ignore", divide="ignore"):
         noise, steepness = np.exp(sample.log_noise - log_scales), np.linalg.norm(slopes, axis=1)
         # The error of ψ is a wave too, and changes over the same length along each axis.
-        slope_errors += np.sqrt(flat.shape[1]) * noise / lengths
+        slope_errors += (
+            np.sqrt(flat.shape[1]) * noise / np.minimum(lengths, wave.noise_lengths(flat))
+        )
         levels = noise * steepness + (np.abs(psi) + noise) * slope_errors
         values = (psi[:, None].conj() * slopes).imag
     # Where a body shuts the wave out, ψ is 0 with no error.

@@ -62,6 +62,14 @@ def test_rings_that_walls_and_corners_cut(source, routes):
     )
 
 
+def test_a_ring_that_spans_many_leaves(routes, monkeypatch):
+    monkeypatch.setattr(recipe, "_QUICKEST_SIDE", 0.6)
+    centres, models, source = [[3, 0]], [fg.Dirichlet(1.5)], fg.PointSource()
+    found = dissect(fg.Gas(centres), 1, models)
+    assert all(copies > 3 * guests for copies, guests in routes)
+    assert Truth(centres, 1, models, source, 40).error_of(found) < found.report.error_estimate
+
+
 @pytest.mark.parametrize("walls", ["periodic", "dirichlet", "neumann"])
 def test_in_a_guide_also_across_a_periodic_wall(walls):
     guide = fg.Guide(5.3, walls)
@@ -137,3 +145,11 @@ def test_a_transparent_disk_changes_no_field():
     found = dissect(fg.Gas(GAS.positions[:3]), 2.5, models)
     exact = Truth(GAS.positions[1:3], 2.5, models[1:], fg.PointSource(), 25)
     assert found.field(points) == pytest.approx(exact.field(points), abs=1e-7)
+
+
+def test_no_current_crosses_a_rigid_rim():
+    """The error there is of a high degree, and so far steeper than the wave."""
+    centres, angles = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / 2, np.linspace(0, 6.28, 200)
+    normals = np.column_stack([np.cos(angles), np.sin(angles)])
+    found, rim = dissect(fg.Gas(centres), 2.5, fg.Neumann(0.49)), centres[0] + 0.49 * normals
+    assert (abs(np.sum(found.current(rim) * normals, axis=1)) < found.current_noise(rim)).all()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from fmmgas.solution.guided.interior import Interior
 from fmmgas.solution.guided.response import Amplitudes
 from fmmgas.solution.noise import SAFETY, Noise
 from fmmgas.solution.sampling import among
-from fmmgas.solution.waves.protocol import Scaled, Wave
+from fmmgas.solution.waves.protocol import Scaled, Standing, Wave
 
 # From a problem, tol and the threads: its interior, and that of the pass which checks it.
 Finder = Callable[[Problem, float, int], tuple[Interior, Interior]]
@@ -38,6 +38,10 @@ class GuidedWave(Wave):
         space = problem.matrix.space
         assert isinstance(space, GuidedSpace)
         self._space, self._outgoing, self._finder = space, outgoing, finder
+
+    def with_standing(self, standing: Standing) -> Self:
+        """Each slice has a scale of its own, so no further stage could see more."""
+        return super().with_standing(standing._replace(deepen=None))
 
     @property
     def log_scale(self) -> float:

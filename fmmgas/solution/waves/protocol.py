@@ -187,6 +187,10 @@ class Wave(abc.ABC):
         """The least length over which ψ changes, away from its poles."""
         return 1 / self.problem.k
 
+    def noise_lengths(self, points: Reals) -> Reals | float:
+        """Return the lengths over which the error of ψ changes, where ψ itself is smoother."""
+        return math.inf
+
     @property
     def absorbed(self) -> float:
         """The absorbed power, in the unit of the mean of |A|²."""

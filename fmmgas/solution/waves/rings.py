@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from fmmgas.problem import green
 from fmmgas.problem.finite.bodies import NEAR
@@ -41,7 +42,19 @@ class _AmongRings(Wave):
         return ring_field.within_bodies(self.problem, points)
 
 
-class GuidedRingWave(_AmongRings, GuidedWave):
+class _TwoOrders(_AmongRings):
+    """A wave whose noise is its difference from one of lower orders."""
+
+    def noise_lengths(self, points: Reals) -> Reals:
+        """Beside a body, the error is of the first degree that is left out."""
+        diagonal = ring_field.rings_of(self.problem)
+        bodies = diagonal.bodies
+        tree = KDTree(bodies.centres - self.problem.anchor, balanced_tree=False)
+        apart, nearest = tree.query(points)
+        return np.asarray(np.maximum(apart, bodies.radii[nearest]) / (diagonal.orders[nearest] + 1))
+
+
+class GuidedRingWave(_TwoOrders, GuidedWave):
     """Each pass has rings of its own. Its ψ has no scale, and is NaN where that underflows."""
 
     def _whole(self, interior: Interior, points: Reals, homes: Reals, threads: int) -> Scaled:
@@ -62,7 +75,7 @@ class GuidedRingWave(_AmongRings, GuidedWave):
         return unscaled(values)
 
 
-class TileRingWave(_AmongRings, TileWave):
+class TileRingWave(_TwoOrders, TileWave):
     """A dissection's wave among finite scatterers. Each tiling has rings of its own."""
 
     def field_of(

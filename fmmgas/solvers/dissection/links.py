@@ -21,7 +21,8 @@ class Ends(NamedTuple):
     nodes: Indices
     shifts: Reals
     """What each adds to its node's diagonal. The two of a link cancel, and without them a copy
-    that only passes a charge on could not be eliminated."""
+    that only passes a charge on could not be eliminated. All those get the same sum, since with
+    opposite ones the link between two of them could not be."""
 
     def part(self, chosen: Indices | slice) -> "Ends":
         return Ends(self.sides[chosen], self.nodes[chosen], self.shifts[chosen])
@@ -94,5 +95,5 @@ class Links:
             pairs = np.column_stack([nodes[moving], copies])
             ends.append(Ends(sides.ravel(), pairs.ravel(), np.tile([-shift, shift], len(moving))))
             leaves.append(there)
-            nodes[moving], keys[moving], top, shift = copies, there, top + len(moving), -shift
+            nodes[moving], keys[moving], top, shift = copies, there, top + len(moving), shift - 1
         return nodes, np.concatenate(leaves), Ends(*map(np.concatenate, zip(*ends, strict=True)))

@@ -29,8 +29,6 @@ _PLAIN_REACH, _HARDLY_DARK = 1e-11, 1e-3
 
 def deepened(wave: Wave) -> Wave | None:
     """Return the wave solved anew with more stages, or None if the relay cannot run here."""
-    if not wave.problem.matrix.space.is_open:
-        return None
     with contextlib.suppress(AccuracyError, CapacityError, MemoryError):
         return _staged(wave, [wave.problem])[0]
     return None
