@@ -157,6 +157,14 @@ class Matrix:
         """The scatterers' radii. A point has 0."""
         return np.broadcast_to(self.mixture.columns.get("radius", 0.0), len(self.gas))
 
+    def part(self, members: Indices, tol: float) -> tuple[Reals, Diagonal]:
+        """Return the points and the diagonal of those scatterers alone, with that tol's orders."""
+        centres = self.gas.positions[members]
+        if not self.bodies:
+            return centres, self.diagonal.part(members)
+        alone = Matrix(gas_of(centres, None), self.k, self.mixture.part(members).model(), tol)
+        return alone.points, alone.diagonal
+
     def emptied(self) -> "Matrix":
         """Return the matrix of its space with no scatterer."""
         return Matrix(gas_of(self.points[:0], None), self.k, Maximal(), self.tol, self.space)

@@ -11,10 +11,10 @@ from wide_multipoles import Truth
 
 import fmmgas as fg
 from fmmgas.runtime import progress
-from fmmgas.solvers.dissection import links, recipe, solver
+from fmmgas.solvers.dense import Dense
+from fmmgas.solvers.dissection import additions, links, method, recipe, solver
 from fmmgas.solvers.dissection.method import Dissection
 from fmmgas.solvers.method import Price
-from fmmgas.solvers.planning import planner
 
 MODELS = [
     fg.Dirichlet(0.4),
@@ -33,24 +33,27 @@ def dissect(gas, k, model, source=fg.PointSource(), **settings):
 
 
 @pytest.fixture
-def routes(monkeypatch):
-    """Make the leaves narrower than the rings, and list each pass's copies and cut points."""
-    found, routed = [], links.Links._routes
+def copies(monkeypatch):
+    """Make the leaves narrower than the rings, and list each pass's copies over its points."""
+    found = []
 
-    def listed(self, goals):
-        result = routed(self, goals)
-        found.append((len(result[1]), len(goals)))
-        return result
+    def counted(grid, groups):
+        made = links.Links(grid, groups)
+        found.append(sum(len(made.copies(key)) for key in range(grid.counts.size)) / len(grid.keys))
+        return made
 
-    monkeypatch.setattr(recipe, "_QUICKEST_SIDE", 1.5)
-    monkeypatch.setattr(links.Links, "_routes", listed)
+    def narrow(matrix, rate, tol):
+        return recipe.first_recipe(matrix, rate, tol)._replace(side=0.4)
+
+    monkeypatch.setattr(method, "first_recipe", narrow)
+    monkeypatch.setattr(additions, "Links", counted)
     return found
 
 
 @pytest.mark.parametrize("source", [fg.PointSource(), fg.PlaneWave([0.6, 0.8])], ids=repr)
-def test_rings_that_walls_and_corners_cut(source, routes):
+def test_rings_that_walls_and_corners_cut(source, copies):
     found, exact = dissect(GAS, 2.5, MODELS, source), Truth(GAS.positions, 2.5, MODELS, source, 25)
-    assert all(copies > guests > 0 for copies, guests in routes)
+    assert min(copies) > 0.5
     assert exact.error_of(found) < found.report.error_estimate
     offsets = np.array([[0.05, 0], [0, 0.25], [0.28, 0.29], [-0.45, 0], [30, 9]])
     points = (GAS.positions[:, None] + offsets).reshape(-1, 2)
@@ -62,11 +65,10 @@ def test_rings_that_walls_and_corners_cut(source, routes):
     )
 
 
-def test_a_ring_that_spans_many_leaves(routes, monkeypatch):
-    monkeypatch.setattr(recipe, "_QUICKEST_SIDE", 0.6)
+def test_a_ring_that_spans_many_leaves(copies):
     centres, models, source = [[3, 0]], [fg.Dirichlet(1.5)], fg.PointSource()
     found = dissect(fg.Gas(centres), 1, models)
-    assert all(copies > 3 * guests for copies, guests in routes)
+    assert min(copies) > 3
     assert Truth(centres, 1, models, source, 40).error_of(found) < found.report.error_estimate
 
 
@@ -130,8 +132,8 @@ def test_where_it_fails_another_method_still_raises_the_orders(monkeypatch, capl
     """The metal's echoes across the gap need more degrees than are foreseen."""
     centres, source, metal = [[0, 0], [2.15, 0]], fg.PointSource([-1.05, -0.27]), -0.9 + 0.016j
     models = [fg.Penetrable(1, np.sqrt(metal), metal), fg.Dirichlet(1)]
-    monkeypatch.setattr(planner, "_NOT_WORTH_PRICING", 0)
-    monkeypatch.setattr(planner, "_NOT_WORTH_SCOUTING", 0)
+    monkeypatch.setattr(Dense, "suits_small", False)
+    monkeypatch.setattr(Dissection, "suits_shallow", True)
     monkeypatch.setattr(Dissection, "price", lambda self: Price("direct", 0, 0, 0))
     monkeypatch.setattr(solver, "MOST_PASSES", 2)
     with caplog.at_level(logging.INFO, "fmmgas"):

@@ -218,7 +218,7 @@ def test_orders_are_not_raised_to_chase_rounding(caplog):
 
 def test_a_plain_solve_of_a_deep_gas_of_disks_is_refused_with_the_way_out():
     gas = fg.Gas.random(700, seed=1, pair_exclusion=0.7, source_exclusion=0.5)
-    with pytest.raises(fg.AccuracyError, match=r"lost in rounding.*use method relay"):
+    with pytest.raises(fg.AccuracyError, match=r"lost in rounding.*use method dissection, relay"):
         fg.solve(gas, 0.5, fg.Dirichlet(0.15), method="iterative", tol=1e-2)
 
 

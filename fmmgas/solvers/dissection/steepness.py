@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from fmmgas import _core
-from fmmgas.problem.gas import gas_of
 from fmmgas.problem.matrix import Matrix
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.arrays import Indices, Reals, distances
@@ -41,14 +40,7 @@ def decay_rate(problem: Problem) -> float:
 
 def _pushed(matrix: Matrix, members: Indices) -> Reals:
     """Return the sizes of those scatterers' amplitudes, alone, when the first is pushed."""
-    points = matrix.gas.positions[members]
-    if matrix.bodies:
-        part = Matrix(
-            gas_of(points, None), matrix.k, matrix.mixture.part(members).model(), _ROUGH_TOL
-        )
-        points, diagonal = part.points, part.diagonal
-    else:
-        diagonal = matrix.diagonal.part(members)
+    points, diagonal = matrix.part(members, _ROUGH_TOL)
     factor = _core.SymmetricFactor(points, matrix.k, diagonal.native, 1, None)
     charges = factor.solve((diagonal.owners(len(points)) == 0).astype(complex), 1)
     return np.abs(diagonal.amplitudes(charges))
