@@ -32,6 +32,8 @@ def draw_wires(means: Axes, variances: Axes, wires: Table) -> None:
     variances.set(xscale="log", ylim=(0, 0.2), ylabel="var $g$", title="Wires; line: 2/15")
     for axes in means, variances:
         axes.set_xlabel(r"$L/\ell$")
+        axes.set_xticks(ticks := [8, 16, 32, 64], map(str, ticks))
+        axes.set_xticks([], minor=True)
     means.legend()
 
 
