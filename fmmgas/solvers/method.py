@@ -200,6 +200,10 @@ class Method(abc.ABC):
         problem = self.job.problem
         return 2 * moments_seconds(problem.dim, problem.n, problem.k * problem.radius)
 
+    def seen_depth(self) -> float:
+        """Return the e-folds by which the far field falls, as far as its own pricing has seen."""
+        return 0.0
+
     def has_begun(self) -> bool:
         """Return whether the job's checkpoint holds its work. Raise if it is another problem's."""
         return False

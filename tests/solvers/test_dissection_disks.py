@@ -10,11 +10,14 @@ import truth
 from wide_multipoles import Truth
 
 import fmmgas as fg
+from fmmgas.problem.matrix import Matrix
+from fmmgas.problem.problem import Problem
 from fmmgas.runtime import progress
 from fmmgas.solvers.dense import Dense
 from fmmgas.solvers.dissection import additions, links, method, recipe, solver
 from fmmgas.solvers.dissection.method import Dissection
-from fmmgas.solvers.method import Price
+from fmmgas.solvers.method import Choices, Price
+from fmmgas.solvers.planning.planner import Planner
 
 MODELS = [
     fg.Dirichlet(0.4),
@@ -155,3 +158,10 @@ def test_no_current_crosses_a_rigid_rim():
     normals = np.column_stack([np.cos(angles), np.sin(angles)])
     found, rim = dissect(fg.Gas(centres), 2.5, fg.Neumann(0.49)), centres[0] + 0.49 * normals
     assert (abs(np.sum(found.current(rim) * normals, axis=1)) < found.current_noise(rim)).all()
+
+
+@pytest.mark.parametrize(("model", "name"), [(MODELS[0], "dissection"), (MODELS[2], "iterative")])
+def test_auto_takes_it_for_a_deep_gas_of_disks(model, name):
+    gas = fg.Gas.random(1500, seed=1, spacing=2, pair_exclusion=0.9, source_exclusion=0.8)
+    problem = Problem(Matrix(gas, 0.75, model, 1e-4), fg.PointSource())
+    assert Planner.of(problem, Choices(tol=1e-4)).choose().method.name == name

@@ -1,9 +1,11 @@
 """Dissection as a method: where it applies, and the price of its two passes."""
 
+import math
 from typing import TYPE_CHECKING
 
 from fmmgas.problem.problem import Problem
 from fmmgas.runtime.forking import cached
+from fmmgas.solvers.decay import Surroundings
 from fmmgas.solvers.dissection.cost import pass_cost
 from fmmgas.solvers.dissection.recipe import HOPELESS, Recipe, first_recipe, least_error
 from fmmgas.solvers.dissection.scene import Scene
@@ -53,6 +55,12 @@ class Dissection(Method, Solver):
         price = Price("direct", answer.memory, seconds, seconds / _SOURCES_FOR_A_SOLVE)
         price = price._replace(least_error=least + scene.matrix.diagonal.shared_error)
         return price._replace(refusal=HOPELESS if least > 1 else "")
+
+    def seen_depth(self) -> float:
+        problem = self.job.problem
+        extent = problem.matrix.extent
+        reach = extent.bulk_radius - math.dist(problem.position, extent.middle)
+        return 0.0 if problem.regular else Surroundings(max(reach, 0), self._rate).depth
 
     def prepare(self, engine: str) -> Solver:
         return self

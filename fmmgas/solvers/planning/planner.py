@@ -84,13 +84,20 @@ class Planner:
         deep = [method for method in methods if not method.suits_shallow]
         general = [Plan.of(method) for method in deep if not method.needs_decay]
         best = quickest(plans + general)
-        if not deep or not decay.may_localize(problem) or (best and best.method.keeps_digits):
+        if not deep or (best and best.method.keeps_digits):
             return plans + general
-        depth = self.job.surroundings.depth
+        if is_scouted := decay.may_localize(problem):
+            depth = self.job.surroundings.depth
+        else:
+            # The scout takes only points. This steers to a method that can be used, or to none.
+            usable = (plan for plan in general if not plan.refusal and plan.doubt <= 1)
+            depth = max((plan.method.seen_depth() for plan in usable), default=0)
         if depth > decay.plain_depth(self.job.tol):
             refusal = f"the wave decays by about 1e-{depth / math.log(10):.0f}, into rounding noise"
             plans = [plan._replace(refusal=refusal) for plan in plans]
-        special = [method for method in deep if method.needs_decay and depth > _SHALLOW]
+        special = [
+            method for method in deep if method.needs_decay and is_scouted and depth > _SHALLOW
+        ]
         return plans + general + [Plan.of(method) for method in special]
 
     def best(self, plans: list[Plan]) -> Plan:

@@ -40,7 +40,7 @@ def disks_million() -> Iterator[Row]:
 
 
 def deep_disks() -> Iterator[Row]:
-    """Hard disks, and rods in a band gap, each beside the same gas turned."""
+    """Hard disks, and rods in a band gap, each beside the same gas turned, by the relay."""
     hard = fg.Gas.random(10_000, seed=1, pair_exclusion=0.45, source_exclusion=0.4).positions
     rods, turn = fg.Gas.random(3000, shape="lattice").positions, np.array([[0.6, 0.8], [-0.8, 0.6]])
     cases = (
@@ -48,7 +48,8 @@ def deep_disks() -> Iterator[Row]:
         (rods[np.hypot(*rods.T) > 0.4], 2.0, fg.Penetrable(0.12, 6)),
     )
     for points, k, model in cases:
-        first, turned = (fg.solve(fg.Gas(x), k, model, tol=1e-4) for x in (points, points @ turn))
+        first = fg.solve(fg.Gas(points), k, model, tol=1e-4)
+        turned = fg.solve(fg.Gas(points @ turn), k, model, method="relay", tol=1e-4)
         apart = np.abs(first.directionality @ turn - turned.directionality).max()
         apart = max(apart, np.log(10) * abs(first.log10_flux - turned.log10_flux))
         yield dataclasses.asdict(first.report) | {"model": repr(model), "apart": apart}
