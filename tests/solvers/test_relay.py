@@ -153,11 +153,11 @@ def test_deep_disks_conserve_the_flux_and_do_not_care_for_turning(model, shape, 
     gas = fg.Gas.random(500 if exclusion else 1600, seed=1, shape=shape, **exclusion)
     turn, place = np.array([[0.6, 0.8], [-0.8, 0.6]]), np.array([0.01, 0.02])
     gas = fg.Gas(gas.positions[np.hypot(*gas.positions.T) > 0.4])
-    solution = fg.solve(gas, k, model, fg.PointSource(place), tol=1e-5)
+    solution = fg.solve(gas, k, model, fg.PointSource(place), "relay", tol=1e-5)
     turned = fg.solve(
         fg.Gas(gas.positions @ turn), k, model, fg.PointSource(place @ turn), tol=1e-5
     )
-    assert solution.report.method == "relay"
+    assert (solution.report.method, turned.report.method) == ("relay", "dissection")
     assert solution.log10_flux < -17
     errors = solution.report.error_estimate + turned.report.error_estimate
     assert turned.directionality == pytest.approx(solution.directionality @ turn, abs=errors)
