@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import fmmgas as fg
+from fmmgas.problem.exclusion import exclusions
 from studies.performance.benchmarks import baselines
 from studies.performance.benchmarks.measures import Row, in_turns, product, seconds, solved
 
@@ -37,6 +38,14 @@ def disks() -> Iterator[Row]:
 def disks_million() -> Iterator[Row]:
     row = solved(f"-n 1e6 -k {K} --model penetrable --radius {RADIUS} --index {INDEX}")
     yield row | {"products": row["seconds"] / product("fmm2d", 10**6, 2)}
+
+
+def disks_million_turned() -> Iterator[Row]:
+    """The gas of `disks_million`, turned. Its `w_back` and its flux should be that section's."""
+    model, turn = fg.Penetrable(RADIUS, INDEX), np.array([[0.6, 0.8], [-0.8, 0.6]])
+    gas = fg.Gas.random(10**6, seed=1, **exclusions(model, fg.PointSource()))
+    report = fg.solve(fg.Gas(gas.positions @ turn), K, model).report
+    yield dataclasses.asdict(report) | {"w_back": [*turn @ report.w]}
 
 
 def deep_disks() -> Iterator[Row]:
@@ -85,4 +94,7 @@ def complex_k() -> Iterator[Row]:
     yield {"work": "resonances", "found": len(found), "seconds": whole, "solves": whole / one_solve}
 
 
-SECTIONS = {f.__name__: f for f in (lossy, disks, disks_million, deep_disks, treams, complex_k)}
+SECTIONS = {
+    f.__name__: f
+    for f in (lossy, disks, disks_million, disks_million_turned, deep_disks, treams, complex_k)
+}
