@@ -34,7 +34,6 @@ from fmmgas.problem.incident.point import PointSource
 from fmmgas.problem.incident.protocol import Source, record_of
 from fmmgas.problem.incident.records import source_of
 from fmmgas.problem.problem import Problem
-from fmmgas.problem.space.channels import Channels
 from fmmgas.runtime.atomic import PathLike
 from fmmgas.solution.excited import ExcitedSolution
 from fmmgas.solution.guided.response import Amplitudes
@@ -152,12 +151,12 @@ def _source(file: Any) -> Source:
 
 
 def _wave(file: Any, problem: Problem, shells: list[Shell], floor: float) -> Wave:
-    if guide := problem.matrix.space.guide:
+    if problem.matrix.space.guide:
         values, log_scale = (
             file["outgoing"][()].astype(complex),
             file["outgoing"].attrs["log_scale"],
         )
-        if values.shape != (2 * Channels(guide, problem.k).count,):
+        if values.shape != (2 * problem.matrix.space.channels(problem.k).count,):
             raise ValueError("its amplitudes do not match its channels")
         return guided_wave(problem, Amplitudes(values, float(log_scale)), interiors)
     if "stages" in file:

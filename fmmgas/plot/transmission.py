@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,13 +20,17 @@ _DECADES_SHOWN = 6
 
 
 def draw(
-    found: GuideScattering, t: Amplitudes, roots: Reals, panel: str | None, axes: Axes | None
+    found: GuideScattering,
+    t: Amplitudes,
+    singular: Callable[[], Reals],
+    panel: str | None,
+    axes: Axes | None,
 ) -> Figure:
-    """Draw t, whose singular values over its scale are `roots`."""
+    """Draw t. `singular` returns its singular values over its scale, which one panel needs."""
     if not len(t.values):
         raise ValueError("no channel is open, so there is no transmission to draw")
     panels = {
-        "eigenvalues": Panel(functools.partial(_draw_eigenvalues, found, t, roots)),
+        "eigenvalues": Panel(functools.partial(_draw_eigenvalues, found, t, singular)),
         "transmission": Panel(functools.partial(_draw_matrix, t)),
     }
     title = (
@@ -36,10 +41,13 @@ def draw(
     return figure_of(panels, title, panel, axes)
 
 
-def _draw_eigenvalues(found: GuideScattering, t: Amplitudes, roots: Reals, axes: Axes) -> None:
+def _draw_eigenvalues(
+    found: GuideScattering, t: Amplitudes, singular: Callable[[], Reals], axes: Axes
+) -> None:
     count, log_g = len(t.values), found.log10_conductance
     axes.set_xlabel("eigenchannel")
     if log_g < math.log10(_LEAST_DIFFUSIVE):
+        roots = singular()
         known = roots[roots > found.error_estimate * np.linalg.norm(roots)]
         axes.plot(2 * (np.log10(known) + t.log_scale / math.log(10)), "o")
         axes.set(

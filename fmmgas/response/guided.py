@@ -222,7 +222,8 @@ class GuideScattering(ScatteringMatrix):
         """
         from fmmgas.plot import transmission
 
-        return transmission.draw(self, self._response.block(0, 0), self._singular[0], panel, ax)
+        t = self._response.block(0, 0)
+        return transmission.draw(self, t, lambda: self._singular[0], panel, ax)
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         from fmmgas.io import scattering_file

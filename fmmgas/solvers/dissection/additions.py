@@ -31,7 +31,7 @@ class Additions:
     def __init__(self, grid: Grid, matrix: Matrix, turn: int, watched: Indices) -> None:
         self._emission, diagonal = matrix.emission, matrix.diagonal
         self._offsets = np.broadcast_to(matrix.emission * diagonal.sampled(turn), matrix.n)
-        self._kind, self._has_loss = complex if diagonal.has_loss else float, diagonal.has_loss
+        self._has_loss = diagonal.has_loss
         self._readings, groups = diagonal.readings(watched), diagonal.groups()
         self._groups = [rings for rings, _ in groups]
         self._watching = set(grid.keys[self._readings.points].tolist())
@@ -69,7 +69,8 @@ class Additions:
         read, ports, weights = self._read(key, points)
         top = inner + len(ends.nodes)
         listed = sorted(set(ports.tolist()))
-        matrix: Numbers = np.zeros((top + len(listed),) * 2, dtype=self._kind)
+        kind = complex if self._has_loss else float
+        matrix: Numbers = np.zeros((top + len(listed),) * 2, dtype=kind)
         self._place(matrix, nodes, rings, blocks, sizes)
         joined = nodes.searchsorted(ends.nodes)
         np.add.at(matrix, (joined, joined), self._emission * ends.shifts)

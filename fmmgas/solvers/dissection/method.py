@@ -53,8 +53,8 @@ class Dissection(Method, Solver):
         check, answer = pass_cost(scene, first), pass_cost(scene, first.finer())
         seconds = check.seconds + answer.seconds
         price = Price("direct", answer.memory, seconds, seconds / _SOURCES_FOR_A_SOLVE)
-        price = price._replace(least_error=least + scene.matrix.diagonal.shared_error)
-        return price._replace(refusal=HOPELESS if least > 1 else "")
+        shared = scene.matrix.diagonal.shared_error
+        return price._replace(refusal=HOPELESS if least > 1 else "", least_error=least + shared)
 
     def seen_depth(self) -> float:
         problem = self.job.problem

@@ -82,10 +82,9 @@ def solve(job: Job, first_scene: Scene, first: Recipe, checkpoint: Checkpoint) -
     asked, tol = job.watched, job.tol
     done, watched = checkpoint.passes(), asked if len(asked) else _watched(first_scene)
     comparisons: list[Comparison] = []
-    recipe: Recipe | None = first
+    recipe = first
     for number, scene in zip(range(MOST_PASSES), _scenes(first_scene), strict=False):
         if number == len(done):
-            assert recipe
             if comparisons and shortage(pass_cost(scene, recipe).memory):
                 break
             # Those for ξ cost a tenth of a pass, and one of any two passes in a row is enough.
@@ -97,8 +96,9 @@ def solve(job: Job, first_scene: Scene, first: Recipe, checkpoint: Checkpoint) -
             if (worst := np.min([one.errors for one in comparisons], axis=0).max()) <= tol:
                 break
             logger.info("the passes leave the error %.1e", worst)
-            if not (recipe := _after_a_miss(comparisons[-1], tol)):
+            if not (following := _after_a_miss(comparisons[-1], tol)):
                 break
+            recipe = following
     columns = range(len(first_scene.problems))
     return [_outcome(comparisons, column, watched, len(done), job.threads) for column in columns]
 
@@ -156,11 +156,7 @@ def _after_a_miss(latest: Comparison, tol: float) -> Recipe | None:
 
 
 def _outcome(
-    comparisons: list[Comparison],
-    column: int,
-    watched: Indices,
-    count: int,
-    threads: int,
+    comparisons: list[Comparison], column: int, watched: Indices, count: int, threads: int
 ) -> Outcome:
     best = min(comparisons, key=lambda one: one.errors[column])
     problem = best.scene.problems[column]

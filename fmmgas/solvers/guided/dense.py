@@ -5,7 +5,6 @@ Bloch phase H is real and symmetric, and so takes an eighth of the work of a com
 eliminated with H alone, and what is left is a system of the size of S.
 """
 
-import itertools
 import math
 
 import numpy as np
@@ -33,11 +32,8 @@ class GuidedDense(GuidedMethod):
     most_passes = 3
 
     def price(self) -> Price:
-        problem = self.job.problem
-        matrix, slicing = (
-            problem.matrix,
-            Slicing(Turn(0, problem.matrix, self.job.tol), problem.places),
-        )
+        matrix, places = self.job.problem.matrix, self.job.problem.places
+        slicing = Slicing(Turn(0, matrix, self.job.tol), places)
         growth = min(matrix.diagonal.growth, 2)
         check, answer = (_price(matrix, slicing, matrix.n * x) for x in (1, growth))
         # In a wire, t falls by an e-fold in about as many free paths as there are channels.
@@ -106,7 +102,7 @@ def _write_standing(
             block = felt.view(float) @ sent[i].view(float).T if is_real else felt @ sent[i].conj().T
             write(spans[j], spans[i], block)
 
-        pool.map(write_far, list(itertools.takewhile((j - 1).__gt__, filled)))
+        pool.map(write_far, [i for i in filled if i < j - 1])
         for columns in (spans[i] for i in (j - 1, j) if i in spans):
             near = green.standing(points[rows], points[columns], pool.threads)
             write(rows, columns, near.real if is_real else near)

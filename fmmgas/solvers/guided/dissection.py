@@ -49,8 +49,8 @@ class GuidedDissection(GuidedMethod):
         first = first._replace(side=min(first.side, width / 2))
         check, answer = (strip_cost(matrix, x, width, length) for x in (first, first.finer()))
         least = least_error(matrix, first.side, self._rate, length / 2)
-        price = Price("direct", answer.memory, check.seconds + answer.seconds, 0.0)
-        return price._replace(refusal=HOPELESS if least > 1 else "", least_error=least)
+        refusal = HOPELESS if least > 1 else ""
+        return Price("direct", answer.memory, check.seconds + answer.seconds, 0.0, refusal, least)
 
     def solve(self, problems: list[Problem]) -> list[Outcome]:
         """A source far along the guide would lengthen the grid for all, and waits its own turn."""
